@@ -1,0 +1,1 @@
+"""Wattrig's service."""

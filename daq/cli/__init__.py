@@ -1,0 +1,1 @@
+"""The `wattrig` command."""

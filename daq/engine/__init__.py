@@ -1,0 +1,1 @@
+"""The cycle, with no I/O: derive, interlock, control, guard."""

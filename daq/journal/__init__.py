@@ -1,0 +1,1 @@
+"""The local record, and forwarding from it."""

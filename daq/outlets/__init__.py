@@ -1,0 +1,1 @@
+"""Where scans go: MQTT, InfluxDB and Grafana."""

@@ -1,0 +1,1 @@
+"""asyncio around the engine: polling, timers, shutdown and health."""

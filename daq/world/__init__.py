@@ -1,0 +1,1 @@
+"""The simulated side of a rig: weather, plants, sensors and scenarios."""

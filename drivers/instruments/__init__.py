@@ -1,0 +1,1 @@
+"""One driver per module, named for it."""

@@ -1,0 +1,1 @@
+"""Modbus: framing, register codecs and block reads."""

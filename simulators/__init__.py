@@ -1,0 +1,1 @@
+"""Physical models, plants and emulated instruments."""

@@ -1,0 +1,1 @@
+"""Plant signals to an instrument's bytes and back."""

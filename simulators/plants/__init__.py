@@ -1,0 +1,1 @@
+"""Components joined into systems: step(inputs, dt) -> signals."""

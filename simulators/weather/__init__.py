@@ -1,0 +1,1 @@
+"""Synthetic weather, one model per module."""
