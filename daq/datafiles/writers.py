@@ -1,0 +1,161 @@
+"""Streams blocks to a CSV, Parquet or XLSX file, which appears whole or not at all."""
+
+import csv
+import io
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from pydantic_core import to_json
+
+from daq.datafiles.blocks import SECOND, Block, Column
+from daq.errors import InputError
+from daq.records import Source
+
+SHEET_ROWS = 1_048_576  # Excel's limit; further rows go to further sheets.
+_ROWS_AT_ONCE = 8192
+
+Append = Callable[[Block], None]
+Format = Callable[[BinaryIO, list[str], bool], AbstractContextManager[Append]]
+
+
+class Writer:
+    """Takes blocks, and puts the elapsed time before their columns."""
+
+    def __init__(self, append: Append, start: int | None) -> None:
+        self.rows = 0
+        self._append, self._start = append, start
+
+    def write(self, block: Block) -> None:
+        for first in range(0, len(block.times), _ROWS_AT_ONCE):
+            times, values = block.times[first : first + _ROWS_AT_ONCE], block.values[first : first + _ROWS_AT_ONCE]
+            if self._start is None:
+                self._start = int(times[0])
+            values = np.column_stack([(times - self._start) / SECOND, values])
+            self._append(Block(np.asarray(times, np.int64), np.where(np.isfinite(values), values, np.nan)))
+        self.rows += len(block.times)
+
+
+@contextmanager
+def open_writer(path: Path, columns: Sequence[Column], *, source: Source, start: int | None = None) -> Iterator[Writer]:
+    """A writer in the format of the path's suffix. Elapsed time counts from `start`, or else from the first row."""
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: cannot tell the format; end the name in .csv, .parquet or .xlsx")
+    form, package = _FORMATS[path.suffix.lower()]
+    require(package, path)
+    headings = ["time", "elapsed [s]", *(column.heading for column in columns), *["source"] * (source == "sim")]
+    with replacing(path) as file, form(file, headings, source == "sim") as append:
+        yield Writer(append, start)
+
+
+def require(package: str, path: Path) -> None:
+    """Stop with advice when a package of the `tables` extra is absent."""
+    if find_spec(package) is None:
+        raise InputError(f'{path}: this format needs {package}; install it with: pip install "wattrig[tables]"')
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A new file that takes the place of `path` only if the block ends well."""
+    target = path.resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: cannot write here: it is not an ordinary file")
+    partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")
+    try:
+        file = partial.open("wb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write in {target.parent}: {error.strerror}") from None
+    try:
+        with file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _csv(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Append]:
+    line = io.StringIO()
+    # A spreadsheet would run a cell that starts like a formula.
+    csv.writer(line).writerow("'" + text if text.lstrip().startswith(tuple("=+-@")) else text for text in headings)
+    file.write(line.getvalue().removesuffix("\r\n").encode() + b"\n")
+    ending = b",sim\n" if simulated else b"\n"
+
+    def append(block: Block) -> None:
+        stamps = block.times.astype("datetime64[ns]").astype("datetime64[us]").astype("S26").tolist()
+        # JSON has the shortest digits that read back exactly, and pydantic makes them several times faster than repr.
+        numbers = to_json(block.values.tolist(), inf_nan_mode="null")[2:-2].replace(b"null", b"").split(b"],[")
+        file.write(ending.join(map(b"Z,".join, zip(stamps, numbers, strict=True))) + ending)
+
+    yield append
+
+
+@contextmanager
+def _parquet(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Append]:
+    import pyarrow as arrow
+    from pyarrow.parquet import ParquetWriter
+
+    kinds = [arrow.timestamp("ns", "UTC"), *[arrow.float64()] * (len(headings) - 1 - simulated), arrow.string()]
+    schema = arrow.schema(list(zip(headings, kinds, strict=False)))
+    with ParquetWriter(file, schema, compression="zstd") as writer:
+
+        def append(block: Block) -> None:
+            arrays = [arrow.array(block.times, kinds[0])]
+            arrays += [arrow.array(column, mask=np.isnan(column)) for column in block.values.T]
+            arrays += [arrow.repeat("sim", len(block.times))] * simulated
+            writer.write_table(arrow.table(arrays, schema=schema))
+
+        yield append
+
+
+@contextmanager
+def _xlsx(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Append]:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    room = 0
+
+    def new_sheet() -> None:
+        nonlocal room
+        sheet = book.create_sheet(f"data {len(book.worksheets) + 1}" if book.worksheets else "data")
+        sheet.freeze_panes = "B2"
+        sheet.column_dimensions["A"].width = 24
+        # A spreadsheet's times have no zone, so the heading gives it.
+        texts = ["time [UTC]", *headings[1:]]
+        cells = [WriteOnlyCell(sheet, "".join(filter(str.isprintable, text))) for text in texts]
+        for cell in cells:
+            cell.data_type = "s"  # never a formula
+        sheet.append(cells)
+        room = SHEET_ROWS - 1
+
+    def append(block: Block) -> None:
+        nonlocal room
+        moments = block.times.astype("datetime64[ns]").astype("datetime64[us]").tolist()
+        for moment, row in zip(moments, block.values.tolist(), strict=True):
+            if not room:
+                new_sheet()
+            sheet = book.worksheets[-1]
+            stamp: Any = WriteOnlyCell(sheet, moment)
+            stamp.number_format = "yyyy-mm-dd hh:mm:ss.000"
+            sheet.append([stamp, *(value if value == value else None for value in row), *["sim"] * simulated])
+            room -= 1
+
+    new_sheet()
+    try:
+        yield append
+    finally:
+        book.save(file)  # After a failure too: only saving removes openpyxl's temporary files.
+
+
+_FORMATS: dict[str, tuple[Format, str]] = {
+    ".csv": (_csv, "csv"),
+    ".parquet": (_parquet, "pyarrow"),
+    ".xlsx": (_xlsx, "openpyxl"),
+}
