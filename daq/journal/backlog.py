@@ -1,0 +1,66 @@
+"""What the journal holds and InfluxDB does not: handed out newest first, so that live data never waits."""
+
+from typing import NamedTuple
+
+from daq.journal.schema import Layout
+from daq.journal.store import Store
+from daq.records import Event
+
+_MOST_VALUES = 100_000
+_MOST_ROWS = 2000
+
+
+class Piece(NamedTuple):
+    """A chunk as it is stored."""
+
+    id: int
+    layout: Layout
+    packed: bool
+    data: bytes
+
+
+class Parcel(NamedTuple):
+    """Records to forward together."""
+
+    store: Store  # a damaged journal may have been replaced by the time that they have arrived
+    pieces: list[Piece]
+    events: list[tuple[int, str, Event]]  # each with its id and its rig
+    more: bool
+
+
+def size(store: Store) -> int:
+    """The number of values that wait."""
+    return int(store.db.execute("SELECT total(size) FROM chunks WHERE sent = 0").fetchone()[0])
+
+
+def take(store: Store, small: bool = False) -> Parcel:
+    """The newest records that wait. A `small` parcel is for finding out whether an outage is over."""
+    db = store.db
+    pieces, room = [], 1 if small else _MOST_VALUES
+    waiting = db.execute("SELECT id, size FROM chunks WHERE sent = 0 ORDER BY id DESC LIMIT ?", (_MOST_ROWS,))
+    for number, values in waiting.fetchall():
+        layout, shift, packed, data = db.execute(
+            "SELECT layout, shift, packed, data FROM chunks JOIN layouts ON layouts.id = layout "
+            "JOIN runs ON runs.id = run WHERE chunks.id = ?",
+            (number,),
+        ).fetchone()
+        pieces.append(Piece(number, store.layout(layout)._replace(shift=shift), packed, data))
+        if (room := room - values) <= 0:
+            break
+    rows = db.execute(
+        "SELECT events.id, rig, time + shift, kind, subject, message, level "
+        "FROM events JOIN runs ON runs.id = run WHERE NOT sent ORDER BY events.id DESC LIMIT ?",
+        (_MOST_ROWS,),
+    )
+    events = [(number, rig, Event(*event)) for number, rig, *event in rows]
+    return Parcel(store, pieces[::-1], events, more=room <= 0 or _MOST_ROWS in (len(pieces), len(events)))
+
+
+def mark_sent(store: Store, parcel: Parcel, damaged: list[int]) -> None:
+    """Notes that InfluxDB has the parcel. If the note is lost, the parcel is sent again, which changes nothing."""
+    if store is not parcel.store:
+        return
+    for number in damaged:
+        store.give_up(number)
+    store.db.executemany("UPDATE chunks SET sent = 1 WHERE id = ?", [(piece.id,) for piece in parcel.pieces])
+    store.db.executemany("UPDATE events SET sent = 1 WHERE id = ?", [(number,) for number, _, _ in parcel.events])

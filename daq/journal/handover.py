@@ -1,0 +1,39 @@
+"""What a new run needs to know of the runs before it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from daq.journal.schema import read_layouts
+from daq.journal.store import Store
+from daq.records import Level, Owner, iso
+
+
+class Handover(NamedTuple):
+    runs: int = 0
+    used_until: int = 0  # the latest time of any record
+    commands: Sequence[str] = ()  # the ids of recent commands, oldest first
+    remarks: Sequence[tuple[str, Level]] = ()
+
+
+def read_handover(store: Store, owners: Sequence[Owner]) -> Handover:
+    """To be called before the new run begins."""
+    db = store.db
+    previous = db.execute("SELECT id, last + shift, closed FROM runs ORDER BY id DESC LIMIT 1").fetchone()
+    if previous is None:
+        return Handover()
+    run, last, closed = previous
+    remarks: list[tuple[str, Level]] = []
+    if not closed:
+        remarks.append((f"the previous run was cut short; its record ends at {iso(last)}", "warning"))
+    before = {c.key: c.unit for layout in read_layouts(db, "run = ?", run) for c in layout.owner.channels}
+    changed = [
+        f"{channel.key} from [{before[channel.key]}] to [{channel.unit}]"
+        for owner in owners
+        for channel in owner.channels
+        if before.get(channel.key, channel.unit) != channel.unit
+    ]
+    if changed:
+        remarks.append(("units have changed since the previous run: " + ", ".join(changed), "warning"))
+    (used_until,) = db.execute("SELECT max(last + shift) FROM runs").fetchone()
+    commands = [name for (name,) in db.execute("SELECT name FROM commands ORDER BY id")]
+    return Handover(run, used_until, commands, remarks)

@@ -1,0 +1,76 @@
+"""A long stretch of the journal in few points, with its peaks kept."""
+
+import sqlite3
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.datafiles.blocks import Column, Floats, Times
+from daq.errors import InputError
+from daq.journal import rollups
+from daq.journal.merge import Part
+from daq.journal.schema import Layout
+
+_MOST_CELLS = 5_000_000
+
+
+class Overview(NamedTuple):
+    """Figures for each interval that holds a scan, shaped (intervals, columns); NaN where a channel has no value."""
+
+    columns: list[Column]
+    times: Times  # the middle of each interval
+    width: int  # of an interval, in nanoseconds
+    min: Floats
+    max: Floats
+    mean: Floats
+
+
+class OverviewBuilder:
+    """A roll-up counts in the interval that holds its middle, so a peak may show up to one interval from its time."""
+
+    def __init__(self, columns: list[Column], start: int, end: int, points: int) -> None:
+        if not 0 < points * max(1, len(columns)) <= _MOST_CELLS or not 0 < end - start < 2**62:
+            raise InputError(f"an overview needs a start before its end, and 1 to {_MOST_CELLS} points in all")
+        self._columns, self._start, self._end = columns, start, end
+        self._width = -(-(end - start) // points)
+        shape = (points, len(columns))
+        self._scanned = np.zeros(points, bool)
+        self._figures = (np.full(shape, np.inf), np.full(shape, -np.inf), np.zeros(shape), np.zeros(shape))
+
+    def add_rollups(self, db: sqlite3.Connection, layout: Layout, positions: list[int], places: list[int]) -> bool:
+        """Counts all of a layout's packed chunks, unless its roll-ups are too coarse."""
+        fitting = [width for width in rollups.widths(layout.owner.period) if width <= self._width]
+        if not fitting:
+            return False
+        width, start, end = fitting[-1], self._start - layout.shift, self._end - layout.shift
+        cursor = db.execute(
+            "SELECT first + (last - first) / 2, data FROM rollups "
+            "WHERE layout = ? AND width = ? AND bucket BETWEEN ? AND ? AND last >= ? AND first < ?",
+            (layout.id, width, start // width, end // width, start, end),
+        )
+        while rows := cursor.fetchmany(256):
+            times = np.array([row[0] for row in rows], np.int64) + layout.shift
+            figures = np.frombuffer(b"".join(row[1] for row in rows)).reshape(len(rows), 4, -1)[:, :, positions]
+            self._add(np.clip(times, self._start, self._end - 1), places, *figures.swapaxes(0, 1))
+        return True
+
+    def add_scans(self, part: Part) -> None:
+        there = ~np.isnan(part.values)
+        figures = [np.where(there, part.values, blank) for blank in (np.inf, -np.inf, 0.0)]
+        self._add(part.times, part.places, *figures, there.astype(np.float64))
+
+    def result(self) -> Overview:
+        least, greatest, total, count = (figure[self._scanned] for figure in self._figures)
+        times = self._start + np.flatnonzero(self._scanned) * self._width + self._width // 2
+        figures = (np.where(count > 0, figure, np.nan) for figure in (least, greatest, total / np.maximum(count, 1)))
+        return Overview(self._columns, times, self._width, *figures)
+
+    def _add(self, times: Times, places: list[int], *figures: Floats) -> None:
+        if not len(times):
+            return
+        order = np.argsort(times, kind="stable")
+        intervals, starts = np.unique((times[order] - self._start) // self._width, return_index=True)
+        self._scanned[intervals] = True
+        cells = np.ix_(intervals, np.array(places))
+        for ours, theirs, join in zip(self._figures, figures, (np.minimum, np.maximum, np.add, np.add), strict=True):
+            ours[cells] = join(ours[cells], join.reduceat(theirs[order], starts))

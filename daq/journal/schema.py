@@ -1,0 +1,129 @@
+"""The journal's file: where it is, its tables, and how runs and their channels are described in it."""
+
+import json
+import sqlite3
+from dataclasses import fields
+from pathlib import Path
+from typing import NamedTuple
+
+from daq.errors import InputError
+from daq.records import Channel, Owner, Source
+
+APPLICATION_ID = 0x57524947  # "WRIG"
+FORMAT = 1
+EARLIEST, LATEST = -(2**62), 2**63 - 2**61
+
+# Every time is stored less its run's `shift`, so that one small write corrects a whole run's clock.
+TABLES = """
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, rig TEXT NOT NULL, version TEXT NOT NULL, shift INTEGER NOT NULL,
+    first INTEGER NOT NULL, last INTEGER NOT NULL, closed INTEGER NOT NULL
+);
+CREATE TABLE rig_files (run INTEGER PRIMARY KEY REFERENCES runs, text TEXT NOT NULL);
+CREATE TABLE layouts (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, run INTEGER NOT NULL REFERENCES runs, owner TEXT NOT NULL,
+    kind TEXT NOT NULL, period REAL NOT NULL, max_age REAL NOT NULL, channels TEXT NOT NULL
+);
+CREATE TABLE chunks (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, layout INTEGER NOT NULL REFERENCES layouts,
+    first INTEGER NOT NULL, last INTEGER NOT NULL, size INTEGER NOT NULL,
+    packed INTEGER NOT NULL, sent INTEGER NOT NULL, data BLOB NOT NULL
+);
+CREATE INDEX chunks_by_time ON chunks (layout, last, first, packed) WHERE packed;
+CREATE INDEX chunks_plain ON chunks (id, layout, size, sent, packed) WHERE NOT packed;
+CREATE INDEX chunks_by_state ON chunks (sent, id, size);
+CREATE TABLE rollups (
+    layout INTEGER NOT NULL REFERENCES layouts, width INTEGER NOT NULL, bucket INTEGER NOT NULL,
+    first INTEGER NOT NULL, last INTEGER NOT NULL, data BLOB NOT NULL, UNIQUE (layout, width, bucket)
+);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, run INTEGER NOT NULL REFERENCES runs, time INTEGER NOT NULL,
+    kind TEXT NOT NULL, subject TEXT NOT NULL, message TEXT NOT NULL, level TEXT NOT NULL, sent INTEGER NOT NULL,
+    UNIQUE (run, time)
+);
+CREATE INDEX events_unsent ON events (id) WHERE NOT sent;
+CREATE TABLE commands (id INTEGER PRIMARY KEY, name TEXT NOT NULL);
+"""
+
+
+class DamagedJournal(sqlite3.DatabaseError):
+    """The file is not a sound journal."""
+
+
+class Layout(NamedTuple):
+    """An owner as it was in one run."""
+
+    id: int
+    run: int
+    rig: str
+    shift: int
+    owner: Owner
+
+
+def journal_path(data_folder: Path, source: Source) -> Path:
+    return data_folder / f"{source}.sqlite"
+
+
+def check_format(db: sqlite3.Connection, path: Path) -> bool:
+    """Whether the file has its tables yet. Raises if it is something else, or newer than we are."""
+    application, version, tables = db.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if not tables:
+        return False
+    if application != APPLICATION_ID:
+        raise DamagedJournal("it is not a Wattrig journal")
+    if version > FORMAT:
+        raise InputError(f"{path} is in journal format {version}, and this Wattrig knows {FORMAT}; upgrade Wattrig")
+    return True
+
+
+def is_damage(error: BaseException) -> bool:
+    """Whether the file is at fault, and not the disk's space, its speed or our rights to it."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return (
+        isinstance(error, DamagedJournal)
+        or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        or str(error).startswith(("no such ", "unsupported file format", "Could not decode"))
+    )
+
+
+def add_layout(db: sqlite3.Connection, run: int, owner: Owner) -> int:
+    blank = Channel(owner=owner.name, name="")
+    keys = [field.name for field in fields(Channel) if field.name != "slot"]
+    channels = [
+        {key: value for key in keys if (value := getattr(channel, key)) != getattr(blank, key)}
+        for channel in owner.channels
+    ]
+    text = json.dumps(channels, separators=(",", ":"), default=dict)
+    row = (run, owner.name, owner.kind, owner.period, owner.max_age, text)
+    return db.execute("INSERT INTO layouts VALUES (NULL, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
+
+
+def read_layouts(db: sqlite3.Connection, where: str, *arguments: object) -> list[Layout]:
+    """The layouts that meet a condition on `layouts` and `runs`, oldest first."""
+    rows = db.execute(
+        "SELECT layouts.id, run, rig, shift, owner, kind, period, max_age, channels "
+        f"FROM layouts JOIN runs ON runs.id = run WHERE {where} ORDER BY layouts.id",
+        arguments,
+    )
+    parsed: dict[tuple[str, str], tuple[Channel, ...]] = {}  # most runs have the channels of the run before
+    layouts = []
+    for number, run, rig, shift, name, kind, period, max_age, text in rows:
+        if (name, text) not in parsed:
+            parsed[name, text] = _channels(name, text)
+        owner = Owner(name=name, kind=kind, channels=parsed[name, text], period=period, max_age=max_age)
+        layouts.append(Layout(number, run, rig, shift, owner))
+    return layouts
+
+
+def _channels(owner: str, text: str) -> tuple[Channel, ...]:
+    known = {field.name for field in fields(Channel)}
+    channels = []
+    try:
+        for entry in json.loads(text):
+            entry["labels"] = {int(code): label for code, label in entry.get("labels", {}).items()}
+            channels.append(Channel(owner=owner, **{key: entry[key] for key in known & entry.keys()}))
+    except (ValueError, TypeError) as error:
+        raise DamagedJournal(f"the channels of {owner} cannot be read: {error}") from None
+    return tuple(channels)

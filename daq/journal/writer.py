@@ -1,0 +1,256 @@
+"""The journal of a live run: records queue in memory, and a thread of its own takes them to the disk."""
+
+import asyncio
+import contextlib
+import shutil
+import sqlite3
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from daq.errors import InputError, RunError
+from daq.journal import files, retention
+from daq.journal.handover import Handover, read_handover
+from daq.journal.notices import Notices
+from daq.journal.schema import is_damage
+from daq.journal.store import Batch, RunHeader, Store
+from daq.records import Event, Scan
+from daq.rig.outlets import JournalConfig
+
+T = TypeVar("T")
+
+QUEUE_LIMIT = 1_000_000  # values, which take some 35 MB
+_SCAN_WEIGHT = 10  # what a scan itself takes, and an event, in values
+_EVENT_WEIGHT = 30
+_EVENT_RESERVE = 1000 * _EVENT_WEIGHT
+
+
+class JournalUnavailable(Exception):
+    """The journal cannot be used just now. This has been announced."""
+
+
+class JournalWriter:
+    """Everything here runs on the event loop, except the methods that take a `Store`, and `_open`."""
+
+    def __init__(
+        self, path: Path, config: JournalConfig, header: RunHeader, now: Callable[[], int], notices: Notices
+    ) -> None:
+        self.path = path
+        self.committed = asyncio.Event()
+        self.lost = 0
+        self.commit_time = 0.0
+        self.size = 0
+        self.disk_free = 0
+        self._config, self._header, self._now, self._notices = config, header, now, notices
+        self._thread = ThreadPoolExecutor(1, "journal")
+        self._store: Store | None = None
+        self._handover = Handover()
+        self._batches = [Batch()]
+        self._weight = 0
+        self._overflow = 0
+        self._closing = False
+        self._wake = asyncio.Event()
+
+    def scan(self, scan: Scan) -> None:
+        if self._weight > QUEUE_LIMIT:
+            self.lost += len(scan.values)
+            self._overflow += len(scan.values)
+            return
+        self._batches[-1].scans.append(scan)
+        self._weight += len(scan.values) + _SCAN_WEIGHT
+        if self._weight > QUEUE_LIMIT // 2 and not self._notices.is_down("journal"):
+            self._wake.set()
+
+    def event(self, event: Event) -> None:
+        if self._weight > QUEUE_LIMIT + _EVENT_RESERVE:
+            self.lost += 1
+            self._overflow += 1
+            return
+        self._batches[-1].events.append(event)
+        self._weight += _EVENT_WEIGHT
+
+    def remember(self, command: str) -> None:
+        """Keeps a command's id for later runs."""
+        if self._weight <= QUEUE_LIMIT + _EVENT_RESERVE:
+            self._batches[-1].commands.append(command)
+            self._weight += _EVENT_WEIGHT
+
+    def correct(self, size: int) -> None:
+        """Moves all that this run has recorded so far by `size` nanoseconds."""
+        self._batches.append(Batch(self._batches[-1].shift + size))
+
+    async def open(self) -> Handover:
+        """Begins the run. A full or failing disk does not keep it from starting."""
+        self._lock = files.lock(self.path)
+        self._started = (self._now(), time.monotonic())
+        try:
+            for _ in range(2):  # the second time in a new file, if the first was damaged
+                with contextlib.suppress(JournalUnavailable):
+                    await self.call(self._measure)
+                    break
+        except BaseException:
+            self._release()
+            raise
+        self._task = asyncio.create_task(self._run(), name="journal")
+        return self._handover
+
+    async def call(self, job: Callable[[Store], T]) -> T:
+        """Does a job in the journal's thread."""
+        now, shift = self._now(), self._batches[-1].shift
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, self._do, job, now, shift)
+        except _SetAside as error:
+            self._notices.say("journal", str(error), "error")
+        except InputError:
+            raise
+        except Exception as error:  # whatever it is, control goes on and somebody is told
+            self._notices.down("journal", f"cannot write {self.path}: {error}; records wait in memory", "error")
+        raise JournalUnavailable
+
+    async def stop(self) -> None:
+        """Ends the regular commits with one last."""
+        self._closing = True
+        self._wake.set()
+        await asyncio.shield(self._task)
+
+    async def close(self, patience: float) -> None:
+        """Commits what is left and packs it. Raises RunError if records could not be written."""
+        try:
+            with contextlib.suppress(TimeoutError, JournalUnavailable):
+                async with asyncio.timeout(patience):
+                    await self.stop()
+                    await self._commit()
+                    deadline = time.monotonic() + min(1.0, patience / 2)
+                    await self.call(lambda store: store.end(deadline))
+                    await self.call(Store.close)
+        finally:
+            self._task.cancel()
+            self._release()
+        if unwritten := sum(len(scan.values) for batch in self._batches for scan in batch.scans):
+            raise RunError(f"{unwritten} values could not be written to {self.path}, and are lost; check the disk")
+
+    def _release(self) -> None:
+        """Lets go of the file once the thread has finished with it, without waiting for a disk that hangs."""
+
+        def release() -> None:
+            if self._store is not None:
+                self._store.close()
+            self._lock.close()
+
+        done = self._thread.submit(release)
+        self._thread.shutdown(wait=False)
+        with contextlib.suppress(TimeoutError):
+            done.result(timeout=0.5)
+
+    async def _run(self) -> None:
+        loop = asyncio.get_running_loop()
+        # A record is safe only when its commit has ended, so commits start a little more often than promised.
+        interval = 0.9 * self._config.commit_interval
+        due = loop.time() + interval
+        while True:
+            alarm = loop.call_at(due, self._wake.set)
+            await self._wake.wait()
+            alarm.cancel()
+            self._wake.clear()
+            due, closing = loop.time() + interval, self._closing
+            await self._commit()
+            if closing:
+                return
+            await self._tidy(min(interval / 3, 0.3))
+
+    async def _commit(self) -> None:
+        count, weight, started = len(self._batches), self._weight, time.monotonic()
+        batches = self._batches[:]
+        self._batches.append(Batch(batches[-1].shift))
+        try:
+            await self.call(lambda store: store.commit(batches))
+        except JournalUnavailable:
+            self._batches[:count] = [batch for batch in batches if batch.scans or batch.events or batch.commands]
+        else:
+            del self._batches[:count]
+            self._weight -= weight
+            self.committed.set()
+            self._notices.up("journal", "the journal can be written again")
+        self.commit_time = time.monotonic() - started
+        overflow, self._overflow = self._overflow, 0
+        self._notices.count("journal", "{} values lost: the disk did not take them, and the queue was full", overflow)
+
+    async def _tidy(self, budget: float) -> None:
+        with contextlib.suppress(JournalUnavailable):
+            loss, damaged = await self.call(lambda store: self._pack_and_prune(store, time.monotonic() + budget))
+            self.lost += loss.values + loss.events + damaged
+            self._notices.count("journal", "{} values lost: they were damaged on the disk", damaged)
+            message = "{} of the oldest values and events deleted to keep to journal.max_size; no database had them"
+            self._notices.count("journal", message, loss.values + loss.events)
+
+    async def expire(self, unsent_too: bool) -> None:
+        """Deletes what is older than the retention, for as long as the run lasts."""
+        while (age := self._config.retention) is not None:
+            await asyncio.sleep(min(60.0, age / 10))
+            await self.expire_once(unsent_too)
+
+    async def expire_once(self, unsent_too: bool) -> None:
+        # A clock that jumps forward must not make everything old.
+        now = min(self._now(), self._started[0] + round((time.monotonic() - self._started[1]) * 1e9))
+        before = now - round((self._config.retention or 0) * 1e9)
+        with contextlib.suppress(JournalUnavailable):
+            loss = await self.call(lambda store: retention.expire(store, before, unsent_too))
+            self.lost += loss.values + loss.events
+            message = "{} values and events deleted at the end of journal.retention; no database had them"
+            self._notices.count("journal", message, loss.values + loss.events, "info")
+
+    def _do(self, job: Callable[[Store], T], now: int, shift: int) -> T:
+        try:
+            return job(self._store or self._open(now, shift))
+        except sqlite3.Error as error:
+            if is_damage(error):
+                if self._store is not None:
+                    self._store.close()
+                    self._store = None
+                aside = files.set_aside(self.path)
+                raise _SetAside(f"{self.path} is damaged ({error}); kept as {aside.name}, and begun anew") from None
+            if self._store is not None:
+                self._recover(self._store, error)
+            raise
+
+    def _open(self, now: int, shift: int) -> Store:
+        store = Store(self.path, self._config.max_size)
+        try:
+            self._handover = read_handover(store, self._header.owners)
+            store.begin(self._header, now, shift)
+        except BaseException:
+            store.close()
+            raise
+        self._store = store
+        return store
+
+    def _recover(self, store: Store, error: sqlite3.Error) -> None:
+        """After a failed write: reuse the log's space, and on a full disk the space of what InfluxDB already has."""
+        store.db.rollback()
+        with contextlib.suppress(sqlite3.Error):
+            store.db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        try:
+            if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_FULL:
+                retention.free_forwarded(store, 1_000_000)
+                store.db.commit()
+        except sqlite3.Error:
+            store.db.rollback()
+
+    def _pack_and_prune(self, store: Store, deadline: float) -> tuple[retention.Loss, int]:
+        self._measure(store)
+        store.pack(deadline)
+        loss = retention.keep_under_cap(store, deadline)
+        if any(loss):
+            store.db.commit()  # what is counted as lost must not come back
+        damaged, store.damaged_values = store.damaged_values, 0
+        return loss, damaged
+
+    def _measure(self, store: Store) -> None:
+        self.size = store.pages()[1]
+        self.disk_free = shutil.disk_usage(self.path.parent).free
+
+
+class _SetAside(Exception):
+    pass

@@ -1,0 +1,84 @@
+"""The journal's backlog into InfluxDB. A repeated point replaces itself, so sending again is always safe."""
+
+import asyncio
+import contextlib
+from functools import partial
+
+from daq.journal import backlog
+from daq.journal.notices import Notices
+from daq.journal.writer import JournalUnavailable, JournalWriter
+from daq.outlets.delivery import Delivery, Outage
+from daq.outlets.influxdb import InfluxDB
+from daq.outlets.lines import parcel_lines
+from daq.records import Source
+
+_PAUSES = (0.25, 0.5, 1.0, 2.0)
+
+
+class Forwarder:
+    """Sends whatever has been committed, and marks it only when InfluxDB has confirmed it."""
+
+    def __init__(self, journal: JournalWriter, database: InfluxDB, source: Source, notices: Notices) -> None:
+        self.online = False
+        self.backlog = 0
+        self.flushed = False
+        self.delivery = Delivery(database, journal.path)
+        self._journal, self._database, self._source, self._notices = journal, database, source, notices
+        self._failures = 0
+        self._not_before = self._retry_after = 0.0
+        self._finishing = False
+
+    async def run(self) -> None:
+        """Forwards until `finish` is called, and then for as long as InfluxDB takes what is left."""
+        loop = asyncio.get_running_loop()
+        while True:
+            finishing = self._finishing
+            self._journal.committed.clear()
+            try:
+                if loop.time() >= self._not_before:
+                    await self._drain()
+                    self.flushed = finishing
+                else:
+                    self.backlog = await self._journal.call(backlog.size)
+            except Outage as outage:
+                self._note(outage)
+            except JournalUnavailable:
+                self._not_before = loop.time() + _PAUSES[-1]
+            if finishing:
+                return
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout_at(self._not_before if self._not_before > loop.time() else None):
+                    await self._journal.committed.wait()
+
+    def finish(self) -> None:
+        """Asks for one last try: at once, unless InfluxDB has said when to come back."""
+        self._finishing = True
+        self._not_before = self._retry_after
+        self._journal.committed.set()
+
+    async def _drain(self) -> None:
+        """Sends the whole backlog, or raises Outage."""
+        more = True
+        while more:
+            self.backlog, parcel = await self._journal.call(
+                lambda store: (backlog.size(store), backlog.take(store, small=not self.online))
+            )
+            if not parcel.pieces and not parcel.events:
+                return
+            lines, damaged = await asyncio.to_thread(parcel_lines, parcel, self._source)
+            refused = await self.delivery.send(lines)
+            message = "{} lines refused by InfluxDB, and set aside with its reasons in " + str(self.delivery.rejects)
+            self._notices.count("influxdb", message, refused)
+            await self._journal.call(partial(backlog.mark_sent, parcel=parcel, damaged=damaged))
+            if lines:
+                self.online, self._failures = True, 0
+                self._notices.up("influxdb", f"{self._database.url} takes data again")
+            more = parcel.more
+        self.backlog = await self._journal.call(backlog.size)
+
+    def _note(self, outage: Outage) -> None:
+        now = asyncio.get_running_loop().time()
+        self._retry_after = now + outage.retry_after
+        self._not_before = max(self._retry_after, now + _PAUSES[min(self._failures, len(_PAUSES) - 1)])
+        self.online, self._failures = False, self._failures + 1
+        self._notices.down("influxdb", f"cannot write to {self._database.url}: {outage}; the journal keeps the data")

@@ -1,0 +1,225 @@
+"""The runtime's one sink: hands each scan and event to the journal, the broker and whoever else listens."""
+
+import asyncio
+import contextlib
+import hashlib
+import logging
+import socket
+import sys
+from collections.abc import Callable, Coroutine, Sequence
+from math import nan
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from daq.clock import SECOND, Clock, Step
+from daq.journal.notices import Notices
+from daq.journal.schema import journal_path
+from daq.journal.store import RunHeader
+from daq.journal.writer import JournalWriter
+from daq.outlets import broker
+from daq.outlets.forwarder import Forwarder
+from daq.outlets.influxdb import InfluxDB
+from daq.outlets.mqtt_commands import Command, Commands
+from daq.records import Event, Owner, Scan, Sink, Source, iso
+from daq.rig.outlets import InfluxConfig, JournalConfig, MqttConfig
+
+if TYPE_CHECKING:
+    from daq.outlets.mqtt import MqttOutlet
+
+log = logging.getLogger(__name__)
+
+FLUSH_TIME = 5.0
+_GOODBYE_TIME = 2.0
+_DISK_TIME = 10.0
+_LONGEST_MESSAGE = 4000
+# Packing and formatting run in threads. By default each could keep the event loop from Python for 5 ms at a time.
+_SWITCH_INTERVAL = 0.0002
+
+
+class Recorder:
+    """Entering waits for no network. Making one raises InputError if a secret or a certificate cannot be read."""
+
+    def __init__(
+        self,
+        *,
+        rig: str,
+        folder: Path,
+        data_folder: Path,
+        rig_text: str,
+        source: Source,
+        owners: Sequence[Owner],
+        journal: JournalConfig,
+        mqtt: MqttConfig | None,
+        influxdb: InfluxConfig | None,
+        clock: Clock,
+        command: Command,
+    ) -> None:
+        self.listeners: list[Sink] = []
+        self._clock = clock
+        self._notices = notices = Notices(clock.utc, self.event)
+        path = journal_path(data_folder, source)
+        self._journal = JournalWriter(path, journal, RunHeader(rig, rig_text, owners), clock.utc, notices)
+        self.addresses = {"journal": str(path)}
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._steps = 0
+        self._correction: tuple[int, int] | None = None  # its size, and when it was made
+        self._database = self._forwarder = self._commands = self._listener = None
+        self._mqtt: MqttOutlet | None = None
+        if influxdb is not None:
+            self._database = InfluxDB(influxdb, folder)
+            self._forwarder = Forwarder(self._journal, self._database, source, notices)
+            self.addresses["influxdb"] = influxdb.url
+        if mqtt is not None:
+            from daq.outlets import mqtt as live
+            from daq.outlets.mqtt_client import Broker
+
+            self._broker = Broker(mqtt.url, mqtt, folder)
+            self._commands = Commands(mqtt, command, clock.utc, notices, self._journal.remember)
+            self._mqtt = live.MqttOutlet(self._broker, _identifier(path), rig, source, owners, self._commands, notices)
+
+    def scan(self, scan: Scan) -> None:
+        if self._correction is not None:
+            scan = scan._replace(time=self._corrected(scan.time))
+        self._journal.scan(scan)
+        if self._mqtt is not None:
+            self._mqtt.scan(scan)
+        for listener in self.listeners:
+            listener.scan(scan)
+
+    def event(self, event: Event) -> None:
+        event = event._replace(time=self._corrected(event.time), message=event.message[:_LONGEST_MESSAGE])
+        self._journal.event(event)
+        if self._mqtt is not None:
+            self._mqtt.event(event)
+        for listener in self.listeners:
+            listener.event(event)
+
+    def health(self) -> dict[str, float]:
+        """The figures of HEALTH. Whether an outlet is online is NaN if the rig has no such outlet."""
+        journal, forwarder, mqtt = self._journal, self._forwarder, self._mqtt
+        return {
+            "backlog": float(forwarder.backlog if forwarder else 0),
+            "journal_size": round(journal.size / 1e6, 2),
+            "disk_free": float(journal.disk_free // 10**6),
+            "commit_time": round(journal.commit_time, 4),
+            "journal_lost": float(journal.lost),
+            "influxdb_online": float(forwarder.online) if forwarder else nan,
+            "influxdb_rejected": float(forwarder.delivery.rejected if forwarder else 0),
+            "mqtt_online": float(mqtt.online) if mqtt else nan,
+            "mqtt_dropped": float(mqtt.dropped if mqtt else 0),
+            "clock_steps": float(self._steps),
+        }
+
+    async def __aenter__(self) -> Self:
+        handover = await self._journal.open()
+        self._switch_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        self._clock.avoid(handover.used_until, handover.runs)
+        self._clock.on_step = self._stepped
+        for remark, level in handover.remarks:
+            self._notices.say("journal", remark, level)
+        if (behind := handover.used_until - self._clock.utc()) > SECOND:
+            message = (
+                f"the clock is {behind / SECOND:.0f} s behind the journal's latest record, so one of them is wrong"
+            )
+            self._notices.say("clock", message, "warning", "clock")
+        self._start("retention", lambda: self._journal.expire(unsent_too=self._forwarder is None))
+        if self._forwarder:
+            self._start("influxdb", self._forwarder.run)
+        if self._mqtt and self._commands:
+            if self._broker.url == "embedded":
+                self._listener = listener = broker.listen()
+                self._broker.url = f"mqtt://127.0.0.1:{listener.getsockname()[1]}"
+                self._start("broker", lambda: broker.keep_running(listener, self._notices))
+            self.addresses["mqtt"] = self._broker.url
+            self._commands.recall(handover.commands)
+            self._start("mqtt", self._mqtt.run)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            self._notices.flush()
+            await asyncio.gather(self._flush(), self._say_goodbye())
+        finally:
+            self._clock.on_step = lambda step: None
+            for name in list(self._tasks):
+                await self._end(name, 0)
+            if self._listener:
+                self._listener.close()
+            if self._database:
+                await self._database.close()
+            sys.setswitchinterval(self._switch_interval)
+            await self._journal.close(_DISK_TIME)
+
+    async def _flush(self) -> None:
+        deadline = asyncio.get_running_loop().time() + FLUSH_TIME
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout_at(deadline):
+                await self._journal.stop()
+        if self._forwarder:
+            self._forwarder.finish()
+            await self._end("influxdb", deadline - asyncio.get_running_loop().time())
+            if not self._forwarder.flushed:
+                message = "not all has reached InfluxDB; the journal keeps the rest, and the next run will send it"
+                self._notices.say("influxdb", message, "warning")
+
+    async def _say_goodbye(self) -> None:
+        if self._mqtt:
+            self._mqtt.finish()
+            await self._end("mqtt", _GOODBYE_TIME if self._mqtt.online else _GOODBYE_TIME / 4)
+
+    def _start(self, name: str, job: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        async def keep_going() -> None:
+            while True:
+                try:
+                    return await job()
+                except Exception as error:  # a fault of ours in one outlet must not end control, or go unseen
+                    log.debug("%s failed", name, exc_info=True)
+                    self._notices.down(name, f"internal error: {error!r:.300}; trying again", "error")
+                    await asyncio.sleep(2)
+
+        self._tasks[name] = asyncio.create_task(keep_going(), name=name)
+
+    async def _end(self, name: str, patience: float) -> None:
+        """Gives a task some time to finish, and then cancels it."""
+        task = self._tasks[name]
+        await asyncio.wait([task], timeout=max(0, patience))
+        while not task.done():  # asyncio.wait_for, which aiomqtt uses, can swallow a cancellation in Python 3.11
+            task.cancel()
+            await asyncio.wait([task], timeout=1)
+
+    def _stepped(self, step: Step) -> None:
+        self._steps += 1
+        if step.corrects:
+            self._journal.correct(step.size)
+            self._correction = (step.size, self._clock.utc())
+        self._notices.say("clock", _describe(step, self._clock.utc()), "warning", "clock")
+
+    def _corrected(self, time: int) -> int:
+        """A record that was stamped just before the clock was corrected may arrive just after."""
+        if self._correction is None:
+            return time
+        (size, made), now = self._correction, self._clock.utc()
+        if abs(now - made) > 60 * SECOND:
+            self._correction = None
+        return time + size if abs(time + size - now) < abs(time - now) else time
+
+
+def _identifier(journal: Path) -> str:
+    """The same after a restart, so that the broker ends the old session, and its will, before the new one begins."""
+    identity = f"{socket.gethostname()} {journal.resolve()}".encode(errors="replace")
+    return f"wattrig{hashlib.sha256(identity).hexdigest()[:16]}"
+
+
+def _describe(step: Step, now: int) -> str:
+    amount = f"{abs(step.size) / SECOND:.3f} s"
+    jump = f"the wall clock stepped {'forward' if step.size > 0 else 'back'} by {amount}"
+    if step.gradual:
+        return f"{jump}; so that records stay in order, their clock runs 10 % slow until the two agree"
+    error = f"{amount} too {'early' if step.size > 0 else 'late'}"
+    if step.corrects:
+        return (
+            f"{jump}; this run's earlier records are corrected in the journal, but those that MQTT and InfluxDB "
+            f"already have, dated up to {iso(now - step.size)}, are {error}"
+        )
+    return f"{jump}; earlier records, dated up to {iso(now - step.size)}, keep their times and may be {error}"
