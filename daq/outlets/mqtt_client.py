@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import socket
+import ssl
 from collections.abc import AsyncIterator
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -17,6 +18,17 @@ _KEEPALIVE = 10
 
 # We announce failures ourselves, and once; the library would log each attempt.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
+
+
+class _TlsSocket(ssl.SSLSocket):
+    """paho leaves the socket of a failed handshake open."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
 
 
 class Connection(aiomqtt.Client):
@@ -55,6 +67,8 @@ class Broker:
         self._username = login.username
         self._password = login.password(folder)
         self._tls = login.tls(url, folder)
+        if self._tls:
+            self._tls.sslsocket_class = _TlsSocket
 
     @contextlib.asynccontextmanager
     async def connect(self, identifier: str, will: aiomqtt.Will | None = None) -> AsyncIterator[Connection]:

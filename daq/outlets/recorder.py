@@ -63,7 +63,8 @@ class Recorder:
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._steps = 0
         self._correction: tuple[int, int] | None = None  # its size, and when it was made
-        self._database = self._forwarder = self._commands = self._listener = None
+        self._database = self._forwarder = self._commands = None
+        self._listener: socket.socket | None = None
         self._mqtt: MqttOutlet | None = None
         if influxdb is not None:
             self._database = InfluxDB(influxdb, folder)

@@ -1,0 +1,129 @@
+"""Measures the journal and the outlets, each beside its peer in the same run: python -m benchmarks.storage"""
+
+import asyncio
+import json
+import math
+import random
+import statistics
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from daq.clock import SECOND
+from daq.journal import backlog
+from daq.journal.reader import JournalReader
+from daq.journal.store import Store
+from daq.outlets.bulk import record_simulation
+from daq.outlets.lines import parcel_lines
+from daq.records import Owner, Scan
+from daq.rig.outlets import JournalConfig
+from tests.recording import NOON, Bench, owner, until
+from tests.servers import Influxd, Mosquitto
+
+DEVICES = [owner(f"meter{i}", 100, period=0.1, resolution=0.01) for i in range(5)]
+ROUNDS = 3
+
+
+def registers(owners: list[Owner], count: int, noise: int = 10) -> Iterator[Scan]:
+    """Scaled 16-bit registers: slow waves with uniform noise of so many counts, and 0.3 ms of jitter."""
+    rng = random.Random(1)
+    for i in range(count):
+        for device in owners:
+            wave = 30_000 + 2000 * math.sin(i / 3000)
+            values = [int(wave + c + noise * (2 * rng.random() - 1)) * 0.01 for c in range(len(device.channels))]
+            yield Scan(device, NOON + round(i * device.period * SECOND) + 1000 * rng.randrange(300), values, {})
+
+
+def write(folder: Path, owners: list[Owner], scans: Iterator[Scan]) -> Path:
+    """A journal that looks like that of a real run which nothing has been forwarded from."""
+    with record_simulation(
+        rig="bench", data_folder=folder, rig_text="", owners=owners, journal=JournalConfig()
+    ) as sink:
+        for scan in scans:
+            sink.scan(scan)
+    return (folder / "sim.sqlite").rename(folder / "real.sqlite")
+
+
+def bodies(journal: Path) -> list[bytes]:
+    """The whole journal as line protocol, in the bodies of about 1 MB that suit InfluxDB."""
+    made = []
+    with closing(Store(journal, 10**10)) as store:
+        while (parcel := backlog.take(store)).pieces:
+            made.append(b"\n".join(parcel_lines(parcel, "real")[0]))
+            backlog.mark_sent(store, parcel, [])
+    return made[::-1]
+
+
+def size(folder: Path) -> None:
+    for name, noise in (("noise of 10 counts", 10), ("noise over the whole range", 28_000)):
+        journal = write(folder / str(noise), DEVICES, registers(DEVICES, 3000, noise))
+        ours, theirs = journal.stat().st_size, sum(map(len, bodies(journal)))
+        print(f"size, {name}: {ours / 1.5e6:.2f} bytes a value, {ours / theirs:.3f} of line protocol")
+
+
+async def drain(folder: Path, influxd: Influxd) -> None:
+    journal = write(folder / "backlog", DEVICES, registers(DEVICES, 10_000))
+    ready, ratios, rates = bodies(journal), [], []
+    for turn in range(ROUNDS):
+        influxd.query(f"CREATE DATABASE peer{turn}")
+        started = time.perf_counter()
+        for body in ready:
+            urllib.request.urlopen(f"{influxd.url}/write?db=peer{turn}", body).close()
+        peer = time.perf_counter() - started
+        (copy := folder / f"copy{turn}").mkdir()
+        (copy / journal.name).write_bytes(journal.read_bytes())
+        database = {"url": influxd.url, "database": f"ours{turn}"}
+        started = time.perf_counter()
+        async with Bench(copy, DEVICES, influxdb=database, commit_interval=1) as bench:
+            await until(lambda: bench.health()["influxdb_online"] and not bench.health()["backlog"], timeout=900)
+        ratios.append(peer / (time.perf_counter() - started))
+        rates.append(5e6 / peer * ratios[-1])
+        for name in (f"peer{turn}", f"ours{turn}"):
+            assert influxd.query("SELECT count(c99) FROM meter4", name)[0]["count"] == 10_000
+            influxd.query(f"DROP DATABASE {name}")
+    rate, ratio = statistics.median(rates), statistics.median(ratios)
+    print(f"drain: {rate:,.0f} values/s, {ratio:.2f} of the rate of ready-made lines")
+
+
+async def live(folder: Path, influxd: Influxd, mosquitto: Mosquitto) -> None:
+    for devices, cycles in ((5, 300), (50, 150)):
+        owners = [owner(f"meter{i}", 100, period=0.1, resolution=0.01) for i in range(devices)]
+        scans = list(registers(owners, cycles))
+        outlets = {"mqtt": {"url": mosquitto.url}, "influxdb": {"url": influxd.url, "database": "live"}}
+        async with Bench(folder / f"live{devices}", owners, commit_interval=1, **outlets) as bench:
+            bench.scan(scans[0])
+            await until(lambda: bench.health()["mqtt_online"] and bench.health()["influxdb_online"])
+            cpu, started = time.process_time(), time.monotonic()
+            for cycle in range(cycles):
+                for scan in scans[cycle * devices : (cycle + 1) * devices]:
+                    bench.scan(scan._replace(time=scan.time + 1))
+                await asyncio.sleep(started + 0.1 * (cycle + 1) - time.monotonic())
+        cost = (time.process_time() - cpu) / (100 * len(scans)) * 1e6
+        print(f"live, {100 * devices} channels at 10 Hz: {cost:.2f} µs of CPU a value;", json.dumps(bench.health()))
+
+
+def overview(folder: Path) -> None:
+    slow = [owner("house", 10, period=1.0, resolution=0.01)]
+    write(folder / "month", slow, registers(slow, 30 * 86_400))
+    reader = JournalReader(folder / "month", "real")
+    for days in (30, 7, 2.9, 1):
+        started = time.process_time()
+        reader.overview(NOON, NOON + round(days * 86_400 * SECOND))
+        print(f"overview of {days} days of 10 channels at 1 Hz: {time.process_time() - started:.2f} s of CPU")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        size(folder)
+        with Influxd(folder / "influxd") as influxd, Mosquitto(folder / "mosquitto") as mosquitto:
+            asyncio.run(live(folder, influxd, mosquitto))
+            asyncio.run(drain(folder, influxd))
+        overview(folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+import json
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from daq.journal.notices import Notices
+from daq.outlets import mqtt_commands
+from daq.outlets.mqtt_commands import Commands
+from daq.rig.outlets import MqttConfig
+from tests.recording import NOON
+
+
+class Desk:
+    def __init__(self, commands=True, verdict=None):
+        self.passed, self.events = [], []
+
+        def guard(*arguments):
+            self.passed.append(arguments)
+            return verdict
+
+        config = MqttConfig(url="embedded", commands=commands, command_lapse="5s")
+        self.commands = Commands(config, guard, lambda: NOON, Notices(lambda: NOON, self.events.append), lambda _: None)
+
+    def send(self, payload):
+        return self.commands.handle("dcdc.voltage_ref", payload, retained=False)
+
+
+def test_a_command_reaches_the_guard_with_its_sender_and_lapse():
+    desk = Desk()
+    ack = desk.send(b'{"value": 17, "id": 4, "who": "scheduler", "expires": "2025-06-15T17:06:41+02:00"}')
+    assert (ack["status"], ack["id"], ack["value"], ack["lapse"]) == ("accepted", 4, 17, 5)
+    assert desk.passed == [("dcdc.voltage_ref", 17.0, 'mqtt (who "scheduler", id 4)', 5.0)]
+
+
+def test_the_guards_refusal_is_answered_and_logged():
+    desk = Desk(verdict="the interlock hot holds it")
+    assert desk.send(b"17")["reason"] == "the interlock hot holds it"
+    assert "the interlock hot holds it" in desk.events[0].message
+
+
+def test_commands_are_off_by_default():
+    desk = Desk(commands=MqttConfig(url="embedded").commands)
+    assert "commands are off" in desk.send(b"17")["reason"]
+    assert desk.passed == []
+
+
+@pytest.mark.parametrize(
+    ("payload", "reason"),
+    [
+        (b"NaN", "finite number"),
+        (b"1e999", "finite number"),
+        (b"9" * 400, "finite number"),
+        (b'"17"', "finite number"),
+        (b'{"id": 1}', "finite number"),
+        (b"17,5", "not JSON"),
+        (b"\xff", "not JSON"),
+        (b"[" * 1024, "not JSON"),
+        (b"1" + b" " * 1024, "the limit is 1024"),
+        (b'{"value": 1, "value": 2}', "twice"),
+        (b'{"value": 1, "id": [1]}', "the id must be"),
+        (b'{"value": 1, "expire": "2020-01-01T00:00:00Z"}', 'did you mean "expires"'),
+        (b'{"value": 1, "expires": "2099-01-01T00:00:00"}', "with a zone"),
+        (b'{"value": 1, "expires": "0001-01-01T00:00:00+05:00"}', "expired"),
+        (b'{"value": 1, "expires": "2025-06-15T15:06:40Z"}', "expired"),
+    ],
+    ids=lambda each: repr(each)[:30],
+)
+def test_a_bad_command_is_refused_with_the_reason(payload, reason):
+    desk = Desk()
+    assert reason in desk.send(payload)["reason"]
+    assert desk.passed == []
+
+
+def test_a_flood_is_refused_without_flooding_the_record(monkeypatch):
+    monkeypatch.setattr(mqtt_commands.time, "monotonic", lambda: 0.0)
+    desk = Desk()
+    acks = [desk.send(b"1") for _ in range(5000)]
+    assert len(desk.passed) == 50
+    assert acks[-1]["reason"] == "over 50 commands a second"
+    assert len(desk.events) == 1
+
+
+anything = st.recursive(st.none() | st.booleans() | st.floats() | st.integers() | st.text(), st.lists, max_leaves=3)
+requests = st.dictionaries(st.sampled_from(["value", "id", "expires", "who", "other"]), anything)
+
+
+@given(st.binary() | (anything | requests).map(lambda each: json.dumps(each).encode()))
+def test_any_payload_gets_an_answer_and_only_finite_numbers_pass(payload):
+    desk = Desk()
+    ack = desk.send(payload)
+    json.dumps(ack, allow_nan=False)
+    assert len(desk.passed) == (ack["status"] == "accepted")
+    assert all(type(value) is float and math.isfinite(value) for _, value, _, _ in desk.passed)
