@@ -1,0 +1,129 @@
+"""An analysis's SOURCE, which is a data file or a rig's journal, and the options that say how to read it."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from daq.datafiles.options import ReadOptions, as_flag
+from daq.datafiles.period import Period, read_period
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.datafiles.table import DataTable
+
+OutOption = Annotated[Path | None, typer.Option("--out", metavar="F.html", help="Also write a report with plots.")]
+SimOption = Annotated[bool, typer.Option("--sim", help="Read the journal of the rig's simulated runs.")]
+FromOption = Annotated[
+    str | None, typer.Option("--from", metavar="T", help='The first time, such as 2024-01-31T13:30Z, or "2h" ago.')
+]
+ToOption = Annotated[str | None, typer.Option("--to", metavar="T", help="The time before which to stop.")]
+
+
+@dataclass(frozen=True)
+class DataSource:
+    name: str
+    options: ReadOptions = field(default_factory=ReadOptions)
+    sim: bool = False
+    period: Period = field(default_factory=Period)
+
+    @property
+    def path(self) -> Path | None:
+        """The data file, or None if the source is a rig."""
+        path = Path(self.name)
+        return None if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()) else path
+
+    def open(self, *, as_written: bool = False) -> "DataTable":
+        if self.path is None:
+            return self._journal()
+        from daq.datafiles.reader import read_table
+
+        table = read_table(self.path, self.options, as_written=as_written)
+        if self.period != Period():
+            first, last = (table.written(time) for time in table.clock()[[0, -1]])
+            start, end = self.period
+            within = slice(*(None if time is None else int(table.clock().searchsorted(time)) for time in (start, end)))
+            if not (table := table.take(within)).rows:
+                raise table.error(f"no rows lie between --from and --to; they run from {first} to {last}")
+        return table
+
+    def _journal(self) -> "DataTable":
+        from daq.datafiles.journals import read_journal
+        from daq.datafiles.table import Site
+        from daq.journal.reader import JournalReader
+        from daq.rig.load import load_rig
+
+        rig = load_rig(self.name)
+        reader = JournalReader(rig.data_folder, "sim" if self.sim else "real")
+        table = read_journal(reader, self.name, self.period, self.options)
+        if (site := rig.config.site).model_fields_set & {"longitude", "utc_offset"} and table.utc_offset is None:
+            table.utc_offset = site.offset
+        if site.model_fields_set >= {"latitude", "longitude"}:
+            table.site = Site(site.latitude, site.longitude, site.altitude, site.offset)
+        return table
+
+
+def _option(key: str, metavar: str) -> Any:
+    flag = as_flag(key, "x").split()[0]
+    return typer.Option(flag, metavar=metavar, help=ReadOptions.model_fields[key].description, show_default=False)
+
+
+def _source(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="A data file, or a rig whose journal is read.")],
+    sim: SimOption = False,
+    from_time: FromOption = None,
+    to_time: ToOption = None,
+    timezone: Annotated[str | None, _option("timezone", "ZONE")] = None,
+    date_order: Annotated[str | None, _option("date_order", "ORDER")] = None,
+    stamp: Annotated[str | None, _option("stamp", "WHICH")] = None,
+    time_columns: Annotated[list[str] | None, _option("time_columns", "NAME")] = None,
+    encoding: Annotated[str | None, _option("encoding", "NAME")] = None,
+    separator: Annotated[str | None, _option("separator", "NAME")] = None,
+    decimal: Annotated[str | None, _option("decimal", "MARK")] = None,
+    header_line: Annotated[int | None, _option("header_line", "N")] = None,
+    sheet: Annotated[str | None, _option("sheet", "NAME")] = None,
+    missing: Annotated[list[float] | None, _option("missing", "CODE")] = None,
+    columns: Annotated[list[str] | None, _option("columns", "QUANTITY=NAME")] = None,
+    units: Annotated[list[str] | None, _option("units", "NAME=UNIT")] = None,
+) -> DataSource:
+    given = {key: value for key, value in locals().items() if key in ReadOptions.model_fields and value is not None}
+    for key, split in (("columns", str.partition), ("units", str.rpartition)):
+        pairs = [split(pair, "=") for pair in given.get(key, [])]
+        if not all(name and value for name, _, value in pairs):
+            raise InputError(f"{as_flag(key, 'NAME=VALUE')}: write a name, = and a value")
+        given[key] = {name: value for name, _, value in pairs}
+    try:
+        return DataSource(source, ReadOptions(**given), sim, read_period(from_time, to_time))
+    except ValidationError as error:
+        first = error.errors()[0]
+        flag = as_flag(str(first["loc"][0]), str(first["input"])[:60])
+        raise InputError(f"{flag}: {first['msg'].removeprefix('Value error, ')}") from None
+
+
+def reads_source(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command, whose first parameter is a DataSource, the SOURCE argument and the options for reading it."""
+    argument, *shared = inspect.signature(_source).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+    # The prefix leaves the command free to name its own parameters as it likes.
+    renamed = {f"read_{each.name}": each for each in shared}
+    parameters = [argument, *own, *(each.replace(name=name) for name, each in renamed.items())]
+
+    @functools.wraps(command)
+    def wrapped(source: str, **values: Any) -> None:
+        command(_source(source, **{each.name: values.pop(name) for name, each in renamed.items()}), **values)
+
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
+    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
+    wrapped.__dict__["__signature__"] = signature
+    return wrapped
+
+
+def describe(table: "DataTable") -> str:
+    """A report's subtitle: where the data came from, and when."""
+    span = "" if table.times is None else f", {table.written(table.times[0])} to {table.written(table.times[-1])}"
+    return f"{Path(table.origin).name}: {table.rows:,} rows{span}" + " (simulated)" * table.simulated

@@ -1,0 +1,91 @@
+"""Reads a table's rows into columns, a chunk at a time, so that memory holds numbers and not text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from daq.datafiles.headings import squeeze
+from daq.datafiles.layout import Numbered, Row, kind
+from daq.datafiles.numbers import NumberColumn
+from daq.datafiles.stamps import FIELDS, read_stamps
+from daq.errors import InputError
+
+_CHUNK_CELLS = 50_000
+_SUMMARY = re.compile(r"\W*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|min|max|minimum|maximum|std)\W*", re.I)
+
+
+class Body:
+    """The cells below the header. Rows that turn out not to be data are left out later."""
+
+    def __init__(self, origin: str, header: Row, width: int, stamps: Sequence[int], decimal: str | None) -> None:
+        self.numbers = {place: NumberColumn(decimal) for place in range(width) if place not in stamps}
+        self.simulated = False
+        self.summaries: list[int] = []  # the rows that are labelled as totals or means
+        self.short_end = 0  # the number of cells in the last row, if it lacks some
+        self._origin, self._width = origin, width
+        self._header = [squeeze(cell) for cell in header]
+        self._key = next(((place, cell) for place, cell in enumerate(header[:width]) if kind(cell) == "text"), None)
+        self._stamps = {place: [np.empty(0, FIELDS)] for place in stamps}
+        self._lines = [np.empty(0, np.int64)]
+        self._count = 0
+
+    def read(self, rows: Iterator[Numbered], separator: str) -> None:
+        while chunk := list(islice(rows, max(_CHUNK_CELLS // self._width, 100))):
+            lines, cells = zip(*chunk, strict=True)
+            even = [row if len(row) == self._width else self._fit(line, row, separator) for line, row in chunk]
+            self.short_end = len(cells[-1]) if len(cells[-1]) < self._width else 0
+            if lines[-1] - lines[0] >= len(lines) or self.short_end:
+                self._check_quotes(chunk, separator)
+            columns = list(zip(*even, strict=True))
+            self._check_headers(chunk, columns)
+            for place, column in self.numbers.items():
+                column.add(columns[place])
+            for place, parts in self._stamps.items():
+                parts.append(read_stamps(columns[place]))
+            if 0 in self.numbers:
+                labels = [row for row, cell in enumerate(columns[0]) if cell > "9" and _SUMMARY.fullmatch(cell)]
+                self.summaries += [self._count + row for row in labels]
+            if "source" in self._header[: self._width]:
+                self.simulated |= "sim" in columns[self._header.index("source")]
+            self._lines.append(np.array(lines))
+            self._count += len(lines)
+
+    def stamps(self) -> dict[int, np.ndarray]:
+        return {place: np.concatenate(parts) for place, parts in self._stamps.items()}
+
+    def lines(self) -> np.ndarray:
+        return np.concatenate(self._lines)
+
+    def _fit(self, line: int, row: Row, separator: str) -> Row:
+        first = row[0].strip() if row else ""
+        if len(row) < self._width:
+            # Between spaces an empty field leaves no trace, so the others' places are unknown.
+            shifted = separator == " " and self._width - len(row) < len(row) - len(self._stamps)
+            if shifted and kind(first) != "text" and "comment" not in self._header[-1:]:
+                row = [cell if place in self._stamps else "(misplaced)" for place, cell in enumerate(row)]
+            return row + [""] * (self._width - len(row))
+        surplus = [cell for cell in row[self._width :] if kind(cell.strip()) == "number"]
+        if surplus and kind(first) != "text":
+            raise InputError(
+                f"{self._origin}:{line}: this row has {len(row)} fields where the table has {self._width};"
+                " mend the line, and put any number or text that holds the separator in quotes"
+            )
+        return row[: self._width]
+
+    def _check_quotes(self, chunk: list[Numbered], separator: str) -> None:
+        for line, row in chunk:
+            if any(
+                "\n" in cell and cell.count(separator) >= max(self._width - 1, 1) * cell.count("\n") for cell in row
+            ):
+                raise InputError(f'{self._origin}:{line}: a quote (") opens here and swallows the next rows; remove it')
+
+    def _check_headers(self, chunk: list[Numbered], columns: list[tuple[str, ...]]) -> None:
+        """Files that were joined repeat their header, which does no harm unless the columns differ."""
+        if self._key is None or self._key[1] not in columns[self._key[0]]:
+            return
+        for (line, row), cell in zip(chunk, columns[self._key[0]], strict=True):
+            words = [squeeze(each) for each in row if each.strip()]
+            if cell == self._key[1] and len(words) > 1 and words != [*filter(None, self._header)]:
+                raise InputError(f"{self._origin}:{line}: a table with other columns starts here; split the file")

@@ -1,0 +1,124 @@
+"""Gives a table's columns their names and units, and their numbers their final meaning."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from daq.datafiles.blocks import Floats
+from daq.datafiles.body import Body
+from daq.datafiles.dialect import Dialect
+from daq.datafiles.headings import spelled, split_heading, squeeze
+from daq.datafiles.layout import Layout
+from daq.datafiles.quantities import QUANTITIES
+from daq.datafiles.table import DataTable, Series
+from daq.datafiles.timing import Quote
+from daq.errors import suggest
+
+_OVERLOAD = 9.9e37  # SCPI instruments' infinity; their NaN is 9.91e37
+_COMMON_CODES = (-999, -999.9, -999.99, -6999, -7999, -9900, -9999, -9999.9, -9999.99, -99999, -999999)
+
+
+def name_columns(
+    table: DataTable, layout: Layout, dialect: Dialect, separator: str
+) -> tuple[list[str], list[str], list[str]]:
+    """Each column's name, which no other has, its unit and its kind."""
+    header, kinds = list(dialect.names or layout.names), list(layout.kinds)
+    if separator == " " and kinds[:2] == ["date", "time"] and len(header) == len(kinds) - 1:
+        header.insert(0, "date")
+    if header and not dialect.names and "number" in kinds[len(header) :]:
+        raise table.error(
+            f"the header names {len(header)} columns, but line {layout.body[0][0]} has {len(kinds)} fields; name every"
+            f" column, and put numbers that hold the separator in quotes, or give {table.spell('header_line', '0')}"
+        )
+    while header and not header[-1]:
+        header.pop()
+    width = max(len(header), len(kinds))
+    names, units = [], []
+    seen: Counter[str] = Counter()
+    for place, (heading, unit) in enumerate(
+        zip(_padded(header, width), _padded(dialect.units or layout.units, width), strict=True)
+    ):
+        name = " ".join(heading.splitlines()).lstrip("#" if place == 0 and len(heading) > 1 else "").strip()
+        name = "".join(filter(str.isprintable, name.replace("\xa0", " "))) or f"field {place + 1}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} #{place + 1}")
+        units.append(spelled(unit) or split_heading(name)[1])
+    for name, unit in table.options.units.items():
+        if name not in QUANTITIES or squeeze(name) in (squeeze(split_heading(each)[0]) for each in names):
+            units[place_of(table, names, name)] = spelled(unit)
+    return names, units, kinds + ["blank"] * (width - len(kinds))
+
+
+def _padded(row: Sequence[str], width: int) -> list[str]:
+    return [*row, *[""] * width][:width]
+
+
+def place_of(table: DataTable, names: Sequence[str], name: str) -> int:
+    for spelling in (str, squeeze, lambda each: squeeze(split_heading(each)[0])):
+        for place, each in enumerate(names):
+            if spelling(each) in (name, squeeze(name)):
+                return place
+    raise table.error(f'no column named "{name}"; {suggest(name, names)}')
+
+
+def settle_decimals(table: DataTable, body: Body, names: Sequence[str], separator: str, quote: Quote) -> None:
+    """Decide whether 1,234 and 1.234 are thousands: by the column's other numbers, or else by the file's."""
+    in_file = {mark for column in body.numbers.values() if column.is_numeric() for mark in column.proven}
+    for place, column in body.numbers.items():
+        for mark in column.doubts if column.is_numeric() else ():
+            values, rows = column.values(), column.doubtful_rows(mark)
+            decimals = column.proven or in_file
+            if not decimals and len(rows):
+                # A point is decimal unless the file hints at a country where it is not, or 987 stands beside 1.234.
+                hundreds = np.count_nonzero(np.abs(values) >= 100) > np.count_nonzero(np.abs(values[rows]) >= 100)
+                if mark == "," or separator == ";" or (hundreds and separator != ","):
+                    ways = " or ".join(table.spell("decimal", name) for name in ("point", "comma"))
+                    raise table.error(
+                        f'cannot tell whether "{mark}" in "{names[place]}" marks decimals or thousands;'
+                        f" give the decimal mark with {ways}. See {quote(rows[0])}"
+                    )
+            elif mark not in decimals:
+                values[rows] = np.round(values[rows] * 1000)
+
+
+def make_columns(
+    table: DataTable,
+    body: Body,
+    names: Sequence[str],
+    units: Sequence[str],
+    dialect: Dialect,
+    kept: np.ndarray,
+    spent: Sequence[int],
+    quote: Quote,
+) -> dict[str, Series]:
+    """The columns of numbers, less those `spent` on the time, with only the `kept` rows."""
+    columns = {}
+    for place in [place for place in body.numbers if place not in spent]:
+        name, column = names[place], body.numbers.pop(place)
+        values, texts = column.values()[kept], column.text_rows()
+        texts, count = texts[np.isin(texts, kept)], np.count_nonzero(np.isfinite(values))
+        if len(texts) > 10 * count or (not count and name == f"field {place + 1}"):
+            continue
+        if len(found := column.units | ({units[place]} if units[place] else set())) > 1:
+            table.notice(f'"{name}" is left out, as its cells mix units: {", ".join(sorted(found))}')
+            continue
+        if len(texts):
+            table.notice(f'"{name}" has text in {len(texts)} of its cells, read as gaps, from {quote(texts[0])}')
+        codes = [*table.options.missing, *dialect.missing, *dialect.missing_by_name.get(name, ())]
+        values[np.isin(values, codes) | (np.abs(values) >= _OVERLOAD)] = np.nan
+        _blank_common_code(table, name, values)
+        columns[name] = Series(name, "".join(found), values)
+    if not columns:
+        raise table.error("found no column of numbers beside the time")
+    return columns
+
+
+def _blank_common_code(table: DataTable, name: str, values: Floats) -> None:
+    """A code such as -9999 is a gap only when it stands far below every other value."""
+    while (lowest := np.nanmin(values, initial=0)) in _COMMON_CODES:
+        others = values[(values < lowest / 3) & ~np.isin(values, _COMMON_CODES)]
+        if others.size:
+            return
+        values[values == lowest] = np.nan
+        table.notice(f'{lowest:g} in "{name}" is read as a gap')

@@ -1,0 +1,30 @@
+"""Named formats. Each is a function that knows its files by their first rows, and says what is special to them."""
+
+from daq.datafiles.dialect import Dialect, Head
+from daq.datafiles.formats.labview import labview
+from daq.datafiles.formats.loggers import benchlink, elexon, hobo, sma, toa5, wattrig
+from daq.datafiles.formats.nasa import nasa_power
+from daq.datafiles.formats.stations import midc, ndbc, surfrad
+from daq.datafiles.formats.years import epw, nsrdb, pvgis, tmy3
+
+FORMATS = (
+    tmy3,
+    epw,
+    pvgis,
+    nsrdb,
+    nasa_power,
+    midc,
+    surfrad,
+    ndbc,
+    toa5,
+    hobo,
+    labview,
+    benchlink,
+    sma,
+    elexon,
+    wattrig,
+)
+
+
+def recognise(head: Head) -> Dialect:
+    return next(filter(None, (each(head) for each in FORMATS)), Dialect())

@@ -1,0 +1,47 @@
+"""NASA POWER: hourly, daily and monthly."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from daq.datafiles.dialect import Dialect, Head, as_text, find_row, number, offset_zone, place, stated
+from daq.datafiles.layout import Numbered
+
+_ROLES = {
+    "horizontal_irradiance": "ALLSKY_SFC_SW_DWN",
+    "direct_irradiance": "ALLSKY_SFC_SW_DNI",
+    "diffuse_irradiance": "ALLSKY_SFC_SW_DIFF",
+    "temperature": "T2M",
+    "humidity": "RH2M",
+    "pressure": "PS",
+}
+
+
+def nasa_power(head: Head) -> Dialect | None:
+    end = find_row(head, "-END.HEADER-")
+    if end is None or not find_row(head[:3], "-BEGIN.HEADER-") or end == head[-1]:
+        return None
+    text = as_text([row for row in head if row[0] < end[0]])
+    line, names = head[head.index(end) + 1]
+    units = dict(re.findall(r"^([A-Z][A-Z0-9_]+) .*\((.*)\)$", text, re.MULTILINE))
+    height = re.search(r"= *(-?[\d.]+) meters", text)
+    where = place(stated(text, "latitude"), stated(text, "longitude"), number(height[1]) if height else 0)
+    dialect = Dialect(format="NASA POWER", header_line=line, place=where, stamp="start", missing=[-999], roles=_ROLES)
+    if re.search(r"\bin UTC\b", text):
+        dialect.zone = "UTC"
+    elif where:
+        dialect.zone = offset_zone(round(where[1] / 15))
+        dialect.notices = [f"local solar time is taken as {dialect.zone}, the hour nearest to the longitude"]
+    if [name.upper() for name in names[:3]] != ["PARAMETER", "YEAR", "JAN"]:
+        return replace(dialect, units=[units.get(name.upper(), "") for name in names])
+
+    def by_month(rows: Iterable[Numbered]) -> Iterator[Numbered]:
+        """The file has a row for each parameter and year, and a column for each month."""
+        months: dict[tuple[str, int], dict[str, str]] = {}
+        for _, row in (each for each in rows if each[0] > line and len(each[1]) > 2):
+            for month, cell in enumerate(row[2:14], 1):
+                months.setdefault((row[1], month), {})[row[0].strip()] = cell
+        for (year, month), cells in months.items():
+            yield line + 1, [year, str(month), *(cells.get(name, "") for name in units)]
+
+    return replace(dialect, rewrite=by_month, names=["year", "month", *units], units=["", "", *units.values()])

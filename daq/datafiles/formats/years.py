@@ -1,0 +1,125 @@
+"""Typical years and satellite series: TMY3, EPW, PVGIS and NSRDB."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from daq.datafiles.blocks import HOUR
+from daq.datafiles.dialect import Dialect, Head, as_text, find_row, number, offset_zone, place, stated
+from daq.datafiles.layout import Numbered
+
+# The fields after the date, with unit and missing code (EnergyPlus, Auxiliary Programs, the EPW data dictionary).
+# Its radiation is in Wh/m² over the hour, which is the mean in W/m².
+_EPW = (
+    ("source flags", "", None),
+    ("dry bulb", "°C", 99.9),
+    ("dew point", "°C", 99.9),
+    ("relative humidity", "%", 999),
+    ("pressure", "Pa", 999999),
+    ("extraterrestrial horizontal", "W/m²", 9999),
+    ("extraterrestrial normal", "W/m²", 9999),
+    ("sky infrared", "W/m²", 9999),
+    ("global horizontal", "W/m²", 9999),
+    ("direct normal", "W/m²", 9999),
+    ("diffuse horizontal", "W/m²", 9999),
+    ("global illuminance", "lx", 999999),
+    ("direct illuminance", "lx", 999999),
+    ("diffuse illuminance", "lx", 999999),
+    ("zenith luminance", "cd/m²", 9999),
+    ("wind direction", "°", 999),
+    ("wind speed", "m/s", 999),
+    ("total sky cover", "", 99),
+    ("opaque sky cover", "", 99),
+    ("visibility", "km", 9999),
+    ("ceiling height", "m", 99999),
+    ("weather observation", "", None),
+    ("weather codes", "", None),
+    ("precipitable water", "mm", 999),
+    ("aerosol optical depth", "", 0.999),
+    ("snow depth", "cm", 999),
+    ("days since snowfall", "d", 99),
+    ("albedo", "", 999),
+    ("precipitation", "mm", 999),
+    ("precipitation period", "h", 99),
+)
+_PVGIS_UNITS = {"t2m": "°C", "rh": "%", "ws10m": "m/s", "wd10m": "°", "sp": "Pa", "p": "W", "h_sun": "°"}
+
+
+def tmy3(head: Head) -> Dialect | None:
+    header = find_row(head[1:4], r"date \(mm/dd/yyyy\),time \(hh:mm\),etr")
+    if header is None or len(head[0][1]) < 7:
+        return None
+    offset, *where = map(number, [cell for cell in head[0][1] if cell][-4:])
+    return Dialect(
+        format="TMY3",
+        header_line=header[0],
+        zone=offset_zone(offset),
+        place=place(*where) if len(where) == 3 else None,
+        stamp="end",
+        missing=[-9900],
+        wind_height=10,
+        roles={
+            "temperature": "Dry-bulb",
+            "humidity": "RHum",
+            "wind_speed": "Wspd",
+            "wind_direction": "Wdir",
+            "pressure": "Pressure",
+        },
+    )
+
+
+def epw(head: Head) -> Dialect | None:
+    location, periods = find_row(head[:3], "location,"), find_row(head[:12], "data periods,")
+    if location is None or periods is None or len(cells := [*filter(None, location[1])]) < 5:
+        return None
+    latitude, longitude, offset, altitude = map(number, cells[-4:])
+    hourly = not number([*periods[1], ""][2]) > 1
+
+    def from_hour_numbers(rows: Iterable[Numbered]) -> Iterator[Numbered]:
+        """Hour 1 runs from 00:00 to 01:00, and its minutes count within it. Hourly files put 0 or 60 for them."""
+        for line, row in rows:
+            if line > periods[0] and len(row) > 5:
+                row = [*row[:3], f"{number(row[3]) - 1:g}", "60" if hourly or not number(row[4]) else row[4], *row[5:]]
+            yield line, row
+
+    return Dialect(
+        format="EPW",
+        rewrite=from_hour_numbers,
+        header_line=periods[0],
+        names=["year", "month", "day", "hour", "minute", *(name for name, _, _ in _EPW)],
+        units=[""] * 5 + [unit for _, unit, _ in _EPW],
+        missing=[-9900],
+        missing_by_name={name: [code] for name, _, code in _EPW if code},
+        zone=offset_zone(offset),
+        place=place(latitude, longitude, altitude),
+        stamp="end",
+        wind_height=10,
+    )
+
+
+def pvgis(head: Head) -> Dialect | None:
+    header = find_row(head, r"time(\(utc\))?,(.*,)?G[bd]?\([hi]\)")
+    if header is None:
+        return None
+    lag = stated(as_text([row for row in head if row[0] < header[0]]), "irradiance time offset")
+    return Dialect(
+        format="PVGIS",
+        header_line=header[0],
+        units=["W/m²" if re.search(r"\([hin]\)", name) else _PVGIS_UNITS.get(name.lower(), "") for name in header[1]],
+        zone="UTC",
+        lag=round(lag * HOUR) if abs(lag) <= 1 else 0,
+        wind_height=10,
+    )
+
+
+def nsrdb(head: Head) -> Dialect | None:
+    if len(head) < 3 or not find_row(head[:1], "source,location id,"):
+        return None
+    facts = {key.lower(): value for key, value in zip(head[0][1], head[1][1], strict=False)}
+    return Dialect(
+        format="NSRDB",
+        header_line=head[2][0],
+        units=[facts.get(f"{name.lower()} units", "") for name in head[2][1]],
+        zone=offset_zone(number(facts.get("time zone", ""))),
+        place=place(*(number(facts.get(key, "")) for key in ("latitude", "longitude", "elevation"))),
+        missing=[-9999],
+    )

@@ -1,0 +1,173 @@
+"""Finds the column that holds a weather quantity, and gives it in Wattrig's unit."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.datafiles.blocks import SECOND, Floats
+from daq.datafiles.headings import known_unit
+from daq.datafiles.table import DataTable, Series, convert, listed
+from daq.errors import suggest
+
+
+class Quantity(NamedTuple):
+    unit: str
+    low: float  # Beyond these a value is a fault or a code, not weather.
+    high: float
+    pattern: str  # matches the words of a heading
+    unless: str = "^$"
+    guesses: tuple[str, ...] = ()  # units that the size of the values tells apart
+    best: str = "^$"  # matches the one to take, of several
+
+
+NOT_SUNLIGHT = (
+    r"clear ?sky|clrsky|extraterr\w*|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net|up\w*|reflect\w*"
+    r"|temp\w*|(re)?active|wind|volt\w*|current"
+)
+_AIR = r"temp|temperatur[ae]?|température|lufttemp\w*|t ?(air|amb\w*)|te amb|air ?t\w*|ambient|dry ?bulb|^ta?( \d+ m)?$"
+TILTED = r"poa|gti|tilt\w*|in ?plane|plane of array|inclined|g i"
+_COMPONENTS = r"direct|beam|diffuse|dni|dhi|bti|dti"
+_OTHER_HEAT = (
+    r"dew\w*|wet|water|sea|soil|ground|module|cell|panel|pv|batt\w*|logger|cr \d+\w*|cm[p]? \d+|chp|case|dome|sensor"
+    r"|in|out|inlet|outlet|tank|ice|sky|chill|surface|internal|inside|indoor|apparent"
+)
+QUANTITIES = {
+    "irradiance": Quantity(
+        "W/m²", -50, 2500, rf"{TILTED}|irr\w*|\w*radia\w+|solar( rad)?|sun|insolation|pyr\w*|\w*strahlung|ray\w+|^g$",
+        rf"{NOT_SUNLIGHT}|{_COMPONENTS}|horiz\w*|ghi|zenith|azimuth|elevation|angle|height|h sun|hours", best=TILTED,
+    ),
+    "horizontal_irradiance": Quantity(
+        "W/m²", -50, 2500, r"ghi|global(?! intensity)\w*|glob|^g h$|horiz\w*|sw ?(in|down|dn)|swd|shortwave",
+        rf"{NOT_SUNLIGHT}|{TILTED}|{_COMPONENTS}",
+    ),
+    "direct_irradiance": Quantity("W/m²", -50, 1500, r"dni|direct|beam|^gb n$", rf"{NOT_SUNLIGHT}|{TILTED}|horiz\w*"),
+    "diffuse_irradiance": Quantity("W/m²", -50, 1500, r"dhi|diffuse?|dif|^gd h$", rf"{NOT_SUNLIGHT}|{TILTED}"),
+    "temperature": Quantity(
+        "°C", -90, 65, _AIR, _OTHER_HEAT, ("°C", "K"), best=r"air|amb\w*|dry|outdoor|outside",
+    ),
+    "wind_speed": Quantity(
+        "m/s", 0, 120, r"wind ?(speed|spd|vel\w*)?|ws|wspd|spd|windgeschw\w*|viento|vento?|^speed$",
+        r"dir\w*|gust|chill|run|power|turbine|energy|from",
+    ),
+    "wind_direction": Quantity("°", 0, 360, r"wind ?dir\w*|wdir|wd|dir|direction|windrichtung", r"wave|gust|smm"),
+    "pressure": Quantity(
+        "bar", 0.3, 1.2, r"pressure|press?|baro\w*|bp|bar|^sp$|^p \d+ m$|luftdruck", r"vapou?r|sea level|tendency",
+        ("bar", "kPa", "hPa", "Pa"),
+    ),
+    "humidity": Quantity("%", 0, 110, r"rh|rel ?hum\w*|humidity|hum|\w*feuchte", r"specific|absolute"),
+    "wave_height": Quantity("m", 0, 35, r"wave ?height|wvht|hs|hm 0|swh|hsig|significant"),
+    "wave_period": Quantity("s", 0, 40, r"wave ?period|peak period|energy period|^t[pe]$|dpd", best=r"energy|te"),
+}  # fmt: skip
+SUNLIGHT = tuple(name for name in QUANTITIES if name.endswith("irradiance"))
+
+_STATISTIC = r"std\w*|sd|dev|sigma|max\w*|min\w*|peak(?! period)|accum\w*|cumul\w*|flag|qc|source|uncert\w*|quality|mv"
+
+
+def words(name: str) -> str:
+    """A heading as small words: "Spd80mNStd" gives "spd 80 m n std"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced)).lower()
+
+
+def has(pattern: str, series: Series) -> bool:
+    return re.search(rf"\b(?:{pattern})\b", words(series.stem)) is not None
+
+
+def height(series: Series) -> float | None:
+    """The height in a heading such as "WS10M", "Spd80mN" or "Wind speed @ 3 m"."""
+    match = re.search(r"(?<![\d.])(\d{1,3}(?:\.\d+)?)[ _]?(?:m(?![a-z/])|M(?![a-z/])|meters?)", series.name)
+    return float(match[1]) if match and float(match[1]) > 0 else None
+
+
+def candidates(table: DataTable, name: str) -> list[Series]:
+    """The columns whose headings and units suit a quantity."""
+    quantity = QUANTITIES[name]
+    return [
+        series
+        for series in table.columns.values()
+        if has(quantity.pattern, series)
+        and not has(f"{quantity.unless}|{_STATISTIC}", series)
+        and np.isfinite(series.values).any()
+        and (not known_unit(series.unit) or _factor(table, series.unit, quantity.unit) is not None)
+    ]
+
+
+def find(table: DataTable, name: str, *, strict: bool = False) -> Series | None:
+    """The column for a quantity. Of several that suit, the likeliest is taken with a notice, unless `strict`."""
+    for key in table.options.columns:
+        if key not in QUANTITIES:
+            raise table.error(f'"{key}" is not a quantity that a column can hold; {suggest(key, QUANTITIES)}')
+    if name in table.options.columns:
+        return table.find(table.options.columns[name])
+    claimed = {table.find(given).name for given in table.options.columns.values()}
+    role = table.roles.get(name, "").lower()
+    found = [each for each in table.columns.values() if each.stem.lower() == role and np.isfinite(each.values).any()]
+    found = [each for each in found or candidates(table, name) if each.name not in claimed]
+    found = [each for each in found if has(QUANTITIES[name].best, each)] or found
+    if len(found) < 2:
+        return found[0] if found else None
+    if strict:
+        advice = table.spell(f"columns.{name}", found[0].name)
+        raise table.error(f"{name.replace('_', ' ')} could be any of {listed(found)}; choose one, as in {advice}")
+    # Air is measured at 2 m by convention, and wind as near a rotor as can be.
+    best = (
+        max(found, key=lambda each: height(each) or 0)
+        if "wind" in name
+        else min(found, key=lambda each: abs((height(each) or 2) - 2))
+    )
+    advice = table.spell(f"columns.{name}", "NAME")
+    table.notice(
+        f'{name.replace("_", " ")} is taken from "{best.name}", of {len(found)} such columns; {advice} takes another'
+    )
+    return best
+
+
+def measure(table: DataTable, name: str, series: Series) -> Floats:
+    """A column as a quantity: in its unit, with impossible values as gaps."""
+    quantity = QUANTITIES[name]
+    unit = table.options.units.get(name) or series.unit or _guess_unit(table, name, series)
+    advice = table.spell(f"units.{name}", "UNIT")
+    line = _factor(table, unit, quantity.unit)
+    if line is None:
+        raise table.error(f'"{series.name}" is in {unit}, which does not convert to {quantity.unit}; give {advice}')
+    values = series.values * line[0] + line[1]
+    wild = (values < quantity.low) | (values > quantity.high)
+    if wild.any():
+        span = f"{quantity.low:g} to {quantity.high:g} {quantity.unit}"
+        what = f"{wild.sum()} values outside {span}, such as {values[wild][0]:g}"
+        codes = len(np.unique(values[wild])) <= 2 and not wild.all()
+        if wild.sum() > 0.2 * np.isfinite(values).sum() and not codes:
+            raise table.error(f'"{series.name}" has {what}; if it is not in {unit}, give {advice}')
+        table.notice(f'"{series.name}" has {what}, which are read as gaps')
+    return np.where(wild, np.nan, values)
+
+
+def read(table: DataTable, name: str, *, strict: bool = False) -> Floats | None:
+    """A quantity's values, if the table has it."""
+    series = find(table, name, strict=strict)
+    return None if series is None else measure(table, name, series)
+
+
+def _guess_unit(table: DataTable, name: str, series: Series) -> str:
+    quantity, present = QUANTITIES[name], series.values[np.isfinite(series.values)]
+    middle = np.median(present, keepdims=True) if present.size else np.zeros(1)
+    fitting = [u for u in quantity.guesses if quantity.low <= convert(middle, u, quantity.unit)[0] <= quantity.high]
+    unit = fitting[0] if fitting else quantity.unit
+    if name == "humidity" and present.max(initial=0) <= 1.1:
+        unit = "fraction"
+    table.assume(series, unit)
+    return unit
+
+
+def _factor(table: DataTable, unit: str, wanted: str) -> tuple[Floats | float, float] | None:
+    """The scale and offset from one unit to another. Energy per area becomes the mean power over its row's time."""
+    if (unit, wanted) == ("fraction", "%"):
+        return 100.0, 0.0
+    for target in (wanted, "J/m²") if wanted == "W/m²" else (wanted,):
+        try:
+            offset, one = convert(np.array([0.0, 1.0]), unit, target)
+        except ValueError:
+            continue
+        return (one - offset if target == wanted else one * SECOND / table.spans()), offset
+    return None

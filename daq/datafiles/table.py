@@ -1,0 +1,171 @@
+"""A data file or a journal, read: columns of numbers, with their units and times."""
+
+import re
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.datafiles.blocks import DAY, HOUR, SECOND, Floats, Times
+from daq.datafiles.headings import spelled, split_heading, squeeze
+from daq.datafiles.options import ReadOptions, Spell, Stamp, as_flag
+from daq.errors import InputError, suggest
+
+
+class Site(NamedTuple):
+    latitude: float  # degrees north
+    longitude: float  # degrees east
+    altitude: float = 0.0  # m
+    utc_offset: float = 0.0  # hours
+
+
+class Series(NamedTuple):
+    name: str  # the heading, as written
+    unit: str
+    values: Floats  # NaN where missing
+
+    @property
+    def stem(self) -> str:
+        """The name without its unit."""
+        return split_heading(self.name)[0]
+
+    def summary(self) -> dict[str, float]:
+        present = self.values[np.isfinite(self.values)]
+        spread = (present.mean(), present.min(), present.max()) if present.size else (np.nan,) * 3
+        return {"count": present.size, **dict(zip(("mean", "min", "max"), map(float, spread), strict=True))}
+
+
+@dataclass(kw_only=True)
+class DataTable:
+    origin: str  # the file or rig, for messages
+    columns: dict[str, Series]
+    times: Times | None = None  # in order, in ns: of UTC if `zoned`, as written if only `dated`, else from a zero
+    dated: bool = True
+    zoned: bool = True
+    utc_offset: float | None = None  # hours by which the local standard time is ahead, if known
+    stamp: Stamp = "instant"
+    lag: int = 0  # ns by which irradiance is later than its row's time
+    format: str = "delimited text"
+    site: Site | None = None
+    wind_height: float | None = None
+    roles: dict[str, str] = field(default_factory=dict)  # the columns in which the format keeps weather quantities
+    simulated: bool = False
+    notices: list[str] = field(default_factory=list)
+    options: ReadOptions = field(default_factory=ReadOptions)
+    spell: Spell = as_flag
+
+    @property
+    def rows(self) -> int:
+        return max((len(series.values) for series in self.columns.values()), default=0)
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def assume(self, series: Series, unit: str) -> None:
+        """Say that a column without a unit is taken to have this one. All such columns share one notice."""
+        opening = f"no unit is given, so these are assumed ({self.spell('units.NAME', 'UNIT')} sets another): "
+        entry = f'"{series.name}" in {unit}'
+        place = next((index for index, text in enumerate(self.notices) if text.startswith(opening)), None)
+        if place is None:
+            self.notices.append(opening + entry)
+        elif entry not in self.notices[place]:
+            self.notices[place] += f", {entry}"
+
+    def error(self, text: str) -> InputError:
+        return InputError(f"{self.origin}: {text}")
+
+    def find(self, name: str) -> Series:
+        """The column of this name, in any letter case, with or without its unit."""
+        if name in self.columns:
+            return self.columns[name]
+        wanted = squeeze(name)
+        found = [each for each in self.columns.values() if wanted in (squeeze(each.name), squeeze(each.stem))]
+        if len(found) > 1:
+            raise self.error(f'"{name}" could be {listed(found)}; give the whole heading')
+        if not found:
+            raise self.error(f'no column of numbers named "{name}"; {suggest(name, self.columns)}')
+        return found[0]
+
+    def pick(self, what: str, pattern: str, option: str, given: str | None = None) -> Series:
+        """The column named `given`, or else the only one whose name matches `pattern`."""
+        if given is not None:
+            return self.find(given)
+        found = [each for each in self.columns.values() if re.search(pattern, each.stem, re.IGNORECASE)]
+        if len(found) != 1:
+            among = listed(found or list(self.columns.values()))
+            raise self.error(f"cannot tell which column holds {what}; name one of {among} with {option}")
+        return found[0]
+
+    def values(self, name: str, unit: str) -> Floats:
+        """A column in `unit`. One that states no unit is taken to be in it, with a notice."""
+        series = self.find(name)
+        if not series.unit and unit:
+            self.assume(series, unit)
+        try:
+            return convert(series.values, series.unit or unit, unit)
+        except ValueError:
+            advice = self.spell(f"units.{series.name}", unit)
+            raise self.error(
+                f'"{series.name}" is in {series.unit}, which does not convert to {unit}; if it is not, give {advice}'
+            ) from None
+
+    def clock(self) -> Times:
+        """The rows' times."""
+        if self.times is None:
+            raise self.error(
+                f"found no times; name their column with {self.spell('time_columns', 'NAME')}, and if it counts"
+                f" from a zero, its unit with {self.spell('units.NAME', 's')}"
+            )
+        return self.times
+
+    def step(self) -> int:
+        """The usual time between rows, in ns."""
+        steps = np.diff(self.clock())
+        if not steps.any():
+            raise self.error("needs rows at two or more times")
+        return int(np.quantile(steps[steps > 0], 0.5, method="lower"))
+
+    def spans(self) -> Times:
+        """The time that each row stands for, in ns: the usual step, or in monthly data the month."""
+        step, times = self.step(), self.clock()
+        if not 28 * DAY <= step <= 31 * DAY:
+            return np.full(len(times), step)
+        months = self.local(times - (self.stamp == "end")).astype("datetime64[M]")
+        return np.asarray((months + 1).astype("datetime64[ns]") - months, np.int64)
+
+    def middles(self) -> Times:
+        """The instant that each row stands for: the middle of its interval, if it is a mean."""
+        if self.stamp == "instant":
+            return self.clock() + self.lag
+        return self.clock() + self.spans() // (2 if self.stamp == "start" else -2)
+
+    def local(self, times: Times) -> np.ndarray:
+        """Times as the local standard clock shows them."""
+        return (times + round((self.utc_offset or 0) * HOUR)).astype("datetime64[ns]")
+
+    def take(self, rows: np.ndarray | slice) -> "DataTable":
+        """Some of the rows. The two tables share their notices."""
+        columns = {name: each._replace(values=each.values[rows]) for name, each in self.columns.items()}
+        return replace(self, columns=columns, times=None if self.times is None else self.times[rows])
+
+    def written(self, time: int) -> str:
+        """A time in ISO 8601, with Z only if the zone is known."""
+        if not self.dated:
+            return f"{time / SECOND:g} s"
+        unit = "s" if time % SECOND == 0 else "ms" if time % 1_000_000 == 0 else "us"
+        return str(np.datetime64(int(time), "ns").astype(f"datetime64[{unit}]")) + "Z" * self.zoned
+
+
+def convert(values: Floats, unit: str, wanted: str) -> Floats:
+    """Values in another unit. Raises ValueError if the two do not measure the same thing."""
+    if spelled(unit) == wanted or unit == wanted:
+        return values
+    from daq.rig.units import conversion
+
+    scale, offset = conversion(spelled(unit), wanted)
+    return values * scale + offset
+
+
+def listed(columns: list[Series]) -> str:
+    return ", ".join(f'"{each.name:.60}"' for each in columns[:12]) + (", ..." if len(columns) > 12 else "")

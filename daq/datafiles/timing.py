@@ -1,0 +1,103 @@
+"""Settles a table's times: the order of its dates, its zone, and the order of its rows."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from daq.datafiles.blocks import DAY, MINUTE, Times
+from daq.datafiles.clock import TYPICAL_YEAR, Readings
+from daq.datafiles.dates import NEVER, midnights, standard_offset, to_utc, unbroken_order
+from daq.datafiles.options import zone
+from daq.datafiles.stamps import NO_OFFSET, ZONES
+from daq.datafiles.table import DataTable
+
+Quote = Callable[[int], str]  # a row's place in the file and its text, for a message
+
+_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def stated_zone(text: str) -> str | None:
+    """The zone in a heading such as "Date Time, GMT-04:00", "time_utc" or "time [Europe/Paris]"."""
+    found = re.findall(r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d[\d:.]*)?(?![a-z])", text, re.IGNORECASE)
+    found += re.findall(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+", text)
+    found += [f"UTC{ZONES[word]:+}" for word in re.findall(r"\b(?:[emph]|ak)st\b", text.lower())]
+    for name in found[:5]:
+        try:
+            zone(name)
+        except ValueError:
+            continue
+        return str(name)
+    return None
+
+
+def choose_order(table: DataTable, readings: Readings, hint: str | None, quote: Quote) -> Times:
+    """The clock readings, under the one order of day and month that the options or the file support."""
+    choices, given = readings.by_order, table.options.date_order
+    if len(choices) == 1:
+        return next(iter(choices.values()))
+    if given in choices:
+        return choices[given]
+    order = unbroken_order(choices)
+    if hint in choices and order in (None, hint):
+        return choices[hint]
+    if order is None:
+        first, second = [*choices.values()][:2]
+        ways = " or ".join(f"{_WORDS[order]} ({table.spell('date_order', order)})" for order in choices)
+        raise table.error(f"the dates could be {ways}; say which. See {quote(int(np.argmax(first != second)))}")
+    other = table.spell("date_order", next(each for each in choices if each != order))
+    table.notice(f"the dates are read {_WORDS[order]}, as only then do the rows follow on; if not, give {other}")
+    return choices[order]
+
+
+def place_in_time(table: DataTable, local: Times, offsets: Times | None, stated: str | None, quote: Quote) -> None:
+    """Set the table's times from clock readings in the order they were made. Without a zone they stay as written."""
+    name = table.options.timezone or stated
+    own = np.zeros(len(local), bool) if offsets is None else offsets != NO_OFFSET
+    table.times, table.zoned = local.copy(), name is not None or bool(own.any())
+    if name is not None:
+        table.utc_offset = standard_offset(zone(name), int(local[0]))
+        if stated and standard_offset(zone(stated), int(local[0])) != table.utc_offset and not own.all():
+            table.notice(f"the file's zone, {stated}, is overridden by {name}")
+        if not own.all():
+            table.times, skipped = to_utc(local, zone(name))
+            if (skipped & ~own).any():
+                fixed = table.spell("timezone", f"UTC{table.utc_offset:+g}")
+                raise table.error(
+                    f"clocks in {name} skipped the time on {quote(int(np.argmax(skipped & ~own)))};"
+                    f" if the logger ignores summer time, give {fixed}"
+                )
+    elif own.any() and not own.all():
+        advice = table.spell("timezone", "ZONE")
+        raise table.error(
+            f"only some times state a zone; give {advice} for the others, as on {quote(int(own.argmin()))}"
+        )
+    if offsets is not None and own.any():
+        table.times[own] = local[own] - offsets[own] * MINUTE
+        if name is None:
+            table.utc_offset = float(offsets[own].min()) / 60
+    if table.utc_offset == 0 and not table.options.timezone:
+        table.utc_offset = None  # A clock in UTC says nothing of the local time.
+
+
+def as_one_year(table: DataTable) -> DataTable:
+    """A typical year, whose months come from different years, moved into one. Any other table is returned as it is."""
+    if table.times is None or not table.dated or table.times[-1] - table.times[0] < 320 * DAY:
+        return table
+    # The midnight that ends an interval belongs to the day before.
+    local = table.local(table.times).astype(np.int64) - (table.stamp == "end")
+    months = local.astype("datetime64[ns]").astype("datetime64[M]")
+    within = local - months.astype("datetime64[ns]").astype(np.int64)
+    month = months.astype(np.int64) % 12 + 1
+    leap = np.count_nonzero((month == 2) & (within > 28 * DAY)) > 0
+    starts = midnights(np.full(len(month), TYPICAL_YEAR + 3 * leap), month, np.ones(len(month)))
+    folded = starts + within - local + table.times
+    if NEVER in starts or np.ptp(table.times) - np.ptp(folded) < 300 * DAY or len(np.unique(folded)) < len(folded):
+        return table
+    if len(folded) * table.step() < 0.9 * np.ptp(folded):
+        return table
+    table.notice(
+        f"the months come from different years, as in a typical year, and are put in {TYPICAL_YEAR + 3 * leap}"
+    )
+    return replace(table, times=folded).take(np.argsort(folded))

@@ -1,0 +1,162 @@
+"""A weather file, ready to drive simulated plants."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from daq.datafiles import quantities
+from daq.datafiles.blocks import HOUR, Floats, Times
+from daq.datafiles.options import ReadOptions, Spell, as_setting
+from daq.datafiles.reader import read_table
+from daq.datafiles.sun import hours_off, in_plane, sun_over
+from daq.datafiles.table import DataTable, Series, Site, listed
+
+COARSEST = 3 * HOUR  # Longer means have lost the shape of the day.
+_AS_WEATHER = as_setting("weather")
+
+
+@dataclass(kw_only=True)
+class Weather:
+    times: Times  # UTC in ns, rising; each is the instant that its values stand for
+    start: int
+    end: int
+    columns: dict[str, Floats]  # by the names of `quantities.QUANTITIES`; NaN in gaps
+    site: Site | None
+    utc_offset: float | None  # hours; a file may give its zone and no site
+    wind_height: float | None
+    notices: list[str]
+
+
+def read_weather(
+    path: Path,
+    options: ReadOptions,
+    *,
+    tilt: float,
+    azimuth: float,
+    albedo: float = 0.2,
+    utc_offset: float | None = None,
+    spell: Spell = _AS_WEATHER,
+) -> Weather:
+    """`irradiance` is in the plane of `tilt` and `azimuth` (180 is south). `utc_offset` is for a clock with no zone."""
+    table = one_row_a_time(_in_utc(read_table(path, options, spell), utc_offset))
+    step, columns = table.step(), {}
+    wind = quantities.find(table, "wind_speed")
+    for name in quantities.QUANTITIES:
+        if name not in quantities.SUNLIGHT and (values := quantities.read(table, name)) is not None:
+            columns[name] = values
+    columns |= _sunlight(table, tilt, azimuth, albedo)
+    if not columns:
+        raise table.error(
+            f"cannot tell which of {listed([*table.columns.values()])} is weather;"
+            f" name a column, as in {spell('columns.irradiance', 'NAME')} or {spell('columns.wind_speed', 'NAME')}"
+        )
+    holes = np.diff(table.clock()) > 2 * table.spans()[:-1]
+    if holes.any():
+        first = table.written(table.clock()[holes.argmax()])
+        table.notice(
+            f"rows are missing after {first}" + (f", and in all {holes.sum()} times" if holes.sum() > 1 else "")
+        )
+    ending = table.stamp == "end"
+    return Weather(
+        times=table.middles(),
+        start=int(table.clock()[0]) - step * ending,
+        end=int(table.clock()[-1]) + step * (not ending),
+        columns=columns,
+        site=table.site,
+        utc_offset=table.utc_offset,
+        wind_height=(quantities.height(wind) if wind else None) or table.wind_height,
+        notices=[f"{path.name}: {notice}" for notice in table.notices],
+    )
+
+
+def one_row_a_time(table: DataTable) -> DataTable:
+    """The table without rows that repeat a time. Repeats with other values are refused, unless they are very few."""
+    repeats = np.flatnonzero(np.diff(table.clock()) == 0) + 1
+    if not repeats.size:
+        return table
+    differ = np.zeros(len(repeats), bool)
+    for series in table.columns.values():
+        differ |= ~np.isclose(series.values[repeats], series.values[repeats - 1], rtol=0, atol=0, equal_nan=True)
+    if differ.any():
+        first = table.written(table.clock()[repeats[differ][0]])
+        problem = f"{differ.sum()} rows repeat a time with other values, from {first}"
+        advice = f"if the clock went back for winter, give its zone, as in {table.spell('timezone', 'Europe/Paris')}"
+        if differ.sum() > table.rows / 100:
+            raise table.error(f"{problem}; keep one row for each time, with its seconds, or {advice}")
+        table.notice(f"{problem}, and are left out; {advice}")
+    return table.take(np.delete(np.arange(table.rows), repeats))
+
+
+def check_against_the_sun(table: DataTable, horizontal: Floats, site: Site) -> None:
+    """Stop if the light falls at night, as it does when the zone or the longitude is wrong."""
+    if hours := hours_off(table.middles(), horizontal, site):
+        raise table.error(
+            f"the irradiance comes about {abs(hours):g} h {'later' if hours > 0 else 'earlier'} than the sun at"
+            f" {site.latitude:g}° N, {site.longitude:g}° E; check that longitude, or give the clock's true zone"
+            f" with {table.spell('timezone', 'ZONE')}"
+        )
+
+
+def _in_utc(table: DataTable, offset: float | None) -> DataTable:
+    times, advice = table.clock(), table.spell("timezone", "UTC+1")
+    if table.zoned:
+        return table
+    if table.site:
+        raise table.error(
+            f"the file gives a site but no time zone, which the sun's position needs; give one, as in {advice}"
+        )
+    if not table.dated:
+        table.notice("the times have no date, and count from midnight on 1 January 2001")
+        times = times + np.datetime64("2001-01-01", "ns").astype(np.int64)
+    else:
+        whose = "UTC" if offset is None else f"the site's, UTC{offset:+g}"
+        table.notice(f"the times have no zone, and are taken as {whose}; if not, give one, as in {advice}")
+    return replace(table, times=times - round((offset or 0) * HOUR), dated=True, zoned=True)
+
+
+def _sunlight(table: DataTable, tilt: float, azimuth: float, albedo: float) -> dict[str, Floats]:
+    chosen = {name for name in ("irradiance", "horizontal_irradiance") if name in table.options.columns}
+    found: dict[str, Series] = {}
+    for name in quantities.SUNLIGHT:
+        main = name in ("irradiance", "horizontal_irradiance")
+        if main and chosen and name not in chosen:
+            continue
+        if series := quantities.find(table, name, strict=main and "irradiance" not in found):
+            found[name] = series
+    if not found.keys() & {"irradiance", "horizontal_irradiance"}:
+        _refuse_unnamed_sunlight(table, found)
+    columns = {name: quantities.measure(table, name, series) for name, series in found.items()}
+    if columns and table.step() > COARSEST:
+        raise table.error(
+            f"the rows are {table.step() / HOUR:g} h apart, too far to show the sun's course; use hourly data"
+        )
+    if "irradiance" in columns and (not table.site or chosen or quantities.has(quantities.TILTED, found["irradiance"])):
+        table.notice(f'"{found["irradiance"].name}" is taken as the irradiance in the plane of the rig')
+        return columns
+    if "irradiance" in columns:  # At a weather station, plain "irradiance" is horizontal.
+        columns.setdefault("horizontal_irradiance", columns.pop("irradiance"))
+    if (horizontal := columns.get("horizontal_irradiance")) is None:
+        return columns
+    if table.site is None:
+        table.notice(
+            f'the file gives no site, so "{found["horizontal_irradiance"].name}" is taken as in-plane irradiance'
+        )
+        return columns | {"irradiance": horizontal}
+    check_against_the_sun(table, horizontal, table.site)
+    at = sun_over(table.middles(), table.step() * (table.stamp != "instant"), table.site)
+    parts = columns.get("diffuse_irradiance"), columns.get("direct_irradiance")
+    return columns | {"irradiance": in_plane(at, horizontal, *parts, tilt, azimuth, albedo)}
+
+
+def _refuse_unnamed_sunlight(table: DataTable, found: dict[str, Series]) -> None:
+    """A column in W/m² under a name that says nothing is likely the irradiance: running without it would mislead."""
+    taken = {series.name for series in found.values()}
+    others = [
+        series
+        for series in table.columns.values()
+        if series.unit == "W/m²" and series.name not in taken and not quantities.has(quantities.NOT_SUNLIGHT, series)
+    ]
+    if others:
+        advice = table.spell("columns.irradiance", others[0].name)
+        raise table.error(f"cannot tell whether {listed(others)} is the irradiance; if so, give {advice}")
