@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 from daq.records import Scan
 
 _PLAIN = struct.Struct("<II")  # scans, channels
-_INTEGERS = struct.Struct("<qqqB")  # the first, the least difference, the differences' common factor, their bytes
+_INTEGERS = struct.Struct("<qqQ?")  # the first; the rest's least and common factor; whether they are differences
 _COLUMN = struct.Struct("<Idd")  # values present; a multiplier and a divisor, which are 0 if the bits are kept
 _DECIMALS = [(1.0, 10.0**digits) for digits in range(10)]
 _EXACT = 2.0**53
@@ -122,20 +122,24 @@ def _words(planes: bytes, length: int) -> bytearray:
 
 
 def _pack_integers(numbers: Sequence[int]) -> bytes:
-    steps = list(map(sub, numbers[1:], numbers))
-    least = min(steps, default=0)
-    steps = [step - least for step in steps]
-    factor = gcd(*steps) or 1
+    """The numbers after the first, or their differences if those spread less, above the least of them."""
+    steps, rest = list(map(sub, numbers[1:], numbers)), numbers[1:]
+    least, greatest = min(steps, default=0), max(steps, default=0)
+    lowest, highest = min(rest, default=0), max(rest, default=0)
+    stepwise = greatest - least < highest - lowest
+    items, least, greatest = (steps, least, greatest) if stepwise else (rest, lowest, highest)
+    items = [item - least for item in items]
+    factor = gcd(*items) or 1
     if factor > 1:
-        steps = [step // factor for step in steps]
-    size = (max(steps, default=0).bit_length() + 7) // 8
-    return _INTEGERS.pack(numbers[0], least, factor, size) + _planes(array("Q", steps).tobytes(), size)
+        items = [item // factor for item in items]
+    size = (((greatest - least) // factor).bit_length() + 7) // 8
+    return _INTEGERS.pack(numbers[0], least, factor, stepwise) + _planes(array("Q", items).tobytes(), size)
 
 
 def _unpack_integers(data: bytes, length: int) -> list[int]:
-    first, least, factor, _ = _INTEGERS.unpack_from(data)
-    steps = array("Q", _words(data[_INTEGERS.size :], length - 1))
-    return list(accumulate([least + factor * step for step in steps], initial=first))
+    first, least, factor, stepwise = _INTEGERS.unpack_from(data)
+    items = [least + factor * item for item in array("Q", _words(data[_INTEGERS.size :], length - 1))]
+    return list(accumulate(items, initial=first)) if stepwise else [first, *items]
 
 
 def _pack_column(values: list[float], resolution: float) -> bytes:

@@ -11,6 +11,7 @@ from daq.records import Level, Owner, iso
 class Handover(NamedTuple):
     runs: int = 0
     used_until: int = 0  # the latest time of any record
+    ended: int = 0  # that of the previous run's last
     commands: Sequence[str] = ()  # the ids of recent commands, oldest first
     remarks: Sequence[tuple[str, Level]] = ()
 
@@ -36,4 +37,4 @@ def read_handover(store: Store, owners: Sequence[Owner]) -> Handover:
         remarks.append(("units have changed since the previous run: " + ", ".join(changed), "warning"))
     (used_until,) = db.execute("SELECT max(last + shift) FROM runs").fetchone()
     commands = [name for (name,) in db.execute("SELECT name FROM commands ORDER BY id")]
-    return Handover(run, used_until, commands, remarks)
+    return Handover(run, used_until, last, commands, remarks)

@@ -73,6 +73,11 @@ class Store:
         self.db.commit()
         return self._run
 
+    def correct(self, shift: int) -> None:
+        """Notes how far the run's clock has been corrected in all."""
+        if self.db.execute("SELECT shift FROM runs WHERE id = ?", (self._run,)).fetchone() != (shift,):
+            self.db.execute("UPDATE runs SET shift = ? WHERE id = ?", (shift, self._run))
+
     def commit(self, batches: Iterable[Batch]) -> None:
         """Writes the batches, and returns when they are on the disk."""
         for batch in batches:
@@ -88,8 +93,8 @@ class Store:
                 self.db.execute("DELETE FROM commands WHERE id <= ?", (number - REMEMBERED_COMMANDS,))
             if times:
                 self.db.execute(
-                    "UPDATE runs SET shift = ?, first = min(first, ?), last = max(last, ?) WHERE id = ?",
-                    (batch.shift, min(times), max(times), self._run),
+                    "UPDATE runs SET first = min(first, ?), last = max(last, ?) WHERE id = ?",
+                    (min(times), max(times), self._run),
                 )
         self.db.commit()
 

@@ -7,6 +7,7 @@ import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from math import inf
 from pathlib import Path
 from typing import TypeVar
 
@@ -25,6 +26,7 @@ QUEUE_LIMIT = 1_000_000  # values, which take some 35 MB
 _SCAN_WEIGHT = 10  # what a scan itself takes, and an event, in values
 _EVENT_WEIGHT = 30
 _EVENT_RESERVE = 1000 * _EVENT_WEIGHT
+_OVERFLOW = "{} values lost: the disk did not take them, and the queue was full"
 
 
 class JournalUnavailable(Exception):
@@ -40,7 +42,6 @@ class JournalWriter:
         self.path = path
         self.committed = asyncio.Event()
         self.lost = 0
-        self.commit_time = 0.0
         self.size = 0
         self.disk_free = 0
         self._config, self._header, self._now, self._notices = config, header, now, notices
@@ -49,14 +50,19 @@ class JournalWriter:
         self._handover = Handover()
         self._batches = [Batch()]
         self._weight = 0
-        self._overflow = 0
+        self._commit_took = 0.0
+        self._commit_due = inf
         self._closing = False
         self._wake = asyncio.Event()
 
+    @property
+    def commit_time(self) -> float:
+        """How long the latest commit took; or, while the disk hangs, how overdue the next is."""
+        return max(self._commit_took, time.monotonic() - self._commit_due)
+
     def scan(self, scan: Scan) -> None:
         if self._weight > QUEUE_LIMIT:
-            self.lost += len(scan.values)
-            self._overflow += len(scan.values)
+            self._overflow(len(scan.values))
             return
         self._batches[-1].scans.append(scan)
         self._weight += len(scan.values) + _SCAN_WEIGHT
@@ -65,8 +71,7 @@ class JournalWriter:
 
     def event(self, event: Event) -> None:
         if self._weight > QUEUE_LIMIT + _EVENT_RESERVE:
-            self.lost += 1
-            self._overflow += 1
+            self._overflow(1)
             return
         self._batches[-1].events.append(event)
         self._weight += _EVENT_WEIGHT
@@ -163,6 +168,7 @@ class JournalWriter:
     async def _commit(self) -> None:
         count, weight, started = len(self._batches), self._weight, time.monotonic()
         batches = self._batches[:]
+        self._commit_due = started + self._config.commit_interval
         self._batches.append(Batch(batches[-1].shift))
         try:
             await self.call(lambda store: store.commit(batches))
@@ -172,10 +178,13 @@ class JournalWriter:
             del self._batches[:count]
             self._weight -= weight
             self.committed.set()
+            self._notices.count("journal", _OVERFLOW, 0)
             self._notices.up("journal", "the journal can be written again")
-        self.commit_time = time.monotonic() - started
-        overflow, self._overflow = self._overflow, 0
-        self._notices.count("journal", "{} values lost: the disk did not take them, and the queue was full", overflow)
+        self._commit_took = time.monotonic() - started
+
+    def _overflow(self, values: int) -> None:
+        self.lost += values
+        self._notices.count("journal", _OVERFLOW, values)
 
     async def _tidy(self, budget: float) -> None:
         with contextlib.suppress(JournalUnavailable):
@@ -203,7 +212,9 @@ class JournalWriter:
 
     def _do(self, job: Callable[[Store], T], now: int, shift: int) -> T:
         try:
-            return job(self._store or self._open(now, shift))
+            store = self._store or self._open(now, shift)
+            store.correct(shift)
+            return job(store)
         except sqlite3.Error as error:
             if is_damage(error):
                 if self._store is not None:

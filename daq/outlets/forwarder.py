@@ -50,6 +50,10 @@ class Forwarder:
                 async with asyncio.timeout_at(self._not_before if self._not_before > loop.time() else None):
                     await self._journal.committed.wait()
 
+    def hold(self, seconds: float) -> None:
+        """Sends nothing for so long, unless the run ends first."""
+        self._not_before = max(self._retry_after, asyncio.get_running_loop().time() + seconds)
+
     def finish(self) -> None:
         """Asks for one last try: at once, unless InfluxDB has said when to come back."""
         self._finishing = True

@@ -20,6 +20,7 @@ _MOST_VALUES = 200_000
 _MOST_NOTES = 1000
 _WINDOW = 200  # messages that may be sent before the broker must confirm them
 _CONFIRM_EVERY = 1.0
+_GATHER = 0.005  # the scans of one cycle then go in one write
 _PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0)
 
 
@@ -54,7 +55,8 @@ class MqttOutlet:
     def scan(self, scan: Scan) -> None:
         self.dropped += len(self._scans) == self._scans.maxlen
         self._scans.append(scan)
-        self._waiting.set()
+        if len(self._scans) == 1:
+            asyncio.get_running_loop().call_later(_GATHER, self._waiting.set)
 
     def event(self, event: Event) -> None:
         self._note("events", event._asdict() | {"time": iso(event.time)})
@@ -95,10 +97,11 @@ class MqttOutlet:
         self._notices.up("mqtt", f"connected to {self._broker.url}")
 
     async def _listen(self, connection: Connection) -> None:
+        prefix = f"{self._root}set/"
         async for message in connection.messages:
-            # An empty message is how a retained one is cleared.
-            if isinstance(message.payload, bytes) and message.payload:
-                channel = message.topic.value.removeprefix(f"{self._root}set/").replace("/", ".")
+            # An empty message is how a retained one is cleared. amqtt also delivers topics that were not asked for.
+            if isinstance(message.payload, bytes) and message.payload and message.topic.value.startswith(prefix):
+                channel = message.topic.value.removeprefix(prefix).replace("/", ".")
                 self._note("ack", self._commands.handle(channel, message.payload, bool(message.retain)))
 
     async def _publish(self, connection: Connection) -> None:
@@ -110,10 +113,9 @@ class MqttOutlet:
                 await self._waiting.wait()
             if self._notes:
                 await self._publish_note(connection)
-            for _ in range(min(len(self._scans), 10)):
-                scan = self._scans.popleft()
-                self._unconfirmed += 1
-                connection.send(f"{self._root}data/{scan.owner.name}", self._data(scan))
+            scans = [self._scans.popleft() for _ in range(min(len(self._scans), 10))]
+            self._unconfirmed += len(scans)
+            connection.send((f"{self._root}data/{scan.owner.name}".encode(), self._data(scan)) for scan in scans)
             if self._unconfirmed >= _WINDOW or loop.time() - confirmed >= _CONFIRM_EVERY:
                 await connection.confirm()
                 self._unconfirmed, confirmed = 0, loop.time()

@@ -25,12 +25,14 @@ from daq.rig.outlets import InfluxConfig, JournalConfig, MqttConfig
 
 if TYPE_CHECKING:
     from daq.outlets.mqtt import MqttOutlet
+    from daq.outlets.mqtt_client import Broker
 
 log = logging.getLogger(__name__)
 
 FLUSH_TIME = 5.0
 _GOODBYE_TIME = 2.0
 _DISK_TIME = 10.0
+_CLOCK_TIME = 180.0
 _LONGEST_MESSAGE = 4000
 # Packing and formatting run in threads. By default each could keep the event loop from Python for 5 ms at a time.
 _SWITCH_INTERVAL = 0.0002
@@ -55,7 +57,7 @@ class Recorder:
         command: Command,
     ) -> None:
         self.listeners: list[Sink] = []
-        self._clock = clock
+        self._clock, self._source = clock, source
         self._notices = notices = Notices(clock.utc, self.event)
         path = journal_path(data_folder, source)
         self._journal = JournalWriter(path, journal, RunHeader(rig, rig_text, owners), clock.utc, notices)
@@ -64,6 +66,7 @@ class Recorder:
         self._steps = 0
         self._correction: tuple[int, int] | None = None  # its size, and when it was made
         self._database = self._forwarder = self._commands = None
+        self.broker: Broker | None = None
         self._listener: socket.socket | None = None
         self._mqtt: MqttOutlet | None = None
         if influxdb is not None:
@@ -72,11 +75,11 @@ class Recorder:
             self.addresses["influxdb"] = influxdb.url
         if mqtt is not None:
             from daq.outlets import mqtt as live
-            from daq.outlets.mqtt_client import Broker
+            from daq.outlets import mqtt_client
 
-            self._broker = Broker(mqtt.url, mqtt, folder)
+            self.broker = mqtt_client.Broker(mqtt.url, mqtt, folder)
             self._commands = Commands(mqtt, command, clock.utc, notices, self._journal.remember)
-            self._mqtt = live.MqttOutlet(self._broker, _identifier(path), rig, source, owners, self._commands, notices)
+            self._mqtt = live.MqttOutlet(self.broker, _identifier(path), rig, source, owners, self._commands, notices)
 
     def scan(self, scan: Scan) -> None:
         if self._correction is not None:
@@ -119,20 +122,16 @@ class Recorder:
         self._clock.on_step = self._stepped
         for remark, level in handover.remarks:
             self._notices.say("journal", remark, level)
-        if (behind := handover.used_until - self._clock.utc()) > SECOND:
-            message = (
-                f"the clock is {behind / SECOND:.0f} s behind the journal's latest record, so one of them is wrong"
-            )
-            self._notices.say("clock", message, "warning", "clock")
+        self._check_clock(handover.ended)
         self._start("retention", lambda: self._journal.expire(unsent_too=self._forwarder is None))
         if self._forwarder:
             self._start("influxdb", self._forwarder.run)
-        if self._mqtt and self._commands:
-            if self._broker.url == "embedded":
+        if self._mqtt and self._commands and self.broker:
+            if self.broker.url == "embedded":
                 self._listener = listener = broker.listen()
-                self._broker.url = f"mqtt://127.0.0.1:{listener.getsockname()[1]}"
+                self.broker.url = f"mqtt://127.0.0.1:{listener.getsockname()[1]}"
                 self._start("broker", lambda: broker.keep_running(listener, self._notices))
-            self.addresses["mqtt"] = self._broker.url
+            self.addresses["mqtt"] = self.broker.url
             self._commands.recall(handover.commands)
             self._start("mqtt", self._mqtt.run)
         return self
@@ -189,11 +188,23 @@ class Recorder:
             task.cancel()
             await asyncio.wait([task], timeout=1)
 
+    def _check_clock(self, ended: int) -> None:
+        if (behind := (ended - self._clock.utc()) / SECOND) <= 1:
+            return
+        message = f"the clock is {behind:.0f} s behind the previous run's last record, so one of them is wrong"
+        if self._forwarder and self._source == "real" and behind > 60:
+            # What InfluxDB has cannot be corrected, and a Pi that has just booted is about to get the time.
+            self._forwarder.hold(_CLOCK_TIME)
+            message += f"; forwarding waits up to {_CLOCK_TIME:.0f} s for the clock to be set"
+        self._notices.say("clock", message, "warning", "clock")
+
     def _stepped(self, step: Step) -> None:
         self._steps += 1
         if step.corrects:
             self._journal.correct(step.size)
             self._correction = (step.size, self._clock.utc())
+            if self._forwarder:
+                self._forwarder.hold(0)
         self._notices.say("clock", _describe(step, self._clock.utc()), "warning", "clock")
 
     def _corrected(self, time: int) -> int:

@@ -63,6 +63,21 @@ async def test_a_clock_that_starts_3_hours_slow_and_later_steps_back_5_s(tmp_pat
     assert bench.health()["clock_steps"] == 2
 
 
+async def test_forwarding_waits_for_a_clock_that_is_known_to_be_wrong(tmp_path, influxd):
+    machine, database = Machine(), {"url": influxd.url, "database": "lab"}
+    async with Bench(tmp_path, clock=machine.clock) as bench:
+        run(bench, machine.scans(10))
+    rebooted = Machine(error=-3 * HOUR)
+    rebooted.elapsed = machine.elapsed
+    async with Bench(tmp_path, clock=rebooted.clock, influxdb=database) as bench:
+        for scan in rebooted.scans(20):
+            await bench.feed([scan])
+        rebooted.error = 0
+        run(bench, rebooted.scans(10))
+        await until(lambda: len(influxd.query("SELECT * FROM meter")) >= 40)
+    assert [round((row["time"] - NOON) / SECOND, 3) for row in influxd.query("SELECT * FROM meter")] == list(range(40))
+
+
 async def test_a_scan_that_is_under_way_during_a_correction_is_corrected_too(tmp_path):
     machine = Machine(error=-3 * HOUR)
     async with Bench(tmp_path, clock=machine.clock) as bench:
@@ -90,7 +105,7 @@ async def test_a_machine_that_boots_with_the_same_old_time_overwrites_nothing(tm
         machine = Machine()
         async with Bench(tmp_path, clock=machine.clock) as bench:
             run(bench, machine.scans(20))
-        assert bool(bench.said("19 s behind the journal's latest record")) == (boot > 0)
+        assert bool(bench.said("19 s behind the previous run's last record")) == (boot > 0)
     assert len(set(table(bench.reader)[0])) == 60
 
 

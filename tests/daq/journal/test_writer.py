@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -64,6 +65,26 @@ async def test_kill_9_loses_nothing_that_was_committed_and_never_the_file(tmp_pa
     async with Bench(tmp_path) as bench:
         assert bench.said("the previous run was cut short")
     assert [run.closed for run in bench.reader.runs()] == [False, False, False, True]
+
+
+async def test_a_log_that_a_power_cut_tears_anywhere_gives_back_whole_commits(tmp_path):
+    """A stand-in for a power cut: a copy of the files, with the end of SQLite's log lost or scrambled."""
+    async with Bench(tmp_path / "live") as bench:
+        assert await bench._journal.call(lambda store: store.db.execute("PRAGMA synchronous").fetchone()) == (2,)
+        ends = []
+        for commit in range(8):
+            await bench.feed(ramp(METER, 10, 10 * commit))
+            ends.append((tmp_path / "live/real.sqlite-wal").stat().st_size)
+        files = [shutil.copy(tmp_path / "live" / name, tmp_path) for name in ("real.sqlite", "real.sqlite-wal")]
+    database, log = (Path(file).read_bytes() for file in files)
+    rng = random.Random(4)
+    for cut in rng.sample(range(ends[0], ends[-1]), 8):
+        (folder := tmp_path / str(cut)).mkdir()
+        (folder / "real.sqlite").write_bytes(database)
+        (folder / "real.sqlite-wal").write_bytes(log[:cut] + rng.randbytes(rng.choice([0, 5000])))
+        async with Bench(folder) as bench:
+            assert not bench.said("damaged")
+        assert table(bench.reader)[1][:, 0].tolist() == list(range(10 * sum(end <= cut for end in ends)))
 
 
 async def test_an_hour_of_50_channels_is_written_in_batches_and_logs_nothing(tmp_path, monkeypatch):
@@ -173,11 +194,12 @@ async def test_a_disk_that_hangs_holds_nobody_up_and_the_queue_is_bounded(tmp_pa
             bench.scan(scan)
             await asyncio.sleep(0)
         bench.event(Event(NOON, "trip", "hot", "an event still has room"))
+        assert bench.said("values lost")
         released.set()
         assert await hang
     assert len(table(bench.reader)[0]) == 101
     assert bench.health()["journal_lost"] == 399 * 50
-    assert bench.said(f"{399 * 50} values lost")
+    assert sum(int(event.message.split()[0]) for event in bench.said("values lost")) == 399 * 50
     assert bench.reader.events()[0].message == "an event still has room"
 
 

@@ -1,0 +1,1 @@
+"""Devices that need the journal or a broker."""
