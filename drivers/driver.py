@@ -1,0 +1,103 @@
+"""What every driver is: settings, points, and read and write over a link."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+from pydantic import Field
+
+from drivers.links.link import Link
+from drivers.settings import Period, Table
+
+Row = list[float | str]
+"""For each point in order: its value, or the one-word reason why it has none."""
+
+
+class Point(Table):
+    """The keys of a device's channel. A driver's subclass adds where the instrument keeps it."""
+
+    unit: str = Field("", max_length=40)
+    description: str = ""
+    labels: dict[int, str] = Field({}, description="Names of a state's values.")
+    resolution: float | None = Field(None, ge=0, description="The smallest step that the instrument shows.")
+    typical: float | None = Field(None, description="What an emulator reports when no signal is wired.")
+    writable: bool = False
+    min: float | None = None
+    max: float | None = None
+    safe: float | Literal["hold"] | None = None
+    slew: float | None = Field(None, gt=0, description="The fastest change, in units a second.")
+    refresh: Period | None = Field(None, description="Write again this often, for a device that reverts.")
+    flash: bool = Field(False, description="Kept in flash: never written when it holds the value already.")
+    pulse: bool = Field(False, description="A momentary command: sent once, never refreshed or read back.")
+    read_back: bool = Field(True, description="False where reading does not return what was written.")
+
+    @property
+    def boolean(self) -> bool:
+        """Whether the only values are 0 and 1."""
+        return self.resolution == 1 and (self.min, self.max) == (0, 1)
+
+    @property
+    def step(self) -> float:
+        """The smallest change that the instrument can show or take; 0 when unknown."""
+        return self.resolution or 0.0
+
+    def nearest(self, value: float) -> float:
+        """The nearest value that the instrument can hold. Raises ValueError beyond its range."""
+        return round(value / self.step) * self.step if self.step else value
+
+
+class Settings(Table):
+    """The keys of a device. A driver's subclass adds its own."""
+
+    timeout: Period = Field(0.5, description="How long to wait for each reply.")
+    watchdog: Period | None = Field(None, description="Arms the device's own watchdog, where it has one.")
+
+
+S = TypeVar("S", bound=Settings)
+P = TypeVar("P", bound=Point)
+L = TypeVar("L", bound=Link[Any])
+
+
+class Driver(ABC, Generic[S, P, L]):
+    """Speaks one protocol to one instrument. Its methods are never called at the same time, and raise DeviceError.
+
+    Making a driver does no I/O; it raises ValueError for settings that cannot work together.
+    """
+
+    settings_type: ClassVar[type[Settings]] = Settings
+    point_type: ClassVar[type[Point]] = Point
+    schemes: ClassVar[tuple[str, ...]] = ("serial", "tcp")
+    """The links that can reach it. Empty for a device that needs none."""
+    serial_defaults: ClassVar[Mapping[str, object]] = {}
+    """The factory's serial settings, which a link's address may override."""
+
+    def __init__(self, settings: S, points: Mapping[str, P], link: L) -> None:
+        self.settings = settings
+        self.points = points
+        self.link = link
+
+    @classmethod
+    def presets(cls, settings: S) -> Mapping[str, Mapping[str, Any]]:
+        """The channels that the instrument always has, as a rig file would write them.
+
+        `writable` here means that it can be written: it stays read-only until the rig file asks.
+        """
+        return {}
+
+    async def setup(self) -> None:
+        """Identify the instrument and apply measurement settings, after each outage. Writes no output."""
+
+    @abstractmethod
+    async def read(self) -> Row:
+        """One scan. Raises only when it has no value at all."""
+
+    async def write(self, name: str, value: float) -> None:
+        """Set a writable point, and return once the instrument has accepted it."""
+        raise NotImplementedError(f"{type(self).__name__} has nothing to write")
+
+    async def arm(self) -> None:
+        """Arm the instrument's own watchdog to `settings.watchdog`. Follows `setup`, unless the run is read-only."""
+
+    @property
+    def has_watchdog(self) -> bool:
+        return type(self).arm is not Driver.arm

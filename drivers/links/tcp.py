@@ -1,0 +1,29 @@
+"""A TCP connection: Modbus TCP, or a serial line behind a gateway."""
+
+import asyncio
+from urllib.parse import urlsplit
+
+from drivers.links.stream import StreamLink, StreamOptions
+
+
+class TcpLink(StreamLink[StreamOptions]):
+    """tcp://HOST:PORT"""
+
+    options_type = StreamOptions
+    reopen_after = 3
+
+    def __init__(self, scheme: str, target: str, options: StreamOptions) -> None:
+        super().__init__(scheme, target.rstrip("/"), options)
+        host_and_port(self.target)
+
+    async def _open_transport(self, protocol: asyncio.Protocol) -> asyncio.Transport:
+        transport, _ = await asyncio.get_running_loop().create_connection(lambda: protocol, *host_and_port(self.target))
+        return transport
+
+
+def host_and_port(target: str) -> tuple[str, int]:
+    """The two parts of "HOST:PORT"."""
+    parts = urlsplit(f"//{target}")
+    if not parts.hostname or parts.port is None or parts.path or parts.username:
+        raise ValueError('give a host and a port, like "tcp://127.0.0.1:502"')
+    return parts.hostname, parts.port

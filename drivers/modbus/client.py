@@ -1,0 +1,99 @@
+"""Modbus requests to one unit, each reply checked against its request."""
+
+import asyncio
+import struct
+from itertools import count
+from typing import Any
+
+from drivers.errors import DeviceError
+from drivers.links.stream import StreamLink
+from drivers.modbus.framing import framing, framing_name
+from drivers.modbus.registers import BIT_TABLES, RegisterTable
+
+READ_FUNCTIONS: dict[RegisterTable, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+
+_EXCEPTIONS = {
+    1: ("refused", "illegal function"),
+    2: ("refused", "illegal address"),
+    3: ("refused", "illegal value"),
+    4: ("fault", "device failure"),
+    5: ("busy", "still working"),
+    6: ("busy", "busy"),
+    10: ("offline", "the gateway has no path"),
+    11: ("timeout", "no reply behind the gateway"),
+}
+_BUSY_PAUSE = 0.02
+_numbers = count(1)
+
+
+class ModbusRefusal(DeviceError):
+    """An exception reply."""
+
+    def __init__(self, code: int, request: bytes) -> None:
+        reason, text = _EXCEPTIONS.get(code, ("refused", "unknown"))
+        register = int.from_bytes(request[1:3])
+        super().__init__(reason, f"Modbus exception {code} ({text}) to function {request[0]} at register {register}")
+        self.code = code
+
+
+class ModbusClient:
+    def __init__(self, link: StreamLink[Any], unit: int, timeout: float) -> None:
+        self._link = link
+        self._unit = unit
+        self._timeout = timeout
+        self._framing = framing(framing_name(link))
+
+    async def read(self, table: RegisterTable, first: int, quantity: int) -> bytes:
+        """Two bytes a register; a bit comes as a register that is 0 or 1."""
+        bits = table in BIT_TABLES
+        size = (quantity + 7) // 8 if bits else 2 * quantity
+        request = struct.pack(">BHH", READ_FUNCTIONS[table], first, quantity)
+        data = (await self._ask(request, bytes((request[0], size)), 2 + size))[2:]
+        if bits:
+            return b"".join((data[bit // 8] >> bit % 8 & 1).to_bytes(2) for bit in range(quantity))
+        return data
+
+    async def write_coil(self, address: int, on: bool) -> None:
+        request = struct.pack(">BHH", 5, address, 0xFF00 if on else 0)
+        await self._ask(request, request, 5)
+
+    async def write_registers(self, first: int, data: bytes, *, multiple: bool = False) -> None:
+        """Function 6 for one register unless `multiple`, and function 16 for more."""
+        if len(data) == 2 and not multiple:
+            request = struct.pack(">BH", 6, first) + data
+        else:
+            request = struct.pack(">BHHB", 16, first, len(data) // 2, len(data)) + data
+        await self._ask(request, request[:5], 5)
+
+    async def _ask(self, request: bytes, start: bytes, length: int) -> bytes:
+        """The reply, which must begin with `start` and be `length` long. A busy device is asked once more."""
+        reply = await self._exchange(request, start, length)
+        if reply[0] & 0x80 and reply[1] == 6:
+            await asyncio.sleep(_BUSY_PAUSE)
+            reply = await self._exchange(request, start, length)
+        if reply[0] & 0x80:
+            raise ModbusRefusal(reply[1], request)
+        return reply
+
+    async def _exchange(self, request: bytes, start: bytes, length: int) -> bytes:
+        encode, take, numbered = self._framing
+        number = next(_numbers) & 0xFFFF
+
+        def parse(buffer: bytearray) -> bytes | None:
+            while frame := take(buffer):
+                if frame.number != number if numbered else frame.unit != self._unit:
+                    self._link.dropped += 1
+                    continue
+                pdu = frame.pdu
+                if (len(pdu) == length and pdu.startswith(start)) or (len(pdu) == 2 and pdu[0] == request[0] | 0x80):
+                    return pdu
+                raise DeviceError("corrupt", f"the reply {pdu[:8].hex(' ')} does not answer {request[:8].hex(' ')}")
+            return None
+
+        frame = encode(request, self._unit, number)
+        try:
+            return await self._link.exchange(frame, parse, self._timeout, peer=self._unit, numbered=numbered)
+        except DeviceError as error:
+            if numbered and error.reason == "corrupt":
+                self._link.close()  # no checksum marks where the next frame starts
+            raise
