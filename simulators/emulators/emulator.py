@@ -1,0 +1,51 @@
+"""What every emulator is: an instrument's bytes on one side, and its terminals on the other."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, Protocol, TypeVar
+
+from drivers.driver import Driver
+
+D = TypeVar("D", bound=Driver[Any, Any, Any])
+
+
+class Terminals(Protocol):
+    """The physical side of an emulated instrument, by channel name and in the instrument's units."""
+
+    def read(self, name: str) -> float:
+        """What the instrument measures now, or the set-point that it holds. NaN when there is nothing to measure."""
+
+    def write(self, name: str, value: float) -> None:
+        """Take a set-point."""
+
+
+class Emulator(ABC, Generic[D]):
+    """Answers as an instrument would, with no I/O. The module named for a driver holds its emulator."""
+
+    interval: float | None = None
+    """Seconds between the messages of an instrument that talks unasked."""
+
+    def __init__(self, driver: D, terminals: Terminals) -> None:
+        self.driver = driver
+        self.terminals = terminals
+
+    @abstractmethod
+    def answer(self, buffer: bytearray) -> bytes | None:
+        """Take one whole request off the buffer and return its reply, empty for silence. None until one is whole."""
+
+    def announce(self) -> bytes:
+        """The next unasked message."""
+        return b""
+
+    def busy(self, buffer: bytearray) -> bytes | None:
+        """Like `answer`, for an instrument that is too busy to obey. Most say nothing."""
+        buffer.clear()
+        return None
+
+    def idle(self, seconds: float) -> None:
+        """Told now and then how long ago the last request for it came, so that a watchdog can bite."""
+
+    def reboot(self) -> None:
+        """Forget what a power cut would. Set-points return to 0."""
+        for name, point in self.driver.points.items():
+            if point.writable and not point.flash:
+                self.terminals.write(name, 0.0)

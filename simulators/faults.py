@@ -1,0 +1,40 @@
+"""Faults that can be injected into any emulated instrument."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+FaultKind = Literal["silence", "late", "partial", "corrupt", "busy", "echo", "reboot", "stuck"]
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    kind: FaultKind
+    delay: float = 1.0
+    """How late a late reply is, in seconds."""
+
+    @property
+    def reason(self) -> str | None:
+        """The quality that it gives a scan in virtual time, where there are no bytes; None when values arrive."""
+        return _REASONS[self.kind]
+
+    def spoil(self, reply: bytes) -> bytes:
+        """What arrives of a reply."""
+        if self.kind == "partial":
+            return reply[: len(reply) // 2]
+        if self.kind == "corrupt":
+            # In the length field of Modbus TCP, which has no checksum, and out of ASCII for a line of text.
+            at = min(4, max(0, len(reply) - 3))
+            return reply[:at] + bytes((reply[at] ^ 0x80,)) + reply[at + 1 :]
+        return reply
+
+
+_REASONS: dict[FaultKind, str | None] = {
+    "silence": "timeout",
+    "late": "timeout",
+    "partial": "corrupt",
+    "corrupt": "corrupt",
+    "busy": "busy",
+    "echo": "corrupt",
+    "reboot": "timeout",
+    "stuck": None,
+}
