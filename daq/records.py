@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple, Protocol
 
 Source = Literal["real", "sim"]
-OwnerKind = Literal["device", "derived", "setpoints", "controller", "plant", "health"]
+OwnerKind = Literal["device", "derived", "setpoints", "controller", "sequence", "plant", "health"]
 Level = Literal["info", "warning", "error"]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

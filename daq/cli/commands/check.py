@@ -1,0 +1,38 @@
+"""wattrig check"""
+
+from daq.cli import options
+from daq.cli.terminal import print_json
+
+
+def command(rig: options.RigArgument, settings: options.SetOption = None, as_json: options.JsonOption = False) -> None:
+    """Check a rig file and each of its scenarios, touching no device.
+
+    Example: wattrig check bench.toml
+    """
+    from daq.engine.loop import configured
+    from daq.rig.load import load_rig
+    from daq.rig.ports import call_hook
+
+    loaded = load_rig(rig, settings)
+    warnings: list[str] = []
+    for name, block in loaded.controllers.items():
+        period = max(block.config.period or 0.0, loaded.owners[name].period)
+        found = call_hook(configured(block, period, loaded), "warnings", {"period": period})
+        warnings += [f"controllers.{name}: {warning}" for warning in found or ()]
+    for scenario in loaded.config.scenarios:
+        load_rig(rig, settings, scenario=scenario)
+    channels = [channel for channel in loaded.channels if channel.owner != "health"]
+    if as_json:
+        described = {channel.key: {"unit": channel.unit, "writable": channel.writable} for channel in channels}
+        print_json({"rig": loaded.name, "valid": True, "warnings": warnings, "channels": described})
+        return
+    for warning in warnings:
+        print(f"warning: {warning}")
+    counts = {
+        "device": loaded.devices,
+        "channel": channels,
+        "controller": loaded.controllers,
+        "interlock": loaded.interlocks,
+    }
+    parts = [f"{len(items)} {word}{'s' * (len(items) != 1)}" for word, items in counts.items()]
+    print(f"{loaded.document.path.name} is valid: {', '.join(parts)}")

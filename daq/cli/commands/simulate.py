@@ -1,0 +1,114 @@
+"""wattrig simulate"""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from daq.cli import options
+from daq.cli.terminal import print_json, print_notices, print_table, progress
+from daq.records import iso
+
+if TYPE_CHECKING:
+    from daq.world.simulation import Simulation
+
+_EVENTS_SHOWN = 15
+
+
+def command(
+    rig: options.RigArgument,
+    duration: options.ForOption = None,
+    scenario: options.ScenarioOption = None,
+    weather: options.WeatherOption = None,
+    seed: options.SeedOption = None,
+    every: options.EveryOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="F", help="Write every channel to a CSV, Parquet or XLSX file.")
+    ] = None,
+    record: Annotated[bool, typer.Option("--record", help="Write the simulated journal, and InfluxDB.")] = False,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run a rig in virtual time, as fast as the CPU allows.
+
+    Example: wattrig simulate pv-bench --for 1d --every 1min --out day.csv
+    """
+    from daq.datafiles.writers import open_writer
+    from daq.rig.load import load_rig
+    from daq.world.simulation import Simulation
+
+    interval = options.duration("--every", every)
+    loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed, virtual=True)
+    config = loaded.config
+    with ExitStack() as stack:
+        sink = None
+        if record:
+            from daq.outlets import bulk
+
+            owners = [owner for owner in loaded.owners.values() if owner.kind != "health"]
+            sink = stack.enter_context(
+                bulk.record_simulation(
+                    rig=loaded.name,
+                    data_folder=loaded.data_folder,
+                    rig_text=loaded.document.record,
+                    owners=owners,
+                    journal=config.journal,
+                )
+            )
+        simulation = Simulation(loaded, options.duration("--for", duration), sink=sink)
+        start = simulation.weather.start
+        writer = out and stack.enter_context(open_writer(out, simulation.columns, source="sim", start=start))
+        done = stack.enter_context(progress(f"Simulating {loaded.name}", simulation.duration))
+        for block in simulation.means(interval) if interval else simulation.blocks():
+            if writer:
+                writer.write(block)
+            done(simulation.engine.latest.now)
+    if sink and sink.lost:
+        simulation.notices.append(f"{sink.lost} values did not fit the journal; raise journal.max_size")
+    if record and config.influxdb:
+        bulk.forward_simulations(
+            folder=loaded.folder, data_folder=loaded.data_folder, journal=config.journal, influxdb=config.influxdb
+        )
+    print_notices(simulation.notices)
+    (print_json if as_json else _print)(_document(simulation))
+
+
+def _document(simulation: "Simulation") -> dict[str, Any]:
+    rig, statistics, start = simulation.rig, simulation.statistics, simulation.weather.start
+    columns = {"min": statistics.lowest, "mean": statistics.mean, "max": statistics.highest, "last": statistics.last}
+    return {
+        "rig": rig.name,
+        "source": "sim",
+        "start": iso(start),
+        "duration": simulation.steps * simulation.step,
+        "step": simulation.step,
+        "seed": rig.config.simulation.seed,
+        "summary": {
+            name: {"value": value, "unit": rig.config.summary[name].unit}
+            for name, value in statistics.figures().items()
+        },
+        "channels": {
+            column.name: {"unit": column.unit} | {key: float(values[at]) for key, values in columns.items()}
+            for at, column in enumerate(simulation.columns)
+        },
+        "events": [
+            event._asdict() | {"time": iso(event.time), "elapsed": (event.time - start) / 1e9}
+            for event in simulation.events
+        ],
+        "notices": simulation.notices,
+    }
+
+
+def _print(document: dict[str, Any]) -> None:
+    print("{rig}: {duration:,.10g} s simulated from {start}, seed {seed}\n".format_map(document))
+    rows = [(key, *channel.values()) for key, channel in document["channels"].items()]
+    print_table(rows, ["channel", "unit", "min", "mean", "max", "last"])
+    if events := document["events"]:
+        print()
+        print_table((f"{e['elapsed']:.10g} s", e["kind"], e["subject"], e["message"]) for e in events[:_EVENTS_SHOWN])
+        if len(events) > _EVENTS_SHOWN:
+            print(f"and {len(events) - _EVENTS_SHOWN} more events; --json lists them")
+    if summary := document["summary"]:
+        print()
+        print_table((name.replace("_", " "), figure["value"], figure["unit"]) for name, figure in summary.items())

@@ -1,0 +1,59 @@
+"""How commands print: tables, JSON, notices and progress."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def number(value: float | None) -> str:
+    """Five significant digits, or a dash."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value + 0.0:.5g}"
+
+
+def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] | None = None) -> None:
+    """Aligned columns, with numbers to the right."""
+    body = list(rows)
+    numeric = {at for row in body for at, cell in enumerate(row) if isinstance(cell, float)}
+    cells = [[number(cell) if isinstance(cell, float) else str(cell) for cell in row] for row in body]
+    cells = [list(header), *cells] if header and cells else cells
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = [(cell.rjust if at in numeric else cell.ljust)(widths[at]) for at, cell in enumerate(row)]
+        print("  ".join(padded).rstrip())
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(_finite(document), indent=2, ensure_ascii=False))
+
+
+def print_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        print(f"note: {notice}", file=sys.stderr)
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, when that is a terminal. Yields a function that takes how much is done."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(label), total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _finite(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {key: _finite(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_finite(value) for value in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item

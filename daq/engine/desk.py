@@ -1,0 +1,87 @@
+"""What an operator may do, whether from the command line, the page, MQTT or a scenario."""
+
+import math
+
+from daq.engine.engine import Engine
+from daq.engine.guard import Rank
+from daq.engine.loop import Status
+from daq.errors import suggest
+from daq.rig.channels import check_range
+
+_STOP = "the stop"
+
+
+class Desk:
+    """Each method returns None when done, or else the reason for refusing. Either way it is an event."""
+
+    def __init__(self, engine: Engine, *, read_only: bool = False) -> None:
+        self._engine = engine
+        self._read_only = read_only
+        self.stopped = False
+
+    def set(self, key: str, value: float | None, who: str, lapse: float = math.inf) -> str | None:
+        """Take an output for `lapse` seconds, or with None hand it back."""
+        engine = self._engine
+        action = "hand back" if value is None else f"set to {value:g}" + (f" for {lapse:g} s" * (lapse < math.inf))
+        try:
+            output = engine.guard.outputs[engine.rig.channels.writable(key).key]
+            if value is not None:
+                check_range(output.channel, value)
+        except ValueError as error:
+            return self._answer(key, action, who, str(error))
+        if self._read_only:
+            return self._answer(key, action, who, "this run is read-only")
+        if value is not None and output.rank is Rank.INTERLOCK:
+            return self._answer(key, action, who, f"{key} is held by {' and '.join(output.holders)}")
+        if output.pulse and value is not None:
+            output.fire(value)
+        else:
+            engine.guard.operate(output, value, engine.latest.now + lapse)
+        return self._answer(key, action, who, None)
+
+    def reset(self, interlock: str, who: str) -> str | None:
+        watches = self._engine.interlocks
+        if interlock not in watches:
+            return self._answer(
+                interlock, "reset", who, f'unknown interlock "{interlock:.60}"; {suggest(interlock, watches)}'
+            )
+        return self._answer(interlock, "reset", who, watches[interlock].reset(who))
+
+    def set_manual(self, controller: str, manual: bool, who: str) -> str | None:
+        """In manual, a controller's outputs become the operator's, at their present values."""
+        loops, action = self._engine.loops, "switch to manual" if manual else "switch to automatic"
+        if controller not in loops:
+            return self._answer(
+                controller, action, who, f'unknown controller "{controller:.60}"; {suggest(controller, loops)}'
+            )
+        loop = loops[controller]
+        if manual and loop.status is not Status.MANUAL:
+            for output in loop.outputs.values():
+                if output.rank is Rank.CONTROLLER and not output.pulse:
+                    self._engine.guard.operate(output, output.value)
+            loop.set_manual(True)
+        elif not manual:
+            if loop.status is Status.MANUAL:
+                loop.set_manual(False)
+            for output in loop.outputs.values():
+                if output.rank is Rank.OPERATOR:
+                    loop.take_over(output)
+                self._engine.guard.operate(output, None)
+        return self._answer(controller, action, who, None)
+
+    def stop(self, stopped: bool, who: str) -> str | None:
+        """Hold every output at its safe value, or let go again. A tripped interlock keeps its own values."""
+        self.stopped = stopped
+        for output in self._engine.guard.outputs.values():
+            if stopped:
+                output.hold(_STOP)
+            else:
+                output.release(_STOP)
+        return self._answer("outputs", "send all to safe" if stopped else "release all from safe", who, None)
+
+    def _answer(self, subject: str, action: str, who: str, refusal: str | None) -> str | None:
+        outcome = f"refused: {refusal}" if refusal else "accepted"
+        self._engine.report(
+            "command", subject[:130], f"{action}, by {who}: {outcome}", "warning" if refusal else "info"
+        )
+        return refusal

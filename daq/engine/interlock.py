@@ -1,0 +1,109 @@
+"""An interlock: a condition that takes outputs away from everybody else."""
+
+import math
+from collections.abc import MutableMapping
+from typing import Any, Literal
+
+from daq.engine.formula import Formula
+from daq.engine.guard import Guard, Report
+from daq.engine.latest import NEVER, Latest
+from daq.rig.rig import Interlock, Rig
+
+_START_GRACE = 5.0
+
+
+class InterlockWatch:
+    """`waiting` holds its outputs safe until its inputs first arrive; `tripped` holds them at its own values."""
+
+    def __init__(
+        self,
+        interlock: Interlock,
+        rig: Rig,
+        latest: Latest,
+        guard: Guard,
+        report: Report,
+        memory: MutableMapping[str, Any],
+    ) -> None:
+        self.name = interlock.name
+        self.config = interlock.config
+        self.state: Literal["waiting", "clear", "tripped"] = "waiting"
+        self.cause = ""
+        self._trips = Formula(interlock.trips, rig, latest)
+        self._holds = Formula(interlock.holds, rig, latest) if self.config.hysteresis else None
+        self._outputs = [(guard.outputs[key], value) for key, value in self.config.set.items()]
+        self._report = report
+        self._memory = memory
+        self._key = f"latch.{self.name}"
+        self._true_since = math.inf
+        self._value = math.nan
+        self.sources = -1
+        """The scans that it must see; -1 while it must see every cycle."""
+
+    @property
+    def latched(self) -> bool:
+        return self._key in self._memory
+
+    def start(self) -> None:
+        if self.latched:
+            self._trip(f"{self._memory[self._key]}, latched before this start", latch=False)
+        else:
+            for output, _ in self._outputs:
+                output.hold(self.name)
+
+    def check(self, now: float) -> None:
+        value = self._trips.evaluate()
+        if self._holds and (holding := self._holds.evaluate()) == holding and self.state == "tripped":
+            value = holding
+        self._value, self.sources = value, -1
+        if value != value:
+            self._check_missing(now)
+            return
+        self._trips.good_at = now
+        if not value:
+            self._true_since, self.sources = math.inf, self._trips.sources
+            if self.state != "clear" and not self.latched:
+                self._clear("cleared" if self.state == "tripped" else None)
+            return
+        self._true_since = min(self._true_since, now)
+        if now - self._true_since >= self.config.delay - 1e-9 and (self.state != "tripped" or self._may_latch):
+            self._trip(self.config.when)
+
+    def reset(self, who: str) -> str | None:
+        """Returns why not, when it cannot be reset."""
+        if self.state != "tripped":
+            return None
+        if self._value != self._value:
+            return f"{self.name} stays tripped: an input of `{self.config.when}` is missing"
+        if self._value:
+            return f"{self.name} stays tripped: `{self.config.when}` has not cleared"
+        self._memory.pop(self._key, None)
+        self._clear(f"reset by {who}")
+        return None
+
+    @property
+    def _may_latch(self) -> bool:
+        return self.config.latch and not self.latched
+
+    def _check_missing(self, now: float) -> None:
+        if self.state == "tripped":
+            return
+        if self._trips.good_at == NEVER:
+            if now > max(self._trips.max_age, _START_GRACE):
+                self._trip(f"an input of `{self.config.when}` has never arrived", latch=False)
+        elif now > self._trips.stale_at():
+            self._trip(f"an input of `{self.config.when}` is stale")
+
+    def _trip(self, cause: str, *, latch: bool = True) -> None:
+        self.state, self.cause = "tripped", cause
+        for output, value in self._outputs:
+            output.hold(self.name, value)
+        if latch and self.config.latch:
+            self._memory[self._key] = cause
+        self._report("trip", self.name, cause + ("; it needs a reset" if self.latched else ""), "error")
+
+    def _clear(self, message: str | None) -> None:
+        self.state, self.cause = "clear", ""
+        for output, _ in self._outputs:
+            output.release(self.name)
+        if message:
+            self._report("clear", self.name, message)

@@ -1,0 +1,92 @@
+"""integral, rate and mean: functions of a value's history, over the time that really passed."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from daq.engine.latest import Latest
+
+
+class Memory:
+    """Takes a sample whenever its argument's own sources scan. A gap longer than `max_gap` is not bridged."""
+
+    def __init__(
+        self, argument: Callable[[], float], latest: Latest, sources: int, max_gap: float, window: float
+    ) -> None:
+        self._argument = argument
+        self._latest = latest
+        self._sources = sources
+        self._max_gap = max_gap
+        self.window = window
+        self._last = (-math.inf, 0.0)
+        self._result = math.nan
+
+    def __call__(self) -> float:
+        value, now = self._argument(), self._latest.now
+        if value != value:
+            return math.nan
+        then, previous = self._last
+        if now > then and (self._latest.fresh & self._sources or then == -math.inf):
+            self._last = (now, value)
+            dt = now - then
+            self._result = self.restart(value, now) if dt > self._max_gap else self.sample(previous, value, dt, now)
+        return self._result
+
+    def restart(self, value: float, now: float) -> float:
+        """The result at the first sample, and at the first after a gap."""
+        raise NotImplementedError
+
+    def sample(self, previous: float, value: float, dt: float, now: float) -> float:
+        raise NotImplementedError
+
+
+class Integral(Memory):
+    """Trapezoids, in the value's unit times seconds."""
+
+    total = 0.0
+
+    def restart(self, value: float, now: float) -> float:
+        return self.total
+
+    def sample(self, previous: float, value: float, dt: float, now: float) -> float:
+        self.total += (previous + value) / 2 * dt
+        return self.total
+
+
+class Rate(Memory):
+    """The change a second, over the window or else since the last sample."""
+
+    def restart(self, value: float, now: float) -> float:
+        self._samples = deque([(now, value)])
+        return math.nan
+
+    def sample(self, previous: float, value: float, dt: float, now: float) -> float:
+        samples = self._samples
+        samples.append((now, value))
+        while len(samples) > 2 and samples[1][0] <= now - self.window:
+            samples.popleft()
+        return (value - samples[0][1]) / (now - samples[0][0])
+
+
+class Mean(Memory):
+    """The mean over the window, or over what there is of it so far, weighted by time."""
+
+    def restart(self, value: float, now: float) -> float:
+        self._pieces: deque[tuple[float, float, float, float]] = deque()
+        self._area = 0.0
+        return value
+
+    def sample(self, previous: float, value: float, dt: float, now: float) -> float:
+        pieces, edge = self._pieces, now - self.window
+        pieces.append((now - dt, dt, previous, value))
+        self._area += (previous + value) / 2 * dt
+        while pieces[0][0] + pieces[0][1] <= edge:
+            _, length, first, last = pieces.popleft()
+            self._area -= (first + last) / 2 * length
+        start, length, first, last = pieces[0]
+        outside = max(0.0, edge - start)
+        cut = (first + (last - first) * outside / length / 2) * outside
+        return (self._area - cut) / (now - start - outside)
+
+
+MEMORY_TYPES: dict[str, type[Memory]] = {"integral": Integral, "rate": Rate, "mean": Mean}

@@ -1,0 +1,27 @@
+"""Writable channels that live in the service: values for operators and sequences to set, and controllers to read."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from daq.engine.guard import Guard
+from daq.records import Owner
+
+
+class SetpointGroup:
+    """Scans itself each period, and at once when a value changes."""
+
+    def __init__(self, owner: Owner, guard: Guard, accept: Callable[[Owner, Sequence[float], float], None]) -> None:
+        self._owner = owner
+        self._accept = accept
+        self._row = [guard.outputs[channel.key].safe for channel in owner.channels]
+        self._due = 0.0
+        for position, channel in enumerate(owner.channels):
+            guard.outputs[channel.key].send = partial(self._set, position)
+
+    def cycle(self, now: float) -> None:
+        if now >= self._due:
+            self._due = now + self._owner.period - 1e-9
+            self._accept(self._owner, list(self._row), now)
+
+    def _set(self, position: int, value: float) -> None:
+        self._row[position], self._due = value, 0.0

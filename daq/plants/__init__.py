@@ -1,0 +1,1 @@
+"""Plants that need files or expressions, and so cannot live in simulators."""

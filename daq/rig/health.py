@@ -1,0 +1,30 @@
+"""The channels in which the service reports on itself."""
+
+from collections.abc import Iterable
+
+from daq.records import Channel
+from daq.rig.outlets import HEALTH
+
+HEALTH_PERIOD = 1.0
+
+_OWN = {
+    "lateness": ("s", "The latest that a poll began, in the last second."),
+    "overruns": ("", "Polls left out since the start, because the one before was still running."),
+    "link_errors": ("", "Failed scans and writes since the start."),
+    "late_replies": ("", "Replies thrown away since the start, because they answered no request."),
+    "devices_offline": ("", ""),
+    "interlocks_tripped": ("", ""),
+    "cpu": ("%", "Of one core."),
+    "memory": ("MB", ""),
+}
+
+
+def health_channels(devices: Iterable[str], interlocks: Iterable[str]) -> list[Channel]:
+    declared = _OWN | {name: (unit, "") for name, unit in HEALTH.items()}
+    declared |= {f"{name}_online": ("", "") for name in devices} | {f"{name}_tripped": ("", "") for name in interlocks}
+    return [Channel(owner="health", name=name, unit=unit, description=text) for name, (unit, text) in declared.items()]
+
+
+def ideal_health(channel: Channel) -> float:
+    """What a channel reads in virtual time, where there is no machine to report on."""
+    return 1e6 if channel.name == "disk_free" else float(channel.name.endswith("_online"))

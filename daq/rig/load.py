@@ -1,0 +1,164 @@
+"""From a rig file to a Rig."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from daq.errors import InputError, suggest
+from daq.records import Channel
+from daq.rig import wiring
+from daq.rig.blocks import Block, load_block
+from daq.rig.catalog import find_rig
+from daq.rig.channels import Channels
+from daq.rig.devices import check_shared_links, load_device
+from daq.rig.document import Document, parse_setting
+from daq.rig.health import HEALTH_PERIOD, health_channels
+from daq.rig.mistakes import Mistake, each, unknown_key, validate
+from daq.rig.rig import Rig
+from daq.rig.schema import WEATHER_UNITS, RigConfig, ScenarioConfig, SetpointConfig
+from daq.rig.timing import time_owners
+
+Overrides = Mapping[str, object] | Iterable[str] | None
+
+_SWITCHABLE = ("devices", "controllers", "interlocks", "plants", "sequences")
+
+
+def load_rig(
+    rig: str | Path,
+    overrides: Overrides = None,
+    *,
+    scenario: str | None = None,
+    weather: str | Path | None = None,
+    seed: int | None = None,
+    virtual: bool = False,
+) -> Rig:
+    """Read and check a rig file, or a bundled rig. Raises InputError.
+
+    `overrides` maps dotted keys to values, or lists "key=value" texts. `virtual` applies [simulation] step.
+    """
+    document = Document(find_rig(rig))
+    with document.explained():
+        if scenario is not None:
+            for key, value in _scenario(document, scenario).set.items():
+                document.override(key, value, f"scenario {scenario} sets")
+        pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_setting, overrides or ())
+        for key, value in pairs:
+            document.override(key, value)
+        if weather is not None:
+            document.override("weather.file", str(Path(weather).resolve()), "--weather sets")
+        if seed is not None:
+            document.override("simulation.seed", seed, "--seed sets")
+        config = validate(RigConfig, _enabled(document.tree), ())
+        return _assemble(document, config, scenario, (config.simulation.step or 0.0) if virtual else 0.0)
+
+
+def _scenario(document: Document, name: str) -> ScenarioConfig:
+    tables = document.tree.get("scenarios")
+    if not isinstance(tables, dict) or name not in tables:
+        known = tables if isinstance(tables, dict) else ()
+        raise InputError(f'{document.path.name}: no scenario "{name}"; {suggest(name, known)}')
+    return validate(ScenarioConfig, tables[name], ("scenarios", name))
+
+
+def _enabled(tree: dict[str, Any]) -> dict[str, Any]:
+    """The tree without the tables that say `enabled = false`."""
+    kept = dict(tree)
+    for section in _SWITCHABLE:
+        if isinstance(tree.get(section), dict):
+            kept[section] = {}
+            for name, table in tree[section].items():
+                enabled = table.get("enabled", True) if isinstance(table, dict) else True
+                if not isinstance(enabled, bool):
+                    raise Mistake((section, name, "enabled"), f"expected true or false, not {enabled!r:.60}")
+                if enabled:
+                    kept[section][name] = (
+                        {k: v for k, v in table.items() if k != "enabled"} if isinstance(table, dict) else table
+                    )
+    return kept
+
+
+def _assemble(document: Document, config: RigConfig, scenario: str | None, step: float) -> Rig:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", config.name):
+        raise Mistake(("name",), 'a rig\'s name has up to 64 letters, digits, "-" and "_", like "pv-bench"')
+    folder = document.path.parent
+    devices = each(config.devices, lambda name, table: load_device(name, table, folder))
+    check_shared_links(devices)
+    controllers = each(config.controllers, lambda name, table: load_block(name, table, folder))
+    plants = each(config.plants, lambda name, table: load_block(name, table, folder))
+
+    channels = Channels()
+    for name, device in devices.items():
+        channels.add(name, "device", device.channels(), ("devices", name))
+    for name, setpoints in config.setpoints.items():
+        own = [_setpoint(name, key, table) for key, table in setpoints.items()]
+        channels.add(name, "setpoints", own, ("setpoints", name))
+    for name, group in config.derived.items():
+        own = [Channel(owner=name, name=key, **table.model_dump(exclude={"expr"})) for key, table in group.items()]
+        channels.add(name, "derived", own, ("derived", name))
+    for name, block in controllers.items():
+        channels.add(name, "controller", block.channels(channels), block.where)
+    if weather := _weather_channels(config):
+        channels.add("weather", "plant", weather, ())
+    for name, block in plants.items():
+        channels.add(name, "plant", block.channels(channels), block.where)
+        for key in set(config.plants[name].initial) - {pin.name for pin in block.outputs}:
+            raise Mistake((*block.where, "initial", key), unknown_key(key, [pin.name for pin in block.outputs]))
+    channels.add("health", "health", health_channels(devices, config.interlocks), ())
+
+    each(controllers | plants, lambda _, block: block.wire(channels))
+    wiring.check_one_writer(controllers)
+    derived = wiring.wire_derived(config, channels)
+    interlocks = wiring.wire_interlocks(config, channels)
+    signals = wiring.wire_signals(devices, channels)
+    for name, table in config.scenarios.items():
+        if name == scenario or not (scenario or table.set or document.overrides):  # overrides may change the channels
+            for index, event in enumerate(table.events):
+                wiring.check_event(event, ("scenarios", name, "events", index), config, channels, plants)
+
+    fastest = min((device.keys.period for device in devices.values()), default=1.0)
+    periods: dict[str, tuple[float, float | None]] = {"health": (HEALTH_PERIOD, None)}
+    periods |= {name: (device.keys.period, device.keys.max_age) for name, device in devices.items()}
+    periods |= dict.fromkeys(config.setpoints, (max(fastest, 1.0), None))
+    periods |= {name: (table.period or fastest, None) for name, table in config.plants.items()}
+    periods["weather"] = (min((periods[name][0] for name in plants), default=fastest), None)
+    reads = {channel.slot: expression.slots for channel, expression in derived}
+    reads |= {c.slot: _input_slots(block) for block in controllers.values() for c in channels.by_owner[block.name]}
+    owners, sources = time_owners(channels, periods, reads, step)
+    return Rig(
+        document=document,
+        config=config,
+        scenario=config.scenarios[scenario] if scenario else None,
+        channels=channels,
+        owners={name: owner for name, owner in owners.items() if owner.channels},
+        devices=devices,
+        derived=derived,
+        controllers=controllers,
+        interlocks=interlocks,
+        sequences={},
+        plants=plants,
+        signals=signals,
+        summary=wiring.wire_summary(config, channels),
+        sources=sources,
+    )
+
+
+def _input_slots(block: Block) -> tuple[int, ...]:
+    return tuple(pin.channel.slot for pin in block.inputs if pin.channel)
+
+
+def _setpoint(owner: str, name: str, table: SetpointConfig) -> Channel:
+    if not table.min <= table.safe <= table.max:
+        raise Mistake(
+            ("setpoints", owner, name, "safe"), f"must lie between min and max, {table.min:g} and {table.max:g}"
+        )
+    return Channel(owner=owner, name=name, writable=True, **table.model_dump(exclude={"safe", "slew"}))
+
+
+def _weather_channels(config: RigConfig) -> list[Channel]:
+    """Only the signals that the rig file mentions, so that no column and no step is spent on the rest."""
+    for key in set(config.weather.steady) - set(WEATHER_UNITS):
+        raise Mistake(("weather", "steady", key), unknown_key(key, WEATHER_UNITS))
+    mentioned = set(re.findall(r"\bweather\.(\w+)", repr(config.model_dump(exclude={"description"}))))
+    mentioned |= {"irradiance"} if mentioned and not mentioned & set(WEATHER_UNITS) else set()
+    return [Channel(owner="weather", name=name, unit=unit) for name, unit in WEATHER_UNITS.items() if name in mentioned]

@@ -1,0 +1,72 @@
+"""Makes a controller, plant or weather model from its keys in the rig file."""
+
+import dataclasses
+import re
+import types
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+
+from pydantic import ConfigDict, TypeAdapter
+
+from daq.rig.mistakes import Key, Mistake, at, each, raise_all, unknown_key
+from daq.rig.ports import fields_of
+from daq.rig.units import conversion
+from drivers.settings import seconds
+
+T = TypeVar("T")
+
+_QUANTITY = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\d\s].*)")
+
+
+def build(cls: type[T], table: object, where: Key, other_keys: Iterable[str] = ()) -> T:
+    """An instance of a dataclass, whose fields may be dataclasses in turn, or lists or tables of them."""
+    if not isinstance(table, Mapping):
+        raise Mistake(where, f"expected a table, not {table!r:.60}")
+    fields = {field.name.removesuffix("_"): field for field in fields_of(cls)}  # `from_` is the key `from`
+    raise_all([((*where, key), unknown_key(key, [*fields, *other_keys])) for key in table if key not in fields])
+    absent = [key for key, field in fields.items() if field.required and key not in table]
+    raise_all([((*where, key), f'the key "{key}" is missing; add it') for key in absent])
+    values = each(table, lambda key, given: _value(fields[key].annotation, given, (*where, key), fields[key].unit))
+    with at(*where):
+        return cls(**{fields[key].name: value for key, value in values.items()})
+
+
+def _value(annotation: Any, given: Any, where: Key, unit: str | None) -> Any:
+    inner = _unwrapped(annotation)
+    origin, arguments = get_origin(inner), get_args(inner)
+    if isinstance(inner, type) and dataclasses.is_dataclass(inner):
+        return build(inner, given, where)
+    if origin in (dict, Mapping) and isinstance(given, dict):
+        return each(given, lambda key, item: _value(arguments[1], item, (*where, key), unit))
+    if isinstance(given, list) and (origin in (list, Sequence) or (origin is tuple and arguments[-1] is ...)):
+        items = [_value(arguments[0], item, (*where, index), unit) for index, item in enumerate(given)]
+        return tuple(items) if origin is tuple else items
+    with at(*where):
+        if inner is float and isinstance(given, str) and unit:
+            given = _quantity(given, unit)
+        return _adapter(annotation).validate_python(given)
+
+
+def _quantity(text: str, unit: str) -> float | str:
+    """ "2.4 kW" in a parameter's own unit."""
+    if unit == "s":
+        return seconds(text)
+    if match := _QUANTITY.fullmatch(text):
+        scale, offset = conversion(match[2], unit)
+        return float(match[1]) * scale + (0.0 if unit == "K" else offset)
+    return text
+
+
+def _unwrapped(annotation: Any) -> Any:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _unwrapped(arguments[0])
+    if origin in (Union, types.UnionType) and len(arguments) == 2 and type(None) in arguments:
+        return _unwrapped(arguments[arguments[0] is type(None)])
+    return annotation
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(Annotated[annotation, None], config=ConfigDict(allow_inf_nan=False, extra="forbid"))

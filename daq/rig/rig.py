@@ -1,0 +1,77 @@
+"""A loaded rig: checked, wired, and not yet running."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+from pathlib import Path
+from typing import Any
+
+from daq.records import Channel, Owner
+from daq.rig.blocks import Block
+from daq.rig.catalog import RIGS
+from daq.rig.channels import Channels
+from daq.rig.devices import Device
+from daq.rig.document import Document
+from daq.rig.expressions import Expression
+from daq.rig.schema import InterlockConfig, RigConfig, ScenarioConfig
+
+
+@dataclass(frozen=True, slots=True)
+class Interlock:
+    name: str
+    config: InterlockConfig
+    trips: Expression
+    holds: Expression
+    """True while it must stay tripped: `trips`, widened by the hysteresis."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Rig:
+    document: Document
+    config: RigConfig
+    scenario: ScenarioConfig | None
+    channels: Channels
+    owners: Mapping[str, Owner]
+    devices: Mapping[str, Device]
+    derived: Sequence[tuple[Channel, Expression]]
+    """In an order in which each comes after those that it reads."""
+    controllers: Mapping[str, Block]
+    interlocks: Mapping[str, Interlock]
+    sequences: Mapping[str, Any]
+    plants: Mapping[str, Block]
+    signals: Mapping[str, Channel | float]
+    """What each device channel measures in simulation, by its key."""
+    summary: Mapping[str, Expression]
+    sources: Sequence[int]
+    """For each slot, the owners whose scans can change it, as a mask of bits 1 << owner.index."""
+
+    @property
+    def name(self) -> str:
+        return self.config.name
+
+    @property
+    def folder(self) -> Path:
+        """Where the rig file's relative paths start."""
+        return self.document.path.parent
+
+    @property
+    def data_folder(self) -> Path:
+        """The journal, latches and socket. A bundled rig keeps them in the working folder."""
+        beside = Path.cwd() if self.folder == RIGS else self.folder
+        return (beside / Path(self.config.journal.path or f"{self.name}.data").expanduser()).resolve()
+
+    def mask(self, slots: Iterable[int]) -> int:
+        return reduce(or_, (self.sources[slot] for slot in slots), 0)
+
+    def owners_in(self, mask: int) -> list[Owner]:
+        return [owner for owner in self.owners.values() if mask >> owner.index & 1]
+
+
+def pacing(owners: Iterable[Owner]) -> list[Owner]:
+    """Those whose scans set the pace of what reads them all: the fastest, and devices before any other kind."""
+    ranked = {
+        owner: (("device", "plant", "setpoints", "sequence", "health").index(owner.kind), owner.period)
+        for owner in owners
+    }
+    return [owner for owner, rank in ranked.items() if rank == min(ranked.values())]

@@ -1,0 +1,59 @@
+"""Gives each owner its period, and each channel the scans that can change it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from daq.records import Owner
+from daq.rig.channels import Channels
+from daq.rig.rig import pacing
+
+PERIODS_TO_STALE = 3
+
+
+def time_owners(
+    channels: Channels,
+    periods: Mapping[str, tuple[float, float | None]],
+    reads: Mapping[int, Sequence[int]],
+    step: float,
+) -> tuple[dict[str, Owner], list[int]]:
+    """The owners, and `Rig.sources`.
+
+    `periods` has the period and max_age of each owner that scans by itself. `reads` has, for each slot of the others,
+    the slots that it is made from. No period is shorter than `step`.
+    """
+    owners: dict[str, Owner] = {}
+    sources = [0] * len(channels)
+    first = 0
+    for index, (name, own) in enumerate(channels.by_owner.items()):
+        period, max_age = periods.get(name, (0.0, None))
+        if max_age is None or period < step:
+            period = max(period, step)
+            max_age = max(max_age or 0.0, PERIODS_TO_STALE * period)
+        slots = slice(first, first := first + len(own))
+        kind = channels.kinds[name]
+        owners[name] = Owner(
+            name=name, kind=kind, channels=own, period=period, max_age=max_age, index=index, slots=slots
+        )
+        if name in periods:
+            sources[slots] = [1 << index] * len(own)
+    scanning = [owner for owner in owners.values() if owner.name in periods]
+    _spread(sources, reads)
+    for slot in reads:  # what reads nothing but the clock follows the fastest
+        sources[slot] = sources[slot] or 1 << pacing(scanning)[0].index
+    for name, owner in owners.items():
+        if name not in periods and owner.channels:
+            roots = [root for root in scanning if any(mask >> root.index & 1 for mask in sources[owner.slots])]
+            owners[name] = replace(owner, period=pacing(roots)[0].period, max_age=max(root.max_age for root in roots))
+    return owners, sources
+
+
+def _spread(sources: list[int], reads: Mapping[int, Sequence[int]]) -> None:
+    """Repeats until nothing changes, since controllers may read one another in a ring."""
+    changed = True
+    while changed:
+        changed = False
+        for slot, inputs in reads.items():
+            for source in inputs:
+                if sources[source] & ~sources[slot]:
+                    sources[slot] |= sources[source]
+                    changed = True

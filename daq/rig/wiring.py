@@ -1,0 +1,146 @@
+"""The checks that need every channel: expressions, interlocks, signals, scenarios and who writes what."""
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from daq.errors import suggest
+from daq.records import Channel
+from daq.rig.blocks import Block, Pin
+from daq.rig.channels import Channels, check_name, check_range, port_conversion
+from daq.rig.devices import Device
+from daq.rig.expressions import Expression, compile_expression
+from daq.rig.mistakes import Key, Mistake, at, each
+from daq.rig.rig import Interlock
+from daq.rig.schema import DerivedConfig, EventConfig, InterlockConfig, RigConfig
+
+STATISTICS = dict.fromkeys(("integral", "mean", "lowest", "highest", "first", "last"), False)
+"""The functions of [summary], which are over the whole run."""
+
+
+def wire_derived(config: RigConfig, channels: Channels) -> list[tuple[Channel, Expression]]:
+    def compiled(key: str, table: DerivedConfig) -> Expression:
+        group, _, name = key.partition(".")
+        with at("derived", group, name, "expr"):
+            return compile_expression(
+                table.expr, lambda word: channels[f"{group}.{word}" if word in config.derived[group] else word]
+            )
+
+    tables = {f"{group}.{name}": table for group, tables in config.derived.items() for name, table in tables.items()}
+    expressions = each(tables, compiled)
+    keys = {channels[key].slot: key for key in expressions}
+    needs = {key: [keys[slot] for slot in sorted(found.slots) if slot in keys] for key, found in expressions.items()}
+    try:
+        return [(channels[key], expressions[key]) for key in TopologicalSorter(needs).static_order()]
+    except CycleError as error:
+        ring = error.args[1]
+        raise Mistake(("derived", *ring[0].split(".")), f"depends on itself: {' <- '.join(ring)}") from None
+
+
+def wire_interlocks(config: RigConfig, channels: Channels) -> dict[str, Interlock]:
+    setters: dict[str, tuple[str, float]] = {}
+
+    def wired(name: str, table: InterlockConfig) -> Interlock:
+        check_name(name, ("interlocks", name))
+        with at("interlocks", name, "when"):
+            trips = compile_expression(table.when, channels.__getitem__)
+            holds = compile_expression(table.when, channels.__getitem__, margin=table.hysteresis)
+        if table.hysteresis and holds == trips:
+            raise Mistake(("interlocks", name, "hysteresis"), "needs a comparison with < or > in `when`")
+        for key, value in table.set.items():
+            with at("interlocks", name, "set", key):
+                check_range(channels.writable(key), value)
+                other, others_value = setters.setdefault(key, (name, value))
+                if others_value != value:
+                    raise ValueError(f"the interlock {other} sets this to {others_value:g}; both must agree")
+        return Interlock(name, table, trips, holds)
+
+    return each(config.interlocks, wired)
+
+
+def check_one_writer(controllers: Mapping[str, Block]) -> None:
+    writers: dict[str, str] = {}
+    for block in controllers.values():
+        for pin in block.outputs:
+            writer = f"{block.name}.{pin.name}"
+            if pin.channel and (other := writers.setdefault(pin.channel.key, writer)) != writer:
+                raise Mistake(pin.where, f"{other} drives {pin.channel.key} too; a channel has one controller")
+
+
+def wire_signals(devices: Mapping[str, Device], channels: Channels) -> dict[str, Channel | float]:
+    signals: dict[str, Channel | float] = {}
+
+    def wire(name: str, device: Device) -> None:
+        plant = device.keys.plant
+        plants = [owner for owner, kind in channels.kinds.items() if kind == "plant"]
+        if plant is not None and plant not in plants:
+            raise Mistake(("devices", name, "plant"), f'unknown plant "{plant}"; {suggest(plant, plants)}')
+        for entry in device.points:
+            key, signal, where = f"{name}.{entry.name}", entry.keys.signal, ("devices", name, "channels", entry.name)
+            if entry.point.writable:
+                if signal is not None:
+                    raise Mistake((*where, "signal"), f'a set-point measures nothing; wire "{key}" to a plant\'s input')
+                continue
+            if signal is None and f"{plant}.{entry.name}" in channels:
+                signal = f"{plant}.{entry.name}"
+            with at(*where, "signal"):
+                if isinstance(signal, str):
+                    signals[key] = channels[signal]
+                    signal_conversion(channels[signal], channels[key])
+                elif signal is not None:
+                    signals[key] = signal
+
+    each(devices, wire)
+    return signals
+
+
+def signal_conversion(signal: Channel, channel: Channel) -> tuple[float, float]:
+    """A signal with no unit is taken to be in the channel's. Unlike a port, a channel in K may be a temperature."""
+    if channel.unit == "K" and signal.unit == "°C":
+        return 1.0, 273.15
+    return port_conversion(signal, channel.unit if signal.unit else None)
+
+
+def knobs(plants: Mapping[str, Block]) -> dict[str, Pin]:
+    """The plants' inputs that no channel drives, which scenarios and the page may set."""
+    return {f"{block.name}.{pin.name}": pin for block in plants.values() for pin in block.inputs if not pin.channel}
+
+
+def check_event(
+    event: EventConfig, where: Key, config: RigConfig, channels: Channels, plants: Mapping[str, Block]
+) -> None:
+    free = [*knobs(plants), *(channel.key for channel in channels.by_owner.get("weather", ()))]
+    outputs = [channel.key for channel in channels if channel.writable]
+    for table, keys in (("set", event.set), ("release", event.release)):
+        for key in keys:
+            with at(*where, table, key):
+                if key not in free and key not in outputs:
+                    raise ValueError(f"not weather, an output or a plant's free input; {suggest(key, free + outputs)}")
+                if key in event.set and key not in free:
+                    check_range(channels[key], event.set[key])
+    if event.fault and (device := event.fault.device) not in config.devices:
+        raise Mistake((*where, "fault", "device"), f'unknown device "{device}"; {suggest(device, config.devices)}')
+    if event.reset and event.reset not in config.interlocks:
+        raise Mistake((*where, "reset"), f"unknown interlock; {suggest(event.reset, config.interlocks)}")
+
+
+def wire_summary(config: RigConfig, channels: Channels) -> dict[str, Expression]:
+    """Each figure may use those before it, which take the slots after the channels'."""
+    earlier: dict[str, Channel] = {}
+
+    def compiled(name: str, table: DerivedConfig) -> Expression:
+        check_name(name, ("summary", name))
+        try:
+            with at("summary", name, "expr"):
+                return compile_expression(
+                    table.expr, lambda word: earlier.get(word) or channels[word], memories=STATISTICS
+                )
+        finally:
+            earlier[name] = Channel(owner="summary", name=name, slot=len(channels) + len(earlier))
+
+    figures = each(config.summary, compiled)
+    for name, expression in figures.items():
+        if any(call.argument.code != f"v[{[*call.argument.own_slots, -1][0]}]" for call in expression.memories):
+            raise Mistake(
+                ("summary", name, "expr"), "a statistic takes one channel; derive a channel for anything more"
+            )
+    return figures

@@ -1,0 +1,164 @@
+"""Weather, plants and the terminals of emulated devices, joined by the rig file's wiring."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Collection
+from dataclasses import MISSING
+
+from daq.engine.latest import Latest
+from daq.engine.loop import configured
+from daq.errors import RunError
+from daq.records import Channel, Owner
+from daq.rig.blocks import Block, Pin
+from daq.rig.rig import Rig
+from daq.rig.wiring import knobs
+from daq.world.instrument import Instrument
+from daq.world.weather import Weather
+
+Stage = Callable[[float, float], None]
+"""Steps to `now`, by `dt`, and stores a scan."""
+
+
+class World:
+    """Plants step in the rig file's order, and see a later plant's signals one step late.
+
+    `held` has the engine's slots and more. It keeps what emulated devices hold, each plant's last good signals, the
+    plants' free inputs, and delayed copies.
+    """
+
+    def __init__(
+        self, rig: Rig, latest: Latest, weather: Weather, devices: Collection[str], plants: Collection[str]
+    ) -> None:
+        self.rig = rig
+        self.weather = weather
+        self.notices = list(weather.notices)
+        self.held = [0.0] * len(rig.channels)
+        self.plants: dict[str, object] = {}
+        self._latest = latest
+        self._devices = devices
+        self._weather_overrides: dict[int, float] = {}
+        self._delays: list[tuple[Callable[[], float], float, int, deque[tuple[float, float]]]] = []
+        self._write_delays: dict[str, float] = {}
+        self._pulses: list[int] = []
+        for name in devices:
+            for entry in (entry for entry in rig.devices[name].points if entry.point.writable):
+                channel, point = rig.channels[f"{name}.{entry.name}"], entry.point
+                self.held[channel.slot] = float(
+                    point.typical or 0.0 if isinstance(point.safe, str) else point.safe or 0.0
+                )
+                self._write_delays[channel.key] = entry.keys.delay
+                self._pulses += [channel.slot] * point.pulse
+        blocks = {name: block for name, block in rig.plants.items() if name in plants}
+        self._knobs = {key: self._hold(_resting(pin)) for key, pin in knobs(blocks).items() if _is_number(pin)}
+        self.stages: list[tuple[Owner, Stage]] = []
+        if "weather" in rig.owners:
+            self.stages.append((rig.owners["weather"], self._weather_stage(rig.owners["weather"])))
+        self.stages += [(rig.owners[name], self._plant_stage(block)) for name, block in blocks.items()]
+        self.instruments = {
+            name: Instrument(rig.devices[name], rig, latest, self.held, self._place) for name in devices
+        }
+        self.needs_settling = bool(self._delays or self._pulses)
+
+    @property
+    def knobs(self) -> list[str]:
+        """What a scenario or the page may set: weather, and plants' free inputs."""
+        return [*(f"weather.{name}" for name in self.weather.names), *self._knobs]
+
+    def get(self, key: str) -> float:
+        if key in self._knobs:
+            return self.held[self._knobs[key]]
+        position = self.weather.names.index(key.partition(".")[2])
+        return self._weather_overrides.get(position, self.weather.row(self._latest.now)[position])
+
+    def set(self, key: str, value: float | None) -> None:
+        """Set a knob, or with None put it back as the rig file has it."""
+        if key in self._knobs:
+            self.held[self._knobs[key]] = _resting(knobs(self.rig.plants)[key]) if value is None else value
+        elif value is None:
+            self._weather_overrides.pop(self.weather.names.index(key.partition(".")[2]), None)
+        else:
+            self._weather_overrides[self.weather.names.index(key.partition(".")[2])] = value
+
+    def settle(self, now: float) -> None:
+        """After the plants have stepped: move the delay lines on, and end the pulses that they have seen."""
+        for read, delay, slot, line in self._delays:
+            line.append((now, read()))
+            while len(line) > 1 and line[1][0] <= now - delay + 1e-9:
+                line.popleft()
+            self.held[slot] = line[0][1]
+        for slot in self._pulses:
+            self.held[slot] = 0.0
+
+    def _hold(self, value: float) -> int:
+        self.held.append(value)
+        return len(self.held) - 1
+
+    def _place(self, channel: Channel, delay: float) -> str:
+        code = f"{'h' if channel.writable and channel.owner in self._devices else 'v'}[{channel.slot}]"
+        if not delay:
+            return code
+        read = eval(f"lambda: {code}", {"v": self._latest.values, "h": self.held})
+        self._delays.append((read, delay, slot := self._hold(self.held[channel.slot]), deque()))
+        return f"h[{slot}]"
+
+    def _weather_stage(self, owner: Owner) -> Stage:
+        store, row_at, overrides = self._latest.store, self.weather.row, self._weather_overrides
+
+        def stage(now: float, dt: float) -> None:
+            row = row_at(now)
+            if overrides:
+                row = [overrides.get(position, value) for position, value in enumerate(row)]
+            store(owner, row, now)
+
+        return stage
+
+    def _plant_stage(self, block: Block) -> Stage:
+        rig, held, store = self.rig, self.held, self._latest.store
+        owner = rig.owners[block.name]
+        for name, value in rig.config.plants[block.name].initial.items():
+            held[rig.channels[f"{block.name}.{name}"].slot] = value
+
+        def read(pin: Pin) -> str | None:
+            if pin.channel is None:
+                slot = self._knobs.get(f"{block.name}.{pin.name}")
+                return None if slot is None else f"h[{slot}]"
+            source = rig.owners[pin.channel.owner]
+            if source.kind == "plant" and source.index >= owner.index:
+                return f"h[{pin.channel.slot}]"
+            return self._place(pin.channel, self._write_delays.get(pin.channel.key, 0.0))
+
+        weather = self.weather
+        self.plants[block.name] = plant = configured(
+            block, owner.period, rig,
+            start=weather.start, utc_offset=weather.site.offset, site=weather.site,
+            wind_height=weather.wind_height, notices=self.notices,
+        )  # fmt: skip
+        gather = block.gatherer(read, {"v": self._latest.values, "h": held})
+        scatter, step, slots = block.scatterer(math.nan), plant.step, owner.slots
+        unknown = [math.nan] * len(owner.channels)
+
+        def stage(now: float, dt: float) -> None:
+            if (inputs := gather()) is None:
+                store(owner, unknown, now)
+                return
+            try:
+                held[slots] = row = scatter(step(inputs, dt))
+            except Exception as error:
+                raise RunError(f"the plant {block.name} failed at {now:g} s: {error!r}") from error
+            store(owner, row, now)
+
+        return stage
+
+
+def _is_number(pin: Pin) -> bool:
+    """An unwired input whose default is None stays None, and so cannot be set."""
+    return pin.constant is not None or pin.port.default is not None or pin.index is not None
+
+
+def _resting(pin: Pin) -> float:
+    """The value of an input that nothing drives. A list's members take the field's `resting`, or NaN."""
+    if pin.constant is not None:
+        return pin.constant
+    if pin.index is not None or pin.port.default is MISSING:
+        return float(pin.port.flags.get("resting", math.nan))
+    return float(pin.port.default)
