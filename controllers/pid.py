@@ -1,0 +1,107 @@
+"""A PID controller with anti-windup and bumpless transfer."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from annotated_types import Ge, Gt, Le
+
+
+@dataclass(slots=True)
+class PidInputs:
+    measurement: float
+    setpoint: Annotated[float, "*", "In the measurement's unit."]
+    feedforward: Annotated[float, "*", "Added to the output."] = 0.0
+
+
+@dataclass(slots=True)
+class PidOutputs:
+    output: float
+
+
+@dataclass
+class Pid:
+    """Holds a measurement at its set-point. Gains are in the units of the channels that it is wired to."""
+
+    kp: Annotated[float, "*", "Output for each unit of error.", Ge(0)] = 1.0
+    ki: Annotated[float, "*", "Output a second for each unit of error.", Ge(0)] = 0.1
+    kd: Annotated[float, "*", "Output for each unit a second that the measurement moves.", Ge(0)] = 0.0
+    reverse: Annotated[bool, "", "More output lowers the measurement, as with a cooler."] = False
+    setpoint_weight: Annotated[float, "", "The share of a set-point step that kp acts on.", Ge(0), Le(1)] = 1.0
+    derivative_filter: Annotated[float | None, "s", "By default a tenth of kd / kp.", Ge(0)] = None
+    deadband: Annotated[float, "*", "Smaller errors are not integrated.", Ge(0)] = 0.0
+    min: Annotated[float | None, "*", "The least output; never below its channel's."] = None
+    max: Annotated[float | None, "*", "The most output; never above its channel's."] = None
+    ramp: Annotated[float | None, "*", "The output's fastest change, in units a second.", Gt(0)] = None
+    transfer_time: Annotated[float, "s", "With no ki, how slowly a taken-over output fades.", Gt(0)] = 10.0
+
+    def __post_init__(self) -> None:
+        self.output = 0.0
+        self._integral = self._slope = 0.0
+        self._measurement: float | None = None
+        self._taking_over = False
+        self.limit(None, None)
+
+    def configure(self, lowest: PidOutputs, highest: PidOutputs) -> None:
+        self.limit(lowest.output, highest.output)
+
+    def resume(self, outputs: PidOutputs) -> None:
+        self.take_over(outputs.output)
+
+    def step(self, inputs: PidInputs, dt: float) -> PidOutputs:
+        return PidOutputs(self.update(inputs.setpoint, inputs.measurement, dt, inputs.feedforward))
+
+    def limit(self, low: float | None, high: float | None) -> None:
+        """Keep the output within these, as well as `min` and `max`. It may be called at every step."""
+        low = max(-math.inf if low is None else low, -math.inf if self.min is None else self.min)
+        high = min(math.inf if high is None else high, math.inf if self.max is None else self.max)
+        if low > high:
+            raise ValueError(f"the output would have to be at least {low:g} and at most {high:g}; mend min and max")
+        # A limit that closes in takes the integral with it, or that would be wound up behind it.
+        if not self._taking_over and self._measurement is not None and self.ki:
+            self._integral += min(max(self.output, low), high) - self.output
+        self._low, self._high, self.output = low, high, min(max(self.output, low), high)
+
+    def take_over(self, output: float | None) -> None:
+        """Have the next update carry on from `output` without a bump; with None, start afresh."""
+        self.output, self._taking_over = output or 0.0, output is not None
+        self._integral, self._slope, self._measurement = 0.0, 0.0, None
+
+    def update(self, setpoint: float, measurement: float, dt: float, feedforward: float = 0.0) -> float:
+        """The next output."""
+        sign = -1.0 if self.reverse else 1.0
+        error = sign * (setpoint - measurement)
+        # With no integral to make up the rest, a weighted set-point would never be reached.
+        unweighted = (1 - self.setpoint_weight) * setpoint if self.ki else 0.0
+        direct = feedforward + self.kp * (error - sign * unweighted) - sign * self._derivative(measurement, dt)
+        previous = min(max(self.output, self._low), self._high)
+        if self._measurement is None and self.ki:
+            self._integral = sign * self.kp * unweighted
+        if self._taking_over:
+            self._integral, self._taking_over = previous - direct, False
+        low, high = self._low, self._high
+        if self.ramp is not None:
+            low, high = max(low, previous - self.ramp * dt), min(high, previous + self.ramp * dt)
+        if not self.ki:
+            self._integral *= math.exp(-dt / self.transfer_time)
+        elif abs(error) >= self.deadband:
+            self._integrate(self.ki * error * dt, low - direct, high - direct)
+        self._measurement = measurement
+        self.output = min(max(direct + self._integral, low), high)
+        return self.output
+
+    def _derivative(self, measurement: float, dt: float) -> float:
+        """Of the measurement alone, so that a set-point step gives no kick."""
+        if self.kd and self._measurement is not None and dt > 0:
+            smoothing = self.derivative_filter
+            if smoothing is None:
+                smoothing = self.kd / self.kp / 10 if self.kp else 0.0
+            self._slope = (smoothing * self._slope + measurement - self._measurement) / (smoothing + dt)
+        return self.kd * self._slope
+
+    def _integrate(self, change: float, low: float, high: float) -> None:
+        """The integral goes as far as takes the output to a limit, and no further."""
+        if change > 0:
+            self._integral = min(self._integral + change, max(self._integral, high))
+        else:
+            self._integral = max(self._integral + change, min(self._integral, low))

@@ -1,0 +1,71 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from controllers.pid import Pid
+
+
+def close_loop(pid, setpoint, seconds, value=0.0, dt=0.01, gain=2.0):
+    """On a first-order plant with a time constant of 1 s."""
+    values = []
+    for _ in range(round(seconds / dt)):
+        value -= (gain * pid.update(setpoint, value, dt) - value) * math.expm1(-dt)
+        values.append(value)
+    return np.array(values)
+
+
+def test_a_step_response_matches_the_transfer_function_in_scipy():
+    kp, ki, kd, weight, smoothing = 2.0, 3.0, 0.2, 0.5, 0.05
+    pid = Pid(kp, ki, kd, setpoint_weight=weight, derivative_filter=smoothing)
+    ours = close_loop(pid, 1.0, 4, dt=0.001)
+    s, filtered = np.poly1d([1, 0]), np.poly1d([smoothing, 1])
+    # Starting afresh, the integral takes up what the weight leaves out, so the first step is unweighted.
+    feedback = (kp * s + ki) * filtered + kd * s * s
+    denominator = s * filtered * (s + 1) + 2 * feedback
+    times = np.arange(4001) * 0.001
+    assert ours == pytest.approx(signal.step((2 * (kp * s + ki) * filtered, denominator), T=times)[1][1:], abs=0.005)
+    close_loop(pid, 1.0, 20, value=ours[-1], dt=0.001)
+    second = close_loop(pid, 2.0, 4, value=1.0, dt=0.001) - 1
+    expected = signal.step((2 * (weight * kp * s + ki) * filtered, denominator), T=times)[1][1:]
+    assert second == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_long_saturation_leaves_nothing_to_unwind(reverse):
+    pid, sign = Pid(1.0, 2.0, min=0.0, max=1.0, reverse=reverse), -1 if reverse else 1
+    values = close_loop(pid, sign * 5.0, 100, gain=sign * 2.0)
+    assert pid.output == 1.0
+    assert close_loop(pid, sign * 1.0, 4, values[-1], gain=sign * 2.0)[-1] == pytest.approx(sign, abs=0.02)
+
+
+def test_a_ramp_limits_the_output_without_winding_up():
+    pid = Pid(0.5, 2.0, ramp=0.1)
+    assert pid.update(1.0, 0.0, 0.5) == pytest.approx(0.05)
+    assert close_loop(pid, 1.0, 30).max() < 1.12
+
+
+def test_a_limit_that_closes_in_takes_the_integral_with_it():
+    pid = Pid(0.0, 1.0)
+    pid.update(10.0, 0.0, 1.0)
+    pid.limit(0.0, 2.0)
+    assert pid.update(0.0, 1.0, 0.5) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("ki", [0.0, 0.5])
+def test_taking_over_gives_no_bump(ki):
+    pid = Pid(5.0, ki, 1.0, min=0.0, max=100.0)
+    pid.take_over(37.0)
+    assert pid.update(20.0, 12.0, 0.001, feedforward=9.0) == pytest.approx(37.0, abs=0.01)
+
+
+def test_with_no_integral_the_taken_over_output_fades():
+    pid = Pid(5.0, 0.0)
+    pid.take_over(37.0)
+    assert [pid.update(2.0, 1.0, 1.0) for _ in range(200)][-1] == pytest.approx(5.0)
+
+
+def test_limits_that_leave_no_room_are_refused():
+    with pytest.raises(ValueError, match="at least 2 and at most 1"):
+        Pid(min=2.0, max=1.0)
