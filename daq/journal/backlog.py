@@ -33,12 +33,16 @@ def size(store: Store) -> int:
     return int(store.db.execute("SELECT total(size) FROM chunks WHERE sent = 0").fetchone()[0])
 
 
-def take(store: Store, small: bool = False) -> Parcel:
+def take(store: Store, small: bool = False, besides: Parcel | None = None) -> Parcel:
     """The newest records that wait. A `small` parcel is for finding out whether an outage is over."""
     db = store.db
+    taken = {piece.id for piece in besides.pieces} if besides else set()
+    told = {number for number, _, _ in besides.events} if besides else set()
     pieces, room = [], 1 if small else _MOST_VALUES
-    waiting = db.execute("SELECT id, size FROM chunks WHERE sent = 0 ORDER BY id DESC LIMIT ?", (_MOST_ROWS,))
-    for number, values in waiting.fetchall():
+    query = "SELECT id, size FROM chunks WHERE sent = 0 ORDER BY id DESC LIMIT ?"
+    for number, values in db.execute(query, (_MOST_ROWS + len(taken),)).fetchall():
+        if number in taken:
+            continue
         layout, shift, packed, data = db.execute(
             "SELECT layout, shift, packed, data FROM chunks JOIN layouts ON layouts.id = layout "
             "JOIN runs ON runs.id = run WHERE chunks.id = ?",
@@ -50,10 +54,10 @@ def take(store: Store, small: bool = False) -> Parcel:
     rows = db.execute(
         "SELECT events.id, rig, time + shift, kind, subject, message, level "
         "FROM events JOIN runs ON runs.id = run WHERE NOT sent ORDER BY events.id DESC LIMIT ?",
-        (_MOST_ROWS,),
+        (_MOST_ROWS + len(told),),
     )
-    events = [(number, rig, Event(*event)) for number, rig, *event in rows]
-    return Parcel(store, pieces[::-1], events, more=room <= 0 or _MOST_ROWS in (len(pieces), len(events)))
+    events = [(number, rig, Event(*event)) for number, rig, *event in rows if number not in told]
+    return Parcel(store, pieces[::-1], events, more=room <= 0 or max(len(pieces), len(events)) >= _MOST_ROWS)
 
 
 def mark_sent(store: Store, parcel: Parcel, damaged: list[int]) -> None:

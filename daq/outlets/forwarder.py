@@ -3,9 +3,12 @@
 import asyncio
 import contextlib
 from functools import partial
+from typing import NamedTuple, cast
 
 from daq.journal import backlog
+from daq.journal.backlog import Parcel
 from daq.journal.notices import Notices
+from daq.journal.store import Store
 from daq.journal.writer import JournalUnavailable, JournalWriter
 from daq.outlets.delivery import Delivery, Outage
 from daq.outlets.influxdb import InfluxDB
@@ -13,6 +16,12 @@ from daq.outlets.lines import parcel_lines
 from daq.records import Source
 
 _PAUSES = (0.25, 0.5, 1.0, 2.0)
+
+
+class _Load(NamedTuple):
+    parcel: Parcel
+    lines: list[bytes]
+    damaged: list[int]
 
 
 class Forwarder:
@@ -62,23 +71,36 @@ class Forwarder:
 
     async def _drain(self) -> None:
         """Sends the whole backlog, or raises Outage."""
-        more = True
-        while more:
-            self.backlog, parcel = await self._journal.call(
-                lambda store: (backlog.size(store), backlog.take(store, small=not self.online))
-            )
-            if not parcel.pieces and not parcel.events:
-                return
-            lines, damaged = await asyncio.to_thread(parcel_lines, parcel, self._source)
-            refused = await self.delivery.send(lines)
-            message = "{} lines refused by InfluxDB, and set aside with its reasons in " + str(self.delivery.rejects)
-            self._notices.count("influxdb", message, refused)
-            await self._journal.call(partial(backlog.mark_sent, parcel=parcel, damaged=damaged))
-            if lines:
-                self.online, self._failures = True, 0
-                self._notices.up("influxdb", f"{self._database.url} takes data again")
-            more = parcel.more
-        self.backlog = await self._journal.call(backlog.size)
+        load = await self._load(None)
+        while load.parcel.more:
+            # The next parcel is formatted while InfluxDB works on this one.
+            outcomes = await asyncio.gather(self._deliver(load), self._load(load.parcel), return_exceptions=True)
+            for outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+            load = cast(_Load, outcomes[1])
+        await self._deliver(load)
+
+    async def _load(self, besides: Parcel | None) -> _Load:
+        parcel = await self._journal.call(partial(backlog.take, small=not self.online, besides=besides))
+        return _Load(parcel, *await asyncio.to_thread(parcel_lines, parcel, self._source))
+
+    async def _deliver(self, load: _Load) -> None:
+        def mark(store: Store) -> int:
+            backlog.mark_sent(store, load.parcel, load.damaged)
+            return backlog.size(store)
+
+        try:
+            refused = await self.delivery.send(load.lines)
+        except Outage:
+            self.backlog = await self._journal.call(backlog.size)
+            raise
+        message = "{} lines refused by InfluxDB, and set aside with its reasons in " + str(self.delivery.rejects)
+        self._notices.count("influxdb", message, refused)
+        self.backlog = await self._journal.call(mark)
+        if load.lines:
+            self.online, self._failures = True, 0
+            self._notices.up("influxdb", f"{self._database.url} takes data again")
 
     def _note(self, outage: Outage) -> None:
         now = asyncio.get_running_loop().time()
