@@ -18,6 +18,8 @@ class Desk:
         self._engine = engine
         self._read_only = read_only
         self.stopped = False
+        for sequence in engine.sequences.values() if read_only else ():
+            sequence.barred = "this run is read-only"
 
     def set(self, key: str, value: float | None, who: str, lapse: float = math.inf) -> str | None:
         """Take an output for `lapse` seconds, or with None hand it back."""
@@ -68,6 +70,12 @@ class Desk:
                     loop.take_over(output)
                 self._engine.guard.operate(output, None)
         return self._answer(controller, action, who, None)
+
+    def sequence(self, name: str, action: str, who: str) -> str | None:
+        """Start, pause, resume or abort a sequence, or confirm what it asks."""
+        runs = self._engine.sequences
+        unknown = None if name in runs else f'unknown sequence "{name:.60}"; {suggest(name, runs)}'
+        return self._answer(name, action[:60], who, unknown or runs[name].command(action, who))
 
     def stop(self, stopped: bool, who: str) -> str | None:
         """Hold every output at its safe value, or let go again. A tripped interlock keeps its own values."""

@@ -9,6 +9,7 @@ from daq.engine.guard import HOLD, Guard, Output
 from daq.engine.interlock import InterlockWatch
 from daq.engine.latest import Latest
 from daq.engine.loop import ControlLoop, Submit
+from daq.engine.sequence import SequenceRun
 from daq.engine.setpoints import SetpointGroup
 from daq.records import Event, Level, Owner, Scan
 from daq.rig.rig import Rig, pacing
@@ -55,6 +56,8 @@ class Engine:
             SetpointGroup(owner, guard, self.accept).cycle for owner in rig.owners.values() if owner.kind == "setpoints"
         ]
         """Called at the start of each cycle, with the time."""
+        self.sequences = {name: SequenceRun(sequence, self) for name, sequence in rig.sequences.items()}
+        self.tasks += [sequence.cycle for sequence in self.sequences.values()]
 
     def start(self) -> None:
         """Send every output its first value: safe, or that of an interlock which is still latched."""

@@ -17,6 +17,7 @@ from daq.rig.health import HEALTH_PERIOD, health_channels
 from daq.rig.mistakes import Mistake, each, unknown_key, validate
 from daq.rig.rig import Rig
 from daq.rig.schema import WEATHER_UNITS, RigConfig, ScenarioConfig, SetpointConfig
+from daq.rig.sequences import sequence_channels, wire_sequences
 from daq.rig.timing import time_owners
 
 Overrides = Mapping[str, object] | Iterable[str] | None
@@ -50,7 +51,7 @@ def load_rig(
         if seed is not None:
             document.override("simulation.seed", seed, "--seed sets")
         config = validate(RigConfig, _enabled(document.tree), ())
-        return _assemble(document, config, scenario, (config.simulation.step or 0.0) if virtual else 0.0)
+        return _assemble(document, config, scenario, virtual)
 
 
 def _scenario(document: Document, name: str) -> ScenarioConfig:
@@ -78,7 +79,7 @@ def _enabled(tree: dict[str, Any]) -> dict[str, Any]:
     return kept
 
 
-def _assemble(document: Document, config: RigConfig, scenario: str | None, step: float) -> Rig:
+def _assemble(document: Document, config: RigConfig, scenario: str | None, virtual: bool) -> Rig:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", config.name):
         raise Mistake(("name",), 'a rig\'s name has up to 64 letters, digits, "-" and "_", like "pv-bench"')
     folder = document.path.parent
@@ -93,6 +94,8 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, step:
     for name, setpoints in config.setpoints.items():
         own = [_setpoint(name, key, table) for key, table in setpoints.items()]
         channels.add(name, "setpoints", own, ("setpoints", name))
+    for name in config.sequences:
+        channels.add(name, "sequence", sequence_channels(name), ("sequences", name))
     for name, group in config.derived.items():
         own = [Channel(owner=name, name=key, **table.model_dump(exclude={"expr"})) for key, table in group.items()]
         channels.add(name, "derived", own, ("derived", name))
@@ -119,12 +122,12 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, step:
     fastest = min((device.keys.period for device in devices.values()), default=1.0)
     periods: dict[str, tuple[float, float | None]] = {"health": (HEALTH_PERIOD, None)}
     periods |= {name: (device.keys.period, device.keys.max_age) for name, device in devices.items()}
-    periods |= dict.fromkeys(config.setpoints, (max(fastest, 1.0), None))
+    periods |= dict.fromkeys([*config.setpoints, *config.sequences], (max(fastest, 1.0), None))
     periods |= {name: (table.period or fastest, None) for name, table in config.plants.items()}
     periods["weather"] = (min((periods[name][0] for name in plants), default=fastest), None)
     reads = {channel.slot: expression.slots for channel, expression in derived}
     reads |= {c.slot: _input_slots(block) for block in controllers.values() for c in channels.by_owner[block.name]}
-    owners, sources = time_owners(channels, periods, reads, step)
+    owners, sources = time_owners(channels, periods, reads, (config.simulation.step or 0.0) if virtual else 0.0)
     return Rig(
         document=document,
         config=config,
@@ -135,7 +138,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, step:
         derived=derived,
         controllers=controllers,
         interlocks=interlocks,
-        sequences={},
+        sequences=wire_sequences(config, channels, virtual=virtual),
         plants=plants,
         signals=signals,
         summary=wiring.wire_summary(config, channels),

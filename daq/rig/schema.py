@@ -1,7 +1,7 @@
 """The tables of a rig file. Those of devices, controllers and plants also take their own class's keys."""
 
 from datetime import datetime, time
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
@@ -134,6 +134,7 @@ class SimulationConfig(Table):
     step: Period | None = Field(None, description="In `simulate`, no period is shorter than this.")
     seed: int = Field(0, ge=0)
     job_delay: Duration = Field(10.0, description="How long a controller's job takes in virtual time.")
+    answer_after: Period = Field(60.0, description="How long the operator takes to answer a sequence in virtual time.")
 
 
 class FaultConfig(Table):
@@ -143,6 +144,11 @@ class FaultConfig(Table):
     delay: Duration = 1.0
 
 
+class SequenceCommand(Table):
+    name: str
+    action: Literal["start", "pause", "resume", "abort", "confirm"] = "start"
+
+
 class EventConfig(Table):
     at: Duration
     set: Values = {}
@@ -150,11 +156,12 @@ class EventConfig(Table):
     release: list[str] = Field([], description="Hands outputs or weather back.")
     fault: FaultConfig | None = None
     reset: str | None = Field(None, description="An interlock.")
+    sequence: SequenceCommand | None = None
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
-        if not (self.set or self.release or self.fault or self.reset):
-            raise ValueError("this event does nothing; give it set, release, fault or reset")
+        if not (self.set or self.release or self.fault or self.reset or self.sequence):
+            raise ValueError("this event does nothing; give it set, release, fault, reset or sequence")
         return self
 
 

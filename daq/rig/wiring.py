@@ -121,6 +121,8 @@ def check_event(
         raise Mistake((*where, "fault", "device"), f'unknown device "{device}"; {suggest(device, config.devices)}')
     if event.reset and event.reset not in config.interlocks:
         raise Mistake((*where, "reset"), f"unknown interlock; {suggest(event.reset, config.interlocks)}")
+    if event.sequence and (name := event.sequence.name) not in config.sequences:
+        raise Mistake((*where, "sequence", "name"), f"unknown sequence; {suggest(name, config.sequences)}")
 
 
 def wire_summary(config: RigConfig, channels: Channels) -> dict[str, Expression]:

@@ -72,6 +72,8 @@ class Player:
             self.fault(fault.device, Fault(fault.kind, fault.delay), event.at + length)
         if event.reset:
             self._desk.reset(event.reset, _WHO)
+        if event.sequence:
+            self._desk.sequence(event.sequence.name, event.sequence.action, _WHO)
 
     def _move_ramps(self, now: float) -> None:
         guard = self._engine.guard
