@@ -1,0 +1,30 @@
+"""The power in deep-water waves, and an oscillating water column (Dorrell and Fillet 2006)."""
+
+from dataclasses import dataclass
+from math import pi
+from typing import Annotated
+
+from annotated_types import Ge, Gt, Le
+
+_REGULAR = 1025 * 9.81**2 / (32 * pi)
+
+
+def wave_flux(height: float, period: float, *, regular: bool = False) -> float:
+    """In W for each metre of front. A real sea, given by its significant height, carries half a regular one's."""
+    return _REGULAR * height * height * period * (1.0 if regular else 0.5)
+
+
+@dataclass
+class WaterColumn:
+    """Chambers with Savonius rotors, which turn a fixed share of the waves' power into electricity."""
+
+    power: Annotated[float, "W", "Rated.", Ge(0)] = 1590.0
+    width: Annotated[float | None, "m", "Of its front. Default: 5 m for each 1590 W.", Gt(0)] = None
+    efficiency: Annotated[float, "", "From wave to wire.", Gt(0), Le(1)] = 0.0162
+    survival_height: Annotated[float, "m", "It shuts down in higher waves.", Gt(0)] = 6.0
+
+    def output(self, height: float, period: float, *, regular: bool = False) -> float:
+        if not (0 < height <= self.survival_height and period > 0):
+            return 0.0
+        power = self.efficiency * (self.width or self.power * 5 / 1590) * wave_flux(height, period, regular=regular)
+        return power if power < self.power else self.power
