@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from pydantic import ValidationError
 
-from daq.datafiles.options import ReadOptions, as_flag
+from daq.datafiles.options import ReadOptions, Spell, as_flag
 from daq.datafiles.period import Period, read_period
 from daq.errors import InputError
 
@@ -38,12 +38,12 @@ class DataSource:
         path = Path(self.name)
         return None if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()) else path
 
-    def open(self, *, as_written: bool = False) -> "DataTable":
+    def open(self, *, as_written: bool = False, spell: Spell = as_flag) -> "DataTable":
         if self.path is None:
             return self._journal()
         from daq.datafiles.reader import read_table
 
-        table = read_table(self.path, self.options, as_written=as_written)
+        table = read_table(self.path, self.options, spell, as_written=as_written)
         if self.period != Period():
             first, last = (table.written(time) for time in table.clock()[[0, -1]])
             start, end = self.period
@@ -66,6 +66,17 @@ class DataSource:
         if site.model_fields_set >= {"latitude", "longitude"}:
             table.site = Site(site.latitude, site.longitude, site.altitude, site.offset)
         return table
+
+
+def bounded(flag: str, low: float, high: float, metavar: str, text: str) -> Any:
+    """An option for a number within limits. Typer's own `min` and `max` let NaN through."""
+
+    def check(value: float | None) -> float | None:
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{flag}: {value:g} is not between {low:g} and {high:g}")
+        return value
+
+    return typer.Option(flag, metavar=metavar, help=text, callback=check)
 
 
 def _option(key: str, metavar: str) -> Any:
@@ -106,16 +117,22 @@ def _source(
 
 
 def reads_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command, whose first parameter is a DataSource, the SOURCE argument and the options for reading it."""
+    """Give a command, whose first parameter is a DataSource, the SOURCE argument and the options for reading it.
+
+    If that parameter may be None, SOURCE may be left out.
+    """
     argument, *shared = inspect.signature(_source).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
+    first, *own = inspect.signature(command).parameters.values()
+    if first.annotation == DataSource | None:
+        argument = argument.replace(default=None)
     # The prefix leaves the command free to name its own parameters as it likes.
     renamed = {f"read_{each.name}": each for each in shared}
     parameters = [argument, *own, *(each.replace(name=name) for name, each in renamed.items())]
 
     @functools.wraps(command)
-    def wrapped(source: str, **values: Any) -> None:
-        command(_source(source, **{each.name: values.pop(name) for name, each in renamed.items()}), **values)
+    def wrapped(source: str | None, **values: Any) -> None:
+        reading = {each.name: values.pop(name) for name, each in renamed.items()}
+        command(None if source is None else _source(source, **reading), **values)
 
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
     wrapped.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -109,6 +109,10 @@ def make_columns(
         values[np.isin(values, codes) | (np.abs(values) >= _OVERLOAD)] = np.nan
         _blank_common_code(table, name, values)
         columns[name] = Series(name, "".join(found), values)
+    for name, parts in dialect.totals.items():
+        if all(part in columns for part in parts):
+            total = np.sum([columns[part].values for part in parts], axis=0)
+            columns.setdefault(name, Series(name, columns[parts[0]].unit, total))
     if not columns:
         raise table.error("found no column of numbers beside the time")
     return columns

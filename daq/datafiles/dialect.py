@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from daq.datafiles.layout import Numbered, Row
 from daq.datafiles.numbers import read_number
-from daq.datafiles.options import DateOrder, Stamp
+from daq.datafiles.options import Stamp
 
 Head = Sequence[Numbered]  # a file's first rows that hold anything
 Place = tuple[float, float, float]  # latitude, longitude, altitude
@@ -25,8 +25,8 @@ class Dialect:
     decimal: str | None = None
     missing: Sequence[float] = ()
     missing_by_name: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    totals: Mapping[str, Sequence[str]] = field(default_factory=dict)  # columns to make by adding others
     zone: str | None = None
-    date_order: DateOrder | None = None
     epoch: int | None = None  # the clock's reading when the elapsed time is zero
     stamp: Stamp | None = None
     lag: int = 0

@@ -25,9 +25,9 @@ NOT_SUNLIGHT = (
     r"clear ?sky|clrsky|extraterr\w*|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net|up\w*|reflect\w*"
     r"|temp\w*|(re)?active|wind|volt\w*|current"
 )
-_AIR = r"temp|temperatur[ae]?|température|lufttemp\w*|t ?(air|amb\w*)|te amb|air ?t\w*|ambient|dry ?bulb|^ta?( \d+ m)?$"
+_AIR = r"temp|temperatur[ae]?|température|lufttemp\w*|t ?(air|amb\w*)|te amb|air ?t\w*|ambient|dry ?bulb|tdry|^ta?( \d+ m)?$"
 TILTED = r"poa|gti|tilt\w*|in ?plane|plane of array|inclined|g i"
-_COMPONENTS = r"direct|beam|diffuse|dni|dhi|bti|dti"
+_COMPONENTS = r"direct|beam|diffuse|dni|dhi|bti|dti|g[bdr] i"
 _OTHER_HEAT = (
     r"dew\w*|wet|water|sea|soil|ground|module|cell|panel|pv|batt\w*|logger|cr \d+\w*|cm[p]? \d+|chp|case|dome|sensor"
     r"|in|out|inlet|outlet|tank|ice|sky|chill|surface|internal|inside|indoor|apparent"
@@ -95,16 +95,7 @@ def candidates(table: DataTable, name: str) -> list[Series]:
 
 def find(table: DataTable, name: str, *, strict: bool = False) -> Series | None:
     """The column for a quantity. Of several that suit, the likeliest is taken with a notice, unless `strict`."""
-    for key in table.options.columns:
-        if key not in QUANTITIES:
-            raise table.error(f'"{key}" is not a quantity that a column can hold; {suggest(key, QUANTITIES)}')
-    if name in table.options.columns:
-        return table.find(table.options.columns[name])
-    claimed = {table.find(given).name for given in table.options.columns.values()}
-    role = table.roles.get(name, "").lower()
-    found = [each for each in table.columns.values() if each.stem.lower() == role and np.isfinite(each.values).any()]
-    found = [each for each in found or candidates(table, name) if each.name not in claimed]
-    found = [each for each in found if has(QUANTITIES[name].best, each)] or found
+    found = suitable(table, name)
     if len(found) < 2:
         return found[0] if found else None
     if strict:
@@ -123,8 +114,8 @@ def find(table: DataTable, name: str, *, strict: bool = False) -> Series | None:
     return best
 
 
-def measure(table: DataTable, name: str, series: Series) -> Floats:
-    """A column as a quantity: in its unit, with impossible values as gaps."""
+def measure(table: DataTable, name: str, series: Series, *, screen: bool = True) -> Floats:
+    """A column as a quantity: in its unit, and with impossible values as gaps unless the caller will judge them."""
     quantity = QUANTITIES[name]
     unit = table.options.units.get(name) or series.unit or _guess_unit(table, name, series)
     advice = table.spell(f"units.{name}", "UNIT")
@@ -139,14 +130,47 @@ def measure(table: DataTable, name: str, series: Series) -> Floats:
         codes = len(np.unique(values[wild])) <= 2 and not wild.all()
         if wild.sum() > 0.2 * np.isfinite(values).sum() and not codes:
             raise table.error(f'"{series.name}" has {what}; if it is not in {unit}, give {advice}')
-        table.notice(f'"{series.name}" has {what}, which are read as gaps')
-    return np.where(wild, np.nan, values)
+        if screen:
+            table.notice(f'"{series.name}" has {what}, which are read as gaps')
+            values[wild] = np.nan
+    return values
 
 
 def read(table: DataTable, name: str, *, strict: bool = False) -> Floats | None:
     """A quantity's values, if the table has it."""
     series = find(table, name, strict=strict)
     return None if series is None else measure(table, name, series)
+
+
+def require(table: DataTable, name: str, column: str | None, *, screen: bool = True) -> tuple[Series, Floats]:
+    """The column that an analysis is about, which --column may name, and its values."""
+    if column is None and name not in table.options.columns and len(found := suitable(table, name)) != 1:
+        if found or len(table.columns) > 1:
+            among = listed(found or [*table.columns.values()])
+            raise table.error(
+                f"cannot tell which column holds the {name.replace('_', ' ')}; name one of {among} with --column"
+            )
+        column = next(iter(table.columns))
+    series = table.find(column) if column else suitable(table, name)[0]
+    values = measure(table, name, series, screen=screen)
+    if not np.isfinite(values).any():
+        raise table.error(f'"{series.name}" holds no values')
+    return series, values
+
+
+def suitable(table: DataTable, name: str) -> list[Series]:
+    """The likeliest columns for a quantity: the one that the user or the format names, or else by heading."""
+    for key in table.options.columns:
+        if key not in QUANTITIES:
+            raise table.error(f'"{key}" is not a quantity that a column can hold; {suggest(key, QUANTITIES)}')
+    if name in table.options.columns:
+        return [table.find(table.options.columns[name])]
+    claimed = {table.find(given).name for given in table.options.columns.values()}
+    claimed |= {column for quantity, column in table.roles.items() if quantity != name}
+    role = table.roles.get(name, "").lower()
+    found = [each for each in table.columns.values() if each.stem.lower() == role and np.isfinite(each.values).any()]
+    found = [each for each in found or candidates(table, name) if each.name not in claimed]
+    return [each for each in found if has(QUANTITIES[name].best, each)] or found
 
 
 def _guess_unit(table: DataTable, name: str, series: Series) -> str:

@@ -58,9 +58,7 @@ def read_table(
     elif not as_written:
         table = as_one_year(table)
     if table.site:
-        if table.utc_offset is None and table.zoned:
-            table.utc_offset = round(table.site.longitude / 15)
-        table.site = table.site._replace(utc_offset=table.utc_offset or 0)
+        table.locate(table.site)
     return table
 
 
@@ -116,7 +114,7 @@ def _read(table: DataTable, text: Text, plan: _Plan) -> DataTable:
 
     readings = _readings(table, clock, body, dialect)
     headings = " ".join(names[place] for place in clock.places)
-    local = None if readings is None else choose_order(table, readings, dialect.date_order or _order(headings), quote)
+    local = None if readings is None else choose_order(table, readings, _order(headings), quote)
     kept = _data_rows(table, body, local, clock, quote)
     cut_short = body.short_end and not text.ends_in_newline and _full(plan.layout) and len(lines) - 1 in kept[1:]
     if cut_short and (column := body.numbers.get(body.short_end - 1)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.blocks import DAY, HOUR, SECOND, Floats, Times
+from daq.datafiles.blocks import DAY, HOUR, MINUTE, SECOND, Floats, Times
 from daq.datafiles.table import Site
 
 SOLAR_CONSTANT = 1361.0  # W/m²
@@ -93,3 +93,17 @@ def hours_off(middles: Times, horizontal: Floats, site: Site) -> float:
     if in_the_dark(0) <= 0.005 * light.sum():
         return 0.0
     return float(max(np.arange(-12, 12, 0.5), key=lambda hours: light @ sun(times - round(hours * HOUR), site).cosine))
+
+
+def minutes_off(middles: Times, level_beam: Floats, direct: Floats, site: Site) -> int:
+    """The minutes to add to the clock for the beam on a level plane to match the direct irradiance; 0 if in doubt."""
+    rows = np.flatnonzero(np.isfinite(level_beam) & (direct > 100))
+    rows = rows[:: len(rows) // 3000 + 1]
+    if len(rows) < 50:
+        return 0
+    misfits = {
+        minutes: np.std(level_beam[rows] - direct[rows] * sun(middles[rows] + minutes * MINUTE, site).cosine)
+        for minutes in range(-90, 91, 15)
+    }
+    best = min(misfits, key=lambda minutes: misfits[minutes])
+    return best if abs(best) >= 30 and misfits[best] < 0.6 * misfits[0] else 0

@@ -58,6 +58,17 @@ class DataTable:
     def rows(self) -> int:
         return max((len(series.values) for series in self.columns.values()), default=0)
 
+    @property
+    def clock_name(self) -> str:
+        """Of the clock that `local` gives."""
+        return f"UTC{self.utc_offset or 0:+g}".removesuffix("+0") if self.zoned else "as written"
+
+    def locate(self, site: Site) -> None:
+        """Set the site. Where the clock is UTC, local days follow the longitude."""
+        if self.utc_offset is None and self.zoned:
+            self.utc_offset = round(site.longitude / 15)
+        self.site = site._replace(utc_offset=self.utc_offset or 0)
+
     def notice(self, text: str) -> None:
         if text not in self.notices:
             self.notices.append(text)

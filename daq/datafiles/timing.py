@@ -15,6 +15,7 @@ from daq.datafiles.table import DataTable
 
 Quote = Callable[[int], str]  # a row's place in the file and its text, for a message
 
+UNDATED_START = int(np.datetime64(f"{TYPICAL_YEAR}-01-01", "ns").astype(np.int64))  # for times that count from a zero
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -101,3 +102,21 @@ def as_one_year(table: DataTable) -> DataTable:
         f"the months come from different years, as in a typical year, and are put in {TYPICAL_YEAR + 3 * leap}"
     )
     return replace(table, times=folded).take(np.argsort(folded))
+
+
+def one_row_a_time(table: DataTable) -> DataTable:
+    """The table without rows that repeat a time. Repeats with other values are refused, unless they are very few."""
+    repeats = np.flatnonzero(np.diff(table.clock()) == 0) + 1
+    if not repeats.size:
+        return table
+    differ = np.zeros(len(repeats), bool)
+    for series in table.columns.values():
+        differ |= ~np.isclose(series.values[repeats], series.values[repeats - 1], rtol=0, atol=0, equal_nan=True)
+    if differ.any():
+        first = table.written(table.clock()[repeats[differ][0]])
+        problem = f"{differ.sum()} rows repeat a time with other values, from {first}"
+        advice = f"if the clock went back for winter, give its zone, as in {table.spell('timezone', 'Europe/Paris')}"
+        if differ.sum() > table.rows / 100:
+            raise table.error(f"{problem}; keep one row for each time, with its seconds, or {advice}")
+        table.notice(f"{problem}, and are left out; {advice}")
+    return table.take(np.delete(np.arange(table.rows), repeats))

@@ -9,8 +9,9 @@ from daq.datafiles import quantities
 from daq.datafiles.blocks import HOUR, Floats, Times
 from daq.datafiles.options import ReadOptions, Spell, as_setting
 from daq.datafiles.reader import read_table
-from daq.datafiles.sun import hours_off, in_plane, sun_over
+from daq.datafiles.sun import hours_off, in_plane, minutes_off, sun_over
 from daq.datafiles.table import DataTable, Series, Site, listed
+from daq.datafiles.timing import UNDATED_START, one_row_a_time
 
 COARSEST = 3 * HOUR  # Longer means have lost the shape of the day.
 _AS_WEATHER = as_setting("weather")
@@ -70,31 +71,24 @@ def read_weather(
     )
 
 
-def one_row_a_time(table: DataTable) -> DataTable:
-    """The table without rows that repeat a time. Repeats with other values are refused, unless they are very few."""
-    repeats = np.flatnonzero(np.diff(table.clock()) == 0) + 1
-    if not repeats.size:
-        return table
-    differ = np.zeros(len(repeats), bool)
-    for series in table.columns.values():
-        differ |= ~np.isclose(series.values[repeats], series.values[repeats - 1], rtol=0, atol=0, equal_nan=True)
-    if differ.any():
-        first = table.written(table.clock()[repeats[differ][0]])
-        problem = f"{differ.sum()} rows repeat a time with other values, from {first}"
-        advice = f"if the clock went back for winter, give its zone, as in {table.spell('timezone', 'Europe/Paris')}"
-        if differ.sum() > table.rows / 100:
-            raise table.error(f"{problem}; keep one row for each time, with its seconds, or {advice}")
-        table.notice(f"{problem}, and are left out; {advice}")
-    return table.take(np.delete(np.arange(table.rows), repeats))
-
-
-def check_against_the_sun(table: DataTable, horizontal: Floats, site: Site) -> None:
-    """Stop if the light falls at night, as it does when the zone or the longitude is wrong."""
+def check_against_the_sun(
+    table: DataTable, site: Site, horizontal: Floats, diffuse: Floats | None, direct: Floats | None
+) -> None:
+    """Stop if the light falls at night, as when the zone or the longitude is wrong. Remark on a smaller shift."""
     if hours := hours_off(table.middles(), horizontal, site):
         raise table.error(
             f"the irradiance comes about {abs(hours):g} h {'later' if hours > 0 else 'earlier'} than the sun at"
             f" {site.latitude:g}° N, {site.longitude:g}° E; check that longitude, or give the clock's true zone"
             f" with {table.spell('timezone', 'ZONE')}"
+        )
+    if (
+        diffuse is not None
+        and direct is not None
+        and (minutes := minutes_off(table.middles(), horizontal - diffuse, direct, site))
+    ):
+        table.notice(
+            f"global, diffuse and direct irradiance agree best if the clock is {abs(minutes)} min"
+            f" {'slow' if minutes > 0 else 'fast'}; the times are left as the file gives them"
         )
 
 
@@ -108,7 +102,7 @@ def _in_utc(table: DataTable, offset: float | None) -> DataTable:
         )
     if not table.dated:
         table.notice("the times have no date, and count from midnight on 1 January 2001")
-        times = times + np.datetime64("2001-01-01", "ns").astype(np.int64)
+        times = times + UNDATED_START
     else:
         whose = "UTC" if offset is None else f"the site's, UTC{offset:+g}"
         table.notice(f"the times have no zone, and are taken as {whose}; if not, give one, as in {advice}")
@@ -143,9 +137,9 @@ def _sunlight(table: DataTable, tilt: float, azimuth: float, albedo: float) -> d
             f'the file gives no site, so "{found["horizontal_irradiance"].name}" is taken as in-plane irradiance'
         )
         return columns | {"irradiance": horizontal}
-    check_against_the_sun(table, horizontal, table.site)
     at = sun_over(table.middles(), table.step() * (table.stamp != "instant"), table.site)
     parts = columns.get("diffuse_irradiance"), columns.get("direct_irradiance")
+    check_against_the_sun(table, table.site, horizontal, *parts)
     return columns | {"irradiance": in_plane(at, horizontal, *parts, tilt, azimuth, albedo)}
 
 

@@ -100,11 +100,14 @@ def pvgis(head: Head) -> Dialect | None:
     header = find_row(head, r"time(\(utc\))?,(.*,)?G[bd]?\([hi]\)")
     if header is None:
         return None
-    lag = stated(as_text([row for row in head if row[0] < header[0]]), "irradiance time offset")
+    text = as_text([row for row in head if row[0] < header[0]])
+    lag, level = stated(text, "irradiance time offset"), stated(text, "slope") == 0
     return Dialect(
         format="PVGIS",
         header_line=header[0],
         units=["W/m²" if re.search(r"\([hin]\)", name) else _PVGIS_UNITS.get(name.lower(), "") for name in header[1]],
+        totals={"G(i)": ("Gb(i)", "Gd(i)", "Gr(i)")},
+        roles={"horizontal_irradiance": "G(i)", "diffuse_irradiance": "Gd(i)"} if level else {},
         zone="UTC",
         lag=round(lag * HOUR) if abs(lag) <= 1 else 0,
         wind_height=10,

@@ -1,0 +1,271 @@
+"""The figures and plots of `analyze solar`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daq.analysis import solar
+from daq.analysis.charts import bars, chart, line, moments, points
+from daq.analysis.html import Fact, Grid, Report, Section
+from daq.analysis.source import describe
+from daq.datafiles import quantities
+from daq.datafiles.blocks import DAY, Floats
+from daq.datafiles.sun import in_plane, sun_over
+from daq.datafiles.table import DataTable, Site
+from daq.datafiles.timing import one_row_a_time
+from daq.datafiles.weather import COARSEST, check_against_the_sun
+
+WHOLE_DAY = 0.9  # the share of a day's light, or without a site of its hours, that must have been measured
+
+
+@dataclass(kw_only=True)
+class SolarStudy:
+    """What the user asks about a table of irradiance."""
+
+    table: DataTable
+    column: str | None = None
+    sunshine: str | None = None
+    site: Site | None = None
+    tilt: float | None = None
+    azimuth: float | None = None
+    albedo: float = 0.2
+
+    def report(self) -> Report:
+        self.table = one_row_a_time(self.table)
+        self._data: dict[str, object] = {}
+        self._daily: dict[str, Floats] = {}  # for each of self._dates
+        self._read()
+        quality, plane = None, None
+        if self.table.step() <= COARSEST:
+            quality, plane = self._sum_rows()
+        else:
+            self._take_days()
+        sections = [self._insolation(), plane, quality, self._sunshine()]
+        return Report("Solar resource", describe(self.table), self._data, self.table.notices, [*filter(None, sections)])
+
+    def _read(self) -> None:
+        table, name = self.table, "horizontal_irradiance"
+        if not table.dated:
+            raise table.error("the times have no dates, which sums by day need")
+        if self.column is None and not quantities.suitable(table, name):
+            name = "irradiance"
+        self._series, self._global = quantities.require(table, name, self.column, screen=False)
+        if name == "irradiance" and self.site:
+            table.notice(f'"{self._series.name}" may lie in a tilted plane; if it is level, name it with --column')
+            self.site = None
+        elif self.site is None:
+            table.notice("clearness, quality flags and the tilted plane need --latitude and --longitude")
+        if self.site is None and self.tilt is not None:
+            raise table.error("--tilt needs --latitude, --longitude and a --column of horizontal irradiance")
+        self._data |= {"column": self._series.name, "site": self.site and self.site._asdict()}
+
+    def _sum_rows(self) -> tuple[Section | None, Section | None]:
+        """Sum rows that are shorter than a day, and make the sections that only such rows allow."""
+        table, site = self.table, self.site
+        self._dates, self._places = np.unique(table.local(table.middles()).astype("datetime64[D]"), return_inverse=True)
+        self._hours = solar.durations(table.clock())
+        quality = plane = None
+        if site is None:
+            if wild := np.count_nonzero(faulty := _absurd(self._global)):
+                table.notice(f"{wild} values outside -50 to 2500 W/m² are left out")
+            self._global = np.where(faulty, np.nan, self._global)
+            self._daily["coverage"] = self._by_day(np.isfinite(self._global) / 24)
+        else:
+            if not table.zoned:
+                raise table.error(f"the sun's position needs the clock's zone; give {table.spell('timezone', 'ZONE')}")
+            self._sun = sun_over(table.middles(), table.step() * (table.stamp != "instant"), site)
+            self._parts = {"global": self._global}
+            for part in ("diffuse", "direct"):
+                if series := quantities.find(table, f"{part}_irradiance"):
+                    self._parts[part] = quantities.measure(table, f"{part}_irradiance", series, screen=False)
+            quality = self._quality()
+            check_against_the_sun(
+                table, site, self._parts["global"], self._parts.get("diffuse"), self._parts.get("direct")
+            )
+            self._global, most = self._parts["global"], solar.above_the_air(self._dates, site)[0]
+            seen = self._by_day(np.isfinite(self._global) * self._sun.normal * self._sun.cosine / 1000)
+            self._daily["coverage"] = np.divide(seen, most, out=np.ones(len(most)), where=most > 0.05)
+            plane = self._plane(site)
+            if "direct" in self._parts:
+                direct = self._parts["direct"]
+                lacking = self._by_day(np.isnan(direct) * (self._sun.zenith < 85)) > 1
+                self._daily["sunshine_h"] = np.where(lacking, np.nan, self._by_day(direct > solar.SUNSHINE))
+        self._daily["coverage"] = np.minimum(self._daily["coverage"], 1)
+        self._daily["insolation"] = self._by_day(np.maximum(self._global, 0) / 1000)
+        if (hours := self._sunshine_column()) is not None:
+            self._daily["sunshine_h"] = np.bincount(self._places, hours).astype(float)
+        return quality, plane
+
+    def _take_days(self) -> None:
+        """Rows that are days or months give each of their days the same mean."""
+        table = self.table
+        if table.step() < DAY or self.tilt is not None:
+            raise table.error("this needs rows 3 h apart or less" + " or whole days" * (self.tilt is None))
+        counts = np.maximum(np.round(table.spans() / DAY).astype(int), 1)
+        starts = table.clock() - table.spans() * (table.stamp == "end")
+        first = (table.local(starts) + np.timedelta64(12, "h") * (table.stamp != "instant")).astype("datetime64[D]")
+        self._dates = np.concatenate([day + np.arange(count) for day, count in zip(first, counts, strict=True)])
+        means = np.where((self._global >= 0) & (self._global < 600), self._global, np.nan)
+        self._daily = {
+            "insolation": np.repeat(means * 24 / 1000, counts),
+            "coverage": np.repeat(np.isfinite(means) * 1.0, counts),
+        }
+        if (hours := self._sunshine_column()) is not None:
+            self._daily["sunshine_h"] = np.repeat(hours / (counts if np.nanmax(hours, initial=0) > 24 else 1), counts)
+
+    def _sunshine_column(self) -> Floats | None:
+        named = [each.name for each in self.table.columns.values() if quantities.has("sunshine|sun hours", each)]
+        name = self.sunshine or next(iter(named), None)
+        return None if name is None else self.table.values(name, "h")
+
+    def _by_day(self, rates: np.ndarray) -> Floats:
+        return np.bincount(self._places, np.nan_to_num(rates * self._hours)).astype(float)
+
+    def _quality(self) -> Section:
+        flags = solar.quality_flags(self._sun, self._parts)
+        for part, values in self._parts.items():
+            self._parts[part] = np.where(_absurd(values), np.nan, values)
+        counts = {test: {key: rows.sum() for key, rows in each._asdict().items()} for test, each in flags.items()}
+        self._data["quality"] = counts
+        rows = [
+            [test, *each.values(), 100 * (each["low"] + each["high"]) / (each["checked"] or np.nan)]
+            for test, each in counts.items()
+        ]
+        text = (
+            "The BSRN's tests. Flagged values stay in the sums, unless they lie outside -50 to 2500 W/m². Negatives count"
+            " as zero: a thermopile often reads a few W/m² too low at night."
+        )
+        return Section("Quality", text, tables=[Grid(["Test", "Checked", "Too low", "Too high", "Flagged [%]"], rows)])
+
+    def _plane(self, site: Site) -> Section:
+        tilt = round(abs(site.latitude)) if self.tilt is None else self.tilt
+        azimuth = (180 if site.latitude >= 0 else 0) if self.azimuth is None else self.azimuth
+        parts = self._parts["global"], self._parts.get("diffuse"), self._parts.get("direct")
+
+        def by_day(tilt: float) -> Floats:
+            return self._by_day(in_plane(self._sun, *parts, tilt, azimuth, self.albedo) / 1000)
+
+        self._daily["tilted"], tilts = by_day(tilt), np.arange(0, 91, 3)
+        totals, total = np.array([by_day(each).sum() for each in tilts.tolist()]), self._daily["tilted"].sum()
+        gain, best = total / totals[0] - 1 if totals[0] else np.nan, int(tilts[totals.argmax()])
+        self._data["plane"] = {"tilt": tilt, "azimuth": azimuth, "total_kwh_m2": total, "gain": gain, "best_tilt": best}
+        facts = [
+            Fact("Total", total, "kWh/m²"),
+            Fact("Gain over level", 100 * gain, "%"),
+            Fact("Best tilt here", best, "°"),
+        ]
+        split = "measured" if len(self._parts) > 1 else "estimated (Erbs et al. 1982)"
+        text = (
+            f"By the model of Hay and Davies (1980), with an albedo of {self.albedo:g}. The diffuse share is {split}."
+        )
+        figure = chart(
+            "Tilt [°]", "Total [kWh/m²]", line(tilts, totals, "Any tilt"), points([tilt], [total], "This plane")
+        )
+        return Section(f"Plane tilted {tilt:g}°, facing {azimuth:g}°", text, facts, figures=[figure])
+
+    def _insolation(self) -> Section:
+        daily, table = self._daily, self.table
+        self._whole = whole = daily["coverage"] >= WHOLE_DAY
+        if not whole.all():
+            table.notice(
+                f"{np.count_nonzero(~whole)} of {len(whole)} days are not whole, and are left out of the means"
+            )
+        most = solar.above_the_air(self._dates, self.site)[0] if self.site else np.full(len(whole), np.nan)
+        daily["clearness"] = daily["insolation"] / np.where(whole & (most > 0.05), most, np.nan)
+
+        def means(days: np.ndarray) -> dict[str, float]:
+            sums: dict[str, float] = {
+                name: daily[name][days].sum() for name in ("insolation", "tilted") if name in daily
+            }
+            found = {name: total / (len(days) or np.nan) for name, total in sums.items()}
+            return {"days": len(days), **found, "clearness": sums["insolation"] / (most[days].sum() or np.nan)}
+
+        overall, months = means(np.flatnonzero(whole)), self._dates.astype("datetime64[M]")
+        monthly = [
+            {"month": str(month), **means(np.flatnonzero(whole & (months == month)))}
+            for month in np.unique(months[whole])
+        ]
+        by_date = [
+            {"date": str(date), **{name: each[row] for name, each in daily.items()}}
+            for row, date in enumerate(self._dates)
+        ]
+        total, has_days = np.nansum(daily["insolation"]), table.step() <= DAY
+        self._data |= {
+            "total_kwh_m2": total,
+            "mean_daily_kwh_m2": overall["insolation"],
+            "clearness": overall["clearness"],
+        }
+        self._data |= {"whole_days": overall["days"], "monthly": monthly, "daily": by_date if has_days else []}
+
+        facts = [
+            Fact("Mean day", overall["insolation"], "kWh/m²"),
+            Fact("Total", total, "kWh/m²"),
+            Fact("Whole days", overall["days"]),
+        ]
+        facts += [Fact("Clearness", overall["clearness"])] * bool(self.site)
+        figures = []
+        if len(monthly) > 1:
+            names = {"insolation": "Level" if self.site else "Measured", "tilted": "Tilted"}
+            traces = [
+                bars([str(m["month"]) for m in monthly], np.array([m[key] for m in monthly]), name)
+                for key, name in names.items()
+                if key in daily
+            ]
+            figures.append(chart("", "Mean day [kWh/m²]", *traces, title="By month"))
+        if has_days and len(whole) > 2:
+            ceiling = [line(self._dates, most, "Above the atmosphere")] * bool(self.site)
+            figures.append(
+                chart(
+                    "",
+                    "Insolation [kWh/m²]",
+                    bars(self._dates, daily["insolation"], "Measured"),
+                    *ceiling,
+                    title="By day",
+                )
+            )
+        if table.step() <= COARSEST:
+            record = line(moments(table.local(table.middles())), self._global)
+            figures.append(chart(f"Time [{table.clock_name}]", "Irradiance [W/m²]", record, title="Record", wide=True))
+        tables = [_grid(monthly, True)] if monthly and (len(whole) > 3 or not has_days) else []
+        tables += [_grid(by_date, len(whole) <= 31)] if has_days else []
+        return Section(
+            f"Insolation: {self._series.stem}", f"Days run by the clock {table.clock_name}.", facts, tables, figures
+        )
+
+    def _sunshine(self) -> Section | None:
+        if self.site is None or "sunshine_h" not in self._daily:
+            return None
+        lengths = solar.above_the_air(self._dates, self.site)[1]
+        share, clearness = self._daily["sunshine_h"] / np.where(lengths > 0, lengths, np.nan), self._daily["clearness"]
+        self._data["angstrom_prescott"] = fit = solar.angstrom_prescott(share, clearness)
+        if fit is None:
+            self.table.notice("the Ångström-Prescott fit needs ten whole days with unequal sunshine")
+            return None
+        traces = points(share, clearness, "Days"), line([0, 1], [fit["a"], fit["a"] + fit["b"]], "Fit")
+        text = (
+            "H/H0 = a + b·n/N. Without a column of sunshine hours, n is the time with direct irradiance above"
+            f" {solar.SUNSHINE:g} W/m², which hourly means overstate."
+        )
+        facts = [Fact("a", fit["a"]), Fact("b", fit["b"]), Fact("r²", fit["r2"]), Fact("Days", fit["count"])]
+        return Section("Ångström-Prescott", text, facts, figures=[chart("Sunshine n/N", "Clearness H/H0", *traces)])
+
+
+_HEADINGS = {
+    "month": "Month",
+    "date": "Date",
+    "days": "Whole days",
+    "insolation": "Insolation [kWh/m² a day]",
+    "tilted": "Tilted [kWh/m² a day]",
+    "clearness": "Clearness",
+    "sunshine_h": "Sunshine [h]",
+    "coverage": "Coverage",
+}
+
+
+def _absurd(values: Floats) -> np.ndarray:
+    return (values < -50) | (values > 2500)
+
+
+def _grid(rows: list[dict[str, object]], terminal: bool) -> Grid:
+    keys = [key for key in _HEADINGS if key in rows[0] and any(row[key] == row[key] for row in rows)]
+    return Grid([_HEADINGS[key] for key in keys], [[row[key] for key in keys] for row in rows], terminal)

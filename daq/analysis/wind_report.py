@@ -1,0 +1,266 @@
+"""The figures and plots of `analyze wind`."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daq.analysis import weibull, wind
+from daq.analysis.charts import bars, chart, line, moments, points
+from daq.analysis.html import Fact, Grid, Report, Section
+from daq.analysis.source import describe
+from daq.analysis.wind_forecast import FEWEST_CASES, LAGS, try_forecasts
+from daq.datafiles import quantities
+from daq.datafiles.blocks import DAY, Floats
+from daq.datafiles.reader import read_table
+from daq.datafiles.table import DataTable, Series
+
+_SHEAR_ABOVE = 3.0  # m/s; lighter winds follow no profile
+_ROSE_COLOURS = ("#9ecae1", "#4a98d0", "#2fa37c", "#e8c33a", "#ec8a2b", "#d1453b")
+
+
+@dataclass(kw_only=True)
+class WindStudy:
+    """What the user asks about a table of wind speeds."""
+
+    table: DataTable
+    column: str | None = None
+    method: weibull.Method = "mle"
+    density: float | None = None
+    height: float | None = None
+    hub_height: float | None = None
+    exponent: float | None = None
+    roughness: float | None = None
+    curve: wind.PowerCurve | None = None
+
+    def report(self) -> Report:
+        self._series, self._speeds = quantities.require(self.table, "wind_speed", self.column)
+        self._present = np.isfinite(self._speeds)
+        self.height = self.height or quantities.height(self._series) or self.table.wind_height
+        self._data: dict[str, object] = {"column": self._series.name, "height": self.height}
+        try:
+            self._fit = weibull.fit(self._speeds, self.method)
+        except ValueError as error:
+            raise self.table.error(f'"{self._series.name}": {error}') from None
+        self._densities = self._air()
+        self._to_hub = 1.0
+        sections = [self._resource(), self._directions(), self._shear(), self._energy(), self._forecast()]
+        return Report("Wind resource", describe(self.table), self._data, self.table.notices, [*filter(None, sections)])
+
+    def _air(self) -> Floats:
+        table = self.table
+        if self.density:
+            return np.full(table.rows, self.density)
+        pressure, temperature = quantities.read(table, "pressure"), quantities.read(table, "temperature")
+        altitude = table.site.altitude if table.site else 0.0
+        usual = wind.standard_pressure(altitude), 15 - 0.0065 * altitude
+        if pressure is None or temperature is None:
+            lacking = " and ".join(
+                name for name, v in (("pressure", pressure), ("temperature", temperature)) if v is None
+            )
+            table.notice(f"air density uses the standard atmosphere's {lacking} at {altitude:g} m; --density sets it")
+        both = wind.air_density(
+            usual[0] if pressure is None else pressure, usual[1] if temperature is None else temperature
+        )
+        known = np.isfinite(both := np.broadcast_to(both, table.rows))
+        return np.where(known, both, both[known].mean() if known.any() else wind.air_density(*usual))
+
+    def _resource(self) -> Section:
+        speeds, densities, fit = self._speeds[self._present], self._densities[self._present], self._fit
+        calm, density = float(np.mean(speeds == 0)), densities.mean()
+        measured, fitted = np.mean(densities * speeds**3) / 2, (1 - calm) * density * fit.moment(3) / 2
+        self._data |= {"count": len(speeds), "mean": speeds.mean(), "max": speeds.max(), "calm_share": calm}
+        self._data |= {"k": fit.k, "c": fit.c, "method": self.method, "air_density": density}
+        self._data |= {"power_density": measured, "weibull_power_density": fitted}
+        facts = [
+            Fact("Mean speed", speeds.mean(), "m/s"),
+            Fact("Weibull k", fit.k),
+            Fact("Weibull c", fit.c, "m/s"),
+            Fact("Calm", 100 * calm, "%"),
+            Fact("Air density", density, "kg/m³"),
+            Fact("Power density", measured, "W/m²"),
+            Fact("By the fit", fitted, "W/m²"),
+        ]
+        figures = [weibull.histogram(speeds, fit, "Speed [m/s]")]
+        if self.table.dated:
+            times = self.table.local(self.table.middles())
+            hours = times[self._present].astype("datetime64[h]").astype(np.int64) % 24
+            daily = np.bincount(hours, speeds, 24) / np.where(
+                np.bincount(hours, None, 24), np.bincount(hours, None, 24), np.nan
+            )
+            clock = f"Hour [{self.table.clock_name}]"
+            figures.append(chart(clock, "Mean speed [m/s]", bars(np.arange(24), daily), title="Through the day"))
+            figures.append(chart("", "Speed [m/s]", line(moments(times), self._speeds), title="Record", wide=True))
+        where = f" at {self.height:g} m" if self.height else ""
+        text = f"The Weibull fit is by {weibull.METHODS[self.method]}, and leaves out calms of exactly zero."
+        return Section(f"Speed: {self._series.stem}{where}", text, facts, figures=figures)
+
+    def _directions(self) -> Section | None:
+        vanes = [each for each in quantities.candidates(self.table, "wind_direction") if quantities.height(each)]
+        if self.height and vanes and "wind_direction" not in self.table.options.columns:
+            vane: Series | None = min(vanes, key=lambda each: abs((quantities.height(each) or 0) - (self.height or 0)))
+        else:
+            vane = quantities.find(self.table, "wind_direction")
+        if vane is None:
+            return None
+        directions = quantities.measure(self.table, "wind_direction", vane)
+        if not (rows := (self._speeds > 0) & np.isfinite(directions)).any():
+            return None
+        speeds, width = self._speeds[rows], max(round(self._fit.c / 3), 1)
+        edges = [float(width * step) for step in range(len(_ROSE_COLOURS))]
+        shares = wind.rose(speeds, directions[rows], edges)
+        names = [*(f"{low:g}–{low + width:g}" for low in edges[:-1]), f"{edges[-1]:g}+ m/s"]
+        petals = [
+            {"type": "barpolar", "r": share, "theta": wind.SECTORS, "name": name, "marker": {"color": colour}}
+            for share, name, colour in zip(shares.T, names, _ROSE_COLOURS, strict=True)
+        ]
+        cubes = np.bincount(wind.sectors(directions[rows]), speeds**3, 16)
+        times, energies = shares.sum(axis=1), 100 * cubes / cubes.sum()
+        self._data["rose"] = {
+            "column": vane.name,
+            "sectors": wind.SECTORS,
+            "time_percent": times,
+            "energy_percent": energies,
+        }
+        polar = {"angularaxis": {"direction": "clockwise"}, "radialaxis": {"ticksuffix": "%", "nticks": 4, "angle": 45}}
+        layout = {"title": {"text": "Wind rose"}, "polar": polar, "legend": {"orientation": "v", "y": 0}}
+        both = bars(wind.SECTORS, times, "Time"), bars(wind.SECTORS, energies, "Energy")
+        figures = [{"data": petals, "layout": layout}, chart("", "Share [%]", *both, title="By sector")]
+        facts = [
+            Fact("Most often from", wind.SECTORS[times.argmax()]),
+            Fact("Most energy from", wind.SECTORS[energies.argmax()]),
+        ]
+        return Section(f"Direction: {vane.stem}", "Where the wind comes from, calms aside.", facts, figures=figures)
+
+    def _profile(self) -> tuple[Floats, Floats] | None:
+        """The mean speed at each height, over the times when all have wind, on the chosen column's side of the mast."""
+        side = re.sub(r"\d+", "", self._series.name)
+        columns = sorted(
+            quantities.candidates(self.table, "wind_speed"), key=lambda c: re.sub(r"\d+", "", c.name) == side
+        )
+        levels = {height: each for each in [*columns, self._series] if (height := quantities.height(each))}
+        if len(levels) < 2:
+            return None
+        speeds = np.array([quantities.measure(self.table, "wind_speed", levels[height]) for height in sorted(levels)])
+        windy = (speeds > _SHEAR_ABOVE).all(axis=0)
+        return (np.array(sorted(levels)), speeds[:, windy].mean(axis=1)) if windy.any() else None
+
+    def _shear(self) -> Section | None:
+        profile, hub = self._profile(), self.hub_height
+        if profile is None and hub is None:
+            if self.exponent is not None or self.roughness:
+                raise self.table.error("--shear and --roughness carry the wind to another height; give --hub-height")
+            return None
+        exponent, roughness = wind.fit_shear(*profile) if profile else (1 / 7, None)
+        if profile is None and self.exponent is None and self.roughness is None:
+            self.table.notice("with one height the shear exponent is taken as 1/7; --shear or --roughness sets it")
+        exponent, roughness = exponent if self.exponent is None else self.exponent, self.roughness or roughness
+        facts = [Fact("Power-law exponent", exponent), Fact("Roughness length", roughness, "m")]
+        shear: dict[str, object] = {"exponent": exponent, "roughness": roughness}
+        if hub:
+            if not self.height:
+                raise self.table.error(f'--hub-height needs the height of "{self._series.name}"; give it with --height')
+            if self.roughness and self.roughness >= min(hub, self.height):
+                raise self.table.error("--roughness must be less than the heights")
+            by_power = wind.power_law(self.height, hub, exponent)
+            by_log = (
+                wind.log_law(self.height, hub, roughness) if roughness and roughness < min(hub, self.height) else np.nan
+            )
+            self._to_hub = by_log if self.roughness else by_power
+            means = {"power": np.nanmean(self._speeds) * by_power, "log": np.nanmean(self._speeds) * by_log}
+            facts += [Fact(f"Mean at {hub:g} m, {law} law", mean, "m/s") for law, mean in means.items()]
+            shear |= {"hub_height": hub, **{f"hub_mean_{law}_law": mean for law, mean in means.items()}}
+        self._data["shear"] = shear
+        if profile is None:
+            return Section("Shear", facts=facts)
+        text = f"From the times when every height has more than {_SHEAR_ABOVE:g} m/s."
+        return Section("Shear", text, facts, figures=[_profile_chart(*profile, exponent, roughness, hub or 0)])
+
+    def _energy(self) -> Section | None:
+        if (curve := self.curve) is None:
+            return None
+        # Thin air acts like a lighter wind (IEC 61400-12-1, for turbines with power control).
+        factors = self._to_hub * np.cbrt(self._densities[self._present] / wind.STANDARD_DENSITY)
+        speeds, rated = self._speeds[self._present] * factors, curve.powers.max()
+        measured = float(curve.at(speeds).mean())
+        fitted = np.mean(speeds > 0) * curve.mean_power(self._fit._replace(c=self._fit.c * factors.mean()))
+        if not self.table.dated or np.ptp(self.table.clock()) < 350 * DAY:
+            self.table.notice("the yearly energy comes from less than a year of wind, and misses the other seasons")
+        self._data |= {"yearly_energy_kwh": wind.yearly_energy(measured), "capacity_factor": measured / rated}
+        self._data |= {
+            "weibull_yearly_energy_kwh": wind.yearly_energy(fitted),
+            "weibull_capacity_factor": fitted / rated,
+        }
+        facts = [
+            Fact("Yearly energy", wind.yearly_energy(measured), "kWh"),
+            Fact("Capacity factor", 100 * measured / rated, "%"),
+            Fact("Energy by the fit", wind.yearly_energy(fitted), "kWh"),
+            Fact("Capacity factor by the fit", 100 * fitted / rated, "%"),
+        ]
+        across = np.linspace(0, curve.speeds[-1] * 1.1, 400)
+        by_speed = wind.yearly_energy(1) * np.bincount(np.round(speeds).astype(int), curve.at(speeds)) / len(speeds)
+        figures = [
+            chart("Speed [m/s]", "Power [kW]", line(across, curve.at(across) / 1000), title="Power curve"),
+            chart(
+                "Speed [m/s]", "Energy [kWh a year]", bars(np.arange(len(by_speed)), by_speed), title="Energy by speed"
+            ),
+        ]
+        return Section(
+            "Yield", "At the hub, corrected for air density, before any losses or downtime.", facts, figures=figures
+        )
+
+    def _forecast(self) -> Section | None:
+        table = self.table
+        trial = (
+            None if table.times is None else try_forecasts(table.middles()[self._present], self._speeds[self._present])
+        )
+        if trial is None:
+            table.notice(f"there is no forecast, as that needs {FEWEST_CASES + LAGS} hours of timed wind without a gap")
+            return None
+        scores = trial.scores()
+        self._data["forecast"] = {"fitted_hours": trial.fitted, "scored_hours": len(trial.times), **scores}
+        rows = [[name, score["rmse"], score["mae"], 100 * score["skill"]] for name, score in scores.items()]
+        week = moments(table.local(trial.times[-168:]))
+        lines = [
+            line(week, values[-168:], name) for name, values in {"measured": trial.measured, **trial.forecasts}.items()
+        ]
+        text = (
+            f"The next hour's mean from the last {LAGS}: fitted to {trial.fitted} hours, and scored on the"
+            f" {len(trial.times)} after them. Skill below zero is worse than repeating the last hour."
+        )
+        grid = Grid(["Model", "RMS error [m/s]", "Mean absolute error [m/s]", "Skill [%]"], rows)
+        return Section(
+            "Hour-ahead forecast", text, (), [grid], [chart("", "Speed [m/s]", *lines, title="The last hours")]
+        )
+
+
+def _profile_chart(heights: Floats, means: Floats, exponent: float, roughness: float | None, hub: float) -> Any:
+    up, top = np.linspace(heights[0] / 4, max(heights[-1], hub) * 1.2, 60), heights[-1]
+    traces = [points(means, heights, "Measured"), line(means[-1] * (up / top) ** exponent, up, "Power law")]
+    if roughness and roughness < top:
+        traces.append(line(means[-1] * np.log(up / roughness) / np.log(top / roughness), up, "Log law"))
+    return chart("Mean speed [m/s]", "Height [m]", *traces, title="Profile")
+
+
+def read_power_curve(path: Path, notices: list[str]) -> wind.PowerCurve:
+    """A table of wind speed and power. Its remarks are added to `notices`."""
+    table = read_table(path)
+    columns = [*table.columns.values()]
+    if len(columns) != 2:
+        advice = "those headings"
+        columns = [
+            table.pick("the speed", "speed|wind|^v$", advice),
+            table.pick("the power", "^(?!.*coef).*power|^p$", advice),
+        ]
+    speed, power = columns[::-1] if columns[0].unit.endswith("W") or "power" in columns[0].name.lower() else columns
+    if not power.unit:
+        raise table.error(f'"{power.name}" needs a unit; head the column like "power [kW]"')
+    speeds, powers = table.values(speed.name, "m/s"), table.values(power.name, "W")
+    rows = np.flatnonzero(np.isfinite(speeds + powers))
+    rows = rows[np.argsort(speeds[rows], kind="stable")]
+    if len(rows) < 2 or powers[rows].max() <= 0 or not 0 <= speeds[rows[0]] < speeds[rows[-1]] <= 120:
+        raise table.error("a power curve needs two or more speeds from 0 to 120 m/s, and some power above zero")
+    notices += [f"{path.name}: {notice}" for notice in table.notices if "no unit is given" not in notice]
+    return wind.PowerCurve(speeds[rows], powers[rows])

@@ -1,0 +1,45 @@
+"""wattrig analyze solar"""
+
+from typing import Annotated
+
+import typer
+
+from daq.analysis.html import deliver
+from daq.analysis.source import DataSource, OutOption, bounded, reads_source
+from daq.cli.options import JsonOption
+from daq.errors import InputError
+
+
+@reads_source
+def command(
+    source: DataSource,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column of global horizontal irradiance.")
+    ] = None,
+    sunshine: Annotated[str | None, typer.Option(metavar="NAME", help="The column of sunshine hours.")] = None,
+    latitude: Annotated[float | None, bounded("--latitude", -90, 90, "DEG", "North is positive.")] = None,
+    longitude: Annotated[float | None, bounded("--longitude", -180, 180, "DEG", "East is positive.")] = None,
+    tilt: Annotated[float | None, bounded("--tilt", 0, 90, "DEG", "Of the plane. Default: the latitude.")] = None,
+    azimuth: Annotated[
+        float | None, bounded("--azimuth", 0, 360, "DEG", "Clockwise from north. Default: facing the equator.")
+    ] = None,
+    albedo: Annotated[float, bounded("--albedo", 0, 1, "X", "Of the ground.")] = 0.2,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Insolation by day and month, clearness, quality flags, a tilted plane and the Ångström-Prescott fit.
+
+    Example: wattrig analyze solar honolulu.epw --tilt 20 --out solar.html
+    """
+    from daq.analysis.solar_report import SolarStudy
+    from daq.datafiles.table import Site
+
+    if (latitude is None) != (longitude is None):
+        raise InputError("give both --latitude and --longitude")
+    table = source.open()
+    if latitude is not None and longitude is not None:
+        table.locate(Site(latitude, longitude))
+    study = SolarStudy(
+        table=table, column=column, sunshine=sunshine, site=table.site, tilt=tilt, azimuth=azimuth, albedo=albedo
+    )
+    deliver(study.report(), as_json=as_json, out=out)

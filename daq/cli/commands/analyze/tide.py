@@ -1,0 +1,37 @@
+"""wattrig analyze tide"""
+
+from typing import Annotated
+
+import typer
+
+from daq.analysis.html import deliver
+from daq.analysis.source import DataSource, OutOption, bounded, reads_source
+from daq.cli.options import JsonOption
+from daq.errors import InputError
+
+
+@reads_source
+def command(
+    source: DataSource | None,
+    area: Annotated[float, bounded("--area", 1e-9, 1e5, "KM2", "The basin's area.")],
+    tidal_range: Annotated[float | None, bounded("--range", 0.001, 25, "M", "The range, in place of SOURCE.")] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column of water levels, or of ranges.")
+    ] = None,
+    efficiency: Annotated[float, bounded("--efficiency", 0, 1, "X", "The share of the potential that is won.")] = 0.4,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """A tidal barrage's energy, from its area and either measured water levels or a range.
+
+    Example: wattrig analyze tide --range 2.12 --area 50
+    """
+    from daq.analysis.tide import tide_report
+
+    if source is not None and tidal_range is None:
+        report = tide_report(source.open(), column, area, efficiency)
+    elif source is None and tidal_range is not None:
+        report = tide_report(tidal_range, column, area, efficiency)
+    else:
+        raise InputError("give either a SOURCE of water levels or --range")
+    deliver(report, as_json=as_json, out=out)

@@ -1,0 +1,84 @@
+"""A load file, as the energy used since its start."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.datafiles import quantities
+from daq.datafiles.blocks import DAY, HOUR, SECOND, Floats
+from daq.datafiles.headings import spelled
+from daq.datafiles.options import ReadOptions
+from daq.datafiles.reader import read_table
+from daq.datafiles.table import DataTable, Series, convert, listed
+from daq.datafiles.timing import UNDATED_START, one_row_a_time
+
+_NAMES = r"load|demand|power|consumption|usage|energy|last|leistung|verbrauch|puissance|potenza|potencia|demanda|p"
+
+
+class Load(NamedTuple):
+    start: float  # the local clock's reading, in seconds since 1970
+    edges: Floats  # seconds from the start to each row's beginning, and to the last one's end
+    energies: Floats  # J used by each edge
+    notices: list[str]
+
+
+def read_load(
+    path: Path, options: ReadOptions, column: str | None, unit: str | None, interval: float | None, utc_offset: float
+) -> Load:
+    """A row's power holds until the next row. `utc_offset` gives the local time of a file that is kept in UTC."""
+    table = read_table(path, options, lambda key, value: f'read.{key} = "{value}" in the plant\'s table')
+    if interval is not None:
+        table = replace(table, times=np.arange(table.rows) * round(interval * SECOND), dated=False, zoned=False)
+    elif table.times is None:
+        raise table.error('found no times; give the time between rows in the plant\'s table, as in interval = "1h"')
+    table = one_row_a_time(table)
+    series, step, times = _column(table, column), table.step(), table.clock()
+    power = _watts(table, series, spelled(unit) if unit else series.unit)
+    edges = np.append(times[0] - step, times) if table.stamp == "end" else np.append(times, times[-1] + step)
+    if 0.9 * DAY < edges[-1] - edges[0] < DAY:
+        edges[-1] = edges[0] + DAY
+    known = np.isfinite(power)
+    if not known.any():
+        raise table.error(f'"{series.name}" holds no values')
+    if gaps := np.count_nonzero(~known) + np.count_nonzero(np.diff(times) > 2 * table.spans()[:-1]):
+        table.notice(f'"{series.name}" has {gaps} gaps, which are filled from the values beside them')
+    power = np.interp(times - times[0], times[known] - times[0], power[known])
+    offset = (utc_offset if table.utc_offset is None else table.utc_offset) * HOUR * table.zoned
+    start = (edges[0] + offset + (0 if table.dated else UNDATED_START)) / SECOND
+    energies = np.append(0, np.cumsum(power * np.diff(edges) / SECOND))
+    return Load(start, (edges - edges[0]) / SECOND, energies, [f"{path.name}: {each}" for each in table.notices])
+
+
+def _column(table: DataTable, name: str | None) -> Series:
+    if name is not None:
+        return table.find(name)
+    columns = [each for each in table.columns.values() if each.unit not in ("s", "min", "h") and each.name != "hour"]
+    named = [each for each in columns if quantities.has(_NAMES, each) and not quantities.has("reactive|factor", each)]
+    for found in ([each for each in columns if each.unit.endswith(("W", "Wh"))], named, columns):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            break
+    raise table.error(f'the load could be any of {listed(found)}; choose in the plant\'s table, with column = "NAME"')
+
+
+def _watts(table: DataTable, series: Series, unit: str) -> Floats:
+    advice = 'give its unit in the plant\'s table, as in unit = "kW"'
+    if not unit:
+        raise table.error(f'"{series.name}" has no unit; {advice}')
+    try:
+        if not unit.endswith(("Wh", "J")):
+            return convert(series.values, unit, "W")
+        energy = convert(series.values, unit, "Wh") * HOUR
+    except ValueError:
+        raise table.error(f'"{series.name}" is in {unit}, which is neither power nor energy; {advice}') from None
+    known = np.flatnonzero(np.isfinite(energy))
+    rises = np.diff(energy[known])
+    if len(rises) < 5 or (rises < 0).any() or np.count_nonzero(rises) < 5:
+        return energy / table.spans()
+    table.notice(f'"{series.name}" never falls, so it is read as a meter\'s running total')
+    table.stamp = "start"
+    totals = np.interp(table.clock() - table.clock()[0], table.clock()[known] - table.clock()[0], energy[known])
+    return np.append(np.diff(totals) / np.diff(table.clock()), np.nan)
