@@ -98,6 +98,9 @@ class Driver(ABC, Generic[S, P, L]):
     async def arm(self) -> None:
         """Arm the instrument's own watchdog to `settings.watchdog`. Follows `setup`, unless the run is read-only."""
 
+    async def close(self) -> None:
+        """Let go of whatever the driver holds, beside its link."""
+
     @property
     def has_watchdog(self) -> bool:
         return type(self).arm is not Driver.arm

@@ -28,7 +28,7 @@ def build_app(package: ModuleType, arguments: Sequence[str]) -> typer.Typer:
         if entry.ispkg:
             app.add_typer(build_app(module, arguments[1:]), name=entry.name)
         else:
-            app.command(entry.name)(module.command)
+            app.command(entry.name, context_settings=getattr(module, "CONTEXT", None))(module.command)
     return app
 
 

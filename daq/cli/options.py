@@ -18,6 +18,8 @@ ScenarioOption = Annotated[str | None, typer.Option("--scenario", metavar="S", h
 WeatherOption = Annotated[Path | None, typer.Option("--weather", metavar="FILE", help="Measured weather for plants.")]
 SeedOption = Annotated[int | None, typer.Option("--seed", min=0, metavar="N", help="Seeds noise and weather.")]
 EveryOption = Annotated[str | None, typer.Option("--every", metavar="T", help="One row of means per interval.")]
+TraceOption = Annotated[Path | None, typer.Option("--trace", metavar="FILE", help="Record every byte on every link.")]
+ServiceOption = Annotated[bool, typer.Option("--sim", help="Talk to the simulated run, where a real one runs too.")]
 
 
 def duration(option: str, text: str | None) -> float | None:

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,6 +25,13 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] | None =
     for row in cells:
         padded = [(cell.rjust if at in numeric else cell.ljust)(widths[at]) for at, cell in enumerate(row)]
         print("  ".join(padded).rstrip())
+
+
+def print_readings(channels: Mapping[str, Mapping[str, Any]]) -> None:
+    print_table(
+        (key, math.nan if each["value"] is None else float(each["value"]), each["unit"], _remark(each))
+        for key, each in channels.items()
+    )
 
 
 def print_json(document: object) -> None:
@@ -49,6 +56,10 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(escape(label), total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+def _remark(reading: Mapping[str, Any]) -> str:
+    return str(reading.get("label", "") if reading["quality"] == "good" else reading["quality"])
 
 
 def _finite(item: Any) -> Any:

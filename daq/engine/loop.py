@@ -96,7 +96,7 @@ class ControlLoop:
         if now < self._due:
             return self.status is not Status.RUNNING
         try:
-            self._step(inputs, now)
+            self.step(inputs, now)
         except Exception as error:
             self._due = now + RETRY_AFTER
             self._stop(Status.FAILED, f"{type(error).__name__}: {error}", "error")
@@ -113,7 +113,7 @@ class ControlLoop:
             if self.status is Status.WAITING:
                 self.status, self._stepped_at = Status.RUNNING, self._latest.now - self.period
 
-    def _step(self, inputs: Any, now: float) -> None:
+    def step(self, inputs: Any, now: float) -> None:
         running = self.status is Status.RUNNING
         if self._resume:
             if self.status is Status.FAILED:  # its state may be what failed

@@ -1,0 +1,40 @@
+# `make demo` and `make test` do all the set-up on a fresh Debian or Raspberry Pi OS machine.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint soak bench
+
+demo: $(VENV)/.run
+	$(BIN)/wattrig demo $(ARGS)
+
+test: $(VENV)/.test
+	@sh tests/get-servers.sh
+	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+soak: $(VENV)/.test
+	@sh tests/get-servers.sh
+	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+# Debian's Python cannot put pip in an environment without python3-venv, which takes root to install.
+$(VENV)/.pip:
+	$(PYTHON) -m venv --without-pip $(VENV)
+	$(BIN)/python -m ensurepip --default-pip >/dev/null 2>&1 || $(BIN)/python deploy/get_pip.py
+	@touch $@
+
+$(VENV)/.run: pyproject.toml $(VENV)/.pip
+	@echo "Installing Wattrig into $(VENV)"
+	$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.test: pyproject.toml constraints.txt $(VENV)/.pip
+	@echo "Installing Wattrig and its test tools into $(VENV)"
+	$(PIP) --constraint constraints.txt --editable '.[test]'
+	@touch $@ $(VENV)/.run

@@ -1,0 +1,28 @@
+"""wattrig demo"""
+
+from typing import Annotated
+
+import typer
+
+from daq.cli import options
+
+
+def command(
+    rig: Annotated[
+        str, typer.Argument(metavar="[RIG]", help="A rig file's path, or a bundled rig's name.")
+    ] = "pv-bench",
+    duration: options.ForOption = None,
+    scenario: options.ScenarioOption = None,
+    weather: options.WeatherOption = None,
+    settings: options.SetOption = None,
+) -> None:
+    """Run a rig on emulated instruments, with a broker of its own. Needs no set-up.
+
+    Example: wattrig demo --for 30s
+    """
+    from daq.cli.serving import serve
+    from daq.rig.load import load_rig
+
+    self_contained = ['mqtt={ url = "embedded" }']
+    loaded = load_rig(rig, [*self_contained, *(settings or ())], scenario=scenario, weather=weather)
+    serve(loaded, list(loaded.devices), options.duration("--for", duration))

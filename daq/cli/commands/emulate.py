@@ -1,0 +1,44 @@
+"""wattrig emulate"""
+
+from typing import Annotated
+
+import typer
+
+from daq.cli import options
+
+
+def command(
+    rig: options.RigArgument,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where TCP devices listen.")] = "127.0.0.1",
+    duration: options.ForOption = None,
+    scenario: options.ScenarioOption = None,
+    weather: options.WeatherOption = None,
+    seed: options.SeedOption = None,
+    settings: options.SetOption = None,
+) -> None:
+    """Serve a rig's plants as emulated instruments, for somebody else's controller.
+
+    A TCP device listens on its link's port. A serial device is a pty, linked from its link's path, or from the data
+    folder where that path is under /dev.
+
+    Example: wattrig emulate pv-bench
+    """
+    import asyncio
+
+    from daq.cli.console import Log
+    from daq.cli.serving import on_stop_signal
+    from daq.rig.load import load_rig
+    from daq.runtime.bench import Bench
+
+    loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed)
+    log = Log()
+
+    async def main() -> None:
+        bench = Bench(loaded, host, log.event)
+        on_stop_signal(lambda why: bench.stop())
+        await bench.run(options.duration("--for", duration))
+
+    try:
+        asyncio.run(main())
+    finally:
+        log.close()

@@ -1,0 +1,51 @@
+"""wattrig read"""
+
+from typing import Any
+
+from daq.cli import options
+from daq.cli.terminal import print_json, print_notices, print_readings
+from daq.errors import RunError
+
+
+def command(
+    rig: options.RigArgument,
+    sim: options.ServiceOption = False,
+    trace: options.TraceOption = None,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Scan each device once, writing no output. Beside a running service, ask the service.
+
+    Exits with 1 when a device gives nothing.
+
+    Example: wattrig read bench.toml --json
+    """
+    import asyncio
+
+    from daq.cli.trace import tracing
+    from daq.rig.load import load_rig
+    from daq.runtime.control import NotRunning, ask
+    from daq.runtime.lock import borrowed
+    from daq.runtime.once import read_once
+
+    loaded = load_rig(rig, settings)
+    channels: dict[str, dict[str, Any]]
+    try:
+        status, source = ask(loaded, sim or None, "status")
+    except NotRunning:
+        if sim:
+            raise
+        with borrowed(loaded), tracing(trace) as tracer:
+            channels, problems = asyncio.run(read_once(loaded, tracer.attach))
+    else:
+        marks = {"source": "sim"} if source == "sim" else {}
+        channels = {
+            key: reading | marks for key, reading in status["channels"].items() if not key.startswith("health.")
+        }
+        problems = {name: device["problem"] for name, device in status["devices"].items() if device["problem"]}
+        print_notices(
+            ["these values are SIMULATED"] * bool(marks) + ["the service has the links: no trace"] * bool(trace)
+        )
+    (print_json if as_json else print_readings)(channels)
+    if problems:
+        raise RunError("\n".join(f"{name}: {problem}" for name, problem in problems.items()))

@@ -1,0 +1,41 @@
+"""wattrig status"""
+
+from daq.cli import options
+from daq.cli.terminal import print_json, print_readings, print_table
+
+
+def command(
+    rig: options.RigArgument,
+    sim: options.ServiceOption = False,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Ask a running service how it is. Exits with 1 when none is running.
+
+    Example: wattrig status bench.toml
+    """
+    from daq.rig.load import load_rig
+    from daq.runtime.control import ask
+
+    status, source = ask(load_rig(rig, settings), sim or None, "status")
+    if as_json:
+        print_json(status)
+        return
+    marks = {"SIMULATED": source == "sim", "read-only": status["read_only"], "held at safe": status["stopped"]}
+    print(", ".join([f"{status['rig']}: running for {status['uptime']:.0f} s", *filter(marks.get, marks)]), end="\n\n")
+    rows = [
+        ("device", name, "online" if d["online"] else "offline", d["problem"]) for name, d in status["devices"].items()
+    ]
+    rows += [("controller", name, each["status"], each["cause"]) for name, each in status["controllers"].items()]
+    rows += [
+        ("interlock", name, "latched" if each["latched"] else each["state"], each["cause"])
+        for name, each in status["interlocks"].items()
+    ]
+    rows += [("output", key, each["writer"], "") for key, each in status["outputs"].items()]
+    print_table(rows)
+    print()
+    print_readings(status["channels"])
+    print()
+    print_table(
+        (event["time"][:19], event["kind"], event["subject"], event["message"]) for event in status["events"][-8:]
+    )

@@ -1,0 +1,46 @@
+"""Runs the service as a process: with signals, a log, and the page."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+
+from daq.cli.console import Log, showing
+from daq.cli.trace import tracing
+from daq.rig.rig import Rig
+from daq.runtime.hangs import breaking_hangs
+from daq.runtime.service import Companion, Service
+
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
+
+
+def on_stop_signal(stop: Callable[[str], object]) -> None:
+    """A hang-up is left alone under nohup, which asks for that."""
+    for number in _STOP_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            asyncio.get_running_loop().add_signal_handler(number, stop, number.name)
+
+
+def serve(
+    rig: Rig,
+    emulate: Collection[str] | None,
+    duration: float | None,
+    read_only: bool = False,
+    trace: Path | None = None,
+) -> None:
+    log = Log()
+
+    async def main() -> None:
+        service = Service(rig, emulate=emulate, read_only=read_only)
+        service.recorder.listeners.append(log)
+        on_stop_signal(service.stop)
+        companions: list[Companion] = []
+        with tracing(trace) as tracer, breaking_hangs():
+            tracer.attach(service.pollers)
+            await service.run(duration, [*companions, partial(showing, log)])
+
+    try:
+        asyncio.run(main())
+    finally:
+        log.close()

@@ -1,0 +1,81 @@
+"""The present state of a running rig, as plain data for the terminal, the page and the local socket."""
+
+import asyncio
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+from daq.records import Event, Owner, Scan, iso
+
+if TYPE_CHECKING:
+    from daq.runtime.service import Service
+
+_EVENTS_KEPT = 200
+
+
+def readings(owner: Owner, scan: Scan | None, absent: str = "waiting") -> dict[str, dict[str, Any]]:
+    """Each channel's value, unit and quality, by its key. With no scan, `absent` is the quality."""
+    described = {}
+    for position, channel in enumerate(owner.channels):
+        quality = scan.reasons.get(position, "good") if scan else absent
+        value = scan.values[position] if scan and quality == "good" else None
+        described[channel.key] = {"value": value, "unit": channel.unit, "quality": quality}
+        if value is not None and (label := channel.labels.get(int(value))):
+            described[channel.key]["label"] = label
+    return described
+
+
+class Board:
+    """A sink that keeps each owner's last scan, and the last events."""
+
+    def __init__(self, service: "Service") -> None:
+        self._service = service
+        self._clock = asyncio.get_running_loop().time
+        self._scans: dict[Owner, tuple[Scan, float]] = {}
+        self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+
+    def scan(self, scan: Scan) -> None:
+        self._scans[scan.owner] = (scan, self._clock())
+
+    def event(self, event: Event) -> None:
+        self.events.append(event)
+
+    def channels(self) -> dict[str, dict[str, Any]]:
+        described: dict[str, dict[str, Any]] = {}
+        for owner in self._service.owners:
+            scan, seen_at = self._scans.get(owner, (None, self._clock()))
+            loop = self._service.engine.loops.get(owner.name)
+            stale = self._clock() - seen_at > owner.max_age + (loop.period if loop else 0.0)
+            described |= readings(owner, None, "stale") if stale else readings(owner, scan)
+        return described
+
+    def status(self) -> dict[str, Any]:
+        service, engine = self._service, self._service.engine
+        return {
+            "rig": service.rig.name,
+            "source": service.source,
+            "uptime": round(service.now, 3),
+            "read_only": service.read_only,
+            "stopped": service.desk.stopped,
+            "addresses": service.addresses,
+            "devices": {
+                name: {"online": poller.online, "emulated": name in service.emulated, "problem": poller.problem}
+                for name, poller in service.pollers.items()
+            },
+            "controllers": {
+                name: {"status": loop.status.name.lower(), "cause": loop.cause} for name, loop in engine.loops.items()
+            },
+            "interlocks": {
+                name: {"state": watch.state, "latched": watch.latched, "cause": watch.cause}
+                for name, watch in engine.interlocks.items()
+            },
+            "outputs": {
+                key: {
+                    "value": output.value if output.value == output.value else None,
+                    "writer": output.rank.name.lower(),
+                    "confirmed": key not in service.deliveries or service.deliveries[key].confirmed,
+                }
+                for key, output in engine.guard.outputs.items()
+            },
+            "channels": self.channels(),
+            "events": [event._asdict() | {"time": iso(event.time)} for event in list(self.events)[-20:]],
+        }

@@ -1,0 +1,120 @@
+"""What one output's device should hold, what it does hold, and so when to write. No I/O."""
+
+import math
+from collections import deque
+
+from daq.engine.guard import Report
+from daq.records import Channel
+from daq.rig.devices import DeviceChannel
+
+SETTLING_TIME = 3.0
+"""How long a device may go on showing an earlier value. Some take 2 s."""
+RETRY_INTERVAL = 1.0
+_FLASH_ATTEMPTS = 3
+
+
+class Delivery:
+    def __init__(self, entry: DeviceChannel, channel: Channel, position: int, report: Report) -> None:
+        self.entry = entry
+        self.point = point = entry.point
+        self.channel = channel
+        self.position = position
+        self.safe = math.nan if isinstance(point.safe, str) or point.safe is None else float(point.safe)
+        self.wanted = math.nan
+        self.due_at = math.inf
+        """When it next needs writing."""
+        self.confirmed = False
+        """Whether the device has been seen to hold `wanted`; where it cannot be seen, whether it accepted it."""
+        self._report = report
+        self._step = channel.resolution
+        self._tolerance = 0.51 * self._step or 1e-4 * ((point.max or 0) - (point.min or 0))
+        self._readable = point.read_back and not point.pulse
+        self._written = math.nan
+        self._wanted_at = 0.0
+        self._seen: float | None = None
+        self._recent: deque[float] = deque(maxlen=64)
+        self._agreed_at = 0.0
+        self._attempts = 0
+        self._complaint = ""
+
+    def want(self, value: float, now: float) -> None:
+        """NaN leaves the device alone."""
+        self.wanted, self._wanted_at = value, now
+        if value != value:
+            self.due_at, self._written = math.inf, math.nan
+        elif self.point.pulse or not self._same(value, self._written):
+            self.due_at, self.confirmed, self._attempts = now, False, 0
+
+    def forget(self, now: float) -> None:
+        """The device has been away, and may have restarted."""
+        self._seen, self._written, self.confirmed = None, math.nan, False
+        if self.wanted == self.wanted and not self.point.pulse:
+            self.due_at = now
+
+    def take(self, now: float, patience: float, *, urgent: bool = False) -> float | None:
+        """The value to write now, if any. A pulse that has waited longer than `patience` is dropped, unless safe."""
+        if now < self.due_at:
+            return None
+        if self.point.pulse and self.wanted != self.safe and now > self._wanted_at + patience:
+            self.due_at = math.inf
+            self._report("write", self.channel.key, "the command could not be sent in time, and is dropped", "error")
+            return None
+        if self.point.flash and self._readable:
+            if self._seen is None and not urgent:
+                return None  # until a scan shows whether it needs writing at all
+            if self._seen is not None and abs(self._seen - self.wanted) <= self._tolerance:
+                self._written, self.due_at, self.confirmed = self.wanted, math.inf, True
+                return None
+        return self.wanted
+
+    def accepted(self, value: float, now: float) -> None:
+        if not self._recent:
+            self._agreed_at = now
+        self._written, self._seen = value, math.nan
+        self._recent.append(value)
+        if self._same(value, self.wanted):
+            self.due_at = now + (self.point.refresh or math.inf) if not self.point.pulse else math.inf
+            self.confirmed = not self._readable
+        if not self._readable:
+            self._complaint = ""
+
+    def failed(self, message: str | None, now: float) -> None:
+        """The device may or may not have taken the write. `message` says why it refused, if it did."""
+        self._written, self._seen = math.nan, math.nan
+        self.due_at = now + RETRY_INTERVAL if message else now
+        if message:
+            self._complain("write", f"the device refuses the write: {message}")
+
+    def observe(self, value: float, now: float) -> bool:
+        """Take the value that a scan shows, and say whether the device has lost or ignored what it was told."""
+        self._seen = value
+        if not self._readable or value != value or self._written != self._written:
+            return False
+        if abs(value - self._written) <= self._tolerance:
+            self.confirmed = self._same(self._written, self.wanted)
+            self._recent.clear()
+            self._attempts, self._complaint = 0, ""
+            return False
+        if any(abs(value - earlier) <= self._tolerance for earlier in self._recent):
+            while abs(value - self._recent.popleft()) > self._tolerance:  # it is following, a little behind
+                pass
+            self._agreed_at = now
+        if self._recent and now < self._agreed_at + SETTLING_TIME:
+            return False
+        self._complain("read_back", f"the device holds {value:g}, not {self._written:g}")
+        self._recent.clear()
+        self._attempts += 1
+        self._written, self.confirmed = math.nan, False
+        if not (self.point.flash and self._attempts >= _FLASH_ATTEMPTS and self.wanted != self.safe):
+            self.due_at = now
+        return True
+
+    def _same(self, one: float, other: float) -> bool:
+        if self._step and one == one and other == other:
+            return round((one - self.entry.offset) / self._step) == round((other - self.entry.offset) / self._step)
+        return one == other
+
+    def _complain(self, kind: str, message: str) -> None:
+        if self._complaint != kind:
+            self._complaint = kind
+            self._report(kind, self.channel.key, message, "error")

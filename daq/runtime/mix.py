@@ -1,0 +1,68 @@
+"""Which parts of a run are real and which simulated, and what follows from that."""
+
+import time
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from daq.errors import InputError, suggest
+from daq.records import Source
+from daq.rig.mistakes import Key, raise_all
+from daq.rig.rig import Rig
+
+if TYPE_CHECKING:
+    from daq.world.weather import Weather
+
+
+class Mix:
+    """`emulate` names the devices to emulate. None is a run on hardware, in which only `live` plants take part."""
+
+    def __init__(self, rig: Rig, emulate: Collection[str] | None) -> None:
+        for name in emulate or ():
+            if name not in rig.devices:
+                raise InputError(f'--sim-only: unknown device "{name}"; {suggest(name, rig.devices)}')
+        self._rig = rig
+        # A device with no link and no signals, such as another rig's topic, has nothing to be emulated by.
+        signalled = {key.partition(".")[0] for key in rig.signals}
+        self.emulated = [name for name in emulate or () if rig.devices[name].address or name in signalled]
+        self.real = [name for name in rig.devices if name not in self.emulated]
+        self.plants = [name for name, table in rig.config.plants.items() if emulate is not None or table.live]
+        self.source: Source = "sim" if emulate is not None or self.plants else "real"
+        hardware = any(rig.devices[name].address for name in self.real)
+        self.locks: list[Source] = ["real", "sim"] if hardware and self.source == "sim" else [self.source]
+        running = [*self.plants, "weather"] if self.source == "sim" else []
+        absent = [owner for owner in rig.owners.values() if owner.kind == "plant" and owner.name not in running]
+        mask = sum(1 << owner.index for owner in absent)
+        self.owners = [
+            owner for owner in rig.owners.values() if any(rig.sources[c.slot] & ~mask for c in owner.channels)
+        ]
+        """Those that will scan."""
+        with rig.document.explained():
+            self._check_needs(mask)
+
+    def weather(self) -> "Weather | None":
+        if self.source == "real":
+            return None
+        from daq.world.weather import Weather
+
+        return Weather(self._rig, live=True)
+
+    def hour(self, utc: int) -> float:
+        """The time of day on hardware: by [site] utc_offset, or else the machine's own zone."""
+        offset = self._rig.config.site.utc_offset
+        return (utc / 3.6e12 + (time.localtime(utc // 10**9).tm_gmtoff / 3600 if offset is None else offset)) % 24
+
+    def _check_needs(self, absent: int) -> None:
+        rig = self._rig
+        blocks = [*rig.controllers.values(), *(rig.plants[name] for name in self.plants)]
+        needs: list[tuple[Key, int]] = [
+            (pin.where, rig.sources[pin.channel.slot]) for block in blocks for pin in block.inputs if pin.channel
+        ]
+        needs += [(("interlocks", name, "when"), rig.mask(each.trips.slots)) for name, each in rig.interlocks.items()]
+        fix = "run with --sim, wire a device's channel, or give the plant live = true"
+        raise_all(
+            [
+                (where, f"needs {rig.owners_in(mask & absent)[0].name}, which is only simulated; {fix}")
+                for where, mask in needs
+                if mask & absent
+            ]
+        )

@@ -1,0 +1,62 @@
+"""Visits to a rig's hardware with no service running: one scan, or the safe values."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from daq.engine.engine import Engine
+from daq.records import Level, Owner, Scan
+from daq.rig.rig import Rig
+from daq.runtime import safe_state
+from daq.runtime.board import readings
+from daq.runtime.devices import attached, make_drivers
+from daq.runtime.poller import OnScan, Poller
+
+
+async def read_once(
+    rig: Rig, prepare: Callable[[Mapping[str, Poller]], None]
+) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
+    """Devices' and derived channels, and the problem of each device that gave nothing. Writes no output."""
+    scans: dict[str, Scan] = {}
+
+    def keep(owner: Owner, row: Sequence[float], reasons: Mapping[int, str]) -> None:
+        scans[owner.name] = Scan(owner, 0, row, reasons)
+
+    pollers = _pollers(rig, keep, writes=False)
+    prepare(pollers)
+    async with attached(rig, [poller.driver for poller in pollers.values()], "real"):
+        await asyncio.gather(*(poller.attempt() for poller in pollers.values()))
+    engine = Engine(
+        rig,
+        utc=time.time_ns,
+        on_event=lambda event: None,
+        submit=lambda job, done: None,
+        on_scan=lambda scan: keep(scan.owner, scan.values, scan.reasons),
+    )
+    engine.loops.clear()
+    for name in pollers:
+        engine.latest.store(scans[name].owner, scans[name].values, 0.0)
+    engine.cycle(0.0)
+    shown = [owner for owner in rig.owners.values() if owner.kind in ("device", "derived") and owner.name in scans]
+    channels = {key: reading for owner in shown for key, reading in readings(owner, scans[owner.name]).items()}
+    return channels, {name: poller.problem for name, poller in pollers.items() if poller.problem}
+
+
+async def safe_once(rig: Rig) -> dict[str, str]:
+    """Why not, for each output that could not be confirmed safe."""
+    pollers = _pollers(rig, lambda owner, row, reasons: None, writes=True).values()
+    guarded = [poller for poller in pollers if poller.deliveries]
+    async with attached(rig, [poller.driver for poller in guarded], "real"):
+        safe_state.hurry(guarded)
+        return await safe_state.make_safe(guarded)
+
+
+def _pollers(rig: Rig, on_scan: OnScan, *, writes: bool) -> dict[str, Poller]:
+    def unheard(kind: str, subject: str, message: str, level: Level = "info") -> None:
+        pass
+
+    return {
+        name: Poller(rig.devices[name], rig.owners[name], driver, on_scan, unheard, writes=writes)
+        for name, driver in make_drivers(rig, rig.devices).items()
+    }

@@ -1,0 +1,66 @@
+"""Writes every safe value, and confirms it by reading it back."""
+
+import asyncio
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+
+from daq.errors import RunError
+from daq.runtime.delivery import Delivery
+from daq.runtime.poller import Poller
+
+LONGEST_WAIT = 0.6
+"""For any one reply, so that a silent device leaves time for the others on its link."""
+_TIME_ALLOWED = 3.5
+_PAUSE = 0.1
+
+
+def hurry(pollers: Iterable[Poller]) -> None:
+    for poller in pollers:
+        if poller.driver.link and hasattr(poller.driver.link, "hurry"):
+            poller.driver.link.hurry(LONGEST_WAIT)
+
+
+async def make_safe(pollers: Iterable[Poller]) -> dict[str, str]:
+    """Returns why not, for each output that could not be confirmed. The pollers must not be running.
+
+    All links are served at once. On each, devices go in the rig file's order, with the silent ones last.
+    """
+    loop = asyncio.get_running_loop()
+    links: dict[object, list[Poller]] = {}
+    for poller in pollers:
+        for delivery in _guarded(poller):
+            if not (delivery.point.flash and delivery.confirmed and delivery.wanted == delivery.safe):
+                delivery.forget(loop.time())
+                delivery.want(delivery.safe, loop.time())
+        if _guarded(poller):
+            links.setdefault(poller.driver.link or poller, []).append(poller)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_TIME_ALLOWED):
+            await asyncio.gather(*(_serve_link(shared) for shared in links.values()))
+    return {
+        delivery.channel.key: poller.problem or "the device does not show its safe value"
+        for shared in links.values()
+        for poller in shared
+        for delivery in _guarded(poller)
+        if not delivery.confirmed
+    }
+
+
+def not_confirmed(outputs: Mapping[str, str]) -> RunError:
+    return RunError("these outputs are NOT confirmed safe:" + "".join(f"\n  {k}: {why}" for k, why in outputs.items()))
+
+
+async def _serve_link(pollers: Sequence[Poller]) -> None:
+    waiting = sorted(pollers, key=lambda poller: bool(poller.problem))
+    while waiting:
+        for poller in waiting:
+            await poller.attempt(urgent=True)
+        waiting = [poller for poller in waiting if not all(delivery.confirmed for delivery in _guarded(poller))]
+        await asyncio.sleep(_PAUSE if waiting else 0)
+
+
+def _guarded(poller: Poller) -> list[Delivery]:
+    """Its outputs that have a safe value to send: not those to be left alone, nor pulses whose safe value is none."""
+    return [
+        each for each in poller.deliveries.values() if each.safe == each.safe and (each.safe or not each.point.pulse)
+    ]

@@ -1,0 +1,273 @@
+"""A rig running in real time: pollers and timers around the engine, from safe values to safe values."""
+
+import asyncio
+import math
+import threading
+from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from daq.clock import Clock
+from daq.engine.desk import Desk
+from daq.engine.engine import Engine
+from daq.engine.guard import Output, Rank
+from daq.errors import RunError
+from daq.outlets.recorder import Recorder
+from daq.records import Owner, Scan
+from daq.rig.rig import Rig
+from daq.runtime import control, safe_state
+from daq.runtime.board import Board
+from daq.runtime.devices import attached, make_drivers
+from daq.runtime.health import Health
+from daq.runtime.lock import locked
+from daq.runtime.memory import Memory
+from daq.runtime.metronome import metronome
+from daq.runtime.mix import Mix
+from daq.runtime.poller import Poller
+from daq.runtime.systemd import Systemd
+
+if TYPE_CHECKING:
+    from daq.runtime.emulation import Emulation
+
+Companion = Callable[["Service"], AbstractAsyncContextManager[object]]
+"""Runs beside the service, as the page does: entered before the first write, and left after the last."""
+
+_LONGEST_CYCLE = 0.1
+
+
+class Service:
+    """Make it inside the event loop, and `run` it once."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        *,
+        emulate: Collection[str] | None = None,
+        read_only: bool = False,
+        clock: Clock | None = None,
+    ) -> None:
+        mix = Mix(rig, emulate)
+        self.rig, self.read_only, self.clock = rig, read_only, clock or Clock()
+        self.source, self.emulated, self.owners = mix.source, mix.emulated, mix.owners
+        self._mix = mix
+        self._loop = asyncio.get_running_loop()
+        self._origin: float | None = None
+        self._ended = asyncio.Event()
+        self._scanned = asyncio.Event()
+        self._error: Exception | None = None
+        self._systemd = Systemd()
+        self.stopping = False
+        self.board = Board(self)
+        config = rig.config
+        self.recorder = Recorder(
+            rig=rig.name, folder=rig.folder, data_folder=rig.data_folder, rig_text=rig.document.record,
+            source=self.source, owners=self.owners, clock=self.clock, command=self._command,
+            journal=config.journal, mqtt=config.mqtt, influxdb=config.influxdb,
+        )  # fmt: skip
+        self.recorder.listeners.append(self.board)
+        self.addresses = self.recorder.addresses
+        latching = [name for name, table in config.interlocks.items() if table.latch]
+        self._memory = Memory(rig.data_folder / f"{self.source}.json", latching)
+        weather = mix.weather()
+        self.engine = engine = Engine(
+            rig, utc=self.clock.utc, on_scan=self.recorder.scan, on_event=self.recorder.event, submit=self._submit,
+            memory=self._memory, start_hour=weather.start_hour if weather else mix.hour(self.clock.utc()),
+        )  # fmt: skip
+        self.desk = Desk(engine, read_only=read_only)
+        self.emulation: Emulation | None = None
+        drivers = make_drivers(rig, mix.real)
+        if weather:
+            from daq.runtime import emulation
+
+            self.emulation = emulation.Emulation(engine, self.desk, weather, mix.emulated, mix.plants, lambda: self.now)
+            drivers |= self.emulation.drivers
+        self.pollers = {
+            name: Poller(device, rig.owners[name], drivers[name], self._accept, engine.report, writes=not read_only)
+            for name, device in rig.devices.items()
+        }
+        self.deliveries = {d.channel.key: d for poller in self.pollers.values() for d in poller.deliveries.values()}
+        for key, delivery in self.deliveries.items():
+            output = engine.guard.outputs[key]
+            output.send = partial(self._send, self.pollers[delivery.channel.owner], output)
+        self._health = Health(engine, self.pollers)
+
+    @property
+    def now(self) -> float:
+        """Monotonic seconds since the first cycle."""
+        return 0.0 if self._origin is None else self._loop.time() - self._origin
+
+    def stop(self, why: str) -> None:
+        """End the run, by way of the safe values."""
+        if not self.stopping:
+            self.stopping = True
+            self.engine.report("stop", self.rig.name, why, "error" if self._error else "info")
+            self._ended.set()
+
+    async def run(self, duration: float | None = None, companions: Sequence[Companion] = ()) -> None:
+        """Until `stop`, or for `duration` from the first scan. Raises RunError unless all is confirmed safe."""
+        async with AsyncExitStack() as stack:
+            for source in self._mix.locks:
+                stack.enter_context(locked(self.rig, source))
+            await stack.enter_async_context(self.recorder)
+            if self.emulation:
+                await stack.enter_async_context(self.emulation.serving())
+            drivers = [poller.driver for poller in self.pollers.values()]
+            await stack.enter_async_context(attached(self.rig, drivers, self.source, self.recorder.broker))
+            await stack.enter_async_context(control.serve(self.rig.data_folder, self.source, self._handlers()))
+            for companion in companions:
+                await stack.enter_async_context(companion(self))
+            unconfirmed = await self._operate(duration)
+        if unconfirmed:
+            raise safe_state.not_confirmed(unconfirmed) from self._error
+        if self._error:
+            raise self._error
+
+    async def _operate(self, duration: float | None) -> dict[str, str]:
+        saver = self._spawn(self._memory.keep(self.engine.report))
+        polling = [self._spawn(poller.run()) for poller in self.pollers.values()]
+        timer = self._spawn(self._time_out(duration))
+        try:
+            with ExitStack() as timers:
+                self._guarded(self._start, timers)
+                await self._ended.wait()
+        finally:
+            self.stop("cancelled")
+            self._systemd.tell("STOPPING=1")
+            safe_state.hurry(self.pollers.values())
+            for poller in self.pollers.values():
+                poller.stop()
+            await _finish([timer], 0)
+            await _finish(polling, safe_state.LONGEST_WAIT)
+            unconfirmed = await safe_state.make_safe(self.pollers.values())
+            for key, reason in unconfirmed.items():
+                self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
+            if self.deliveries and not unconfirmed:
+                self.engine.report("safe", self.rig.name, "every output is confirmed safe")
+            self._memory.close()
+            await _finish([saver], 2.0)
+        return unconfirmed
+
+    def _start(self, timers: ExitStack) -> None:
+        self._origin = origin = self._loop.time()
+        mode = ("read-only, " if self.read_only else "") + ("simulated" if self.source == "sim" else "on hardware")
+        self.engine.report("start", self.rig.name, f"running {mode}")
+        for notice in self.emulation.world.notices if self.emulation else ():
+            self.engine.report("notice", "simulation", notice)
+        self.engine.start()
+        ticks: dict[float, list[Callable[[float], None]]] = {}
+        if self.emulation:
+            ticks[self.emulation.period] = [self._step_world]
+        for poller in self.pollers.values():
+            ticks.setdefault(poller.owner.period, []).append(poller.tick)
+        ticks.setdefault(self.rig.owners["health"].period, []).append(self._scan_health)
+        ticks.setdefault(min(_LONGEST_CYCLE, *ticks), []).append(self._keep_time)
+        for period, callbacks in ticks.items():
+            timers.enter_context(metronome(period, origin, partial(self._guarded, partial(_call_each, callbacks))))
+        self._systemd.tell("READY=1")
+
+    def _accept(self, owner: Owner, row: Sequence[float], reasons: Mapping[int, str]) -> None:
+        time = self.clock.utc()
+        if not self.stopping:
+            self.engine.latest.store(owner, row, self.now)
+            self._cycle(time)
+        self.recorder.scan(Scan(owner, time, row, reasons))
+        if owner.kind == "device" or not self.pollers:
+            self._scanned.set()
+
+    def _cycle(self, time: int) -> None:
+        if self.emulation:
+            self.emulation.advance(1.0)
+        now = self.now
+        self.engine.cycle(now, time)
+        self._systemd.feed(now)
+
+    def _keep_time(self, due: float) -> None:
+        """Staleness, delays and refreshes go on when no device scans."""
+        if not self.stopping:
+            self._cycle(self.clock.utc())
+            for poller in self.pollers.values():
+                poller.nudge(due)
+
+    def _step_world(self, due: float) -> None:
+        assert self.emulation
+        self.emulation.advance()
+        for owner in self.emulation.due_for_record():
+            self.recorder.scan(_scan_of(owner, self.clock.utc(), self.engine.latest.values[owner.slots], "no_value"))
+
+    def _scan_health(self, due: float) -> None:
+        owner, figures = self.rig.owners["health"], self.recorder.health() | self._health.measure()
+        scan = _scan_of(owner, 0, [figures[channel.name] for channel in owner.channels], "no_value")
+        self._accept(owner, scan.values, scan.reasons)
+
+    def _send(self, poller: Poller, output: Output, value: float) -> None:
+        if not self.stopping:
+            poller.want(output.channel.name, value, urgent=output.rank in (Rank.INTERLOCK, Rank.SAFE))
+
+    def _command(self, key: str, value: float, who: str, lapse: float) -> str | None:
+        return self.operate(self.desk.set, key=key, value=value, who=who, lapse=lapse)
+
+    def operate(self, action: Callable[..., str | None], /, **arguments: Any) -> str | None:
+        """Call one of the desk's methods, unless the service is starting or stopping."""
+        if self.stopping or self._origin is None:
+            return f"the service is {'stopping' if self.stopping else 'starting'}"
+        self.engine.latest.now = self.now
+        return action(**arguments)
+
+    def _handlers(self) -> dict[str, control.Handler]:
+        actions = [name for name, member in vars(Desk).items() if callable(member) and not name.startswith("_")]
+        handlers: dict[str, control.Handler] = {
+            name: partial(self.operate, getattr(self.desk, name)) for name in actions
+        }
+        return handlers | {"status": lambda who: self.board.status()}
+
+    def _submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        def work() -> None:
+            try:
+                result = job()
+            except Exception as error:
+                result = error
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(done, result)
+
+        threading.Thread(target=work, name="job", daemon=True).start()
+
+    async def _time_out(self, duration: float | None) -> None:
+        if duration is not None:
+            await self._scanned.wait()
+            await asyncio.sleep(duration)
+            self.stop(f"its {duration:g} s are over")
+
+    def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
+        try:
+            function(*arguments)
+        except Exception as error:
+            self._fail(error)
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        task.add_done_callback(lambda done: None if done.cancelled() else self._guarded(done.result))
+        return task
+
+    def _fail(self, error: Exception) -> None:
+        self._error = self._error or error
+        self.stop(str(error) if isinstance(error, RunError) else f"internal error: {error!r}")
+
+
+def _call_each(callbacks: Sequence[Callable[[float], None]], due: float) -> None:
+    for callback in callbacks:
+        callback(due)
+
+
+def _scan_of(owner: Owner, time: int, row: Sequence[float], reason: str) -> Scan:
+    gaps = {position: reason for position, value in enumerate(row) if not math.isfinite(value)}
+    return Scan(owner, time, [math.nan if position in gaps else value for position, value in enumerate(row)], gaps)
+
+
+async def _finish(tasks: Collection[asyncio.Task[None]], patience: float) -> None:
+    """Give tasks some time to end, and then cancel them."""
+    if tasks:
+        _, running = await asyncio.wait(tasks, timeout=patience)
+        for task in running:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=0.2)
