@@ -21,6 +21,7 @@ class Point(Table):
     labels: dict[int, str] = Field({}, description="Names of a state's values.")
     resolution: float | None = Field(None, ge=0, description="The smallest step that the instrument shows.")
     typical: float | None = Field(None, description="What an emulator reports when no signal is wired.")
+    on_request: bool = Field(False, description="Of a driver's own channel: left out unless the rig file names it.")
     writable: bool = False
     min: float | None = None
     max: float | None = None

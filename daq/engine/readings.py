@@ -16,13 +16,12 @@ class Readings:
         points = list(enumerate(device.points))
         self.width = len(device.channels())
         self._positions = {entry.name: at for at, entry in points}
-        self._linear = [
-            (at, entry.scale, entry.offset) for at, entry in points if (entry.scale, entry.offset) != (1, 0)
-        ]
+        scaled = [(at, entry) for at, entry in points if (entry.scale, entry.offset) != (1, 0)]
+        self._linear = [(at, entry.scale, entry.offset) for at, entry in scaled if not entry.keys.conditioned]
         conditioned = [(at, entry) for at, entry in points if entry.keys.conditioned]
         self._raw = [at for at, _ in conditioned]
         conditioned.sort(key=lambda item: bool(item[1].keys.siblings))
-        self._readers = [(at, entry.keys.reader(entry.point.unit, entry.unit)) for at, entry in conditioned]
+        self._readers = [(at, e.keys.reader(e.point.unit, e.unit, e.scale)) for at, e in conditioned]
         self._expected = len(points)
         self.plain = not (self._linear or self._readers)
 
@@ -55,7 +54,6 @@ class Readings:
             return math.nan if isinstance(value, str) else value
 
         row += [row[at] for at in self._raw]
-        # A conditioned channel's scale is only its sign, which its calibration and plausible range come after.
         for at, scale, offset in self._linear:
             if not isinstance(value := row[at], str):
                 row[at] = value * scale + offset

@@ -36,6 +36,16 @@ class DeviceChannel:
     scale: float
     offset: float
 
+    @property
+    def raw_point(self) -> Point:
+        """The point as its driver must see it, with min, max and safe in the instrument's unit and sign."""
+        point = self.point
+        if point.min is None or point.max is None or not point.writable or (self.scale, self.offset) == (1, 0):
+            return point
+        low, high = sorted((limit - self.offset) / self.scale for limit in (point.min, point.max))
+        safe = (point.safe - self.offset) / self.scale if isinstance(point.safe, int | float) else point.safe
+        return point.model_copy(update={"min": low, "max": high, "safe": safe})
+
 
 @dataclass(frozen=True, slots=True)
 class Device:
@@ -56,7 +66,7 @@ class Device:
         return make_link(self.address) if self.address else None
 
     def make_driver(self, link: Link[Any] | None) -> AnyDriver:
-        return self.driver_type(self.settings, {entry.name: entry.point for entry in self.points}, link)
+        return self.driver_type(self.settings, {entry.name: entry.raw_point for entry in self.points}, link)
 
     def channels(self) -> list[Channel]:
         """One for each point, then the raw reading of each that is conditioned."""
@@ -84,7 +94,8 @@ def load_device(name: str, table: Mapping[str, Any], folder: Path) -> Device:
     for wanted in keys.only or ():
         if wanted not in presets:
             raise Mistake((*where, "only"), f'unknown channel "{wanted}"; {suggest(wanted, presets)}')
-    names = [key for key in presets if keys.only is None or key in keys.only or key in keys.channels]
+    usual = [key for key, preset in presets.items() if not preset.get("on_request")] if keys.only is None else keys.only
+    names = [key for key in presets if key in usual or key in keys.channels]
     tables = {key: keys.channels.get(key, {}) for key in [*names, *keys.channels]}
     if not tables:
         raise Mistake(where, "this device has no channels; add one, like channels.NAME = { ... }")
@@ -92,9 +103,7 @@ def load_device(name: str, table: Mapping[str, Any], folder: Path) -> Device:
     if keys.max_age is not None and keys.max_age <= keys.period:
         raise Mistake((*where, "max_age"), f"must be longer than the period, {keys.period:g} s")
     device = Device(name, keys, both, driver_type, list(points.values()), _address(keys, driver_type, serial, where))
-    for entry in device.points:
-        for sibling in set(entry.keys.siblings) - set(points):
-            raise Mistake((*where, "channels", entry.name), f'unknown channel "{sibling}"; {suggest(sibling, points)}')
+    _check_siblings(points, where)
     with at(*where):
         driver = device.make_driver(device.make_link())
     if device.settings.watchdog and not driver.has_watchdog:
@@ -102,6 +111,15 @@ def load_device(name: str, table: Mapping[str, Any], folder: Path) -> Device:
     if device.settings.watchdog and device.settings.watchdog < 2 * keys.period:
         raise Mistake((*where, "watchdog"), f"must be at least two periods; write watchdog = {3 * keys.period:g}")
     return device
+
+
+def _check_siblings(points: Mapping[str, DeviceChannel], where: Key) -> None:
+    for entry in points.values():
+        for sibling, unit in entry.keys.siblings.items():
+            usable = [key for key, other in points.items() if other.unit == unit and not other.keys.siblings]
+            if sibling not in usable:
+                problem = f'"{sibling}" must be a channel of this device, in {unit}, that needs no other'
+                raise Mistake((*where, "channels", entry.name), f"{problem}; {suggest(sibling, usable)}")
 
 
 def check_shared_links(devices: Mapping[str, Device]) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from daq.datafiles.options import ReadOptions
+from daq.rig.analysis import AnalysisConfig
 from daq.rig.conditioning import Conditioning
 from daq.rig.document import flatten
 from daq.rig.outlets import InfluxConfig, JournalConfig, MqttConfig
@@ -191,4 +192,5 @@ class RigConfig(Table):
     simulation: SimulationConfig = Field(default_factory=SimulationConfig)
     scenarios: dict[str, ScenarioConfig] = {}
     summary: Formulas = {}
+    analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)
     sizing: dict[str, Any] = {}

@@ -70,18 +70,22 @@ def wire_signals(devices: Mapping[str, Device], channels: Channels) -> dict[str,
     signals: dict[str, Channel | float] = {}
 
     def wire(name: str, device: Device) -> None:
-        plant = device.keys.plant
+        plant, _, member = (device.keys.plant or "").partition(".")
+        prefix = f"{plant}.{member}_" if member else f"{plant}."
         plants = [owner for owner, kind in channels.kinds.items() if kind == "plant"]
-        if plant is not None and plant not in plants:
+        if plant and plant not in plants:
             raise Mistake(("devices", name, "plant"), f'unknown plant "{plant}"; {suggest(plant, plants)}')
+        if member and not any(channel.key.startswith(prefix) for channel in channels.by_owner[plant]):
+            members = {channel.name.partition("_")[0] for channel in channels.by_owner[plant]}
+            raise Mistake(("devices", name, "plant"), f'{plant} has no member "{member}"; {suggest(member, members)}')
         for entry in device.points:
             key, signal, where = f"{name}.{entry.name}", entry.keys.signal, ("devices", name, "channels", entry.name)
             if entry.point.writable:
                 if signal is not None:
                     raise Mistake((*where, "signal"), f'a set-point measures nothing; wire "{key}" to a plant\'s input')
                 continue
-            if signal is None and f"{plant}.{entry.name}" in channels:
-                signal = f"{plant}.{entry.name}"
+            if signal is None and prefix + entry.name in channels:
+                signal = prefix + entry.name
             with at(*where, "signal"):
                 if isinstance(signal, str):
                     signals[key] = channels[signal]

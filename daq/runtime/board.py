@@ -68,6 +68,7 @@ class Board:
                 name: {"state": watch.state, "latched": watch.latched, "cause": watch.cause}
                 for name, watch in engine.interlocks.items()
             },
+            "sequences": {name: run.describe() for name, run in engine.sequences.items()},
             "outputs": {
                 key: {
                     "value": output.value if output.value == output.value else None,

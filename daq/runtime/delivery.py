@@ -26,8 +26,7 @@ class Delivery:
         self.confirmed = False
         """Whether the device has been seen to hold `wanted`; where it cannot be seen, whether it accepted it."""
         self._report = report
-        self._step = channel.resolution
-        self._tolerance = 0.51 * self._step or 1e-4 * ((point.max or 0) - (point.min or 0))
+        self.learn(point.step)
         self._readable = point.read_back and not point.pulse
         self._written = math.nan
         self._wanted_at = 0.0
@@ -36,6 +35,11 @@ class Delivery:
         self._agreed_at = 0.0
         self._attempts = 0
         self._complaint = ""
+
+    def learn(self, step: float) -> None:
+        """The instrument's step, which some drivers know only once they have met it."""
+        self._step = step * abs(self.entry.scale)
+        self._tolerance = 0.51 * self._step or 1e-4 * ((self.point.max or 0) - (self.point.min or 0))
 
     def want(self, value: float, now: float) -> None:
         """NaN leaves the device alone."""

@@ -26,7 +26,8 @@ class Mix:
         self.emulated = [name for name in emulate or () if rig.devices[name].address or name in signalled]
         self.real = [name for name in rig.devices if name not in self.emulated]
         self.plants = [name for name, table in rig.config.plants.items() if emulate is not None or table.live]
-        self.source: Source = "sim" if emulate is not None or self.plants else "real"
+        replayed = any(getattr(device.driver_type, "simulated", False) for device in rig.devices.values())
+        self.source: Source = "sim" if emulate is not None or self.plants or replayed else "real"
         hardware = any(rig.devices[name].address for name in self.real)
         self.locks: list[Source] = ["real", "sim"] if hardware and self.source == "sim" else [self.source]
         running = [*self.plants, "weather"] if self.source == "sim" else []

@@ -122,6 +122,8 @@ class Poller:
                 delivery.forget(self._clock())
             await link.open()
         await self.driver.setup()
+        for name, delivery in self.deliveries.items():
+            delivery.learn(self.driver.points[name].step)
         if self._writes and self.device.settings.watchdog:
             await self.driver.arm()
         self._set_up_on = link.connections if link else 0

@@ -18,7 +18,7 @@ from daq.records import Owner, Scan
 from daq.rig.rig import Rig
 from daq.runtime import control, safe_state
 from daq.runtime.board import Board
-from daq.runtime.devices import attached, make_drivers
+from daq.runtime.devices import attached, make_drivers, warnings_as_events
 from daq.runtime.health import Health
 from daq.runtime.lock import locked
 from daq.runtime.memory import Memory
@@ -112,6 +112,7 @@ class Service:
             await stack.enter_async_context(self.recorder)
             if self.emulation:
                 await stack.enter_async_context(self.emulation.serving())
+            stack.enter_context(warnings_as_events(self.engine.report))
             drivers = [poller.driver for poller in self.pollers.values()]
             await stack.enter_async_context(attached(self.rig, drivers, self.source, self.recorder.broker))
             await stack.enter_async_context(control.serve(self.rig.data_folder, self.source, self._handlers()))

@@ -1,7 +1,7 @@
 """The physical side of an emulated device: what its sensors see, and the set-points that it holds."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from random import Random
 from typing import Any
 
@@ -28,7 +28,7 @@ class Instrument:
         self._scope: dict[str, Any] = {"v": latest.values, "h": held, "moment": latest, "nan": math.nan}
         self._scope |= {"true": self._true, "gauss": Random(f"{rig.config.simulation.seed} {device.name}").gauss}
         truths = {name: _truth(*pair, rig.signals, place) for name, pair in self._entries.items()}
-        readings = {name: self._reading(self._entries[name][0], code) for name, code in truths.items()}
+        readings = {name: self._reading(name, code, rig.signals) for name, code in truths.items()}
         self._truths = {name: eval(f"lambda: {code}", self._scope) for name, code in truths.items()}
         self._readings = {name: eval(f"lambda: {code}", self._scope) for name, code in readings.items()}
         self.sample: Callable[[], list[float]] = eval(f"lambda: [{', '.join(readings.values())}]", self._scope)
@@ -53,13 +53,17 @@ class Instrument:
     def _true(self, name: str) -> float:
         return float(self._truths[name]())
 
-    def _reading(self, entry: DeviceChannel, code: str) -> str:
+    def _reading(self, name: str, code: str, signals: Container[str]) -> str:
+        entry, channel = self._entries[name]
+        wired = channel.key in signals
         if entry.keys.noise and not entry.point.writable:
             code = f"({code} + gauss(0.0, {entry.keys.noise!r}))"
-        if entry.keys.conditioned:
-            self._scope[f"inverse_{entry.name}"] = entry.keys.inverse(entry.point.unit, entry.unit)
+        if entry.keys.conditioned and not wired and entry.point.typical is not None:
+            code = repr(entry.point.typical)
+        elif entry.keys.conditioned:
+            self._scope[f"inverse_{entry.name}"] = entry.keys.inverse(entry.point.unit, entry.unit, entry.scale)
             code = f"inverse_{entry.name}({code}, moment.now, true)"
-        if (entry.scale, entry.offset) != (1, 0):
+        elif (entry.scale, entry.offset) != (1, 0):
             code = f"(({code} - {entry.offset!r}) / {entry.scale!r})"
         if step := entry.point.step:
             code = f"({code} * {1 / step!r} + 0.5) // 1.0 / {float(f'{1 / step:.15g}')!r}"

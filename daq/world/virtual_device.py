@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 from daq.engine.engine import Engine
 from daq.engine.guard import Output
 from daq.engine.readings import Readings
 from daq.records import Scan
+from daq.rig.ports import call_hook
 from daq.world.world import World
 from simulators.faults import Fault
 
@@ -26,7 +28,11 @@ class VirtualDevice:
         )
         self._outputs = [output for output in engine.guard.outputs.values() if output.channel.owner == name]
         self._failure: str | None = None
-        self._replay = getattr(device.make_driver(None), "sample", None) if device.address is None else None
+        self._replay: Callable[[float], Sequence[float | str]] | None = None
+        if hasattr(device.driver_type, "sample"):  # it has values of its own, for any time
+            driver: Any = device.make_driver(None)
+            call_hook(driver, "attach", {"folder": engine.rig.folder, "source": "sim", "broker": None})
+            self._replay = driver.sample
         for output in self._outputs:
             output.send = partial(self._write, output.channel.slot, output.channel.resolution, output)
 
@@ -50,6 +56,6 @@ class VirtualDevice:
                 output.send(output.value)  # as the service does when a device returns
 
     def _write(self, slot: int, step: float, output: Output, value: float) -> None:
-        if not self._failure:
+        if not self._failure and value == value:
             rounded = round(value / step) * step if step else value
             self._held[slot] = rounded if output.min <= rounded <= output.max else value

@@ -31,6 +31,7 @@ def command(
         ("interlock", name, "latched" if each["latched"] else each["state"], each["cause"])
         for name, each in status["interlocks"].items()
     ]
+    rows += [("sequence", name, each["state"], each["cause"]) for name, each in status["sequences"].items()]
     rows += [("output", key, each["writer"], "") for key, each in status["outputs"].items()]
     print_table(rows)
     print()
