@@ -48,6 +48,7 @@ class Server:
         self.log = self.folder / "server.log"
         self.process = None
         self.command = []
+        self.answering = False
 
     def __enter__(self):
         self.start()
@@ -64,6 +65,7 @@ class Server:
         except BaseException:
             self.kill()
             raise
+        self.answering = True
 
     def stop(self):
         self._end(signal.SIGTERM)
@@ -78,16 +80,18 @@ class Server:
     def freeze(self):
         """Keeps its connections open, and answers nothing."""
         self.process.send_signal(signal.SIGSTOP)
+        self.answering = False
 
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)
+        self.answering = True
 
     def _end(self, number):
         if self.process is not None:
             self.process.send_signal(number)
             self.thaw()
             self.process.wait(60)
-            self.process = None
+            self.process, self.answering = None, False
 
     def _listening(self):
         assert self.process.poll() is None, self.log.read_text()[-2000:]
