@@ -2,7 +2,7 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Collection, Iterator, Sequence, Set
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,11 @@ from daq.journal.schema import EARLIEST, LATEST, Layout
 from daq.records import Event, Owner, Scan, Source, iso
 
 log = logging.getLogger(__name__)
+
+_NOT_REPLACED = """NOT virtual_time OR NOT EXISTS (
+    SELECT 1 FROM main.runs AS later
+    WHERE later.virtual_time AND later.id > run.id AND later.first < run.last AND later.last > run.first
+)"""
 
 
 class Run(NamedTuple):
@@ -50,9 +55,12 @@ class JournalReader:
 
     `channels` are keys such as "dcdc.voltage", or owners' names. A channel that was recorded in two units has a
     column for each. The reader holds nothing open, and may be used from any thread.
+
+    It reads the runs whose ids are in `runs`. By default that is all of them, except that a run in virtual time is
+    replaced by a later one that overlaps it: they are two experiments, and must not be mixed.
     """
 
-    def __init__(self, data_folder: Path, source: Source) -> None:
+    def __init__(self, data_folder: Path, source: Source, runs: Collection[int] | None = None) -> None:
         self.source = source
         self.path = schema.journal_path(data_folder, source)
         if not self.path.is_file():
@@ -61,12 +69,19 @@ class JournalReader:
             if schema.journal_path(data_folder, other).is_file():
                 hint = "there is a simulated one: add --sim" if other == "sim" else "there is a real one: drop --sim"
             raise InputError(f"there is no journal of {source} runs in {data_folder}; {hint}")
+        self._wanted = _NOT_REPLACED
+        if runs is not None:
+            known = [run.id for run in self.runs()]
+            for run in set(runs) - set(known):
+                raise InputError(f"{self.path} has no run {run}; its latest are {', '.join(map(str, known[-20:]))}")
+            self._wanted = f"id IN ({','.join(str(int(run)) for run in runs)})"
 
     def runs(self) -> list[Run]:
+        """Every run in the journal, whether it is read or not."""
         with self._snapshot() as db:
             rows = db.execute(
                 "SELECT id, rig, first + shift, last + shift, version, text, closed "
-                "FROM runs JOIN rig_files ON run = id ORDER BY id"
+                "FROM main.runs JOIN rig_files ON run = id ORDER BY id"
             )
             return [Run(*row)._replace(closed=bool(row[-1])) for row in rows]
 
@@ -158,8 +173,11 @@ class JournalReader:
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
         try:
             with closing(self._connect()) as db:
+                db.execute("PRAGMA temp_store = MEMORY")
                 db.execute("BEGIN")
                 if schema.check_format(db, self.path):
+                    # This hides the real table from every query.
+                    db.execute(f"CREATE TEMP TABLE runs AS SELECT * FROM main.runs AS run WHERE {self._wanted}")
                     yield db
                     return
             with closing(sqlite3.connect(":memory:")) as db:  # the service is only now making the file

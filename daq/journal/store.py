@@ -26,6 +26,7 @@ class RunHeader:
     rig: str
     rig_text: str
     owners: Sequence[Owner]
+    virtual_time: bool = False
 
 
 @dataclass
@@ -63,8 +64,8 @@ class Store:
 
     def begin(self, header: RunHeader, now: int, shift: int = 0) -> int:
         """Records the start of a run, and gives its number."""
-        row = (header.rig, version("wattrig"), shift, now - shift, now - shift)
-        self._run = self.db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, 0)", row).lastrowid or 0
+        row = (header.rig, version("wattrig"), shift, now - shift, now - shift, header.virtual_time)
+        self._run = self.db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, 0, ?)", row).lastrowid or 0
         self.db.execute("INSERT INTO rig_files VALUES (?, ?)", (self._run, _text(header.rig_text)))
         self._layout_of = {owner.name: schema.add_layout(self.db, self._run, owner) for owner in header.owners}
         # Plain chunks may fill no more than a fifth of the cap.

@@ -56,7 +56,7 @@ def record_simulation(
 ) -> Iterator[BulkRecorder]:
     """Gives a sink for one run in the journal of simulated runs."""
     with _opened(data_folder, journal) as store:
-        recorder = BulkRecorder(store, RunHeader(rig, rig_text, owners))
+        recorder = BulkRecorder(store, RunHeader(rig, rig_text, owners, virtual_time=True))
         yield recorder
         recorder.flush()
         store.end(inf)

@@ -50,10 +50,15 @@ def test_channels_may_be_gained_lost_moved_and_given_other_units_between_runs(tm
 
 
 def test_a_day_that_is_simulated_twice_reads_as_the_later_one(tmp_path):
-    record(tmp_path, ramp(METER, 10))
+    record(tmp_path, ramp(METER, 20), [Event(NOON, "trip", "hot", "in the first")])
     times, values = table(record(tmp_path, [scan._replace(values=[7.0, nan]) for scan in ramp(METER, 10)]))
     assert len(times) == 10
     np.testing.assert_array_equal(values, [[7, nan]] * 10)
+    assert JournalReader(tmp_path, "sim").events() == []
+    first = JournalReader(tmp_path, "sim", runs=[1])
+    assert (len(table(first)[0]), len(first.events()), len(first.runs())) == (20, 1, 2)
+    with pytest.raises(InputError, match="has no run 3; its latest are 1, 2"):
+        JournalReader(tmp_path, "sim", runs=[3])
 
 
 def test_reasons_and_labels_are_kept(tmp_path):
