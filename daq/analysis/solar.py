@@ -52,7 +52,7 @@ def durations(times: Times) -> Floats:
     """The hours that each row stands for: up to the next row, unless rows are missing there."""
     steps = np.append(np.diff(times), times[-1] - times[-2]) / HOUR
     usual = median_filter(steps, 9, mode="mirror")
-    return np.where(steps > 1.5 * usual, usual, steps).astype(float)
+    return np.asarray(np.where(steps > 1.5 * usual, usual, steps))
 
 
 def above_the_air(days: NDArray[np.datetime64], site: Site) -> tuple[Floats, Floats]:

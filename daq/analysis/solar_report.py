@@ -132,8 +132,8 @@ class SolarStudy:
             for test, each in counts.items()
         ]
         text = (
-            "The BSRN's tests. Flagged values stay in the sums, unless they lie outside -50 to 2500 W/m². Negatives count"
-            " as zero: a thermopile often reads a few W/m² too low at night."
+            "The BSRN's tests. Flagged values stay in the sums, unless they lie outside -50 to 2500 W/m²."
+            " Negatives count as zero: a thermopile often reads a few W/m² too low at night."
         )
         return Section("Quality", text, tables=[Grid(["Test", "Checked", "Too low", "Too high", "Flagged [%]"], rows)])
 

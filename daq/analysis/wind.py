@@ -42,7 +42,7 @@ def fit_shear(heights: Floats, speeds: Floats) -> tuple[float, float | None]:
 
 def sectors(directions: Floats) -> np.ndarray:
     """The place of each direction among `SECTORS`."""
-    return np.asarray(directions / 22.5 + 0.5, int) % 16
+    return ((directions / 22.5 + 0.5) % 16).astype(int)
 
 
 def rose(speeds: Floats, directions: Floats, edges: list[float]) -> Floats:

@@ -24,6 +24,8 @@ class Body:
         self.simulated = False
         self.summaries: list[int] = []  # the rows that are labelled as totals or means
         self.short_end = 0  # the number of cells in the last row, if it lacks some
+        self.misplaced: list[int] = []  # the lines with fewer than the `least` fields that their places need
+        self._least = 0
         self._origin, self._width = origin, width
         self._header = [squeeze(cell) for cell in header]
         self._key = next(((place, cell) for place, cell in enumerate(header[:width]) if kind(cell) == "text"), None)
@@ -31,13 +33,13 @@ class Body:
         self._lines = [np.empty(0, np.int64)]
         self._count = 0
 
-    def read(self, rows: Iterator[Numbered], separator: str) -> None:
+    def read(self, rows: Iterator[Numbered], separator: str, least: int) -> None:
+        self._least = least
         while chunk := list(islice(rows, max(_CHUNK_CELLS // self._width, 100))):
             lines, cells = zip(*chunk, strict=True)
-            even = [row if len(row) == self._width else self._fit(line, row, separator) for line, row in chunk]
+            even = [row if len(row) == self._width else self._fit(line, row) for line, row in chunk]
             self.short_end = len(cells[-1]) if len(cells[-1]) < self._width else 0
-            if lines[-1] - lines[0] >= len(lines) or self.short_end:
-                self._check_quotes(chunk, separator)
+            self._check_quotes(chunk if lines[-1] - lines[0] >= len(lines) else chunk[-1:], separator)
             columns = list(zip(*even, strict=True))
             self._check_headers(chunk, columns)
             for place, column in self.numbers.items():
@@ -58,13 +60,12 @@ class Body:
     def lines(self) -> np.ndarray:
         return np.concatenate(self._lines)
 
-    def _fit(self, line: int, row: Row, separator: str) -> Row:
+    def _fit(self, line: int, row: Row) -> Row:
         first = row[0].strip() if row else ""
         if len(row) < self._width:
-            # Between spaces an empty field leaves no trace, so the others' places are unknown.
-            shifted = separator == " " and self._width - len(row) < len(row) - len(self._stamps)
-            if shifted and kind(first) != "text" and "comment" not in self._header[-1:]:
-                row = [cell if place in self._stamps else "(misplaced)" for place, cell in enumerate(row)]
+            if self._least / 2 < len(row) < self._least and kind(first) != "text":
+                self.misplaced.append(line)
+                row = []
             return row + [""] * (self._width - len(row))
         surplus = [cell for cell in row[self._width :] if kind(cell.strip()) == "number"]
         if surplus and kind(first) != "text":
@@ -75,11 +76,11 @@ class Body:
         return row[: self._width]
 
     def _check_quotes(self, chunk: list[Numbered], separator: str) -> None:
+        """A remark may run over several lines, but not over lines that look like rows."""
         for line, row in chunk:
-            if any(
-                "\n" in cell and cell.count(separator) >= max(self._width - 1, 1) * cell.count("\n") for cell in row
-            ):
-                raise InputError(f'{self._origin}:{line}: a quote (") opens here and swallows the next rows; remove it')
+            for inner in (inner for cell in row if "\n" in cell for inner in cell.splitlines()[1:]):
+                if inner.count(separator) >= self._width - 1 and any(map(str.isdigit, inner)):
+                    raise InputError(f'{self._origin}:{line}: a quote (") opens here and swallows rows; remove it')
 
     def _check_headers(self, chunk: list[Numbered], columns: list[tuple[str, ...]]) -> None:
         """Files that were joined repeat their header, which does no harm unless the columns differ."""

@@ -101,7 +101,7 @@ def find_clock(names: Sequence[str], units: Sequence[str], kinds: Sequence[str],
         if clock.places:
             clock.parts |= {part: place for part, place in parts.items() if part in ("hour", "minute", "second")}
         else:
-            for place in numeric[:1]:
+            for place in [p for p in numeric if stems[p] in ("hour", "hr")][:1] or numeric[:1]:
                 word = re.fullmatch(r"(?:(h)(?:ours?|r)|(min)utes?|(s)ec(?:onds?)?)(?: of (?:day|year))?", stems[place])
                 clock.counter, clock.unit = (place, word[word.lastindex or 0]) if word else (None, "")
     return clock

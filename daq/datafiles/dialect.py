@@ -58,7 +58,7 @@ def as_text(rows: Head) -> str:
 
 def stated(text: str, label: str) -> float:
     """The number after a label, as in "Latitude (decimal degrees): 45.0". South and west are negative."""
-    pattern = rf"\b(?:{label})\b ?(?:[(\[][^)\]\n]{{0,30}}[)\]])?[ :=]+(-?\d+(?:[.,]\d+)?) ?°? ?([SW]\b)?"
+    pattern = rf"\b(?:{label})\b ?(?:[(\[][^)\]\n]{{0,30}}[)\]])?[ \t:=]+(-?\d+(?:[.,]\d+)?) ?°? ?([SW]\b)?"
     match = re.search(pattern, text, re.IGNORECASE)
     return number(match[1]) * (-1 if match[2] else 1) if match else math.nan
 

@@ -132,7 +132,7 @@ def _fits(row: Sequence[str], kinds: Sequence[str], *, loosely: bool = False) ->
 def _is_units(row: Row, kinds: Sequence[str]) -> bool:
     cells = [cell for cell, expected in zip(row, kinds, strict=False) if cell and expected not in STAMPS]
     units = [cell for cell in cells if known_unit(cell) is not None or cell[0] + cell[-1] in ("[]", "()")]
-    return bool(cells) and 2 * len(units) >= len(cells)
+    return 2 * len(units) > len(cells)
 
 
 def _header_score(row: Row, kinds: Sequence[str]) -> float:
@@ -141,7 +141,7 @@ def _header_score(row: Row, kinds: Sequence[str]) -> float:
     named = [index for index in numeric if index < len(row) and row[index]]
     cells = {cell for cell in row[: len(kinds)] if cell}
     words = [cell for cell in cells if kind(cell) == "text"]
-    if not words or 2 * len(named) < len(numeric) or (len(cells) == 1 and row[0] and len(kinds) > 2):
+    if not words or 2 * len(named) < len(numeric) or (len(cells) == 1 and row[0] and len(kinds) > 1):
         return 0
     # A lone "V" may be a name, but gives way to a row of names above it.
     return (len(cells) + len(words)) * (0.2 if _is_units(row, kinds) else 1)

@@ -1,6 +1,7 @@
 """A load file, as the energy used since its start."""
 
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +29,23 @@ def read_load(
     path: Path, options: ReadOptions, column: str | None, unit: str | None, interval: float | None, utc_offset: float
 ) -> Load:
     """A row's power holds until the next row. `utc_offset` gives the local time of a file that is kept in UTC."""
-    table = read_table(path, options, lambda key, value: f'read.{key} = "{value}" in the plant\'s table')
+    state = path.stat() if path.exists() else None
+    version = state and (state.st_mtime_ns, state.st_size)
+    return _read(path, version, options.model_dump_json(), column, unit, interval, utc_offset)
+
+
+@lru_cache(maxsize=8)  # Sizing builds a plant hundreds of times.
+def _read(
+    path: Path,
+    version: object,
+    settings: str,
+    column: str | None,
+    unit: str | None,
+    interval: float | None,
+    utc_offset: float,
+) -> Load:
+    options = ReadOptions.model_validate_json(settings)
+    table = read_table(path, options, lambda key, value: f'read.{key} = "{value}"')
     if interval is not None:
         table = replace(table, times=np.arange(table.rows) * round(interval * SECOND), dated=False, zoned=False)
     elif table.times is None:
@@ -54,7 +71,11 @@ def read_load(
 def _column(table: DataTable, name: str | None) -> Series:
     if name is not None:
         return table.find(name)
-    columns = [each for each in table.columns.values() if each.unit not in ("s", "min", "h") and each.name != "hour"]
+    columns = [
+        each for each in table.columns.values() if each.unit not in ("s", "min", "h") and each.name.lower() != "hour"
+    ]
+    if not columns:
+        raise table.error("found no column of numbers beside the time")
     named = [each for each in columns if quantities.has(_NAMES, each) and not quantities.has("reactive|factor", each)]
     for found in ([each for each in columns if each.unit.endswith(("W", "Wh"))], named, columns):
         if len(found) == 1:

@@ -25,7 +25,10 @@ NOT_SUNLIGHT = (
     r"clear ?sky|clrsky|extraterr\w*|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net|up\w*|reflect\w*"
     r"|temp\w*|(re)?active|wind|volt\w*|current"
 )
-_AIR = r"temp|temperatur[ae]?|température|lufttemp\w*|t ?(air|amb\w*)|te amb|air ?t\w*|ambient|dry ?bulb|tdry|^ta?( \d+ m)?$"
+_AIR = (
+    r"temp|temperatur[ae]?|température|lufttemp\w*|te? ?(air|amb\w*)|air ?t\w*|ambient|dry ?bulb|tdry"
+    r"|^t( ?a)?( \d+ m)?$"
+)
 TILTED = r"poa|gti|tilt\w*|in ?plane|plane of array|inclined|g i"
 _COMPONENTS = r"direct|beam|diffuse|dni|dhi|bti|dti|g[bdr] i"
 _OTHER_HEAT = (
@@ -34,7 +37,7 @@ _OTHER_HEAT = (
 )
 QUANTITIES = {
     "irradiance": Quantity(
-        "W/m²", -50, 2500, rf"{TILTED}|irr\w*|\w*radia\w+|solar( rad)?|sun|insolation|pyr\w*|\w*strahlung|ray\w+|^g$",
+        "W/m²", -50, 2500, rf"{TILTED}|irr\w*|\w*radia\w+|solar|slr\w*|sun|insolation|pyr\w*|\w*strahlung|ray\w+|^g$",
         rf"{NOT_SUNLIGHT}|{_COMPONENTS}|horiz\w*|ghi|zenith|azimuth|elevation|angle|height|h sun|hours", best=TILTED,
     ),
     "horizontal_irradiance": Quantity(
@@ -178,6 +181,9 @@ def _guess_unit(table: DataTable, name: str, series: Series) -> str:
     middle = np.median(present, keepdims=True) if present.size else np.zeros(1)
     fitting = [u for u in quantity.guesses if quantity.low <= convert(middle, u, quantity.unit)[0] <= quantity.high]
     unit = fitting[0] if fitting else quantity.unit
+    if name in SUNLIGHT[:2] and present.min(initial=0) > -0.05 and 0.1 < present.max(initial=0) < 2:
+        ways = " or ".join(table.spell(f"units.{name}", each) for each in ("kW/m²", "W/m²"))
+        raise table.error(f'"{series.name}" has no unit, and never reaches 2; give {ways}')
     if name == "humidity" and present.max(initial=0) <= 1.1:
         unit = "fraction"
     table.assume(series, unit)

@@ -104,7 +104,11 @@ def _read(table: DataTable, text: Text, plan: _Plan) -> DataTable:
     clock = find_clock(names, units, kinds, [place_of(table, names, name) for name in options.time_columns])
     decimal = {"point": ".", "comma": ",", None: dialect.decimal}[options.decimal]
     body = Body(table.origin, plan.layout.names, len(names), clock.texts, decimal)
-    body.read(_rows(text, plan), plan.separator)
+    # Between spaces an empty field leaves no trace. Named formats have codes for gaps, and only drop last columns.
+    least = len(plan.layout.kinds) if plan.separator == " " and dialect.header_line is None else 0
+    body.read(_rows(text, plan), plan.separator, least)
+    if body.misplaced:
+        table.notice(f"{len(body.misplaced)} rows lack a field and are left out, from line {body.misplaced[0]}")
     lines = body.lines()
 
     def quote(row: int) -> str:

@@ -59,7 +59,9 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _FRACTION = r"(?:[.,:](?P<fraction>0{1,9})0*)?"
 _HALF = r" ?(?:(?P<half>[ap])\.? ?m\.?)?"
 _ZONE = rf" ?(?:(?:utc|gmt)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?|(?P<zone>{'|'.join(ZONES)}))?"
-_TIME = rf"(?P<hour>00?)(?:[:.h-]?(?P<minute>00|(?<=:)0)(?:[:.-]?(?P<second>00|(?<=:)0){_FRACTION})?)?{_HALF}{_ZONE}"
+# Minutes and seconds follow the same mark, so that in 18:30-03:30 the dash begins the zone.
+_SECOND = rf"(?:(?P=mark)(?P<second>00|(?<=:)0){_FRACTION})?"
+_TIME = rf"(?P<hour>00?)(?:(?P<mark>[:.h-]?)(?P<minute>00|(?<=:)0){_SECOND})?{_HALF}{_ZONE}"
 _PATTERNS = [
     *((order, re.compile(rf"{_WEEKDAY}{date}(?:(?:,? +|[T_:-]| - ){_TIME})?", re.I)) for order, date in _DATES),
     (NO_DATE, re.compile(rf"(?P<hour>0{{1,4}}):(?P<minute>00)(?::(?P<second>00){_FRACTION})?{_HALF}{_ZONE}", re.I)),

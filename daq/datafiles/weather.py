@@ -149,8 +149,13 @@ def _refuse_unnamed_sunlight(table: DataTable, found: dict[str, Series]) -> None
     others = [
         series
         for series in table.columns.values()
-        if series.unit == "W/m²" and series.name not in taken and not quantities.has(quantities.NOT_SUNLIGHT, series)
+        if (series.unit == "W/m²" or quantities.has("irradiance|ghi", series))
+        and series.name not in taken
+        and np.isfinite(series.values).any()
+        and not quantities.has(quantities.NOT_SUNLIGHT, series)
     ]
     if others:
         advice = table.spell("columns.irradiance", others[0].name)
+        if others[0].unit != "W/m²":
+            advice += " and " + table.spell("units.irradiance", "UNIT")
         raise table.error(f"cannot tell whether {listed(others)} is the irradiance; if so, give {advice}")

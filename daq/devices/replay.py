@@ -43,7 +43,7 @@ class Replay(Driver[ReplaySettings, ReplayPoint, Any]):
                 raise ValueError(f"{name} cannot be writable: a record can only be read")
         self._began: float | None = None
 
-    def attach(self, folder: Path, **_: object) -> None:
+    def attach(self, folder: Path) -> None:
         """Read the record, whose path starts at `folder`. Raises InputError."""
         from daq.analysis.source import DataSource
 

@@ -1,0 +1,100 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+from daq.analysis import solar
+from daq.datafiles.blocks import MINUTE
+from daq.datafiles.sun import Sun
+from daq.datafiles.table import Site
+
+GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+
+
+@pytest.fixture
+def analyze(wattrig):
+    def analyze(path, *options):
+        outcome = wattrig("analyze", "solar", path, "--json", *options)
+        return json.loads(outcome.out) if outcome.code == 0 else outcome
+
+    return analyze
+
+
+def test_a_days_insolation_equals_the_loggers_own_total(analyze, field_data):
+    found = analyze(field_data / "data" / "midc_cloudy_20181014.txt")
+    assert found["mean_daily_kwh_m2"] == pytest.approx(3.09030, abs=0.0005)  # its accumulated column at 23:59
+    assert found["clearness"] is None
+
+
+def test_a_typical_years_months_and_clearness_agree_with_its_own_columns(analyze):
+    found, frame = analyze(GREENSBORO), pd.read_csv(GREENSBORO, skiprows=1)
+    months = frame.groupby(frame.iloc[:, 0].str[:2])[["GHI (W/m^2)", "ETR (W/m^2)"]].mean().to_numpy().T
+    assert [month["insolation"] for month in found["monthly"]] == pytest.approx(months[0] * 24 / 1000)
+    # NREL took the solar constant as 1367 W/m², which is 0.4 % more.
+    assert [month["clearness"] for month in found["monthly"]] == pytest.approx(months[0] / months[1], rel=0.012)
+    assert 24 <= found["plane"]["best_tilt"] <= 36
+
+
+def test_monthly_means_keep_their_values(analyze, field_data):
+    months = analyze(field_data / "data" / "nasa_power_monthly_borneo.csv")["monthly"]
+    assert np.mean([month["insolation"] for month in months[::12]]) == pytest.approx(4.579373)  # data/SOURCES.md
+
+
+def test_a_clear_day_from_a_good_station_raises_no_flag_by_day(analyze, field_data):
+    quality = analyze(field_data / "data" / "surfrad_slv16001.dat")["quality"]
+    assert quality["global over its parts"]["checked"] > 500
+    assert [test["high"] for test in quality.values()] == [0] * 8
+
+
+@pytest.mark.parametrize("latitude", [-20, 52, 80])
+@pytest.mark.parametrize("date", ["2015-01-10", "2015-06-21", "2015-09-03"])
+def test_a_day_above_the_atmosphere_equals_pvlibs_minutes_added_up(latitude, date):
+    minutes = pd.date_range(date, periods=1440, freq="min", tz="UTC")
+    cosines = np.cos(np.radians(pvlib.solarposition.spa_python(minutes, latitude, 0)["zenith"])).clip(0)
+    normal = pvlib.irradiance.get_extra_radiation(minutes, 1361, method="nrel")
+    insolation, hours = solar.above_the_air(np.array([date], "datetime64[D]"), Site(latitude, 0))
+    assert insolation[0] == pytest.approx((normal * cosines).sum() / 60_000, abs=0.01)
+    assert hours[0] == pytest.approx((cosines > 0).sum() / 60, abs=0.05)
+
+
+def test_each_bsrn_limit_lies_where_it_is_published():
+    """With the sun overhead and S = 1000 W/m², the limits are round numbers."""
+    at = Sun(np.zeros(4), np.zeros(4), np.full(4, 1000.0))
+    edges = {"global": (1250, 1600), "diffuse": (780, 1000), "direct": (960, 1000)}
+    flags = solar.quality_flags(at, {part: np.repeat(pair, 2) + np.tile([-1, 1], 2) for part, pair in edges.items()})
+    for part in edges:
+        assert flags[f"{part}, extremely rare"].high.tolist() == [False, True, True, True]
+        assert flags[f"{part}, physically possible"].high.tolist() == [False, False, False, True]
+    parts = {"global": np.array([915.0, 925, 1075, 1085]), "diffuse": np.full(4, 100.0), "direct": np.full(4, 900.0)}
+    closure = solar.quality_flags(at, parts)["global over its parts"]
+    assert (closure.low.tolist(), closure.high.tolist()) == ([1, 0, 0, 0], [0, 0, 0, 1])
+
+
+def test_the_terengganu_sunshine_relation_is_recovered(analyze):
+    days = np.arange("2004-01-01", "2005-01-01", dtype="datetime64[D]")
+    most, length = solar.above_the_air(days, Site(5.3, 103.1, 0, 8))
+    share = np.random.default_rng(7).random(len(days))
+    columns = {"date": days, "global [MJ/m2]": 3.6 * most * (0.2207 + 0.5249 * share), "sunshine [h]": share * length}
+    pd.DataFrame(columns).to_csv("days.csv", index=False)
+    fit = analyze("days.csv", "--latitude", 5.3, "--longitude", 103.1)["angstrom_prescott"]
+    assert (fit["a"], fit["b"], fit["count"]) == pytest.approx((0.2207, 0.5249, 366), abs=0.001)
+
+
+def test_a_day_with_a_gap_is_left_out_of_the_mean(analyze):
+    times = pd.date_range("2024-06-01", periods=48, freq="h").delete(range(34, 40))
+    pd.DataFrame({"time": times, "ghi": 100}).to_csv("a.csv", index=False)
+    found = analyze("a.csv")
+    assert (found["mean_daily_kwh_m2"], found["total_kwh_m2"], found["whole_days"]) == pytest.approx((2.4, 4.2, 1))
+    assert "--timezone" in analyze("a.csv", "--latitude", 50, "--longitude", 0).err
+
+
+def test_rows_count_for_their_own_time_when_the_logging_rate_changes():
+    times = np.cumsum([1] * 20 + [10] * 20) * MINUTE
+    assert solar.durations(times).sum() * 60 == pytest.approx(19 + 210)
+
+
+def test_a_longitude_with_the_wrong_sign_is_caught(analyze):
+    assert "than the sun" in analyze(GREENSBORO, "--latitude", 36.1, "--longitude", 79.95).err

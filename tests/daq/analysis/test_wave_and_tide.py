@@ -1,0 +1,86 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from daq.analysis.wave import Extremes, wave_power
+from daq.analysis.weibull import Weibull
+
+
+@pytest.fixture
+def analyze(wattrig):
+    def analyze(kind, columns, every, *options):
+        frame = pd.DataFrame(columns)
+        frame.insert(0, "time", pd.date_range("2001-01-01", periods=len(frame), freq=every, tz="UTC"))
+        frame.to_csv("sea.csv", index=False, float_format="%.5f")
+        outcome = wattrig("analyze", kind, "sea.csv", "--json", *options)
+        return json.loads(outcome.out) if outcome.code == 0 else outcome
+
+    return analyze
+
+
+def test_two_metre_waves_carry_the_wave_columns_97_kilowatts():
+    """The paper gives no density: sea water makes it 98.1 kW, and fresh water 95.7."""
+    front = 5 * wave_power(2.0, 1 / 0.2, regular=True)
+    assert front == pytest.approx(97e3, rel=0.015)
+    assert 1590 / front == pytest.approx(0.016, abs=0.0005)
+
+
+def test_the_buoys_power_agrees_with_the_textbook_rule(wattrig, field_data):
+    path = field_data / "data" / "ndbc_46097_201908.txt"
+    found = json.loads(wattrig("analyze", "wave", path, "--json").out)
+    buoy = pd.read_csv(path, sep=r"\s+", skiprows=[1]).query("WVHT < 99")
+    assert found["power_kw_per_m"] == pytest.approx((0.49 * buoy["WVHT"] ** 2 * 0.9 * buoy["DPD"]).mean(), rel=0.002)
+    assert any("not for design" in notice for notice in found["notices"])
+
+
+def test_the_terengganu_heights_are_recovered_from_their_samples(analyze):
+    found = analyze("wave", {"Hs [m]": 0.69 * np.random.default_rng(4).weibull(1.49, 20_000)}, "3h")
+    assert (found["k"], found["c"]) == pytest.approx((1.49, 0.69), rel=0.02)
+
+
+def test_the_terengganu_return_heights_are_recovered_from_storms(analyze):
+    """Muzathik (2011): 1.1866 + 0.3733 [ln(λT)]^(1/1.6). Here there is a storm every five days."""
+    heights = np.full(15_000, 0.5)
+    heights[::5] = 1.1866 + 0.3733 * np.random.default_rng(5).weibull(1.6, 3000)
+    found = analyze("wave", {"Hs [m]": heights}, "24h", "--threshold", 1.1866)
+    published = 1.1866 + 0.3733 * np.log(73.05 * 50) ** (1 / 1.6)
+    assert Extremes(1.1866, Weibull(1.6, 0.3733), 73.05).height(50) == pytest.approx(published)
+    assert (found["return_method"], found["return_heights"]["50"]) == (
+        "storm peaks",
+        pytest.approx(published, rel=0.02),
+    )
+
+
+def test_the_published_barrage(wattrig):
+    found = json.loads(wattrig("analyze", "tide", "--range", 2.12, "--area", 50, "--json").out)
+    assert found["potential_gwh_per_year"] == pytest.approx(442.7, rel=0.001)
+    assert found["mean_power_mw"] == pytest.approx(20.2, abs=0.05)
+
+
+def tide(hours, lunar=1.06, solar=0.0):
+    return lunar * np.sin(2 * np.pi * hours / 12.42) + solar * np.sin(2 * np.pi * hours / 12)
+
+
+def test_a_gauge_with_waves_and_a_gap_gives_the_same_barrage(analyze):
+    levels = tide(np.arange(7200) / 10) + np.random.default_rng(6).normal(0, 0.01, 7200)
+    levels[3000:3200] = np.nan
+    found = analyze("tide", {"level [cm]": 100 * levels}, "6min", "--area", 50)
+    assert found["potential_gwh_per_year"] == pytest.approx(442.7, rel=0.01)
+
+
+def test_spring_tides_count_by_their_squares(analyze):
+    found = analyze("tide", {"level [m]": tide(np.arange(7090) / 10, solar=0.4)}, "6min", "--area", 50)
+    assert found["potential_gwh_per_year"] == pytest.approx(442.7 * (1 + (0.4 / 1.06) ** 2), rel=0.02)
+
+
+@pytest.mark.parametrize("columns", [{"height [m]": [0.3, 2.42] * 20}, {"range [m]": [2.12] * 40}])
+def test_a_tide_table_gives_the_same_barrage(analyze, columns):
+    found = analyze("tide", columns, "22356s", "--area", 50)
+    assert found["potential_gwh_per_year"] == pytest.approx(442.7, rel=0.001)
+
+
+def test_a_level_without_a_tide_or_without_a_source_is_refused(analyze, wattrig):
+    assert "no whole rise or fall" in analyze("tide", {"level [m]": np.arange(50) / 50}, "1h", "--area", 1).err
+    assert "SOURCE of water levels or --range" in wattrig("analyze", "tide", "--area", 1).err

@@ -1,0 +1,134 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from daq.analysis import weibull, wind
+from daq.analysis.weibull import Weibull
+from daq.analysis.wind import PowerCurve
+from daq.analysis.wind_forecast import try_forecasts
+from daq.datafiles.blocks import HOUR
+
+
+@pytest.fixture
+def analyze(wattrig):
+    def analyze(frame, *options):
+        frame.to_csv("mast.csv", index=False)
+        outcome = wattrig("analyze", "wind", "mast.csv", "--json", *options)
+        return json.loads(outcome.out) if outcome.code == 0 else outcome
+
+    return analyze
+
+
+def test_the_weibull_fit_agrees_with_scipys_on_the_met_mast(wattrig, field_data):
+    path = field_data / "data" / "metmast_80m_10min.csv"
+    found = json.loads(wattrig("analyze", "wind", path, "--column", "Spd80mN", "--json").out)
+    k, _, c = stats.weibull_min.fit(pd.read_csv(path)["Spd80mN"], floc=0)
+    assert (found["k"], found["c"]) == (pytest.approx(k, rel=1e-4), pytest.approx(c, rel=1e-4))
+    assert found["rose"]["column"] == "Dir78mS"
+    assert found["forecast"]["autoregressive"]["rmse"] < found["forecast"]["persistence"]["rmse"]
+    assert "with --column" in wattrig("analyze", "wind", path).err
+
+
+@pytest.mark.parametrize("method", ["mle", "justus"])
+def test_the_terengganu_wind_is_recovered_from_its_samples_and_calms_are_left_out(method):
+    speeds = np.append(3.19 * np.random.default_rng(1).weibull(1.81, 50_000), np.zeros(5000))
+    assert weibull.fit(speeds, method) == pytest.approx((1.81, 3.19), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("k", "c", "published", "at_constant_cp"),
+    [(2, 2.05, 25, 31), (2, 2.41, 43, 50), (2.01, 2.86, 71, 80), (1.44, 2.97, 90, 94), (1.6, 3.37, 109, 114)],
+)
+def test_the_small_turbines_yearly_energy(k, c, published, at_constant_cp):
+    """The paper's power curve is lost; constant Cp must come within 25 % of its figures."""
+    energy = wind.yearly_energy(PowerCurve.from_rotor(50, 1.5, 7.5, 1.16, 0.495).mean_power(Weibull(k, c)))
+    assert energy == pytest.approx(at_constant_cp, abs=0.6)
+    assert energy == pytest.approx(published, rel=0.25)
+
+
+def test_the_small_turbines_log_law():
+    assert 2 * wind.log_law(10, 100, 1.6) == pytest.approx(4.51, abs=0.005)
+
+
+def test_ras_benas(analyze):
+    frame = pd.DataFrame({"wind speed": [4.5, 5.5, 6.5], "pressure [hPa]": 1009.5, "temperature [°C]": 25.8})
+    found = analyze(frame, "--method", "empirical", "--height", 10, "--hub-height", 70, "--shear", 0.25)
+    assert (round(found["k"], 2), round(found["c"], 1), round(found["air_density"], 2)) == (1.95, 6.2, 1.18)
+    assert found["shear"]["hub_mean_power_law"] == pytest.approx(8.9, abs=0.05)
+    assert 6_507_012 / wind.yearly_energy(1.5e6) == pytest.approx(0.495, abs=0.0005)
+
+
+@pytest.mark.parametrize(("rated", "factor"), [(4, 0.5305), (5, 0.4053), (6, 0.3065)])
+def test_capacity_factors_on_the_bangladesh_coast(rated, factor):
+    curve = PowerCurve.from_ratings(1, 1, rated, 25, exponent=1.97)
+    assert curve.mean_power(Weibull(1.97, 3.5)) == pytest.approx(factor, abs=0.002)
+
+
+def test_a_power_curve_file_gives_the_energy_of_the_record(analyze, tmp_path):
+    (tmp_path / "curve.csv").write_text("Power (kW);Wind speed (m/s)\n0;3\n2,0;11\n2,0;20\n")
+    found = analyze(pd.DataFrame({"wind speed": [0, 7, 12, 22]}), "--power-curve", "curve.csv", "--density", 1.225)
+    assert (found["yearly_energy_kwh"], found["capacity_factor"]) == (pytest.approx(0.75 * 8760), pytest.approx(0.375))
+    assert found["power_density"] == pytest.approx(1.225 / 2 * (7**3 + 12**3 + 22**3) / 4)
+
+
+def test_shear_and_the_rose_come_from_the_masts_other_columns(analyze):
+    top = np.array([6, 8, 10, 12.0])
+    frame = pd.DataFrame({"ws_40m": top, "ws_10m": top * wind.log_law(40, 10, 0.1), "wd_38m": [355, 11, 12, 270]})
+    found = analyze(frame, "--column", "ws_40m")
+    assert found["shear"] == pytest.approx(
+        {"exponent": np.log(np.log(400) / np.log(100)) / np.log(4), "roughness": 0.1}
+    )
+    shares = dict(zip(found["rose"]["sectors"], found["rose"]["time_percent"], strict=True))
+    assert (shares["N"], shares["NNE"], shares["W"]) == (50, 25, 25)
+
+
+@pytest.mark.parametrize(
+    ("speeds", "options", "cause"),
+    [
+        ([5, 5, 5, 5], [], "they must vary"),
+        ([4, 5, 6], ["--hub-height", 80], "give it with --height"),
+        ([4, 5, 6], ["--density", "nan"], "not between"),
+        ([4, 5, 6], ["--rated-power", 1, "--cut-in", 15], "must rise"),
+        ([4, 5, 6], ["--cut-in", 2], "need --rated-power"),
+        ([4, 5, 6], ["--timezone", "Mars"], "--timezone Mars: 'Mars' is not a time zone"),
+        ([4, 5, 6], ["--out", "report.pdf"], "end its name in .html"),
+    ],
+)
+def test_a_mistake_is_named(analyze, speeds, options, cause):
+    outcome = analyze(pd.DataFrame({"speed": speeds}), *options)
+    assert (outcome.code, outcome.out, cause in outcome.err) == (2, "", True)
+
+
+def series(rule, noise, count=900):
+    random, speeds = np.random.default_rng(3), [5.0]
+    for _ in range(count):
+        speeds.append(rule(speeds[-1]) + random.normal(0, noise))
+    return np.arange(count + 1) * HOUR, np.array(speeds)
+
+
+def test_the_autoregression_reaches_the_noise_of_a_linear_process():
+    scores = try_forecasts(*series(lambda last: 8 + 0.3 * (last - 8), 1)).scores()
+    assert scores["autoregressive"]["rmse"] == pytest.approx(1, rel=0.1)
+    assert scores["persistence"]["rmse"] == pytest.approx((2 / 1.3) ** 0.5, rel=0.1)
+
+
+def test_the_network_learns_what_a_line_cannot():
+    scores = try_forecasts(*series(lambda last: 10 - 1.6 * abs(last - 7), 0.1)).scores()
+    assert scores["neural network"]["rmse"] < 0.5 * scores["autoregressive"]["rmse"]
+
+
+def test_no_forecast_sees_the_hours_that_score_it():
+    times, speeds = series(lambda last: 8 + 0.8 * (last - 8), 1, 300)
+    changed = np.append(speeds[:-50], speeds[-50:] + 5)
+    one, other = try_forecasts(times, speeds), try_forecasts(times, changed)
+    for name, forecast in one.forecasts.items():
+        np.testing.assert_allclose(forecast[:-49], other.forecasts[name][:-49])
+
+
+def test_no_forecast_spans_a_gap():
+    times, speeds = series(lambda last: 8, 1)
+    kept = np.arange(len(times)) % 9 > 0
+    assert try_forecasts(times[kept], speeds[kept]) is None

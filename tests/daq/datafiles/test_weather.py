@@ -1,0 +1,142 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+from daq.datafiles.blocks import DAY, HOUR
+from daq.datafiles.options import ReadOptions
+from daq.datafiles.sun import erbs, sun
+from daq.datafiles.table import Site
+from daq.datafiles.weather import read_weather
+from daq.errors import InputError
+
+GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+SITE = "Latitude: 45\nLongitude: 120 W\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(header, *rows, preamble="", utc_offset=None, **options):
+        lines = [f"2024-06-01 {hour:02}:00,{row}" for hour, row in enumerate(rows, 10)]
+        (tmp_path / "w.csv").write_text(preamble + "\n".join([f"time,{header}", *lines, ""]), encoding="utf-8")
+        return read_weather(tmp_path / "w.csv", ReadOptions(**options), tilt=30, azimuth=180, utc_offset=utc_offset)
+
+    return read
+
+
+@pytest.mark.parametrize("site", [Site(52, 13), Site(-21, 55), Site(21, -158), Site(78, 15)])
+def test_the_sun_stands_within_a_fiftieth_of_a_degree_of_nrels_algorithm(site):
+    times = pd.date_range("1975", "2045", periods=2000, tz="UTC")
+    ours, theirs = sun(times.as_unit("ns").asi8, site), pvlib.solarposition.spa_python(times, *site[:2])
+    assert np.abs(ours.zenith - theirs["zenith"]).max() < 0.02
+    across = ((ours.azimuth - theirs["azimuth"] + 180) % 360 - 180) * np.sin(np.radians(ours.zenith))
+    assert np.abs(across).max() < 0.02
+
+
+def test_a_typical_year_in_a_tilted_plane_agrees_with_pvlib():
+    weather = read_weather(GREENSBORO, ReadOptions(), tilt=40, azimuth=100)
+    frame, _ = pvlib.iotools.read_tmy3(GREENSBORO, coerce_year=2001)
+    frame.index -= pd.Timedelta("30min")
+    at = pvlib.solarposition.get_solarposition(frame.index, *weather.site[:2])
+    light = frame["dni"], frame["ghi"], frame["dhi"], pvlib.irradiance.get_extra_radiation(frame.index)
+    theirs = pvlib.irradiance.get_total_irradiance(
+        40, 100, at["zenith"], at["azimuth"], *light, albedo=0.2, model="haydavies"
+    )
+    np.testing.assert_array_equal(weather.times, frame.index.as_unit("ns").asi8)
+    assert weather.end - weather.start == 365 * DAY
+    # The plane faces east, so half an hour's shift against the sun would change its sum by 6 %.
+    assert weather.columns["irradiance"].sum() == pytest.approx(theirs["poa_global"].sum(), rel=0.01)
+    assert not any("clock" in notice for notice in weather.notices)
+
+    ours = sun(weather.times, weather.site)
+    diffuse = pvlib.irradiance.erbs(frame["ghi"], at["zenith"], frame.index)["dhi"]
+    assert erbs(frame["ghi"].to_numpy(float), ours).sum() == pytest.approx(diffuse.sum(), rel=0.01)
+
+
+def test_a_level_plane_gets_the_global_irradiance():
+    columns = read_weather(GREENSBORO, ReadOptions(), tilt=0, azimuth=180).columns
+    np.testing.assert_allclose(columns["irradiance"], columns["horizontal_irradiance"], atol=1e-9)
+
+
+def test_a_day_of_minutes_reads_with_no_options(field_data):
+    weather = read_weather(field_data / "data" / "midc_cloudy_20181014.txt", ReadOptions(), tilt=30, azimuth=180)
+    assert (weather.end - weather.start, weather.utc_offset, weather.site) == (DAY, -7, None)
+    assert weather.columns["irradiance"].mean() == pytest.approx(125.1884)
+    assert any("in-plane" in notice for notice in weather.notices)
+
+
+@pytest.mark.parametrize(
+    ("name", "mean", "shifted"),
+    [
+        ("tmy3_honolulu_911820.csv.gz", 222.9465, True),
+        ("epw_reunion_le_port.epw.gz", 218.6822, True),
+        ("pvgis_tmy_45N_8E.csv", 163.9111, False),
+    ],
+)
+def test_typical_years_become_one_unbroken_year(field_data, name, mean, shifted):
+    weather = read_weather(field_data / "data" / name, ReadOptions(), tilt=0, azimuth=180)
+    assert set(np.diff(weather.times)) == {HOUR}
+    assert weather.columns["irradiance"].mean() == pytest.approx(mean)
+    # The first two were edited by their publishers: their light does not keep time with their own stamps.
+    assert any("clock" in notice for notice in weather.notices) == shifted
+
+
+def test_units_in_headings_are_converted(read):
+    header = "Solar radiation (MJ/m2),Air temp (°F),Wind speed (km/h),Wind dir (deg),Baro (inHg),Wind gust (km/h)"
+    weather = read(header, "1.8,212e-1,36,90,29.92,50", "3.6,32,18,180,29.92,60")
+    expected = {"irradiance": [500, 1000], "temperature": [-6, 0], "wind_speed": [10, 5], "wind_direction": [90, 180]}
+    for name, values in (expected | {"pressure": [1.01321] * 2}).items():
+        np.testing.assert_allclose(weather.columns[name], values, atol=1e-4)
+
+
+def test_two_pyranometers_need_a_choice(read):
+    with pytest.raises(InputError, match=r'"ghi_2", "ghi_7".*--set weather.columns.horizontal_irradiance=ghi_2'):
+        read("ghi_2,ghi_7", "1,2", "3,4")
+    assert read("ghi_2,ghi_7", "1,2", "3,4", columns={"irradiance": "GHI_7"}).columns["irradiance"].tolist() == [2, 4]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options", "cause"),
+    [
+        ("a,b", "1,2", {}, "cannot tell which of"),
+        ("ch1 [W/m2],temperature", "1,2", {}, "whether .* is the irradiance"),
+        ("temperature", "80", {}, "if it is not in °C, give --set weather.units.temperature=UNIT"),
+        ("irradiance [lx],temperature", "50000,20", {}, "weather.units.irradiance"),
+        ("ghi", "1", {"columns": {"iradiance": "ghi"}}, 'did you mean "irradiance"'),
+        ("ghi", "800", {"preamble": SITE}, "no time zone.*--set weather.timezone"),
+        ("ghi", "800", {"preamble": SITE, "timezone": "UTC+1"}, "h earlier than the sun"),
+    ],
+)
+def test_what_cannot_be_known_stops_with_the_option_that_settles_it(read, header, row, options, cause):
+    with pytest.raises(InputError, match=cause):
+        read(header, row, row, row, **options)
+
+
+def test_irradiance_that_is_really_in_kilowatts_is_not_taken_for_darkness(read):
+    with pytest.raises(InputError, match="kW/m²"):
+        read("irradiance", "0.2", "0.9", "0.7")
+
+
+def test_a_clock_with_no_zone_takes_the_rigs_and_says_so(read):
+    weather = read("irradiance", 100, 200, utc_offset=2)
+    assert weather.start == pd.Timestamp("2024-06-01 08:00Z").value
+    assert any("UTC+2" in notice for notice in weather.notices)
+
+
+def test_hour_ending_means_sit_mid_hour(read):
+    weather = read("irradiance", 100, 200, stamp="end", timezone="UTC")
+    assert (weather.start, weather.times[0]) == tuple(pd.Timestamp(f"2024-06-01 09:{m}Z").value for m in ("00", "30"))
+
+
+def test_an_impossible_value_is_a_gap_with_a_notice(read):
+    weather = read("wind speed [m/s]", 3, 999.9, 4)
+    np.testing.assert_array_equal(weather.columns["wind_speed"], [3, np.nan, 4])
+    assert any("999.9" in notice for notice in weather.notices)
+
+
+def test_repeated_rows_count_once_but_rival_values_are_refused(read):
+    assert len(read("irradiance", "100\n2024-06-01 10:00,100", 200).times) == 2
+    with pytest.raises(InputError, match="repeat a time with other values"):
+        read("irradiance", "100\n2024-06-01 10:00,150", 200)
