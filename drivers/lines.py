@@ -6,8 +6,8 @@ from drivers.errors import DeviceError
 
 MAX_LINE = 4096
 
-_LINE = re.compile(rb"[\r\n]*+([^\r\n]++)[\r\n]")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_LINE = re.compile(rb"\s*+([^\r\n]++)[\r\n]")
+_NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][-+]?[0-9]{1,3})?")
 
 
 def take_line(buffer: bytearray) -> str | None:
@@ -18,8 +18,16 @@ def take_line(buffer: bytearray) -> str | None:
         raise DeviceError("corrupt", f"a line of more than {MAX_LINE} bytes")
     if match is None:
         return None
-    line = match[1].decode("ascii", "replace").strip()
+    line = match[1].strip().decode("ascii", "replace")
     del buffer[: match.end()]
+    return line
+
+
+def take_text(buffer: bytearray) -> str | None:
+    """Like `take_line`, for a reply with no checksum, where a byte that is not text is the only sign of noise."""
+    line = take_line(buffer)
+    if line and not (line.isascii() and line.replace("\t", " ").isprintable()):
+        raise DeviceError("corrupt", f"not text: {line[:40]!r}; check the baud rate")
     return line
 
 

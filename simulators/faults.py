@@ -21,7 +21,7 @@ class Fault:
         """What arrives of a reply."""
         if self.kind == "partial":
             return reply[: len(reply) // 2]
-        if self.kind == "corrupt":
+        if self.kind == "corrupt" and reply:
             # In the length field of Modbus TCP, which has no checksum, and out of ASCII for a line of text.
             at = min(4, max(0, len(reply) - 3))
             return reply[:at] + bytes((reply[at] ^ 0x80,)) + reply[at + 1 :]

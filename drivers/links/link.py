@@ -3,7 +3,8 @@
 import asyncio
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -33,6 +34,10 @@ class Link(ABC, Generic[OptionsT]):
         """How many times bytes that answered nothing were thrown away."""
         self.trace: Callable[[str, bytes], None] | None = None
         """Called with ">" and what is sent, or "<" and what arrives."""
+        self.listeners: list[Callable[[Any], None]] = []
+        """Called with whatever arrives, at once, for instruments that talk unasked."""
+        self._longest_wait = math.inf
+        self._waits: set[asyncio.Timeout] = set()
         self._opening = asyncio.Lock()
         self._retry_at = -math.inf
         self._failure = ""
@@ -50,16 +55,45 @@ class Link(ABC, Generic[OptionsT]):
                 return
             if loop.time() >= self._retry_at:
                 try:
-                    async with asyncio.timeout(CONNECT_TIMEOUT):
+                    async with self.within(CONNECT_TIMEOUT):
                         await self._connect()
                 except OSError as error:
                     self._failure = f"cannot open {self}: {error.strerror or str(error) or 'no answer'}"
-                    self._retry_at = loop.time() + RETRY_INTERVAL
+                    self._retry_at = loop.time() + min(RETRY_INTERVAL, self._longest_wait)
                 else:
                     self.connected = True
                     self.connections += 1
                     return
             raise DeviceError("offline", self._failure)
+
+    def hurry(self, limit: float) -> None:
+        """From now on no wait is longer than `limit` seconds, those in progress included."""
+        self._longest_wait = limit
+        latest = asyncio.get_running_loop().time() + limit
+        self._retry_at = min(self._retry_at, latest)
+        for wait in self._waits:
+            if not wait.expired():
+                wait.reschedule(min(wait.when() or latest, latest))
+
+    @asynccontextmanager
+    async def within(self, seconds: float) -> AsyncIterator[None]:
+        """Like `asyncio.timeout`, but `hurry` shortens it."""
+        async with asyncio.timeout(min(seconds, self._longest_wait)) as wait:
+            self._waits.add(wait)
+            try:
+                yield
+            finally:
+                self._waits.discard(wait)
+
+    async def pause(self, seconds: float) -> None:
+        """Like `asyncio.sleep`, but `hurry` shortens it."""
+        if seconds > 0:
+            with suppress(TimeoutError):
+                async with self.within(seconds):
+                    await asyncio.Event().wait()
+
+    def heard_nothing(self) -> None:
+        """Told of each wait that ended in silence, which on some links means a dead connection."""
 
     @abstractmethod
     async def _connect(self) -> None:
@@ -76,15 +110,20 @@ def split_address(address: str) -> tuple[str, str, Mapping[str, str]]:
     target, _, query = rest.partition("?")
     if not found or not target:
         raise ValueError('write a link like "tcp://127.0.0.1:502" or "serial:///dev/ttyUSB0?baud=9600"')
-    return scheme.lower(), unquote(target), dict(parse_qsl(query, keep_blank_values=True, max_num_fields=20))
+    options = parse_qsl(query, keep_blank_values=True, max_num_fields=20)
+    if len(dict(options)) < len(options):
+        raise ValueError("an option is given twice; keep one")
+    if not unquote(target).isprintable():
+        raise ValueError("the link has a control character; remove it")
+    return scheme.lower(), unquote(target), dict(options)
 
 
 def link_class(scheme: str) -> type[Link[Any]]:
     """The class of a scheme's links."""
-    if scheme.isalpha() and Path(__file__).with_name(f"{scheme}.py").exists():
+    if scheme.isalpha() and len(scheme) < 20 and Path(__file__).with_name(f"{scheme}.py").exists():
         found = getattr(import_module(f"drivers.links.{scheme}"), f"{scheme.capitalize()}Link", None)
-        if found is not None:
-            return found  # type: ignore[no-any-return]
+        if hasattr(found, "options_type"):
+            return found  # type: ignore[return-value]
     raise ValueError(f'unknown kind of link "{scheme}"')
 
 

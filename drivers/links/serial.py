@@ -1,13 +1,22 @@
 """A serial port, opened exclusively."""
 
 import asyncio
+import errno
 import os
 import termios
-from typing import Annotated, Literal
+from contextlib import suppress
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from drivers.links.stream import StreamLink, StreamOptions
+
+_ADVICE = {
+    errno.ENOENT: "no such port; is the adapter plugged in?",
+    errno.EACCES: "permission denied; add this user to the group dialout",
+    errno.EAGAIN: "another program has it open",
+    errno.EBUSY: "another program has it open",
+}
 
 
 class SerialOptions(StreamOptions):
@@ -28,21 +37,56 @@ class SerialLink(StreamLink[SerialOptions]):
         return max(self.options.gap, 3.5 * 11 / self.options.baud, 0.00175)
 
     async def _open_transport(self, protocol: asyncio.Protocol) -> asyncio.Transport:
-        import serial
-        from serial_asyncio_fast import SerialTransport
+        return SerialTransport(self.target, self.options, protocol)
 
-        options = self.options
-        path = os.path.realpath(self.target)  # afresh each time: a replugged adapter gets a new device node
+
+class SerialTransport(asyncio.Transport):
+    """pyserial sets the port up. It is read and closed here, so that a lost adapter is let go at once and quietly."""
+
+    def __init__(self, path: str, options: SerialOptions, protocol: asyncio.Protocol) -> None:
+        import serial
+
+        super().__init__()
+        path = os.path.realpath(path)  # afresh each time: a replugged adapter gets a new device node
         pty = path.startswith("/dev/pts/")  # a pty refuses any character format but 8N1
+        bits, parity = (8, "N") if pty else (options.bits, options.parity)
         try:
-            port = serial.Serial(
-                path,
-                baudrate=options.baud,
-                bytesize=8 if pty else options.bits,
-                parity="N" if pty else options.parity,
-                stopbits=options.stop,
-                exclusive=True,
-            )
+            self._port = serial.Serial(path, options.baud, bits, parity, options.stop, exclusive=True)
+        except serial.SerialException as error:
+            raise OSError(_ADVICE.get(error.errno or 0, f"not a usable serial port: {error}")) from None
         except (ValueError, termios.error) as error:
             raise OSError(f"the port refuses these settings: {error}") from None
-        return SerialTransport(asyncio.get_running_loop(), protocol, port)
+        self._protocol = protocol
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(self._port.fileno(), self._read)
+        protocol.connection_made(self)
+
+    def write(self, data: Any) -> None:
+        """A request is far smaller than the kernel's buffer, so a port that cannot take one whole is stuck."""
+        with suppress(OSError):
+            if os.write(self._port.fileno(), data) == len(data):
+                return
+        self.close()
+
+    def is_closing(self) -> bool:
+        return not self._port.is_open
+
+    def close(self) -> None:
+        if self._port.is_open:
+            self._loop.remove_reader(self._port.fileno())
+            with suppress(OSError):
+                self._port.close()
+            if not self._loop.is_closed():
+                self._loop.call_soon(self._protocol.connection_lost, None)
+
+    def _read(self) -> None:
+        try:
+            data = os.read(self._port.fileno(), 4096)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if data:
+            self._protocol.data_received(data)
+        else:
+            self.close()

@@ -4,8 +4,7 @@ import asyncio
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
-from contextlib import suppress
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
@@ -14,6 +13,9 @@ from drivers.links.link import Link
 from drivers.settings import Duration, Table
 
 MAX_BUFFER = 65536
+_LONGEST_REPLY = 4.0
+_LONGEST_WATCH = 4  # timeouts
+_STRAY_BYTES = 2  # some instruments and RS-485 drivers add these to every reply
 
 T = TypeVar("T")
 Parser = Callable[[bytearray], T | None]
@@ -30,6 +32,17 @@ class StreamOptions(Table):
 OptionsT = TypeVar("OptionsT", bound=StreamOptions)
 
 
+class _Miss(NamedTuple):
+    """A request whose reply may still come."""
+
+    sent: float
+    quiet_until: float
+
+
+class _TimedOut(DeviceError):
+    """No whole reply came in time."""
+
+
 class StreamLink(Link[OptionsT]):
     """A serial port or a socket. Devices that share it take turns."""
 
@@ -42,10 +55,15 @@ class StreamLink(Link[OptionsT]):
         self._turn = asyncio.Lock()
         self._buffer = bytearray()
         self._echo = b""
+        self._greeting = b""
+        """Goes before the next request."""
         self._waiting: tuple[Parser[Any], asyncio.Future[Any]] | None = None
+        self._timer: asyncio.TimerHandle | None = None
         self._free_at = 0.0
         self._silences = 0
-        self._late: dict[Hashable, float] = {}
+        self._settled_at = 0.0
+        self._peers: set[Hashable] = set()
+        self._missed: dict[Hashable, _Miss] = {}
 
     @abstractmethod
     async def _open_transport(self, protocol: asyncio.Protocol) -> asyncio.Transport: ...
@@ -64,32 +82,56 @@ class StreamLink(Link[OptionsT]):
         Otherwise a peer that missed a reply is left alone for a further `timeout`, and its next reply counts
         only when no second one follows it.
         """
-        in_doubt = peer in self._late
-        if in_doubt:
-            await _sleep_until(self._late[peer])
+        self._peers.add(peer)
+        waited_out = await self._wait_out(peer)
         async with self._turn:
+            if self._missed.get(peer) is not waited_out:  # missed while this request was queueing
+                await self._wait_out(peer)
             await self._send(request, clear=not numbered)
+            sent, missed = _now(), self._missed.get(peer)
             try:
                 reply = await self._receive(parse, timeout)
-                if in_doubt:
-                    await self._expect_silence(parse, timeout)
-                    del self._late[peer]
+                if missed:
+                    await self._expect_silence(parse, self._watch_time(missed, timeout))
+                    del self._missed[peer]
             except BaseException:
                 if not numbered:
-                    self._late[peer] = asyncio.get_running_loop().time() + timeout
+                    self._missed[peer] = _Miss(sent, _now() + timeout)
                 raise
             return reply
 
-    async def send(self, request: bytes) -> None:
+    async def collect(self, request: bytes, timeout: float, pause: float, *, peer: Hashable = None) -> bytes:
+        """Send a request whose reply has no end mark, and return what arrives before the first pause."""
+        await self._wait_out(peer)
+        async with self._turn:
+            await self._send(request, clear=True)
+            sent, reply = _now(), bytearray()
+            try:
+                while len(reply) < MAX_BUFFER and _now() < sent + _LONGEST_REPLY:
+                    reply += await self._receive(_take_all, pause if reply else timeout)
+                raise DeviceError("corrupt", f"a reply with no end: {bytes(reply[:40])!r}")
+            except BaseException as error:
+                if reply and isinstance(error, _TimedOut):
+                    return bytes(reply)
+                self._missed[peer] = _Miss(sent, _now() + timeout)
+                raise
+
+    async def send(self, request: bytes, *, peer: Hashable = None) -> None:
         """Send a command that has no reply."""
         async with self._turn:
             await self._send(request, clear=True)
+            self._rest()
 
-    async def listen(self, parse: Parser[T], timeout: float) -> T:
-        """The next message of an instrument that talks unasked. What has arrived since the last call is kept."""
-        async with self._turn:
-            await self.open()
-            return await self._receive(parse, timeout)
+    def hurry(self, limit: float) -> None:
+        super().hurry(limit)
+        if self._waiting and self._timer and self._timer.when() > _now() + limit:
+            self._timer.cancel()
+            self._timer = asyncio.get_running_loop().call_later(limit, self._time_out, limit)
+
+    def heard_nothing(self) -> None:
+        self._silences += 1
+        if self._silences >= self.reopen_after:
+            self.close()
 
     def close(self) -> None:
         transport, self._transport, self.connected = self._transport, None, False
@@ -101,21 +143,36 @@ class StreamLink(Link[OptionsT]):
         self._buffer.clear()
         self._echo, self._silences = b"", 0
         self._transport = await self._open_transport(_Receiver(self))
-        self._free_at = asyncio.get_running_loop().time() + self.options.settle
+        self._free_at = self._settled_at = _now() + self.options.settle
+
+    async def _wait_out(self, peer: Hashable) -> _Miss | None:
+        if missed := self._missed.get(peer):
+            await self.pause(missed.quiet_until - _now())
+        return missed
+
+    def _watch_time(self, missed: _Miss, timeout: float) -> float:
+        """If a reply answers the missed request, the true one will be as late. A shared link cannot wait so long."""
+        return timeout if len(self._peers) > 1 else min(_now() - missed.sent + timeout, _LONGEST_WATCH * timeout)
+
+    def _rest(self) -> None:
+        if self.gap:
+            self._free_at = _now() + self.gap
 
     async def _send(self, request: bytes, *, clear: bool) -> None:
         if not self.connected:
             await self.open()
         if self._free_at:
-            await _sleep_until(self._free_at)
+            await self.pause(self._free_at - _now())
             self._free_at = 0.0
-        if self._transport is None:
+        if self._transport is None or self._transport.is_closing():
+            self.close()
             raise DeviceError("offline", f"{self} was closed")
         if clear and self._buffer:
             self.dropped += bool(self._buffer.strip(b"\r\n"))
             self._buffer.clear()
+        request, self._greeting = self._greeting + request, b""
         if self.options.echo:
-            self._echo += request
+            self._echo = (self._echo + request)[-MAX_BUFFER:]
         if self.trace:
             self.trace(">", request)
         self._transport.write(request)
@@ -124,22 +181,22 @@ class StreamLink(Link[OptionsT]):
         loop = asyncio.get_running_loop()
         reply: asyncio.Future[T] = loop.create_future()
         self._waiting = (parse, reply)
-        timer = loop.call_later(timeout, self._time_out, timeout)
+        timeout = min(timeout, self._longest_wait)
+        self._timer = loop.call_later(timeout, self._time_out, timeout)
         try:
             if self._buffer:
                 self._offer()
             return await reply
         finally:
-            timer.cancel()
+            self._timer.cancel()
             self._waiting, self._echo = None, b""
-            if self.gap:
-                self._free_at = loop.time() + self.gap
+            self._rest()
 
     async def _expect_silence(self, parse: Parser[Any], timeout: float) -> None:
         try:
             await self._receive(parse, timeout)
-        except DeviceError as error:
-            if error.reason != "timeout":
+        except _TimedOut:
+            if len(self._buffer.strip(b"\r\n")) > _STRAY_BYTES:
                 raise
         else:
             self.dropped += 1
@@ -154,6 +211,12 @@ class StreamLink(Link[OptionsT]):
             if data[:count] == self._echo[:count]:
                 data, self._echo = data[count:], self._echo[count:]
         self._silences = 0
+        if self.listeners:
+            # A gateway may hand over what it has kept since long before the connection.
+            for listener in self.listeners if _now() >= self._settled_at else ():
+                listener(data)
+            if self._waiting is None:
+                return
         self._buffer += data
         self._offer()
         if len(self._buffer) > MAX_BUFFER:
@@ -175,12 +238,10 @@ class StreamLink(Link[OptionsT]):
         if self._waiting is None or self._waiting[1].done():
             return
         if self._buffer.strip(b"\r\n"):
-            self._fail(DeviceError("corrupt", f"no valid reply in {bytes(self._buffer[:40])!r}"))
+            self._fail(_TimedOut("corrupt", f"no valid reply in {bytes(self._buffer[:40])!r}"))
         else:
-            self._fail(DeviceError("timeout", f"no reply within {timeout:g} s"))
-        self._silences += 1
-        if self._silences >= self.reopen_after:
-            self.close()
+            self._fail(_TimedOut("timeout", f"no reply within {timeout:g} s"))
+        self.heard_nothing()
 
     def _fail(self, error: DeviceError) -> None:
         if self._waiting is not None and not self._waiting[1].done():
@@ -202,10 +263,14 @@ class _Receiver(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         if self._link._transport is self._transport:
-            with suppress(OSError):
-                self._link.close()
+            self._link.close()
 
 
-async def _sleep_until(moment: float) -> None:
-    if (delay := moment - asyncio.get_running_loop().time()) > 0:
-        await asyncio.sleep(delay)
+def _take_all(buffer: bytearray) -> bytes | None:
+    data = bytes(buffer)
+    buffer.clear()
+    return data or None
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

@@ -1,6 +1,7 @@
 """A TCP connection: Modbus TCP, or a serial line behind a gateway."""
 
 import asyncio
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from drivers.links.stream import StreamLink, StreamOptions
@@ -17,13 +18,19 @@ class TcpLink(StreamLink[StreamOptions]):
         host_and_port(self.target)
 
     async def _open_transport(self, protocol: asyncio.Protocol) -> asyncio.Transport:
-        transport, _ = await asyncio.get_running_loop().create_connection(lambda: protocol, *host_and_port(self.target))
-        return transport
+        return await connect(self.target, protocol)
+
+
+async def connect(target: str, protocol: asyncio.Protocol) -> asyncio.Transport:
+    transport, _ = await asyncio.get_running_loop().create_connection(lambda: protocol, *host_and_port(target))
+    return transport
 
 
 def host_and_port(target: str) -> tuple[str, int]:
     """The two parts of "HOST:PORT"."""
-    parts = urlsplit(f"//{target}")
-    if not parts.hostname or parts.port is None or parts.path or parts.username:
-        raise ValueError('give a host and a port, like "tcp://127.0.0.1:502"')
-    return parts.hostname, parts.port
+    with suppress(ValueError):  # a port out of range, or a name that no look-up could take
+        parts = urlsplit(f"//{target}")
+        plain = parts.netloc == target and "@" not in target
+        if plain and parts.hostname and parts.hostname.encode("idna") and parts.port is not None:
+            return parts.hostname, parts.port
+    raise ValueError('give a host and a port, like "tcp://127.0.0.1:502"')

@@ -1,5 +1,6 @@
 """What every emulator is: an instrument's bytes on one side, and its terminals on the other."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -32,6 +33,13 @@ class Emulator(ABC, Generic[D]):
     def answer(self, buffer: bytearray) -> bytes | None:
         """Take one whole request off the buffer and return its reply, empty for silence. None until one is whole."""
 
+    def measure(self, name: str) -> float:
+        """A channel's value. One that the rig file leaves out is typical of the instrument."""
+        if name in self.driver.points:
+            return self.terminals.read(name)
+        typical = self.driver.presets(self.driver.settings).get(name, {}).get("typical")
+        return math.nan if typical is None else float(typical)
+
     def announce(self) -> bytes:
         """The next unasked message."""
         return b""
@@ -49,3 +57,18 @@ class Emulator(ABC, Generic[D]):
         for name, point in self.driver.points.items():
             if point.writable and not point.flash:
                 self.terminals.write(name, 0.0)
+
+
+class Announcer(Emulator[D]):
+    """An instrument that talks once a second, and never listens."""
+
+    interval = 1.0
+
+    def answer(self, buffer: bytearray) -> bytes | None:
+        buffer.clear()
+        return None
+
+
+def counts(value: float, step: float, lowest: int, highest: int) -> int:
+    """What a converter makes of a value: beyond its range, the end of it."""
+    return round(min(max(value / step, lowest), highest))

@@ -3,12 +3,12 @@
 import math
 import re
 
-from drivers.instruments.sr630 import UNIT_CODES, Sr630
+from drivers.instruments.sr630 import FROM_CELSIUS, UNIT_CODES, Sr630
 from drivers.lines import take_line
 from simulators.emulators.emulator import Emulator, Terminals
 
 _COMMAND = re.compile(r"(\*?[A-Z]{3,4})(\?)?\s*(\d{0,2})\s*,?\s*(\w*)")
-_FROM_CELSIUS = {"CENT": (1.0, 0.0), "ABS": (1.0, 273.15), "FHRN": (1.8, 32.0)}
+_FROM_CELSIUS = {UNIT_CODES[unit]: line for unit, line in FROM_CELSIUS.items()}
 _FROM_VOLTS = {"DC": (1.0, 0.0), "MDC": (1000.0, 0.0)}
 _CHOICES = {"UNIT": tuple(UNIT_CODES.values()), "TTYP": tuple("BEJKRST")}
 
@@ -35,6 +35,8 @@ class Sr630Emulator(Emulator[Sr630]):
         command, query, channel, value = match[1], match[2], int(match[3] or 0), match[4]
         if query and command == "*IDN":
             return "StanfordResearchSystems,SR630,00000,1.0"
+        if command == "*RST":
+            self.reboot()
         if query and command == "OPEN":
             latched, self._open = self._open, 0
             return str(latched)
@@ -52,7 +54,11 @@ class Sr630Emulator(Emulator[Sr630]):
         name, shown = self._wired.get(channel), self._settings["UNIT"][channel]
         value = math.nan if name is None else self.terminals.read(name)
         scales = _FROM_VOLTS if shown in _FROM_VOLTS else _FROM_CELSIUS
-        if name is None or math.isnan(value) or (wired := UNIT_CODES[self.driver.points[name].unit]) not in scales:
+        if (
+            name is None
+            or not math.isfinite(value)
+            or (wired := UNIT_CODES[self.driver.points[name].unit]) not in scales
+        ):
             self._open |= 1 << channel - 1
             return "9.9E+37" if scales is _FROM_VOLTS else "0.0"  # what the instrument sends here is not known
         value = (value - scales[wired][1]) / scales[wired][0] * scales[shown][0] + scales[shown][1]

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol
 
 from drivers.errors import DeviceError
 from drivers.links.link import Link
@@ -34,8 +34,22 @@ class Station:
     def deaf(self) -> bool:
         return self.fault is not None and self.fault.kind in ("silence", "reboot")
 
+    @property
+    def busy(self) -> bool:
+        return self.fault is not None and self.fault.kind == "busy"
 
-class Connection(asyncio.Protocol):
+
+class Conversation(Protocol):
+    """What a port does with one client."""
+
+    def start(self, send: Callable[[bytes], object]) -> None: ...
+
+    def data_received(self, data: bytes) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+class Connection:
     """Every station hears every byte, as on RS-485, and answers what is addressed to it."""
 
     def __init__(self, stations: Sequence[Station], *, echo: bool = False) -> None:
@@ -52,7 +66,7 @@ class Connection(asyncio.Protocol):
             if station.emulator.interval:
                 self._announce(station)
 
-    def connection_lost(self, exc: Exception | None) -> None:
+    def stop(self) -> None:
         self._send = None
         for timer in self._timers.values():
             timer.cancel()
@@ -68,8 +82,7 @@ class Connection(asyncio.Protocol):
             if station.deaf:
                 continue
             buffer += data
-            busy = station.fault and station.fault.kind == "busy"
-            answer = station.emulator.busy if busy else station.emulator.answer
+            answer = station.emulator.busy if station.busy else station.emulator.answer
             try:
                 while (reply := answer(buffer)) is not None:
                     if reply:
@@ -79,7 +92,7 @@ class Connection(asyncio.Protocol):
                 buffer.clear()
 
     def _announce(self, station: Station) -> None:
-        if not station.deaf and (message := station.emulator.announce()):
+        if not (station.deaf or station.busy) and (message := station.emulator.announce()):
             self._reply(station, message)
         self._timers[station] = self._loop.call_later(station.emulator.interval or 1.0, self._announce, station)
 
@@ -107,6 +120,7 @@ async def serve(link: Link[Any], stations: Sequence[Station], at: str | None = N
             yield target
     finally:
         watch.cancel()
+        await asyncio.wait([watch])
 
 
 async def _watch(stations: Sequence[Station]) -> None:

@@ -4,19 +4,22 @@ import asyncio
 import os
 import tty
 from collections.abc import AsyncIterator, Sequence
-from contextlib import ExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from drivers.links.stream import StreamLink
-from simulators.ports.bus import Connection, Station
+from simulators.ports.bus import Connection, Conversation, Station
+
+
+def serve(link: StreamLink[Any], stations: Sequence[Station], at: str | None) -> AbstractAsyncContextManager[str]:
+    return behind_pty(Connection(stations, echo=link.options.echo), at)
 
 
 @asynccontextmanager
-async def serve(link: StreamLink[Any], stations: Sequence[Station], at: str | None) -> AsyncIterator[str]:
+async def behind_pty(connection: Conversation, at: str | None) -> AsyncIterator[str]:
     """`at` becomes a symbolic link to the pty."""
     loop = asyncio.get_running_loop()
-    connection = Connection(stations, echo=link.options.echo)
     ours, theirs = os.openpty()  # both ends stay open, so that a client may come and go
 
     def send(data: bytes) -> None:
@@ -40,6 +43,6 @@ async def serve(link: StreamLink[Any], stations: Sequence[Station], at: str | No
             stack.callback(path.unlink, missing_ok=True)
         loop.add_reader(ours, receive)
         stack.callback(loop.remove_reader, ours)
-        stack.callback(connection.connection_lost, None)
+        stack.callback(connection.stop)
         connection.start(send)
         yield at or os.ttyname(theirs)

@@ -1,0 +1,150 @@
+"""Alicat flow meters and controllers, in their ASCII protocol."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import Field
+
+from drivers.alicat import GASES, UNITS, Column, Frame, Quantity, parse_frame, parse_layout
+from drivers.driver import Driver, Point, Row, Settings
+from drivers.errors import DeviceError
+from drivers.fixed import preset, states
+from drivers.lines import take_text
+from drivers.links.stream import StreamLink
+
+_TABLE_PAUSE = 0.2
+_SETTLING = 0.1
+
+
+class AlicatSettings(Settings):
+    address: str = Field("A", pattern="^[A-Z]$", description="The unit id.")
+    medium: Literal["gas", "liquid"] = "gas"
+    gas: str | None = Field(None, pattern=r"^[!-~]{1,12}$", description="With any other selected, there is no flow.")
+    columns: dict[Quantity, str] | None = Field(None, description="In order, with units, for one that cannot tell.")
+
+
+class AlicatPoint(Point):
+    column: Quantity = Field(description="Which column of the data frame.")
+
+
+class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
+    """Alicat gas and liquid flow meters and controllers."""
+
+    settings_type = AlicatSettings
+    point_type = AlicatPoint
+    serial_defaults = {"baud": 19200}
+
+    def __init__(self, settings: AlicatSettings, points: Mapping[str, AlicatPoint], link: StreamLink[Any]) -> None:
+        super().__init__(settings, points, link)
+        self._layout = [Column(quantity, unit.upper()) for quantity, unit in (settings.columns or {}).items()]
+        self._written: tuple[float, float] | None = None
+        """The last setpoint, in our unit and in the instrument's."""
+        for column in self._layout:
+            if column.unit not in UNITS:
+                raise ValueError(
+                    f'columns: unknown unit "{column.unit:.20}"; write it as the instrument does, like SLPM'
+                )
+        units = sorted({unit.name for unit in UNITS.values()})
+        for name, point in points.items():
+            if point.unit not in units:
+                raise ValueError(f"{name}: give a raw_unit among {', '.join(filter(None, units))}")
+            if point.writable and point.column != "setpoint":
+                raise ValueError(f"{name}: only the setpoint can be written")
+
+    @classmethod
+    def presets(cls, settings: AlicatSettings) -> Mapping[str, Mapping[str, Any]]:
+        common = {
+            "temperature": preset("°C", 0.01, 25, column="temperature"),
+            "flow_ref": preset("L/min", 0, 0, column="setpoint", writable=True),
+        }
+        if settings.medium == "liquid":
+            return {
+                "flow": preset("L/min", 0, 1, column="volumetric_flow"),
+                "pressure": preset("barg", 0, 1, column="gauge_pressure"),
+                **common,
+            }
+        gas = GASES.get((settings.gas or "Air").upper(), 0)
+        return {
+            "flow": preset("L/min", 0, 1, "In standard litres, at the instrument's reference.", column="mass_flow"),
+            "volumetric_flow": preset("L/min", 0, 1, "At the line's conditions.", column="volumetric_flow"),
+            "pressure": preset("bar", 0, 1.013, column="pressure"),
+            "gas": states({number: name for name, number in GASES.items()}, gas) | {"column": "gas"},
+            **common,
+        }
+
+    async def setup(self) -> None:
+        if self.settings.columns:
+            return
+        try:
+            await self._learn_layout()
+        except DeviceError as error:
+            if error.reason != "corrupt":
+                raise
+            # A unit left streaming ignores requests. No other unit obeys this command.
+            await self.link.send(f"@@ {self.settings.address}\r".encode())
+            await asyncio.sleep(_SETTLING)
+            await self._learn_layout()
+
+    async def read(self) -> Row:
+        frame = await self._ask("")
+        return [self._value(frame, point) for point in self.points.values()]
+
+    async def write(self, name: str, value: float) -> None:
+        if not self._layout:
+            await self.setup()
+        column = next((column for column in self._layout if column.quantity == "setpoint"), None)
+        if column is None:
+            raise DeviceError("refused", "this is a meter, and has no setpoint")
+        unit = UNITS.get(column.unit)
+        if unit is None or unit.name != self.points[name].unit:
+            raise DeviceError("refused", f"its setpoint is in {column.unit}, which is not a {self.points[name].unit}")
+        if value and self.settings.gas and not self._right_gas(frame := await self._ask("")):
+            raise DeviceError("refused", f"the gas selected is {frame.texts.get('gas')}, not {self.settings.gas}")
+        wanted = (value - unit.offset) / unit.scale
+        self._written = (value, wanted)
+        # With no S, or with an exponent, the digits would be taken for a share of full scale.
+        frame = await self._ask(f"S {wanted + 0.0:.6f}".rstrip("0").removesuffix("."))
+        if not frame.holds(wanted):
+            await asyncio.sleep(_SETTLING)
+            before, frame = frame, await self._ask("")
+            if not (frame.holds(wanted) or frame.distance(wanted) < before.distance(wanted)):  # it may be ramping
+                problem = f"the setpoint is {frame.texts['setpoint']}, not {wanted:g}"
+                raise DeviceError("refused", f"{problem}; is it within range, and its source set to serial?")
+        if frame.flags & {"HLD", "EXH"}:
+            raise DeviceError("refused", "the valve is held, so the setpoint does nothing; cancel the hold")
+
+    async def _learn_layout(self) -> None:
+        address = self.settings.address
+        table = await self.link.collect(f"{address}??D*\r".encode(), self.settings.timeout, _TABLE_PAUSE, peer=address)
+        self._layout = parse_layout(table, address)
+
+    def _value(self, frame: Frame, point: AlicatPoint) -> float | str:
+        if point.column in ("mass_flow", "volumetric_flow", "total") and not self._right_gas(frame):
+            return "wrong_gas"
+        if point.writable and self._written and "setpoint" in frame.texts and frame.holds(self._written[1]):
+            return self._written[0]
+        return frame.value(point.column, point.unit)
+
+    def _right_gas(self, frame: Frame) -> bool:
+        return self.settings.gas is None or frame.texts.get("gas", "").upper() == self.settings.gas.upper()
+
+    async def _ask(self, command: str) -> Frame:
+        address = self.settings.address
+
+        def parse(buffer: bytearray) -> Frame | str | None:
+            while line := take_text(buffer):
+                sender, *words = line.split()
+                if line == "?" or (sender == address and words == ["?"]):
+                    return line
+                if sender == address:
+                    return parse_frame(words, self._layout)
+                if not (len(sender) == 1 and sender.isalpha()):
+                    raise DeviceError("corrupt", f"not a data frame: {line[:40]!r}")
+                self.link.dropped += 1
+            return None
+
+        reply = await self.link.exchange(f"{address}{command}\r".encode(), parse, self.settings.timeout, peer=address)
+        if isinstance(reply, str):
+            raise DeviceError("refused", f'"{address}{command}" was refused')
+        return reply

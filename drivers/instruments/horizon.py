@@ -1,0 +1,76 @@
+"""The status messages of Horizon's fuel-cell controller: eight bytes, told apart only by the silence between them."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from drivers.driver import Point
+from drivers.fixed import states
+from drivers.links.stream import StreamLink
+from drivers.settings import Period
+from drivers.talker import Talker, TalkerSettings
+
+LENGTH = 8
+_STATES = {
+    0: "normal", 2: "voltage_low", 3: "hydrogen_leak", 4: "current_high", 5: "too_hot",
+    6: "voltage_low_current_high", 20: "manual_stop",
+}  # fmt: skip
+
+
+class HorizonSettings(TalkerSettings):
+    pause: Period = Field(0.1, description="A silence this long ends a message.")
+
+
+class HorizonPoint(Point):
+    byte: int = Field(ge=0, lt=LENGTH, description="Where it starts in the message.")
+    width: int = Field(1, ge=1, le=2, description="In bytes, the high one first.")
+    scale: float = Field(1.0, gt=0)
+
+    @property
+    def step(self) -> float:
+        return self.scale
+
+
+class Horizon(Talker[HorizonSettings, HorizonPoint, StreamLink[Any]]):
+    """Horizon fuel-cell controllers with a serial status output."""
+
+    settings_type = HorizonSettings
+    point_type = HorizonPoint
+
+    def __init__(self, settings: HorizonSettings, points: Mapping[str, HorizonPoint], link: StreamLink[Any]) -> None:
+        super().__init__(settings, points, link)
+        self._timer: asyncio.TimerHandle | None = None
+        for name, point in points.items():
+            if point.writable or point.byte + point.width > LENGTH:
+                raise ValueError(f"{name} must be read only, and lie within the message's {LENGTH} bytes")
+
+    @classmethod
+    def presets(cls, settings: HorizonSettings) -> Mapping[str, Mapping[str, Any]]:
+        return {
+            "state": {"byte": 0, **states(_STATES, 0)},
+            "ambient_temperature": {"byte": 1, "scale": 0.5, "unit": "°C", "typical": 22},
+            "voltage": {"byte": 2, "scale": 0.333, "unit": "V", "typical": 36},
+            "leak_voltage": {"byte": 3, "scale": 0.1, "unit": "V", "typical": 0.4},
+            "temperature": {"byte": 4, "scale": 0.5, "unit": "°C", "typical": 45},
+            "current": {"byte": 5, "width": 2, "scale": 0.2, "unit": "A", "typical": 12},
+            "battery_voltage": {"byte": 7, "scale": 0.1, "unit": "V", "typical": 12.6},
+        }
+
+    def receive(self, data: bytes) -> None:
+        self.buffer += data
+        del self.buffer[LENGTH + 1 :]
+        if self._timer:
+            self._timer.cancel()
+        self._timer = asyncio.get_running_loop().call_later(self.settings.pause, self._end_message)
+
+    def _end_message(self) -> None:
+        message = bytes(self.buffer)
+        self.buffer.clear()
+        if len(message) == LENGTH:
+            self.report({name: _value(message, point) for name, point in self.points.items()})
+
+
+def _value(message: bytes, point: HorizonPoint) -> float:
+    return round(int.from_bytes(message[point.byte : point.byte + point.width]) * point.scale, 9)

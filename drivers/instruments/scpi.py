@@ -1,0 +1,179 @@
+"""A supply, load or meter that speaks SCPI, with its commands declared in the rig file."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from drivers.driver import Driver, Point, Row, Settings
+from drivers.errors import DeviceError
+from drivers.lines import number, take_text
+from drivers.links.stream import StreamLink
+
+_OVERFLOW = 9.9e37
+_LONGEST_ERROR_QUEUE = 40
+_READ_BACK_SHARE = 0.002
+_SWITCH = {"OFF": 0, "ON": 1}
+_WITH_UNIT = re.compile(r"(.*?[0-9.]) ?([A-Za-z]*)")
+
+
+def _one_line(text: str) -> str:
+    if not (text.strip() and text.isascii() and text.isprintable() and len(text) <= 200):
+        raise ValueError("must be one line of ASCII text, of at most 200 characters")
+    return text.strip()
+
+
+def _query(text: str) -> str:
+    if _one_line(text).count("?") != 1:
+        raise ValueError('must have one "?", like "MEAS:VOLT?"')
+    return text.strip()
+
+
+def _command(text: str) -> str:
+    if "?" in _one_line(text):
+        raise ValueError('must have no "?", since nothing would read the reply')
+    return text.strip().replace("{value}", "{}")
+
+
+Query = Annotated[str, AfterValidator(_query)]
+Command = Annotated[str, AfterValidator(_command)]
+
+
+class ScpiSettings(Settings):
+    address: int | None = Field(None, ge=0, le=30, description="On GPIB.")
+    identity: str | None = Field(None, min_length=1, description="Text that the reply to *IDN? must hold.")
+    setup: list[Command] = Field([], max_length=50, description="Sent after connecting, in a read-only run too.")
+    error_query: Query | None = Field(None, description='Asked after each write, like "SYST:ERR?".')
+    terminator: Literal["\n", "\r", "\r\n"] = "\n"
+
+
+class ScpiPoint(Point):
+    query: Query | None = None
+    command: Command | None = Field(None, description="With {} where the value goes.")
+    type: Literal["number", "bool"] = "number"
+    words: dict[Annotated[str, AfterValidator(_command)], int] = Field({}, description="Sent and read for numbers.")
+    field: int = Field(0, ge=0, le=100, description="Which of a reply's values, where commas part several.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _reads_back_by_its_query(cls, table: Any) -> Any:
+        return table | {"read_back": False} if isinstance(table, dict) and "query" not in table else table
+
+    @model_validator(mode="after")
+    def _can_be_read_or_written(self) -> Self:
+        if self.writable and (self.command is None or self.command.count("{}") != 1):
+            raise ValueError('a writable channel needs a command with one {}, like command = "VOLT {}"')
+        if not (self.writable or self.query):
+            raise ValueError('give a query, like query = "MEAS:VOLT?"')
+        return self
+
+    @property
+    def boolean(self) -> bool:
+        return self.type == "bool"
+
+    @property
+    def step(self) -> float:
+        return 1.0 if self.boolean or self.words else self.resolution or 0.0
+
+    def encode(self, value: float) -> str:
+        if not self.words:
+            return f"{value + 0.0:.9f}".rstrip("0").removesuffix(".")
+        for word, code in self.words.items():
+            if code == value:
+                return word
+        raise DeviceError("refused", f"no word stands for {value:g}")
+
+    def decode(self, reply: str) -> float | str:
+        text = [*reply.split(","), *[""] * self.field][self.field].strip().strip('"')
+        for word, code in (_SWITCH | self.words).items():
+            if word.upper() == text.upper() and (self.boolean or word in self.words):
+                return float(code)
+        match = _WITH_UNIT.fullmatch(text)
+        value = number(match[1] if match and match[2].upper() == self.unit.upper() else text)
+        return value if abs(value) < _OVERFLOW else "out_of_range"
+
+
+class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
+    """Any SCPI supply, electronic load or meter, with its commands listed in the rig file."""
+
+    settings_type = ScpiSettings
+    point_type = ScpiPoint
+    schemes = ("serial", "tcp", "prologix")
+
+    def __init__(self, settings: ScpiSettings, points: Mapping[str, ScpiPoint], link: StreamLink[Any]) -> None:
+        super().__init__(settings, points, link)
+        self._rounded: dict[str, dict[float | str, float]] = {}
+        """For each set-point, what the instrument made of the last value written."""
+        if link.scheme == "prologix" and settings.address is None:
+            raise ValueError("give the instrument's GPIB address, like address = 5")
+
+    async def setup(self) -> None:
+        if wanted := self.settings.identity:
+            found = await self._ask("*IDN?")
+            if wanted.lower() not in found.lower():
+                raise DeviceError("wrong_device", f"expected {wanted}, found {found[:80]!r}")
+        await self._take_errors()
+        for command in self.settings.setup:
+            await self._command(command)
+
+    async def read(self) -> Row:
+        replies: dict[str, str] = {}
+        row: Row = []
+        failure: DeviceError | None = None
+        for name, point in self.points.items():
+            try:
+                if point.query and point.query not in replies:
+                    if failure and failure.reason != "corrupt":
+                        raise failure
+                    replies[point.query] = await self._ask(point.query)
+                value = point.decode(replies[point.query]) if point.query else "write_only"
+                row.append(self._rounded.get(name, {}).get(value, value))
+            except DeviceError as error:
+                failure = DeviceError(error.reason, f"{point.query}: {error}") if error is not failure else error
+                row.append(error.reason)
+        if failure and all(isinstance(value, str) for value in row):
+            raise failure
+        if not replies:
+            await self._ask("*IDN?")
+        return row
+
+    async def write(self, name: str, value: float) -> None:
+        """Commands have no reply, so only a query after one shows that it arrived."""
+        point = self.points[name]
+        assert point.command is not None
+        await self._command(point.command.replace("{}", point.encode(value)))
+        if point.query and point.read_back:
+            found = point.decode(await self._ask(point.query))
+            if isinstance(found, str) or abs(found - value) > _tolerance(point, value):
+                raise DeviceError(
+                    "refused", f"{point.query} gives {found}, not {value:g}; if it rounds, give resolution"
+                )
+            self._rounded[name] = {} if point.step else {found: value}
+        elif not self.settings.error_query:
+            await self._ask("*IDN?")
+
+    async def _command(self, command: str) -> None:
+        await self.link.send((command + self.settings.terminator).encode(), peer=self.settings.address)
+        if errors := await self._take_errors():
+            raise DeviceError("refused", f"{command}: {'; '.join(errors)[:200]}")
+
+    async def _take_errors(self) -> list[str]:
+        errors: list[str] = []
+        while self.settings.error_query and len(errors) < _LONGEST_ERROR_QUEUE:
+            reply = await self._ask(self.settings.error_query)
+            if re.match(r'[-+]?0+\b|"?no error', reply, re.IGNORECASE):
+                break
+            errors.append(reply)
+        return errors
+
+    async def _ask(self, query: str) -> str:
+        request = (query + self.settings.terminator).encode()
+        return await self.link.exchange(request, take_text, self.settings.timeout, peer=self.settings.address)
+
+
+def _tolerance(point: ScpiPoint, value: float) -> float:
+    """An instrument rounds a set-point to its own step, which is taken to be a small share of the range."""
+    if point.step:
+        return 0.51 * point.step
+    return _READ_BACK_SHARE * max(abs(value), abs(point.min or 0), abs(point.max or 0))

@@ -1,0 +1,104 @@
+"""Victron's VE.Direct text protocol."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from drivers.driver import Point
+from drivers.fixed import check_fixed, preset, states
+from drivers.links.stream import StreamLink
+from drivers.talker import Talker, TalkerSettings, Values
+
+_CHARGE_STATES = {
+    0: "off", 2: "fault", 3: "bulk", 4: "absorption", 5: "float", 7: "equalise", 245: "starting",
+    247: "auto_equalise", 252: "external_control",
+}  # fmt: skip
+# Each label's channel. Its resolution is also the label's scale.
+FIELDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "V": ("voltage", preset("V", 0.001, 12.8, "Of the battery.")),
+    "I": ("current", preset("A", 0.001, 2.5, "Positive out of a charger, or out of a monitored battery.")),
+    "P": ("power", preset("W", 1, 32, "Out of a monitored battery.")),
+    "SOC": ("soc", preset("%", 0.1, 80)),
+    "CE": ("consumed_charge", preset("Ah", 0.001, 20)),
+    "TTG": ("time_to_go", preset("s", 60, 36000)),
+    "T": ("temperature", preset("°C", 1, 25, "Of the battery.")),
+    "VS": ("auxiliary_voltage", preset("V", 0.001, 12.6)),
+    "H17": ("discharged_energy", preset("Wh", 10, 68000)),
+    "H18": ("charged_energy", preset("Wh", 10, 85000)),
+    "AR": ("alarms", preset("", 1, 0, "A bit mask.")),
+    "Relay": ("relay", states(("off", "on"), 0)),
+    "VPV": ("pv_voltage", preset("V", 0.001, 18)),
+    "PPV": ("pv_power", preset("W", 1, 33)),
+    "IL": ("load_current", preset("A", 0.001, 0)),
+    "LOAD": ("load", states(("off", "on"), 1)),
+    "H19": ("energy", preset("Wh", 10, 82000, "A charger's total yield.")),
+    "H20": ("energy_today", preset("Wh", 10, 120)),
+    "CS": ("state", states(_CHARGE_STATES, 3)),
+    "MPPT": ("tracking", states(("off", "limited", "tracking"), 2)),
+    "ERR": ("error", preset("", 1, 0, "Victron's code; 0 is none.")),
+    "DC_IN_V": ("input_voltage", preset("V", 0.01, 24, "Of a DC-DC charger.")),
+    "DC_IN_I": ("input_current", preset("A", 0.1, 1.4, "Of a DC-DC charger.")),
+}
+MONITOR_LABELS = frozenset(("SOC", "CE", "TTG", "BMV"))
+NEGATIVE_ON_DISCHARGE = ("I", "P", "CE")
+"""In a block with a monitor's labels. A discharging battery is positive here."""
+
+_HEX_MESSAGE = re.compile(rb":[0-9A-Fa-f]*+\n")
+# A HEX message may cut in anywhere but before the checksum byte, which can itself be ":".
+_END = re.compile((b"(?:%b)*" % _HEX_MESSAGE.pattern).join(bytes([c]) for c in b"Checksum\t") + b".", re.DOTALL)
+_FIELD = re.compile(rb"[!-~]++\t[ -~]*+")
+_WHOLE = re.compile(r"-?[0-9]{1,12}")
+_SWITCH = {"OFF": "0", "ON": "1"}
+_LONGEST_BLOCK = 4096
+
+
+class Vedirect(Talker[TalkerSettings, Point, StreamLink[Any]]):
+    """Victron solar chargers, DC-DC chargers and battery monitors, on VE.Direct."""
+
+    serial_defaults = {"baud": 19200}
+
+    def __init__(self, settings: TalkerSettings, points: Mapping[str, Point], link: StreamLink[Any]) -> None:
+        super().__init__(settings, points, link)
+        check_fixed(points, self.presets(settings))
+
+    @classmethod
+    def presets(cls, settings: TalkerSettings) -> Mapping[str, Mapping[str, Any]]:
+        return dict(FIELDS.values())
+
+    def receive(self, data: bytes) -> None:
+        self.buffer += data
+        for block in take_blocks(self.buffer):
+            self.report(decode(block))
+
+
+def take_blocks(buffer: bytearray) -> list[dict[str, str]]:
+    """Takes every whole block off the buffer, and returns the fields of the good ones."""
+    blocks, start, text = [], 0, bytes(buffer)
+    for match in _END.finditer(text):
+        if block := _fields(_HEX_MESSAGE.sub(b"", text[start : match.end() - 1]), match[0][-1]):
+            blocks.append(block)
+        start = match.end()
+    del buffer[: max(start, len(buffer) - _LONGEST_BLOCK)]
+    return blocks
+
+
+def _fields(body: bytes, checksum: int) -> dict[str, str] | None:
+    lines = body.split(b"\r\n")[1:-1]
+    if not body.startswith(b"\r\n") or (sum(body) + checksum) % 256 or not all(map(_FIELD.fullmatch, lines)):
+        return None
+    fields = dict(line.decode().split("\t") for line in lines)
+    return fields if len(fields) == len(lines) else None  # two blocks run together pass one sum in 256
+
+
+def decode(block: Mapping[str, str]) -> Values:
+    monitor = not MONITOR_LABELS.isdisjoint(block)
+    values: dict[str, float | str] = {}
+    for label in block.keys() & FIELDS.keys():
+        name, keys = FIELDS[label]
+        text = _SWITCH.get(block[label].upper(), block[label].strip())
+        if not _WHOLE.fullmatch(text) or (label == "TTG" and int(text) < 0):
+            values[name] = "no_value"
+        else:
+            count = -int(text) if monitor and label in NEGATIVE_ON_DISCHARGE else int(text)
+            values[name] = round(float(count * keys["resolution"]), 3)
+    return values
