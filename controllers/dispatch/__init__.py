@@ -1,0 +1,1 @@
+"""Dispatch of batteries, hydrogen stacks, gensets and loads."""

@@ -1,0 +1,134 @@
+"""Commits gensets beside renewables and a battery, by load following or cycle charging (Barley and Winn 1996)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+from typing import Annotated, Literal
+
+from annotated_types import Ge, Le
+
+from controllers.dispatch.load_rules import LoadRules
+from controllers.dispatch.machine import Machine, check_wiring, observe_all
+
+MAX_SETS = 16
+_START_PENALTY = 0.15  # A set that runs counts as this much smaller than one that must be started.
+
+
+class Reason(IntEnum):
+    NOT_NEEDED = 0
+    LOAD = 1
+    CHARGING = 2
+    MINIMUM_RUN = 3
+    SHORT = 4
+    """The sets that can run do not cover the load and the reserve."""
+
+
+@dataclass(slots=True)
+class GensetInputs:
+    demand: Annotated[float, "W"]
+    generation: Annotated[list[float], "W", "The renewable sources."] = field(default_factory=list)
+    soc: Annotated[float | None, "%"] = None
+    backlog: Annotated[float, "%", "Of the deferrable load's storage."] = 0.0
+    state: list[float] = field(default_factory=list, metadata={"may_be_missing": True})
+
+
+@dataclass(slots=True)
+class GensetOutputs:
+    enable: list[bool]
+    load_ref: Annotated[float, "%", "Of the ratings of the sets that run."] = 0.0
+    shed: bool = False
+    deferrable_enable: bool = True
+    reserve: Annotated[float, "W", "What the running sets and the battery could add."] = 0.0
+    reason: Reason = Reason.NOT_NEEDED
+
+
+@dataclass
+class GensetDispatch:
+    """Runs the least capacity that covers the load and a spinning reserve, and stops no set before its relief runs."""
+
+    sets: list[Machine]
+    strategy: Literal["load_following", "cycle_charging"] = "load_following"
+    battery_power: Annotated[float, "W", "What the battery can give while it has charge.", Ge(0)] = 0.0
+    start_below: Annotated[float, "%", "The charge at which the battery stops counting.", Ge(0), Le(100)] = 40.0
+    stop_above: Annotated[float, "%", "Where it counts again, and cycle charging ends.", Ge(0), Le(100)] = 45.0
+    load_reserve: Annotated[float, "%", "Of the demand.", Ge(0)] = 10.0
+    renewable_reserve: Annotated[float, "%", "Of the renewable power.", Ge(0), Le(100)] = 25.0
+    fixed_reserve: Annotated[float, "W", Ge(0)] = 0.0
+    loads: LoadRules = field(default_factory=LoadRules)
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.sets) <= MAX_SETS:
+            raise ValueError(f"sets must list from 1 to {MAX_SETS} gensets")
+        if self.start_below > self.stop_above:
+            raise ValueError("start_below must not be above stop_above")
+        self._low = False
+
+    def configure(self, wired: Mapping[str, int], lowest: GensetOutputs) -> None:
+        check_wiring(self.sets, "sets", {"state": wired["state"], "enable": len(lowest.enable)})
+        if wired["soc"] and not self.battery_power:
+            raise ValueError("soc is wired, so give battery_power: what the battery's converter can deliver")
+
+    def resume(self, outputs: GensetOutputs) -> None:
+        for machine, on in zip(self.sets, outputs.enable, strict=True):
+            machine.adopt(bool(on))
+
+    def step(self, inputs: GensetInputs, dt: float) -> GensetOutputs:
+        observe_all(self.sets, inputs.state, dt)
+        soc, renewable = inputs.soc, sum(inputs.generation)
+        self._low = soc is not None and soc < (self.stop_above if self._low else self.start_below)
+        battery = 0.0 if soc is None or self._low else self.battery_power
+        lack = inputs.demand - renewable
+        margin = (self.load_reserve * inputs.demand + self.renewable_reserve * renewable) / 100 + self.fixed_reserve
+        need = lack + margin - battery
+        charging = self._low and self.strategy == "cycle_charging" and (need > 0 or any(m.on for m in self.sets))
+        committed = self._commit(max(need, 1e-3) if charging else need)
+
+        running = sum(machine.power for machine in self.sets if machine.on and machine.is_running)
+        if committed < need:
+            reason = Reason.SHORT
+        elif committed:
+            reason = Reason.CHARGING if charging else Reason.LOAD if need > 0 else Reason.MINIMUM_RUN
+        else:
+            reason = Reason.NOT_NEEDED
+        least = max((machine.minimum for machine in self.sets if machine.on), default=0.0)
+        load = 100.0 if charging else 100 * lack / (running or committed) if committed else 0.0
+        shed, deferrable = self.loads.decide(soc, inputs.backlog)
+        return GensetOutputs(
+            [machine.on for machine in self.sets],
+            min(max(load, least), 100.0),
+            shed or (soc is None and committed < lack),
+            deferrable or (charging and not shed),
+            running + battery - lack,
+            reason,
+        )
+
+    def _commit(self, need: float) -> float:
+        """Switch sets, and return the capacity that is told to run."""
+        free = [machine for machine in self.sets if machine.may_stop or machine.may_start]
+        free.sort(key=lambda machine: (machine.power, not machine.on, machine.run_time))
+        bound = sum(machine.power for machine in self.sets if machine.on and not machine.may_stop)
+        choices = _choices(tuple((machine.power, machine.on) for machine in free))
+        chosen = next((mask for capacity, mask in choices if capacity >= need - bound), choices[-1][1])
+        running = sum(machine.power for machine in self.sets if machine.on and machine.is_running)
+        for index, machine in enumerate(free):
+            if chosen >> index & 1:
+                machine.switch(True)
+            elif machine.on and running - machine.power * machine.is_running >= need:
+                running -= machine.power * machine.is_running
+                machine.switch(False)
+        return sum(machine.power for machine in self.sets if machine.on)
+
+
+@lru_cache(maxsize=4096)
+def _choices(sets: tuple[tuple[float, bool], ...]) -> list[tuple[float, int]]:
+    """Each capacity that no cheaper choice exceeds, rising, with its sets as bits. No-load fuel goes by the rating."""
+    front = [(0.0, 0.0, 0)]
+    for index, (power, on) in enumerate(sets):
+        price = power * (1 - _START_PENALTY * on)
+        joined = front + [(cost + price, capacity + power, mask | 1 << index) for cost, capacity, mask in front]
+        front = []
+        for choice in sorted(joined, key=lambda choice: (round(choice[0], 3), -choice[1], choice[2])):
+            if not front or choice[1] > front[-1][1] + 1e-6:
+                front.append(choice)
+    return [(capacity, mask) for _, capacity, mask in front]

@@ -1,0 +1,166 @@
+"""Dispatch by a rolling optimisation, with the rules underneath it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
+from functools import partial
+from math import inf
+from operator import attrgetter
+from typing import Annotated, NamedTuple
+
+from annotated_types import Ge, Gt, Le
+
+from controllers.dispatch.dispatch import Dispatch, DispatchInputs, DispatchOutputs, Reason, Wish
+from controllers.dispatch.forecast import Forecast
+from controllers.dispatch.schedule import Efficiencies, Prices, Problem, Stack, Store
+from controllers.dispatch.stacks import Stacks
+
+_FIRM_HOURS = 6
+_DIP_PRICE = 0.02  # of the price of unmet energy, for each hour below the reserve
+_RULES_OUTPUTS = attrgetter(*(each.name for each in fields(DispatchOutputs)))
+
+
+class Mode(IntEnum):
+    """In all but the first, the rules decide."""
+
+    PLAN = 0
+    LEARNING = 1
+    LATE = 2
+    INFEASIBLE = 3
+
+
+class Plan(NamedTuple):
+    first_hour: int
+    surplus: list[float]
+    hourly: Mapping[str, list[float]] | None
+
+
+@dataclass(slots=True)
+class PredictiveInputs(DispatchInputs):
+    hour: Annotated[float | None, "h", "The time of day. It keeps the forecasts in step across an outage."] = None
+    plan: Plan | None = field(default=None, metadata={"job": True})
+
+
+@dataclass(slots=True)
+class PredictiveOutputs(DispatchOutputs):
+    mode: Mode = Mode.LEARNING
+    job: Callable[[], Plan] | None = field(default=None, metadata={"job": True})
+
+
+@dataclass
+class PredictiveDispatch(Dispatch):
+    """Plans the next two days each hour, from forecasts of its own. Every limit of `dispatch` still holds."""
+
+    horizon: Annotated[float, "s", Ge(6 * 3600), Le(7 * 86400)] = 48 * 3600.0
+    plan_life: Annotated[float, "s", "An older plan is late, and gives way to the rules.", Ge(3600)] = 2 * 3600.0
+    solver_time: Annotated[float, "s", "After this the best plan so far is taken.", Gt(0)] = 60.0
+    tank_capacity: Annotated[float | None, "kg", "At tank_full. Without it, plans see no end to the tank.", Gt(0)] = (
+        None
+    )
+    prices: Prices = field(default_factory=Prices)
+    efficiencies: Efficiencies = field(default_factory=Efficiencies)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._supply, self._demand = Forecast(), Forecast()
+        self._plan: Plan | None = None
+        self._now: dict[str, float] | None = None
+        self._hour: float | None = None
+
+    def configure(self, wired: Mapping[str, int], lowest: DispatchOutputs) -> None:
+        super().configure(wired, lowest)
+        if not (wired["soc"] and self.battery_capacity):
+            raise ValueError("a plan needs the input soc and the key battery_capacity")
+
+    def step(self, inputs: PredictiveInputs, dt: float) -> PredictiveOutputs:  # type: ignore[override]
+        hours = self._demand.hours
+        self._learn(inputs, dt)
+        self._plan = inputs.plan or self._plan
+        mode = self._consult_plan(fresh=bool(inputs.plan) or hours != self._demand.hours)
+        outputs = PredictiveOutputs(*_RULES_OUTPUTS(super().step(inputs, dt)))
+        outputs.mode = mode
+        if hours != self._demand.hours >= 24:
+            outputs.job = partial(_make_plan, self._demand.hours, self._problem(inputs), self.solver_time)
+        return outputs
+
+    def _learn(self, inputs: PredictiveInputs, dt: float) -> None:
+        if inputs.hour is not None:
+            if self._hour is not None and 2 * dt + 60 < (gap := (inputs.hour - self._hour) % 24 * 3600) < 23 * 3600:
+                dt = gap
+            self._hour = inputs.hour
+        supply, demand = inputs.solar + sum(inputs.generation), inputs.demand
+        # Curtailment and shedding hide what there would have been.
+        self._supply.add(max(supply, self._supply.usual) if self._is_curtailing(inputs) else supply, dt)
+        self._demand.add(max(demand, self._demand.usual) if self.loads.shed else demand, dt)
+
+    def _consult_plan(self, fresh: bool) -> Mode:
+        if self._plan is None:
+            return Mode.LEARNING if self._demand.hours <= 24 else Mode.LATE
+        first, surplus, hourly = self._plan
+        age = self._demand.hours - first
+        if age * 3600 >= self.plan_life or age >= _FIRM_HOURS or hourly is None:
+            self._now = None
+            return Mode.LATE if hourly else Mode.INFEASIBLE
+        if fresh:
+            self._now = {name: values[age] for name, values in hourly.items()} | {"surplus": surplus[age]}
+        return Mode.PLAN
+
+    def _problem(self, inputs: DispatchInputs) -> Problem:
+        hours, percent = round(self.horizon / 3600), self.battery_capacity / 1e5
+        standby = self._makers.standby_power + self._burners.standby_power
+        ahead = zip(self._supply.ahead(hours), self._demand.ahead(hours), strict=True)
+        return Problem(
+            surplus=[(supply - demand - standby) / 1000 for supply, demand in ahead],
+            battery=Store((inputs.soc or 0.0) * percent, self.loads.shed_below * percent, self.full * percent),
+            tank=self._tank(inputs.tank_pressure),
+            electrolyser=_as_one(self._makers),
+            fuel_cell=_as_one(self._burners),
+            prices=self.prices,
+            efficiencies=self.efficiencies,
+            reserve=self._reserve * percent,
+            dip_price=_DIP_PRICE * self.prices.unmet,
+        )
+
+    @property
+    def _reserve(self) -> float:
+        return (self.loads.shed_below + self.fuel_cell_on) / 2
+
+    def _tank(self, pressure: float | None) -> Store:
+        if pressure is None:
+            return Store(0.0, -inf, inf)
+        if self.tank_capacity is None:
+            return Store(0.0, -inf if pressure > self.tank_empty else 0.0, inf if pressure < self.tank_full else 0.0)
+        per_bar = self.tank_capacity / self.tank_full
+        return Store(pressure * per_bar, self.tank_empty * per_bar, self.tank_capacity)
+
+    def _electrolysis(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
+        by_rules, now, soc = super()._electrolysis(inputs, surplus, dt), self._now, inputs.soc or 0.0
+        if now is None or soc <= self.fuel_cell_on:
+            return by_rules
+        if now["making"] > 0.5:
+            return 1000 * now["make"] + self._ahead_of_plan(now, surplus), Reason.PLAN
+        # The sun may do better than its forecast.
+        return by_rules if by_rules[0] is not None and surplus >= self._makers.least_power else (None, Reason.PLAN)
+
+    def _generation(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
+        now, soc = self._now, inputs.soc or 0.0
+        if now is not None and now["burning"] > 0.5 and soc < self.electrolyser_off:
+            return 1000 * now["burn"] - min(self._ahead_of_plan(now, surplus), 0.0), Reason.PLAN
+        if now is None or soc < self._reserve:
+            return super()._generation(inputs, surplus, dt)
+        return None, Reason.PLAN
+
+    @staticmethod
+    def _ahead_of_plan(now: Mapping[str, float], surplus: float) -> float:
+        return surplus - 1000 * now["surplus"]
+
+
+def _as_one(stacks: Stacks) -> Stack:
+    healthy = [machine for machine in stacks.machines if machine.is_healthy]
+    least = min((machine.least_power for machine in healthy), default=0.0)
+    return Stack(least / 1000, sum(machine.power for machine in healthy) / 1000, stacks.is_on)
+
+
+def _make_plan(first_hour: int, problem: Problem, seconds: float) -> Plan:
+    schedule = problem.solve(_FIRM_HOURS, time_limit=seconds, mip_rel_gap=1e-4)
+    return Plan(first_hour, list(problem.surplus), schedule.hourly if schedule else None)

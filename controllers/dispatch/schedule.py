@@ -1,0 +1,147 @@
+"""The cheapest hourly schedule for a battery, an electrolyser and a fuel cell: a mixed-integer program for HiGHS."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Annotated, Any, NamedTuple
+
+from annotated_types import Ge, Gt, Le
+
+_VARIABLES = (
+    "make", "burn", "charge", "discharge", "spill", "unmet", "battery", "hydrogen", "dip",
+    "making", "burning", "make_start", "burn_start",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Prices:
+    """In any one currency."""
+
+    unmet: Annotated[float, "", "For each kWh.", Gt(0)] = 5.0
+    hydrogen: Annotated[float, "", "What a kg in the tank is worth.", Ge(0)] = 10.0
+    battery: Annotated[float, "", "Wear, for each kWh that it gives.", Ge(0)] = 0.1
+    electrolyser_start: Annotated[float, "", Ge(0)] = 1.0
+    fuel_cell_start: Annotated[float, "", Ge(0)] = 1.0
+    fuel_cell_hour: Annotated[float, "", Ge(0)] = 0.4
+
+
+@dataclass(frozen=True)
+class Efficiencies:
+    battery: Annotated[float, "", "Round trip, with its converter.", Gt(0), Le(1)] = 0.75
+    electrolyser: Annotated[float, "kWh/kg", "Drawn.", Gt(0)] = 58.0
+    fuel_cell: Annotated[float, "kWh/kg", "Given.", Gt(0)] = 15.0
+
+
+class Store(NamedTuple):
+    level: float
+    lowest: float
+    highest: float
+
+
+class Stack(NamedTuple):
+    least: float
+    most: float
+    on: bool
+
+
+class Schedule(NamedTuple):
+    cost: float
+    bound: float
+    """No schedule costs less."""
+    hourly: Mapping[str, list[float]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Powers in kW, the battery in kWh, and hydrogen in kg."""
+
+    surplus: Sequence[float]
+    battery: Store
+    tank: Store
+    electrolyser: Stack
+    fuel_cell: Stack
+    prices: Prices
+    efficiencies: Efficiencies
+    reserve: float = 0.0
+    """A level of the battery that is kept against errors of the forecast, at `dip_price` for each kWh and hour."""
+    dip_price: float = 0.0
+
+    @property
+    def charge_value(self) -> float:
+        """Of a kWh left in the battery: midway between the hydrogen that it could make and that it could save."""
+        return self.prices.hydrogen * (1 / self.efficiencies.electrolyser + 1 / self.efficiencies.fuel_cell) / 2
+
+    def solve(self, firm_hours: int, **options: float) -> Schedule | None:
+        """Stacks are wholly on or off for `firm_hours`, and may be partly on after them. `options` go to HiGHS."""
+        import numpy as np
+        from scipy.optimize import Bounds, milp
+
+        hours, prices = len(self.surplus), self.prices
+        cost, low, high, whole = (np.zeros((len(_VARIABLES), hours)) for _ in range(4))
+        at = _VARIABLES.index
+        high[:] = inf
+        for name, store in (("battery", self.battery), ("hydrogen", self.tank)):
+            low[at(name)], high[at(name)] = min(store.lowest, store.level), max(store.highest, store.level)
+        high[at("unmet")] = np.maximum(np.negative(self.surplus), 0)
+        for name in ("making", "burning"):
+            high[at(name)], whole[at(name), :firm_hours] = 1, 1
+        for name, price in (
+            ("unmet", prices.unmet),
+            ("discharge", prices.battery),
+            ("dip", self.dip_price),
+            ("burning", prices.fuel_cell_hour),
+            ("make_start", prices.electrolyser_start),
+            ("burn_start", prices.fuel_cell_start),
+        ):
+            cost[at(name)] = price
+        cost[at("battery"), -1], cost[at("hydrogen"), -1] = -self.charge_value, -prices.hydrogen
+        found = milp(
+            cost.ravel(),
+            integrality=whole.ravel(),
+            bounds=Bounds(low.ravel(), high.ravel()),
+            constraints=self._constraints(),
+            options=options,
+        )
+        if found.x is None:
+            return None
+        held = self.charge_value * self.battery.level + prices.hydrogen * self.tank.level
+        bound = found.fun if found.mip_dual_bound is None else found.mip_dual_bound
+        hourly = dict(zip(_VARIABLES, found.x.reshape(-1, hours).tolist(), strict=True))
+        return Schedule(found.fun + held, bound + held, hourly)
+
+    def _constraints(self) -> Any:
+        import numpy as np
+        from scipy.optimize import LinearConstraint
+        from scipy.sparse import eye_array, kron
+
+        hours, rates, one_way = len(self.surplus), self.efficiencies, self.efficiencies.battery**0.5
+        lack = np.negative(self.surplus)
+        rows: list[tuple[dict[str, float], Any, Any]] = [
+            ({"burn": 1, "discharge": 1, "unmet": 1, "make": -1, "charge": -1, "spill": -1}, lack, lack),
+            ({"battery": 1, "last battery": -1, "charge": -one_way, "discharge": 1 / one_way}, 0, 0),
+            ({"hydrogen": 1, "last hydrogen": -1, "make": -1 / rates.electrolyser, "burn": 1 / rates.fuel_cell}, 0, 0),
+            ({"battery": 1, "dip": 1}, self.reserve, inf),
+            ({"making": 1, "burning": 1}, 0, 1),
+        ]
+        for power, on, stack in (("make", "making", self.electrolyser), ("burn", "burning", self.fuel_cell)):
+            rows += [
+                ({power: 1, on: -stack.least}, 0, inf),
+                ({power: 1, on: -stack.most}, -inf, 0),
+                ({f"{power}_start": 1, on: -1, f"last {on}": 1}, 0, inf),
+            ]
+        now, last = (
+            np.array([[terms.get(prefix + name, 0.0) for name in _VARIABLES] for terms, _, _ in rows])
+            for prefix in ("", "last ")
+        )
+        start = {
+            "battery": self.battery.level,
+            "hydrogen": self.tank.level,
+            "making": self.electrolyser.on,
+            "burning": self.fuel_cell.on,
+        }
+        sides = np.zeros((2, len(rows), hours))
+        for row, (_, low, high) in enumerate(rows):
+            sides[0, row], sides[1, row] = low, high
+        sides[:, :, 0] -= last @ np.array([start.get(name, 0.0) for name in _VARIABLES])
+        matrix = kron(now, eye_array(hours), "csr") + kron(last, eye_array(hours, k=-1), "csr")
+        return LinearConstraint(matrix, sides[0].ravel(), sides[1].ravel())

@@ -1,0 +1,66 @@
+"""Writes the sized rig: the user's own file, comments and all, with the new sizes in it."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from daq.datafiles.writers import replacing
+from daq.rig.rig import Rig
+
+_PATH = re.compile(r"(.+\.(?:py|toml))(:\w+)?")
+
+
+def write_rig(rig: Rig, out: Path) -> None:
+    """Write the rig with all its overrides, so that it runs as it is from its new folder."""
+    document = tomlkit.parse(rig.document.text)
+    _update(document, rig.document.tree)
+    if rig.folder.resolve() != out.parent.resolve():
+        for table, key, path, rest in _paths(document):
+            if not Path(path).expanduser().is_absolute():
+                table[key] = os.path.abspath(rig.folder / path) + rest
+    with replacing(out) as file:
+        file.write(tomlkit.dumps(document).encode())
+
+
+def _update(old: Any, new: Any) -> None:
+    """Change only what differs. A remark beside a changed value would no longer be true, and goes."""
+    for key, value in new.items() if isinstance(new, dict) else enumerate(new):
+        present = old[key] if isinstance(new, list) or key in old else None
+        same_list = isinstance(value, list) and isinstance(present, list) and len(value) == len(present)
+        if same_list or (isinstance(value, dict) and isinstance(present, dict)):
+            _update(present, value)
+        elif present != value:
+            old[key] = _inline(value)
+            if trivia := getattr(old[key], "trivia", None):
+                trivia.comment = trivia.comment_ws = ""
+    for key in set(old) - set(new) if isinstance(new, dict) else ():
+        del old[key]
+
+
+def _inline(value: Any) -> Any:
+    """A new table is written in braces, which are right wherever it lands."""
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _inline(item) for key, item in value.items()})
+        return table
+    if isinstance(value, list):
+        items = tomlkit.array()
+        items.extend(map(_inline, value))
+        return items
+    return value
+
+
+def _paths(node: Any) -> Iterator[tuple[Any, str, str, str]]:
+    """Each table and key that names a file, with its path and what follows it."""
+    for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
+        if isinstance(value, dict | list):
+            yield from _paths(value)
+        elif isinstance(value, str) and isinstance(key, str):
+            if key == "file" or key.endswith("_file"):
+                yield node, key, str(value), ""
+            elif key in ("type", "driver", "model") and (found := _PATH.fullmatch(value)):
+                yield node, key, found[1], found[2] or ""

@@ -1,0 +1,82 @@
+"""wattrig size"""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daq.cli import options
+from daq.cli.terminal import progress
+from daq.errors import InputError, RunError
+
+_DEFAULT_BUDGET = 300.0
+_DAY = 86400.0
+_MOST_DAYS = 3660
+
+
+def command(
+    rig: options.RigArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="F.toml", help="The sized rig file. Default: NAME-sized.toml.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also write a report with plots.")] = None,
+    budget: Annotated[
+        str | None, typer.Option(metavar="T", help='For the search; confirming comes after. Default: "5min".')
+    ] = None,
+    designs: Annotated[
+        int | None, typer.Option(min=1, max=1_000_000, metavar="N", help="Try this many, in place of a budget.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Default: all cores.")] = None,
+    duration: Annotated[str, typer.Option("--for", metavar="T", help="How long each design runs.")] = "365d",
+    scenario: options.ScenarioOption = None,
+    weather: options.WeatherOption = None,
+    seed: options.SeedOption = None,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Find the cheapest sizes that meet a rig's target LPSP, by running its own controllers.
+
+    Example: wattrig size hydrogen-house --budget 2min --out house.toml
+    """
+    from daq.analysis.html import deliver
+    from daq.analysis.sizing.report import sizing_report
+    from daq.analysis.sizing.rig_file import write_rig
+    from daq.analysis.sizing.search import CONFIRM_STEP
+    from daq.analysis.sizing.size import size
+    from daq.analysis.sizing.study import Study
+    from daq.analysis.sizing.workers import cores
+
+    seconds = options.duration("--for", duration) or 0.0
+    if not _DAY <= seconds <= _MOST_DAYS * _DAY:
+        raise InputError(f"--for: sizing needs from 1 to {_MOST_DAYS} days")
+    allowed = options.duration("--budget", budget) or (None if designs else _DEFAULT_BUDGET)
+    study = Study(rig, tuple(settings or ()), scenario, weather, seed, seconds)
+    loaded = study.load()
+    out = out or Path(f"{loaded.name}-sized.toml")
+    _check_destination("--out", out, ".toml")
+    if out.exists() and out.samefile(loaded.document.path):
+        raise InputError(f"--out: {out} is the rig file that is being sized; name another")
+    if report:
+        _check_destination("--report", report, ".html")
+
+    sizing = size(study, budget=allowed, designs=designs, workers=workers or cores(), progress=progress)
+    if sizing.best.shortfall:
+        deliver(sizing_report(loaded.name, sizing, None, None), as_json=as_json, out=report)
+        raise RunError("no design met the target with its stores kept; widen the ranges, or raise lpsp or --budget")
+    sized = study.load(sizing.best.design, CONFIRM_STEP)
+    sized.document.override("simulation.duration", duration)
+    write_rig(sized, out)
+    confirm = shlex.join(
+        ["wattrig", "simulate", str(out), "--for", duration, *(["--scenario", scenario] if scenario else [])]
+    )
+    deliver(sizing_report(loaded.name, sizing, out, confirm), as_json=as_json, out=report)
+
+
+def _check_destination(option: str, path: Path, suffix: str) -> None:
+    """Before the search, so that minutes of work are not lost to a slip."""
+    if path.suffix.lower() != suffix:
+        raise InputError(f"{option}: end the name in {suffix}")
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{option}: cannot write {path}; name a file in a folder that can be written")
