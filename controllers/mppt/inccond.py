@@ -1,14 +1,11 @@
 """Incremental conductance (Hussein et al. 1995)."""
 
-from controllers.mppt.tracker import Tracker, TrackerInputs
+from controllers.mppt.climber import Climber
+from controllers.mppt.reading import Reading
 
 
-class IncCond(Tracker):
+class IncCond(Climber):
     """Steps towards where dI/dV = -I/V."""
 
-    def direction(self, now: TrackerInputs, before: TrackerInputs) -> int:
-        dv, di = now.voltage - before.voltage, now.current - before.current
-        if now.current <= 0 or now.voltage <= 0:
-            return -1
-        uphill = di / dv > -now.current / now.voltage if dv else di > 0
-        return 1 if uphill else -1
+    def uphill(self, now: Reading, dv: float, di: float) -> bool:
+        return now.voltage <= 0 or not dv or di / dv > -now.current / now.voltage

@@ -1,11 +1,12 @@
 """Perturb and observe."""
 
-from controllers.mppt.tracker import Tracker, TrackerInputs
+from controllers.mppt.climber import Climber
+from controllers.mppt.reading import Reading
 
 
-class PerturbObserve(Tracker):
+class PerturbObserve(Climber):
     """Keeps stepping the same way while the power rises."""
 
-    def direction(self, now: TrackerInputs, before: TrackerInputs) -> int:
-        gain = now.voltage * now.current - before.voltage * before.current
-        return 1 if now.current > 0 and gain * (now.voltage - before.voltage) > 0 else -1
+    def uphill(self, now: Reading, dv: float, di: float) -> bool:
+        gain = now.power - (now.voltage - dv) * (now.current - di)
+        return gain * dv > 0

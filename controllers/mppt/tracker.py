@@ -1,46 +1,101 @@
-"""What hill-climbing trackers share: their ports, their range, and finding the hill."""
+"""What all PV trackers share: their ports, the wait for the converter, and giving way to a power limit."""
 
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from math import inf
 from typing import Annotated
 
-from annotated_types import Gt, Lt
+from annotated_types import Gt
+
+from controllers.mppt.handles.current import CurrentHandle
+from controllers.mppt.handles.duty import DutyHandle, Topology
+from controllers.mppt.handles.handle import Handle
+from controllers.mppt.handles.voltage import VoltageHandle
+from controllers.mppt.reading import OPEN_CIRCUIT, Plan, Reading
+
+_HANDLES: dict[str, type[Handle]] = {"voltage_ref": VoltageHandle, "duty": DutyHandle, "current_ref": CurrentHandle}
 
 
 @dataclass(slots=True)
 class TrackerInputs:
-    voltage: Annotated[float, "V"]
-    current: Annotated[float, "A"]
+    voltage: Annotated[float, "V", "Of the string."]
+    current: Annotated[float, "A", "From the string."]
+    power_limit: Annotated[float | None, "W", "The most to draw: a number, a set-point, or a charger's output."] = None
 
 
 @dataclass(slots=True)
 class TrackerOutputs:
-    voltage_ref: Annotated[float, "V"]
+    voltage_ref: Annotated[float | None, "V", "Wire this, or duty, or current_ref."] = None
+    duty: Annotated[float | None, "", "From 0 to 1; more draws more current."] = None
+    current_ref: Annotated[float | None, "A", "A limit, on either side of the converter."] = None
     enable: bool = True
 
 
 @dataclass
 class Tracker:
-    """A subclass says which way is uphill."""
+    """A subclass writes `track`, which sees readings and names voltages, whatever the output is."""
 
-    step_size: Annotated[float, "", "As a share of the voltage.", Gt(0), Lt(0.2)] = 0.008
+    converter: Annotated[Topology, "", "What the duty cycle drives, if that is the output."] = field(
+        default="buck", kw_only=True
+    )
+    patience: Annotated[float, "s", "The longest that the converter may take to answer.", Gt(0)] = field(
+        default=3.0, kw_only=True
+    )
 
-    def configure(self, lowest: TrackerOutputs, highest: TrackerOutputs, resolution: TrackerOutputs) -> None:
-        self._lowest, self._highest = lowest.voltage_ref, highest.voltage_ref
-        self._smallest_step = max(resolution.voltage_ref, self._highest * 1e-3)
+    def track(self, now: Reading) -> Plan:
+        """Started afresh after each spell at a power limit or out of control."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method track(self, now)")
 
-    def resume(self, inputs: TrackerInputs) -> None:
-        self._reference, self._previous = inputs.voltage, inputs
+    def configure(
+        self, lowest: TrackerOutputs, highest: TrackerOutputs, resolution: TrackerOutputs, period: float
+    ) -> None:
+        wired = [port for port in _HANDLES if getattr(highest, port) is not None]
+        if len(wired) != 1:
+            raise ValueError('wire one of the outputs voltage_ref, duty and current_ref, like voltage_ref = "dcdc.ref"')
+        self._port = port = wired[0]
+        low, high, step = (getattr(outputs, port) or 0.0 for outputs in (lowest, highest, resolution))
+        self.handle: Handle = _HANDLES[port](low, high, step, max(self.patience, 5 * period))
+        if isinstance(self.handle, DutyHandle):
+            if not 0 <= low < high <= 1:
+                raise ValueError(f'a duty cycle runs from 0 to 1, not to {high:g}; give its channel unit = "%"')
+            self.handle.topology = self.converter
+        self._time = 0.0
+        self.resume(TrackerOutputs())
+
+    def resume(self, outputs: TrackerOutputs) -> None:
+        self._held: float | None = getattr(outputs, self._port)
+        self._running: Generator[None, Reading, None] | None = None
+        self._enable = True
 
     def step(self, inputs: TrackerInputs, dt: float) -> TrackerOutputs:
-        step = max(self.step_size * inputs.voltage, self._smallest_step)
-        if abs(inputs.voltage - self._reference) > 4 * step:
-            # The converter cannot go there: above open circuit, or below its own output.
-            reference = inputs.voltage + (step if inputs.voltage > self._reference else -4 * step)
+        self._time += dt or 1e-6
+        handle, voltage, current = self.handle, inputs.voltage, inputs.current
+        now = Reading(self._time, voltage, current, voltage * current)
+        handle.power_limit = inf if inputs.power_limit is None else inputs.power_limit
+        if self._running:
+            self._running.send(now)
         else:
-            reference = self._reference + step * self.direction(inputs, self._previous)
-        self._reference, self._previous = min(max(reference, self._lowest), self._highest), inputs
-        return TrackerOutputs(self._reference)
+            self._running = self._run(now)
+            next(self._running)
+        outputs = TrackerOutputs(None, None, None, self._enable and handle.power_limit > 0)
+        setattr(outputs, self._port, handle.command)
+        return outputs
 
-    def direction(self, now: TrackerInputs, before: TrackerInputs) -> int:
-        """1 to raise the voltage, -1 to lower it."""
-        raise NotImplementedError
+    def _run(self, now: Reading) -> Generator[None, Reading, None]:
+        handle = self.handle
+        now = yield from handle.engage(self._held, now)
+        while True:
+            plan = self.track(now)
+            wanted = next(plan)
+            while True:
+                # The top of a reference's range may lie below open circuit.
+                self._enable = wanted != OPEN_CIRCUIT or self._port != "voltage_ref"
+                now = yield from (handle.stay() if wanted is None else handle.reach(wanted, now))
+                if now.power > handle.power_limit:
+                    break
+                try:
+                    wanted = plan.send(now)
+                except StopIteration:
+                    raise RuntimeError(f"{type(self).__name__}.track has ended; it must loop for ever") from None
+            self._enable = True
+            now = yield from handle.curtail(now)

@@ -1,10 +1,12 @@
-"""A small lead-acid battery as a charger sees it: a voltage that rises with charge, behind a resistance."""
+"""A lead-acid battery as a charger sees it. The shape is Shepherd's (1965); the constants are typical, not fitted."""
 
 from dataclasses import dataclass
-from math import sqrt
 from typing import Annotated
 
 from annotated_types import Ge, Gt, Le
+
+_POLARISATION = 2.0  # V·h for 12 V: C/10 reaches 14.4 V near 90 %, and a full battery floats on C/200
+_GASSING = 5.0  # V for 12 V: the most that polarisation can add
 
 
 @dataclass
@@ -14,14 +16,14 @@ class LeadAcid:
     resistance: Annotated[float, "Ω", Gt(0)] = 0.02
     soc: Annotated[float, "%", "At the start.", Ge(0), Le(100)] = 50.0
 
-    @property
-    def rest_voltage(self) -> float:
-        """From 11.8 V empty to 12.7 V full, for 12 V."""
-        return self.voltage / 12 * (11.8 + 0.009 * self.soc)
+    def __post_init__(self) -> None:
+        self.charge(0.0, 0.0)
 
-    def charge(self, power: float, dt: float) -> tuple[float, float]:
-        """Take this power, and return the voltage and current."""
-        rest = self.rest_voltage
-        voltage = (rest + sqrt(rest * rest + 4 * self.resistance * power)) / 2
-        self.soc = min(100.0, self.soc + power / voltage * dt / 36 / self.capacity)
-        return voltage, power / voltage
+    def charge(self, current: float, dt: float) -> None:
+        """Take a current, negative to discharge. Until the next, the voltage is `emf + current × impedance`."""
+        soc = self.soc + current * dt / 36 / self.capacity
+        self.soc = soc = 100.0 if soc > 100 else soc if soc > 0 else 0.0
+        blocks = self.voltage / 12
+        polarisation = _POLARISATION / self.capacity / (1.01 - soc / 100) if current >= 0 else 0.0
+        self.emf = blocks * (11.8 + 0.009 * soc)
+        self.impedance = self.resistance + blocks * polarisation / (1 + current * polarisation / _GASSING)

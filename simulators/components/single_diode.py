@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from math import exp, expm1, log1p
+from math import exp, expm1, inf, log1p
 from typing import Annotated, NamedTuple
 
 from annotated_types import Gt, Lt
@@ -36,16 +36,23 @@ class Diode(NamedTuple):
                 break
         return current + change * (diode / thermal + shunt)
 
-    def open_circuit_voltage(self) -> float:
-        photocurrent, saturation, thermal, _, shunt = self
-        voltage = thermal * log1p(photocurrent / saturation)
+    def voltage(self, current: float) -> float:
+        """Minus infinity where no voltage drives so much current."""
+        photocurrent, saturation, thermal, series, shunt = self
+        spare = photocurrent - current
+        if not shunt:
+            return thermal * log1p(spare / saturation) - current * series if spare > -saturation else -inf
+        inner = thermal * log1p(spare / saturation) if spare > 0 else 0.0
         for _ in range(100):
-            diode = saturation * exp(voltage / thermal)
-            change = (photocurrent - diode + saturation - shunt * voltage) / (diode / thermal + shunt)
-            voltage += change
+            diode = saturation * exp(inner / thermal)
+            change = (spare - diode + saturation - shunt * inner) / (diode / thermal + shunt)
+            inner += change
             if change > -1e-5:
                 break
-        return voltage
+        return inner - current * series
+
+    def open_circuit_voltage(self) -> float:
+        return self.voltage(0.0)
 
     def maximum_power_point(self) -> tuple[float, float]:
         """Its voltage and current."""

@@ -1,22 +1,30 @@
-"""A PV string that charges a battery through an averaged buck converter."""
+"""A PV string that charges a battery through an averaged converter."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Annotated
 
-from annotated_types import Ge, Gt, Le
+from annotated_types import Ge
 
+from simulators.components.dcdc import Dcdc, Topology
 from simulators.components.lag import lag
 from simulators.components.lead_acid import LeadAcid
-from simulators.components.single_diode import Module
+from simulators.components.pv_array import ArrayInputs, PvArray
+from simulators.components.root import root
+from simulators.components.string_curve import Curve
+
+_COMMANDS = ("voltage_ref", "duty", "current_ref", "output_current_ref")
 
 
-@dataclass(slots=True)
-class PvInputs:
-    irradiance: Annotated[float, "W/m²", "In the plane of the modules."]
-    ambient_temperature: Annotated[float, "°C"]
-    voltage_ref: Annotated[float, "V"]
+@dataclass(slots=True, kw_only=True)
+class PvInputs(ArrayInputs):
+    voltage_ref: Annotated[float | None, "V", "Wire this or one of the next three."] = None
+    duty: Annotated[float | None, "", "From 0 to 1."] = None
+    current_ref: Annotated[float | None, "A", "Drawn from the string, as by an electronic load."] = None
+    output_current_ref: Annotated[float | None, "A", "Into the battery, as from a bench converter."] = None
     enable: bool = True
-    cell_temperature: Annotated[float | None, "°C", "Holds the cells at this temperature."] = None
+    load_current: Annotated[float, "A", "Drawn from the battery."] = 0.0
 
 
 @dataclass(slots=True)
@@ -33,44 +41,81 @@ class PvSignals:
 
 
 @dataclass
-class Pv:
-    """A PV string, a buck converter that holds its voltage, and a battery."""
+class Pv(PvArray):
+    """A PV string with bypass diodes, a converter, and a battery."""
 
-    module: Module = field(default_factory=Module)
-    series: Annotated[int, "", "Modules in a string.", Ge(1)] = 1
-    parallel: Annotated[int, "", "Strings.", Ge(1)] = 1
-    thermal_time: Annotated[float, "s", "The time constant of the cells' temperature.", Ge(0)] = 300.0
-    settling_time: Annotated[float, "s", "The time constant of the converter's voltage loop.", Ge(0)] = 0.005
-    efficiency: Annotated[float, "", "Of the converter.", Gt(0), Le(1)] = 0.96
+    converter: Topology = "buck"
+    settling_time: Annotated[float, "s", "The time constant of the converter's input voltage.", Ge(0)] = 0.005
+    resistance: Annotated[float, "Ω", "Of each of the converter's inductors, with its switch.", Ge(0)] = 0.015
+    diode_drop: Annotated[float, "V", "0 for a synchronous converter.", Ge(0)] = 0.3
     battery: LeadAcid = field(default_factory=LeadAcid)
 
     def __post_init__(self) -> None:
-        self._temperature: float | None = None
-        self._voltage = 0.0
+        super().__post_init__()
+        self._dcdc = Dcdc(self.converter, self.resistance, self.diode_drop)
+        self._voltage = inf
+
+    def configure(self, wired: Mapping[str, int]) -> None:
+        self.check_shade(wired["shade"])
+        if sum(wired[name] for name in _COMMANDS) != 1:
+            raise ValueError(f"wire exactly one of the inputs {', '.join(_COMMANDS)}")
 
     def step(self, inputs: PvInputs, dt: float) -> PvSignals:
-        temperature = inputs.cell_temperature
-        if temperature is None:
-            steady = inputs.ambient_temperature + inputs.irradiance * (self.module.noct - 20) / 800
-            temperature = steady if self._temperature is None else lag(self._temperature, steady, self.thermal_time, dt)
-        self._temperature = temperature
-        diode = self.module.diode(inputs.irradiance, temperature)
-        open_circuit = diode.open_circuit_voltage() * self.series
-        # A buck converter cannot pull its input below its output, nor push it above open circuit.
-        target = max(inputs.voltage_ref, self.battery.rest_voltage) if inputs.enable else open_circuit
-        voltage = lag(self._voltage, target, self.settling_time, dt) if dt else target
-        self._voltage = voltage = min(voltage, open_circuit)
-        current = max(0.0, diode.current(voltage / self.series)) * self.parallel if voltage < open_circuit else 0.0
-        peak_voltage, peak_current = diode.maximum_power_point()
-        output_voltage, output_current = self.battery.charge(voltage * current * self.efficiency, dt)
+        curve, battery = self.expose(inputs, dt), self.battery
+        emf, impedance = max(battery.emf - inputs.load_current * battery.impedance, 1e-3), battery.impedance
+        voltage, current = self._steady(inputs, curve, emf, impedance) if inputs.enable else (curve.voltage(0.0), 0.0)
+        if self._voltage < inf and dt < 15 * self.settling_time:
+            voltage = min(lag(self._voltage, voltage, self.settling_time, dt), curve.voltage(0.0))
+            current = curve.current(voltage)
+        self._voltage = voltage
+        output = self._dcdc.output_current(voltage, current, emf, impedance)
+        battery.charge(output - inputs.load_current, dt)
+        peak_voltage, peak_current = curve.peak
         return PvSignals(
-            voltage=voltage,
-            current=current,
-            power=voltage * current,
-            available_power=peak_voltage * peak_current * self.series * self.parallel,
-            mpp_voltage=peak_voltage * self.series,
-            temperature=temperature,
-            output_voltage=output_voltage,
-            output_current=output_current,
-            soc=self.battery.soc,
-        )
+            voltage, current, voltage * current, peak_voltage * peak_current, peak_voltage,
+            self.temperature, emf + output * impedance, output, battery.soc,
+        )  # fmt: skip
+
+    def reach(self, curve: Curve) -> tuple[float, float]:
+        """The lowest and highest voltage at which the converter can hold this curve."""
+        emf, impedance = self.battery.emf, self.battery.impedance
+        return self._at_duty(1.0, curve, emf, impedance), self._at_duty(0.0, curve, emf, impedance)
+
+    def _steady(self, inputs: PvInputs, curve: Curve, emf: float, impedance: float) -> tuple[float, float]:
+        if inputs.voltage_ref is not None:
+            voltage = inputs.voltage_ref
+        elif inputs.duty is not None:
+            if not 0 <= inputs.duty <= 1:
+                raise ValueError(f"a duty cycle runs from 0 to 1, not to {inputs.duty:g}")
+            voltage = self._at_duty(inputs.duty, curve, emf, impedance)
+        elif inputs.current_ref is not None:
+            voltage = curve.voltage(max(inputs.current_ref, 0.0))
+        else:
+            voltage = self._delivering(inputs.output_current_ref or 0.0, curve, emf, impedance)
+        current = curve.current(voltage if voltage > 0 else 0.0)
+        # No converter can go past full duty, and a boost converter conducts even at none.
+        floor, resistance = self._dcdc.seen_from_input(1.0, emf, impedance)
+        if voltage < floor + resistance * current:
+            voltage = self._at_duty(1.0, curve, emf, impedance)
+            current = curve.current(voltage)
+        elif self.converter == "boost" and voltage > emf:
+            voltage = min(voltage, self._at_duty(0.0, curve, emf, impedance))
+            current = curve.current(voltage)
+        return (voltage, current) if current else (curve.voltage(0.0), 0.0)
+
+    def _at_duty(self, duty: float, curve: Curve, emf: float, impedance: float) -> float:
+        back, resistance = self._dcdc.seen_from_input(duty, emf, impedance)
+        if not (most := curve.current(back)):
+            return curve.voltage(0.0)
+        return root(lambda v: back + resistance * curve.current(v) - v, back, back + resistance * most)
+
+    def _delivering(self, wanted: float, curve: Curve, emf: float, impedance: float) -> float:
+        """A load of constant power is stable only right of the peak. Short of power, the voltage collapses."""
+
+        def surplus(voltage: float) -> float:
+            return self._dcdc.output_current(voltage, curve.current(voltage), emf, impedance) - wanted
+
+        peak = curve.peak[0]
+        if surplus(min(self._voltage, peak)) < 0:
+            return 0.0
+        return root(surplus, peak, curve.voltage(0.0))

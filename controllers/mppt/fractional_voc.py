@@ -1,0 +1,23 @@
+"""The fractional open-circuit voltage method."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from annotated_types import Gt, Lt
+
+from controllers.mppt.reading import OPEN_CIRCUIT, Plan, Reading
+from controllers.mppt.tracker import Tracker
+
+
+@dataclass
+class FractionalVoc(Tracker):
+    """Lets go of the string now and then, and holds a fixed share of the voltage that it finds."""
+
+    fraction: Annotated[float, "", "Of the open-circuit voltage.", Gt(0), Lt(1)] = 0.76
+    interval: Annotated[float, "s", "Between pauses.", Gt(0)] = 15.0
+
+    def track(self, now: Reading) -> Plan:
+        while True:
+            sample = now = yield OPEN_CIRCUIT
+            while now.time - sample.time < self.interval:
+                now = yield self.fraction * sample.voltage

@@ -1,0 +1,76 @@
+"""Drift-free tracking, with a search for the global peak."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from math import sqrt
+from typing import Annotated
+
+from annotated_types import Ge, Le
+
+from controllers.mppt.lookout import Lookout
+from controllers.mppt.reading import Plan, Reading, elasticity, without_drift
+from controllers.mppt.search import search
+from controllers.mppt.stride import Stride
+from controllers.mppt.tracker import Tracker
+
+_GAIN = 0.006  # of the voltage in a step, for an elasticity of 1: an eighth of Newton's step
+_JUMP = 0.08  # of the power, beyond its trend
+_NOISE_WIDTH = 0.13  # balances the loss from rocking against that from wandering
+
+
+@dataclass
+class GlobalMppt(Tracker):
+    """Rocks about the peak and follows the slope, less the drift of the light. Searches the whole curve for shade."""
+
+    dither: Annotated[float, "", "The least swing each way, as a share of the voltage.", Ge(0.002), Le(0.03)] = 0.003
+    search_interval: Annotated[float, "s", "Between searches when no shade is suspected.", Ge(1)] = 300.0
+
+    def __post_init__(self) -> None:
+        self._lookout = Lookout(self.search_interval)
+
+    def track(self, now: Reading) -> Plan:
+        lookout, stride = self._lookout, Stride(self.dither)
+        centre, side, noise = now.voltage, -1, 0.0
+        first = second = None
+        slope = 0.0
+        while True:
+            width = max(stride.share, min(_NOISE_WIDTH * sqrt(noise), 0.03), self.handle.smallest_step(now) / 2)
+            wanted = centre * (1 + side * width)
+            first, second, now = second, now, (yield wanted)
+            side = -side
+            if now.current <= 0 or now.voltage <= 0:
+                centre, second = 0.97 * now.voltage, None
+                continue
+            if (
+                abs(now.voltage - wanted) > (2 * width + 0.01 * self.handle.slack) * centre
+            ):  # the converter cannot go there
+                centre = now.voltage
+            stride.note(second, now)
+            if first is None:
+                continue
+            dv, di = without_drift(first, second, now)
+            if abs(dv) > 0.5 * width * centre:
+                before, slope = slope, elasticity(now, dv, di)
+                surprise = abs(slope - before) * width
+                if surprise > _JUMP / 4 * min(max(10 * (now.time - second.time), 1), 3) + 6 * noise:
+                    lookout.jumped()
+                noise += 0.02 * (min(surprise, 3 * noise + 1e-4) - noise)
+                centre *= 1 + _GAIN * min(self.handle.latency, 2) * min(max(slope, -2.0), 2.0)
+            if not self.handle.roams or now.power > 0.9 * self.handle.power_limit:
+                continue
+            if lookout.wants_search(now, centre):
+                now = yield from self._search(now, centre)
+                centre, second = now.voltage, None
+            elif rival := lookout.rival_due(now):
+                lookout.peeked(now, (yield rival.voltage))
+                now, second = (yield centre), None
+
+    def _search(self, now: Reading, centre: float) -> Generator[float, Reading, Reading]:
+        self._lookout.begin(now)  # lest a power limit cut this one short, again and again
+        seen = yield from search(now)
+        best = max(seen, key=lambda reading: reading.power)
+        # On the same hill, tracking knows the peak better than one reading does.
+        same_hill = abs(best.voltage - centre) < 0.04 * centre and best.power < 1.02 * now.power
+        now = yield centre if same_hill else best.voltage
+        self._lookout.searched(now, seen)
+        return now

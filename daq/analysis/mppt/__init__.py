@@ -1,0 +1,1 @@
+"""Scores PV trackers after EN 50530."""

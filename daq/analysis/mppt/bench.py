@@ -1,0 +1,190 @@
+"""A rig cut down to its tracker, its converter and its PV plant, on which trials run through the engine."""
+
+import re
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daq.analysis.mppt.trials import Trial
+from daq.datafiles.blocks import Floats
+from daq.errors import InputError, RunError
+from daq.rig import catalog
+from daq.rig.blocks import Block
+from daq.rig.document import parse_setting
+from daq.rig.load import load_rig
+from daq.rig.ports import fields_of, ports_of
+from daq.rig.rig import Rig
+from daq.rig.schema import EventConfig, ScenarioConfig
+from daq.world.simulation import Simulation
+from simulators.plants.pv import Pv
+
+CELL_TEMPERATURE = 25.0
+
+_COMMANDS = ("voltage_ref", "duty", "current_ref", "output_current_ref")
+_OWNERS = ("devices", "setpoints", "derived", "controllers", "plants")
+_LEFT_OUT = ("interlocks", "sequences", "summary", "scenarios", "weather", "sizing")
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The plant's true signals while a trial counted."""
+
+    time: Floats
+    voltage: Floats
+    current: Floats
+    available: Floats
+
+    @property
+    def efficiency(self) -> float:
+        """Energy drawn over energy available, in %."""
+        return float(100 * (self.voltage @ self.current) / self.available.sum())
+
+
+class Bench:
+    """`tracker` is a type with any parameters, like "inccond,step_size=0.01"; None keeps the rig's own."""
+
+    def __init__(self, name: str, settings: Sequence[str], tracker: str | None, curve: str | None) -> None:
+        overrides: dict[str, Any] = dict(map(parse_setting, settings))
+        whole = load_rig(name, overrides)
+        own = _tracker_of(whole)
+        self.label = tracker or own.config.type
+        self.notices: list[str] = []
+        tree = {key: _tables(whole, key) for key in _OWNERS}
+        table = tree["controllers"][own.name] = _tracker_table(whole, tree["controllers"][own.name], tracker)
+        self._plant = self._add_plant(whole, own, tree)
+        plant = tree["plants"][self._plant]
+        substrings = plant.get("series", Pv.series) * plant.get("substrings", Pv.substrings)
+        drives = table.get("outputs", {}).values()
+        plant.pop("shadow", None)
+        plant["curve"] = curve or plant.get("curve", Pv.curve)
+        plant["inputs"] = {
+            port: given for port, given in plant["inputs"].items() if port in _COMMANDS or given in drives
+        }
+        plant["inputs"] |= {"irradiance": 0, "ambient_temperature": 25, "cell_temperature": CELL_TEMPERATURE}
+        plant["inputs"]["shade"] = [0] * substrings
+        overrides = {key: value for key, value in overrides.items() if key.partition(".")[0] in ("name", "simulation")}
+        overrides |= {key: {} for key in _LEFT_OUT} | _needed(tree, {own.name, self._plant})
+        self.rig = load_rig(name, overrides)
+        self.plant: Pv = self.rig.plants[self._plant].make()
+        self.period = max(own.config.period or 0.0, self.rig.owners[own.name].period)
+        self.simulated = 0.0
+        self._tracker = own.name
+        self._runs = 0
+
+    def reaches(self, irradiance: float, shade: Sequence[float] = ()) -> bool:
+        """Whether the converter, and the range of a voltage reference, allow the highest peak."""
+        curve = self.plant.curve_at(irradiance, CELL_TEMPERATURE, shade)
+        low, high = self.plant.reach(curve)
+        for pin in self.rig.controllers[self._tracker].outputs:
+            if pin.name == "voltage_ref" and pin.channel and pin.channel.min is not None and pin.channel.max:
+                low, high = max(low, pin.channel.min * pin.scale), min(high, pin.channel.max * pin.scale)
+        return low <= curve.peak[0] <= high
+
+    def run(self, trial: Trial) -> Trace:
+        """Each run has noise of its own."""
+        config, self._runs = self.rig.config, self._runs + 1
+        seeded = config.simulation.model_copy(update={"seed": config.simulation.seed * 100_003 + self._runs})
+        events = [
+            EventConfig(at=at, over=over, set={f"{self._plant}.{port}": value for port, value in inputs.items()})
+            for at, over, inputs in trial.changes
+        ]
+        config = config.model_copy(update={"simulation": seeded})
+        simulation = Simulation(
+            replace(self.rig, config=config, scenario=ScenarioConfig(events=events)), trial.duration
+        )
+        slots = [self.rig.channels[f"{self._plant}.{name}"].slot for name in ("voltage", "current", "available_power")]
+        blocks = []
+        for block in simulation.blocks():
+            blocks.append(block.values[:, slots])
+            if failure := next((event for event in simulation.events if event.kind == "failed"), None):
+                raise RunError(f"{self.label} failed: {failure.message.partition('; its outputs')[0]}")
+        self.simulated += trial.duration
+        values = np.concatenate(blocks)
+        time = np.arange(len(values)) * simulation.step - trial.scored_from
+        return Trace(time[time > 1e-9], *values[time > 1e-9].T)
+
+    def _add_plant(self, rig: Rig, tracker: Block, tree: dict[str, Any]) -> str:
+        """The name of the plant that the tracker drives. A rig that was written for hardware alone gets one."""
+        drives = {pin.channel.key for pin in tracker.outputs if pin.channel}
+        for name, block in rig.plants.items():
+            if issubclass(block.cls, Pv) and any(pin.channel and pin.channel.key in drives for pin in block.inputs):
+                return name
+        for port in ("voltage", "current"):
+            device, _, channel = str(tracker.config.inputs[port]).partition(".")
+            if device not in tree["devices"]:
+                raise InputError(f'{rig.document.path.name}: the tracker drives no plant; add one with type = "pv"')
+            channels = tree["devices"][device].setdefault("channels", {})
+            channels[channel] = channels.get(channel, {}) | {"signal": f"pv_generator.{port}"}
+        ports = {
+            port: key
+            for port, key in rig.config.controllers[tracker.name].outputs.items()
+            if port in (*_COMMANDS, "enable")
+        }
+        tree["plants"]["pv_generator"] = {"type": "pv", "converter": "buck-boost", "inputs": ports}
+        if "duty" in ports:
+            tree["plants"]["pv_generator"]["converter"] = (tracker.config.model_extra or {}).get("converter", "buck")
+        self.notices.append('the tracker drives no plant of type "pv", so an 80 W module stands in')
+        return "pv_generator"
+
+
+def _tracker_of(rig: Rig) -> Block:
+    found = [
+        rig.controllers[name]
+        for name, table in rig.config.controllers.items()
+        if {"voltage", "current"} <= set(table.inputs) and set(_COMMANDS) & set(table.outputs)
+    ]
+    if not found:
+        raise InputError(
+            f"{rig.document.path.name}: no controller is a PV tracker, with the inputs voltage and current and an"
+            " output voltage_ref, duty or current_ref; `wattrig init pv-bench` copies a rig that has one"
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{rig.document.path.name}: {' and '.join(block.name for block in found)} are all trackers;"
+            f" leave one, like --set controllers.{found[-1].name}.enabled=false"
+        )
+    return found[0]
+
+
+def _tables(rig: Rig, section: str) -> dict[str, Any]:
+    """A copy of the section as it was written, with overrides, and without the tables that are switched off."""
+    return {name: deepcopy(rig.document.tree[section][name]) for name in getattr(rig.config, section)}
+
+
+def _tracker_table(rig: Rig, own: dict[str, Any], wanted: str | None) -> dict[str, Any]:
+    own["inputs"].pop("power_limit", None)
+    if wanted is None:
+        return own
+    name, *parameters = (part.strip() for part in wanted.split(","))
+    file, _, title = name.rpartition(":")
+    if file and Path(file).is_file():
+        name = f"{Path(file).resolve()}:{title}"
+    try:
+        cls = catalog.find("controller", name, rig.folder)
+        ports = ports_of(cls)
+    except ValueError as error:
+        raise InputError(f"--tracker: {error}") from None
+    kept = {"period"} | {"converter", "patience"} & {field.name for field in fields_of(cls)}
+    has_enable = any(port.name == "enable" for port in ports.outputs)
+    return {key: value for key, value in own.items() if key in kept} | {
+        "type": name,
+        "inputs": {port: own["inputs"][port] for port in ("voltage", "current")},
+        "outputs": {port: key for port, key in own["outputs"].items() if port in _COMMANDS or has_enable},
+        **dict(map(parse_setting, parameters)),
+    }
+
+
+def _needed(tree: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    """These owners, and all that they mention in turn."""
+    tables = {name: table for section in tree.values() for name, table in section.items()}
+    waiting = list(names)
+    while waiting:
+        table = tables[waiting.pop()]
+        mentioned = {*re.findall(r"\b(\w+)\.[A-Za-z]", repr(table)), str(table.get("plant"))} & set(tables) - names
+        names |= mentioned
+        waiting += mentioned
+    return {key: {name: table for name, table in section.items() if name in names} for key, section in tree.items()}

@@ -1,0 +1,37 @@
+"""The PV generator of EN 50530, from second-hand figures: an ideal diode whose Voc depends on the light."""
+
+from math import log, log1p
+from typing import NamedTuple
+
+from simulators.components.single_diode import Diode
+
+
+class Technology(NamedTuple):
+    """The standard's FFu, FFi, Cg, Cv, Cr, alpha and beta."""
+
+    voltage_fill: float
+    current_fill: float
+    cg: float
+    cv: float
+    cr: float
+    alpha: float
+    beta: float
+
+    def diode(self, voc: float, isc: float, irradiance: float, temperature: float) -> Diode:
+        """The curve at this irradiance and cell temperature, given Voc and Isc at 1000 W/m² and 25 °C."""
+        voltage_fill, current_fill, cg, cv, cr, alpha, beta = self
+        light, rise = max(irradiance, 1e-6), temperature - 25
+        open_circuit = voc * (1 + beta * rise) * (cv * log1p(light / cg) - cr * light)
+        return Diode(
+            isc * light / 1000 * (1 + alpha * rise),
+            isc * light / 1000 * (1 - current_fill) ** (1 / (1 - voltage_fill)),
+            open_circuit * (voltage_fill - 1) / log(1 - current_fill),
+            0.0,
+            0.0,
+        )
+
+
+TECHNOLOGIES = {
+    "c-si": Technology(0.8, 0.9, 2.514e-3, 8.593e-2, 1.088e-4, 0.0004, -0.004),
+    "thin-film": Technology(0.72, 0.8, 1.252e-3, 8.419e-2, 1.476e-4, 0.0002, -0.002),
+}

@@ -1,0 +1,92 @@
+"""Strings of modules under the sky: their temperature, their shade, and so their I-V curve."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Annotated, Literal
+
+from annotated_types import Ge, Gt, Le
+
+from simulators.components.en50530_curve import TECHNOLOGIES
+from simulators.components.lag import lag
+from simulators.components.single_diode import Module
+from simulators.components.string_curve import Curve, EvenCurve, ShadedCurve
+
+
+@dataclass(slots=True, kw_only=True)
+class ArrayInputs:
+    irradiance: Annotated[float, "W/m²", "In the plane of the modules."]
+    ambient_temperature: Annotated[float, "°C"]
+    cell_temperature: Annotated[float | None, "°C", "Holds the cells at this temperature."] = None
+    shade: Annotated[Sequence[float], "", "The share of the light that each substring loses, from the first."] = ()
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """A band of shade that crosses the string again and again."""
+
+    depth: Annotated[float, "", "The share of the light that it takes.", Ge(0), Le(1)] = 0.7
+    width: Annotated[float, "", "In substrings.", Gt(0)] = 1.5
+    period: Annotated[float, "s", "From one crossing to the next.", Gt(0)] = 1200.0
+
+    def shade(self, substrings: int, time: float) -> list[float]:
+        front = time / self.period % 1 * (substrings + self.width)
+        return [self.depth * max(0.0, min(front, n + 1) - max(front - self.width, n)) for n in range(substrings)]
+
+
+@dataclass
+class PvArray:
+    """Parallel strings are shaded alike, and all cells have one temperature."""
+
+    module: Module = field(default_factory=Module)
+    curve: Annotated[
+        Literal["single-diode", "c-si", "thin-film"], "", "The last two are EN 50530's, from the module's voc and isc."
+    ] = "single-diode"
+    series: Annotated[int, "", "Modules in a string.", Ge(1), Le(100)] = 1
+    parallel: Annotated[int, "", "Strings.", Ge(1)] = 1
+    substrings: Annotated[int, "", "Bypass diodes in a module.", Ge(1), Le(12)] = 3
+    bypass_drop: Annotated[float, "V", "Across a bypass diode that conducts.", Ge(0), Le(2)] = 0.5
+    shadow: Shadow | None = None
+    thermal_time: Annotated[float, "s", "The time constant of the cells' temperature.", Ge(0)] = 300.0
+
+    def __post_init__(self) -> None:
+        self.temperature = float("nan")
+        self._time = 0.0
+        self._conditions: object = None
+        technology = TECHNOLOGIES.get(self.curve)
+        self._diode = partial(technology.diode, self.module.voc, self.module.isc) if technology else self.module.diode
+
+    def check_shade(self, wired: int) -> None:
+        if wired > (count := self.series * self.substrings):
+            raise ValueError(f"inputs.shade has {wired} items, but series × substrings is only {count}")
+
+    def expose(self, inputs: ArrayInputs, dt: float) -> Curve:
+        """The curve after `dt` more in these conditions."""
+        temperature, shade = inputs.cell_temperature, inputs.shade
+        if temperature is None:
+            temperature = inputs.ambient_temperature + inputs.irradiance * (self.module.noct - 20) / 800
+            if self.temperature == self.temperature:
+                temperature = lag(self.temperature, temperature, self.thermal_time, dt)
+        self.temperature = temperature
+        if self.shadow:
+            self._time += dt
+            moving = self.shadow.shade(self.series * self.substrings, self._time)
+            shade = [*map(max, moving, shade), *moving[len(shade) :]]
+        if (conditions := (inputs.irradiance, temperature, shade)) != self._conditions:
+            self._conditions, self._curve = conditions, self.curve_at(*conditions)
+        return self._curve
+
+    def curve_at(self, irradiance: float, temperature: float, shade: Sequence[float] = ()) -> Curve:
+        if irradiance <= 0 or not any(shade):
+            return EvenCurve(self._diode(irradiance, temperature), self.series, self.parallel)
+        if not 0 <= min(shade) <= max(shade) <= 1:
+            raise ValueError("shade is the share of the light that is lost, from 0 to 1")
+        counts = Counter(shade)
+        counts[0.0] += self.series * self.substrings - len(shade)
+        groups = [
+            (self._diode(irradiance * (1 - lost), temperature), count / self.substrings)
+            for lost, count in counts.items()
+            if count
+        ]
+        return ShadedCurve(groups, self.bypass_drop * self.substrings, self.parallel)
