@@ -1,36 +1,97 @@
 """Any Modbus device, from its table of registers."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Generic, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from drivers.driver import Driver, Row, Settings
+from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.links.stream import StreamLink
-from drivers.modbus.blocks import Block, plan_blocks
 from drivers.modbus.client import ModbusClient, ModbusRefusal
-from drivers.modbus.registers import Condition, Register, RegisterTable
+from drivers.modbus.reader import Reader
+from drivers.modbus.registers import Address, Register, RegisterTable, within_limits
+from drivers.settings import Table
 
-_SILENT = ("timeout", "offline")
 
-
-class Identity(Condition):
-    """A register that says which model this is."""
+class Area(Table):
+    """Neighbouring registers."""
 
     table: RegisterTable = "holding"
+    address: Address = Field(alias="register")
+    count: int = Field(1, ge=1, le=125)
 
 
-class ModbusSettings(Settings):
+class Identity(Area):
+    """Registers that tell this model from others, as one number. With neither list, they need only be readable."""
+
+    one_of: list[int] = []
+    none_of: list[int] = []
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if any(not 0 <= number < 1 << 16 * self.count for number in (*self.one_of, *self.none_of)):
+            raise ValueError(f"a number does not fit {self.count} unsigned registers; raise count")
+        return self
+
+
+class Constants(Area):
+    holds: list[Address] = Field([], description="What the first of them hold; the rest are 0.")
+
+
+class UnitSettings(Settings):
     address: int = Field(1, ge=0, le=255, description="The unit's address on its link.")
     max_block: int = Field(125, ge=1, le=125, description="The most registers in one read.")
     max_gap: int = Field(0, ge=0, le=123, description="Read across up to this many unused registers.")
     write_multiple: bool = Field(False, description="Write even one register with function 16.")
+
+
+class ModbusSettings(UnitSettings):
     identity: list[Identity] = Field([], description="Checked before anything is read or written.")
     watchdog_register: Register | None = Field(None, description="Takes the watchdog's time, in seconds.")
+    also_answers: list[Constants] = Field([], description="More registers for the emulator, for other clients.")
 
 
-class Modbus(Driver[ModbusSettings, Register, StreamLink[Any]]):
+S = TypeVar("S", bound=UnitSettings)
+P = TypeVar("P", bound=Point)
+
+
+class ModbusUnit(Driver[S, P, StreamLink[Any]], Generic[S, P]):
+    """What every driver of one Modbus address has."""
+
+    def __init__(self, settings: S, points: Mapping[str, P], link: StreamLink[Any]) -> None:
+        super().__init__(settings, points, link)
+        self.client = ModbusClient(link, settings.address, settings.timeout)
+        self.declared = points
+        """As the rig gave them; `points` may be fitted to the model that is found."""
+
+    def plan(self, registers: Iterable[Register], fences: Sequence[int] = ()) -> Reader:
+        return Reader(self.client, registers, self.settings.max_block, self.settings.max_gap, fences)
+
+    async def encode(self, register: Register, value: float) -> bytes:
+        """A value at the scale that the device has now. One that does not fit is refused."""
+        power: int | None = 0
+        if register.exponent:
+            word = await self.client.read(register.table, register.exponent.address, 1)
+            power = register.exponent.power(int.from_bytes(word))
+        try:
+            if power is None:
+                raise ValueError(f"the device gives no scale for register {register.address}")
+            if not (register.is_float or register.offset or register.boolean):
+                value = within_limits(register, value, abs(register.scale) * 10.0**power)
+            return register.encode(value, power)
+        except (ValueError, OverflowError) as error:
+            raise DeviceError("refused", str(error)) from None
+
+    async def write_register(self, register: Register, value: float) -> None:
+        data = await self.encode(register, value)
+        if register.table == "coil":
+            await self.client.write_coil(register.address, any(data))
+        else:
+            await self.client.write_registers(register.address, data, multiple=self.settings.write_multiple)
+
+
+class Modbus(ModbusUnit[ModbusSettings, Register]):
     """Any Modbus TCP, RTU or ASCII device, with its registers listed in the rig file."""
 
     settings_type = ModbusSettings
@@ -38,48 +99,42 @@ class Modbus(Driver[ModbusSettings, Register, StreamLink[Any]]):
 
     def __init__(self, settings: ModbusSettings, points: Mapping[str, Register], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
-        self.client = ModbusClient(link, settings.address, settings.timeout)
-        self._use(plan_blocks(points.values(), settings.max_block, settings.max_gap))
+        self.reader = self.plan(points.values())
+        self._identified = False
+        if settings.watchdog_register and settings.watchdog:
+            held = settings.watchdog_register.nearest(settings.watchdog)
+            if held <= 0:
+                raise ValueError(f"the device would take a watchdog of {settings.watchdog:g} s for none; lengthen it")
 
     async def setup(self) -> None:
+        self._identified = False
+        await self.identify()
+        self.reader = self.plan(self.points.values())
+        self._identified = True
+
+    async def identify(self) -> None:
+        """Raise for another model. A subclass may also replace `points` with those of the model that it finds."""
         for identity in self.settings.identity:
-            found = int.from_bytes(await self.client.read(identity.table, identity.address, 1))
-            if not identity.holds(found):
+            try:
+                found = int.from_bytes(await self.client.read(identity.table, identity.address, identity.count))
+            except ModbusRefusal as refusal:
+                if refusal.reason != "refused":
+                    raise
+                if identity.none_of and not identity.one_of:
+                    continue
+                raise DeviceError("wrong_device", f"{refusal}, so this is another model") from None
+            if found in identity.none_of or (identity.one_of and found not in identity.one_of):
                 raise DeviceError("wrong_device", f"register {identity.address} is {found}, so this is another model")
 
     async def read(self) -> Row:
-        row: Row = []
-        failures: list[DeviceError] = []
-        index = 0
-        while index < len(self.blocks):
-            block = self.blocks[index]
-            try:
-                if failures and failures[-1].reason in _SILENT:
-                    raise failures[-1]
-                row += block.decode(await self.client.read(block.table, block.first, block.count))
-            except DeviceError as error:
-                if isinstance(error, ModbusRefusal) and error.code in (2, 3) and (halves := block.halves()):
-                    self._use([*self.blocks[:index], *halves, *self.blocks[index + 1 :]])
-                    continue
-                failures.append(error)
-                row += [error.reason] * len(block.positions)
-            index += 1
-        if failures and len(failures) == len(self.blocks):
-            raise failures[0]
-        return [row[at] for at in self._order] if self._order else row
+        if not self._identified:
+            await self.setup()
+        return await self.reader.read()
 
     async def write(self, name: str, value: float) -> None:
+        if not self._identified:
+            await self.setup()
         await self.write_register(self.points[name], value)
-
-    async def write_register(self, register: Register, value: float) -> None:
-        try:
-            data = register.encode(value)
-        except ValueError as error:
-            raise DeviceError("refused", str(error)) from None
-        if register.table == "coil":
-            await self.client.write_coil(register.address, any(data))
-        else:
-            await self.client.write_registers(register.address, data, multiple=self.settings.write_multiple)
 
     async def arm(self) -> None:
         if self.settings.watchdog_register and self.settings.watchdog:
@@ -88,9 +143,3 @@ class Modbus(Driver[ModbusSettings, Register, StreamLink[Any]]):
     @property
     def has_watchdog(self) -> bool:
         return self.settings.watchdog_register is not None
-
-    def _use(self, blocks: list[Block]) -> None:
-        self.blocks = blocks
-        positions = [position for block in blocks for position in block.positions]
-        in_order = positions == sorted(positions)
-        self._order = [] if in_order else sorted(range(len(positions)), key=positions.__getitem__)

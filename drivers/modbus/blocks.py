@@ -1,6 +1,7 @@
 """Groups registers into as few reads as is safe, and decodes each reply in one pass. No I/O."""
 
 import struct
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import truediv
@@ -24,7 +25,7 @@ class Block:
         special: list[Member] = []
         layout, end = ">", self.first
         for position, register in sorted(members, key=lambda member: member[1].address):
-            if register.address >= end and _is_plain(register):
+            if register.address >= end and register.plain:
                 layout += "xx" * (register.address - end) + FORMATS[register.type]
                 end = register.address + register.width
                 plain.append((position, register))
@@ -50,22 +51,21 @@ class Block:
         return [Block([member for same in part for member in same]) for part in parts]
 
 
-def plan_blocks(registers: Iterable[Register], max_block: int, max_gap: int) -> list[Block]:
-    """Reads neighbours together, up to `max_block` registers, bridging gaps of at most `max_gap`."""
+def plan_blocks(registers: Iterable[Register], max_block: int, max_gap: int, fences: Sequence[int] = ()) -> list[Block]:
+    """Reads neighbours together, up to `max_block` registers, bridging gaps of at most `max_gap`.
+
+    A new block starts at each of the sorted addresses in `fences`.
+    """
     groups: list[list[Member]] = []
     table, first, end = "", 0, 0
     for position, register in sorted(enumerate(registers), key=lambda m: (m[1].table, m[1].span.start, m[1].span.stop)):
         span = register.span
         if len(span) > max_block:
             raise ValueError(f"register {register.address} needs {len(span)} in one read, but max_block is {max_block}")
-        if register.table != table or span.start > end + max_gap or span.stop > first + max_block:
+        fenced = bisect_right(fences, first) != bisect_right(fences, span.start)
+        if register.table != table or span.start > end + max_gap or span.stop > first + max_block or fenced:
             groups.append([])
             table, first, end = register.table, span.start, span.stop
         groups[-1].append((position, register))
         end = max(end, span.stop)
     return [Block(group) for group in groups]
-
-
-def _is_plain(register: Register) -> bool:
-    extras = register.offset or register.mask or register.missing or register.exponent or register.valid
-    return not extras and register.order == "ABCD" and register.type != "bool" and register.ratio[0] == 1

@@ -42,6 +42,8 @@ class ModbusClient:
         self._unit = unit
         self._timeout = timeout
         self._framing = framing(framing_name(link))
+        if unit == 0 and not self._framing.numbered:
+            raise ValueError("address 0 is a broadcast to every unit on a serial line; give the unit's own, 1 to 247")
 
     async def read(self, table: RegisterTable, first: int, quantity: int) -> bytes:
         """Two bytes a register; a bit comes as a register that is 0 or 1."""
@@ -78,9 +80,14 @@ class ModbusClient:
     async def _exchange(self, request: bytes, start: bytes, length: int) -> bytes:
         encode, take, numbered = self._framing
         number = next(_numbers) & 0xFFFF
+        sent = encode(request, self._unit, number)
+        # The echo of a write can pass for its confirmation, so a read must not overlook one.
+        unlike_reply = not request.startswith(start)
 
         def parse(buffer: bytearray) -> bytes | None:
-            while frame := take(buffer):
+            if unlike_reply and buffer.startswith(sent):
+                raise DeviceError("corrupt", "the request came back; if the adapter echoes, add echo=true to the link")
+            while frame := take(buffer, self._unit):
                 if frame.number != number if numbered else frame.unit != self._unit:
                     self._link.dropped += 1
                     continue
@@ -90,9 +97,8 @@ class ModbusClient:
                 raise DeviceError("corrupt", f"the reply {pdu[:8].hex(' ')} does not answer {request[:8].hex(' ')}")
             return None
 
-        frame = encode(request, self._unit, number)
         try:
-            return await self._link.exchange(frame, parse, self._timeout, peer=self._unit, numbered=numbered)
+            return await self._link.exchange(sent, parse, self._timeout, peer=self._unit, numbered=numbered)
         except DeviceError as error:
             if numbered and error.reason == "corrupt":
                 self._link.close()  # no checksum marks where the next frame starts

@@ -16,6 +16,8 @@ from drivers.links.stream import StreamLink
 
 _MAX_PDU = 253
 _MAX_RTU = _MAX_PDU + 3
+_OTHER_REQUESTS = {7: 4, 8: 8, 11: 4, 12: 4, 17: 4, 22: 10, 24: 6, 43: 7}
+"""The lengths of requests that an emulator only refuses, by function."""
 
 
 class Frame(NamedTuple):
@@ -25,10 +27,13 @@ class Frame(NamedTuple):
 
 
 class Framing(NamedTuple):
-    """`take` removes the first whole frame from a buffer; `numbered` frames carry a transaction number."""
+    """`take` removes the first whole frame from a buffer, told which unit is of interest.
+
+    `numbered` frames carry a transaction number.
+    """
 
     encode: Callable[[bytes, int, int], bytes]
-    take: Callable[[bytearray], Frame | None]
+    take: Callable[[bytearray, int], Frame | None]
     numbered: bool
 
 
@@ -45,10 +50,10 @@ def framing(name: str, *, server: bool = False) -> Framing:
     if name == "ascii":
         return Framing(FramerAscii(decoder).encode, _take_ascii, False)
     length = _request_length if server else _reply_length
-    return Framing(FramerRTU(decoder).encode, lambda buffer: _take_rtu(buffer, length), False)
+    return Framing(FramerRTU(decoder).encode, lambda buffer, unit: _take_rtu(buffer, unit, length), False)
 
 
-def _take_tcp(buffer: bytearray) -> Frame | None:
+def _take_tcp(buffer: bytearray, unit: int) -> Frame | None:
     if len(buffer) < 8:
         return None
     end = 6 + (buffer[4] << 8 | buffer[5])
@@ -63,19 +68,24 @@ def _take_tcp(buffer: bytearray) -> Frame | None:
     return frame
 
 
-def _take_rtu(buffer: bytearray, length: Callable[[bytearray, int], int]) -> Frame | None:
+def _take_rtu(buffer: bytearray, unit: int, length: Callable[[bytearray, int], int]) -> Frame | None:
     """Passes over noise, and so needs no timing between characters, which USB adapters do not keep."""
     del buffer[: -4 * _MAX_RTU]
-    for start in range(len(buffer) - 4):
+    for start in range(len(buffer) - 3):
         size = length(buffer, start)
         end = start + size
-        if size and end > len(buffer) and start == 0 and size <= _MAX_RTU and buffer[0]:
-            return None  # a frame is still arriving, and its data might look like a shorter one
-        if size and end <= len(buffer):
-            body = bytes(buffer[start : end - 2])
-            if FramerRTU.compute_CRC(body) == int.from_bytes(buffer[end - 2 : end]):
-                del buffer[:end]
-                return Frame(body[0], body[1:])
+        if not 0 < size <= _MAX_RTU:
+            continue
+        if end > len(buffer):
+            # Our frame is still arriving, and its data might look like a shorter one. But a stray byte that
+            # equals the address, before a frame of unit 1 to 4, also looks like the start of a long one.
+            if buffer[start] == unit and (size == 8 or buffer[start + 1] != unit):
+                return None
+            continue
+        body = bytes(buffer[start : end - 2])
+        if FramerRTU.compute_CRC(body) == int.from_bytes(buffer[end - 2 : end]):
+            del buffer[:end]
+            return Frame(body[0], body[1:])
     return None
 
 
@@ -92,10 +102,10 @@ def _request_length(buffer: bytearray, start: int) -> int:
     function = buffer[start + 1]
     if function in (15, 16):
         return 9 + (buffer[start + 6] if len(buffer) > start + 6 else 0)
-    return 8 if 1 <= function <= 6 else 0
+    return 8 if 1 <= function <= 6 else _OTHER_REQUESTS.get(function, 0)
 
 
-def _take_ascii(buffer: bytearray) -> Frame | None:
+def _take_ascii(buffer: bytearray, unit: int) -> Frame | None:
     while (end := buffer.find(b"\r\n")) >= 0:
         text = bytes(buffer[:end]).rpartition(b":")[2]
         del buffer[: end + 2]

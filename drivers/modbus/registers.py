@@ -2,9 +2,10 @@
 
 import math
 import struct
+from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -26,13 +27,25 @@ class Exponent(Table):
     address: Address = Field(alias="register")
     sign: Literal[1, -1] = Field(1, description="-1 where the power of ten divides.")
 
+    def power(self, word: int) -> int | None:
+        """None for a word that no instrument would use, such as SunSpec's 0x8000."""
+        power = self.sign * (word - 2 * (word & 0x8000))
+        return power if abs(power) <= _LARGEST_EXPONENT else None
+
 
 class Condition(Table):
     """Holds when a register, after `mask`, is one of these numbers."""
 
     address: Address = Field(alias="register")
     mask: int = Field(0xFFFF, ge=1, le=0xFFFF)
-    one_of: list[int] = Field(min_length=1)
+    one_of: list[Address] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _can_hold(self) -> Self:
+        for number in self.one_of:
+            if number & ~self.mask:
+                raise ValueError(f"{number} has bits outside the mask {self.mask:#x}, so it can never match")
+        return self
 
     def holds(self, word: int) -> bool:
         return word & self.mask in self.one_of
@@ -53,20 +66,32 @@ class Register(Point):
     valid: list[Condition] = Field([], description="What status registers must say for the value to count.")
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> "Register":
+    def _is_consistent(self) -> Self:
         if self.table in BIT_TABLES and self.type != "bool":
             raise ValueError(f'a {self.table} is one bit; write type = "bool"')
         if self.writable and self.table not in ("holding", "coil"):
             raise ValueError(f'the {self.table} table cannot be written; use "holding" or "coil"')
-        if self.writable and (self.mask or self.exponent):
-            raise ValueError("a value with a mask or an exponent register cannot be written")
+        if self.writable and self.mask:
+            raise ValueError("a value with a mask cannot be written")
         if self.mask and self.is_float:
             raise ValueError("a mask needs an integer type")
-        if self.scale == 0:
-            raise ValueError("scale cannot be 0")
+        if self.mask and self.mask >> 16 * self.width:
+            raise ValueError(f"the mask {self.mask:#x} is wider than a {self.type}")
+        if not 1e-30 < abs(self.scale) < 1e30:
+            raise ValueError(f"scale cannot be {self.scale:g}")
         if self.address + self.width > 0x10000:
             raise ValueError(f"a {self.type} at register {self.address} runs past 65535")
+        for code in self.missing:
+            if not self._patterns(code):
+                raise ValueError(f"a {self.type} cannot hold the missing code {code}; give it raw, before any scale")
         return self
+
+    def but(self, **changes: Any) -> Self:
+        """A copy with other keys. `model_copy` alone would keep what was worked out from the old ones."""
+        copy = self.model_copy(update=changes)
+        for name in set(vars(copy)) - set(type(self).model_fields):
+            del vars(copy)[name]
+        return copy
 
     @property
     def boolean(self) -> bool:
@@ -77,6 +102,12 @@ class Register(Point):
         return self.type[0] == "f"
 
     @property
+    def plain(self) -> bool:
+        """Whether unpacking and one division give the value."""
+        extras = self.offset or self.mask or self.missing or self.companions
+        return not extras and self.order == "ABCD" and self.type != "bool" and self.ratio[0] == 1
+
+    @property
     def step(self) -> float:
         return self.resolution or (0.0 if self.is_float else abs(self.scale))
 
@@ -84,61 +115,73 @@ class Register(Point):
     def width(self) -> int:
         return struct.calcsize(">" + FORMATS[self.type]) // 2
 
+    @property
+    def companions(self) -> list[int]:
+        """The addresses of its status and exponent registers."""
+        return [other.address for other in (*self.valid, self.exponent) if other is not None]
+
     @cached_property
     def span(self) -> range:
-        """The registers that must come in one reply, lest a value meet another moment's scale or status."""
-        others = [other.address for other in (*self.valid, self.exponent) if other is not None]
-        return range(min([self.address, *others]), max([self.address + self.width - 1, *others]) + 1)
+        """The registers that should come in one reply, lest a value meet another moment's scale or status."""
+        ends = [self.address, self.address + self.width - 1, *self.companions]
+        return range(min(ends), max(ends) + 1)
 
     @cached_property
     def ratio(self) -> tuple[int, int]:
         """The scale as a fraction: 1730 / 100 is 17.3, which 1730 × 0.01 may miss by a bit."""
         return Decimal(repr(self.scale)).as_integer_ratio()
 
+    @cached_property
+    def no_value(self) -> list[bytes]:
+        """The missing codes, big-endian."""
+        return [pattern for code in self.missing for pattern in self._patterns(code)]
+
     def decode(self, data: bytes, first: int) -> float | str:
         """The value, or why there is none, from registers that start at address `first`."""
 
-        def word(address: int, *, signed: bool = False) -> int:
+        def word(address: int) -> int:
             at = 2 * (address - first)
-            return int.from_bytes(data[at : at + 2], signed=signed)
+            return data[at] << 8 | data[at + 1]
 
-        if not all(condition.holds(word(condition.address)) for condition in self.valid):
+        if self.valid and not all(condition.holds(word(condition.address)) for condition in self.valid):
             return "invalid"
+        power = self.exponent.power(word(self.exponent.address)) if self.exponent else 0
         at = 2 * (self.address - first)
-        ordered = self.reorder(data[at : at + 2 * self.width])
+        return "no_value" if power is None else self.value(data[at : at + 2 * self.width], power)
+
+    def value(self, data: bytes, power: int = 0) -> float | str:
+        """What its own registers say, at a power of ten."""
+        ordered = self.reorder(data)
         (raw,) = struct.unpack(">" + FORMATS[self.type], ordered)
-        pattern = int.from_bytes(ordered)
-        if raw in self.missing or (pattern and pattern in self.missing) or not math.isfinite(raw):
+        if ordered in self.no_value or not math.isfinite(raw):
             return "no_value"
         if self.mask:
-            raw = (pattern & self.mask) // (self.mask & -self.mask)
+            raw = (int.from_bytes(ordered) & self.mask) // (self.mask & -self.mask)
         if self.type == "bool":
             return float(raw != 0)
-        power = self.exponent.sign * word(self.exponent.address, signed=True) if self.exponent else 0
-        if abs(power) > _LARGEST_EXPONENT:
-            return "no_value"
         above, below = self.ratio
         return float(raw * above * 10 ** max(power, 0) / (below * 10 ** max(-power, 0)) + self.offset)
 
-    def encode(self, value: float) -> bytes:
-        """The registers that hold a value, at exponent 0. Raises ValueError when it does not fit."""
-        raw = (value - self.offset) * self.ratio[1] / self.ratio[0]
-        try:
-            if self.type == "bool":
-                raw = float(value >= 0.5)
+    def encode(self, value: float, power: int = 0) -> bytes:
+        """The registers that hold a value, at a power of ten. Raises ValueError when it does not fit."""
+        raw = (value - self.offset) * self.ratio[1] * 10 ** max(-power, 0) / (self.ratio[0] * 10 ** max(power, 0))
+        if math.isfinite(raw):
+            raw = float(value >= 0.5) if self.type == "bool" else raw
+            number = raw if self.is_float else round(raw)
             if self.mask:
-                raw = round(raw) * (self.mask & -self.mask) & self.mask
-            if math.isfinite(raw):
-                return self.reorder(struct.pack(">" + FORMATS[self.type], raw if self.is_float else round(raw)))
-        except (struct.error, OverflowError, ValueError):
-            pass
-        raise ValueError(f"{value:g} does not fit a {self.type} with scale {self.scale:g}")
+                number = round(raw) * (self.mask & -self.mask)
+            with suppress(struct.error, OverflowError):
+                code = FORMATS[self.type].upper() if self.mask else FORMATS[self.type]
+                data = struct.pack(">" + code, number)
+                if data not in self.no_value and not (self.mask and int(number) & ~self.mask):
+                    return self.reorder(data)
+        raise ValueError(f"{value:g} does not fit a {self.type} with scale {self.scale * 10.0**power:g}")
 
     def nearest(self, value: float) -> float:
-        raw = self.encode(value)
-        if self.is_float:
-            return value
-        return float(struct.unpack(">" + FORMATS[self.type], self.reorder(raw))[0] * self.scale + self.offset)
+        if self.exponent:
+            return value  # only the instrument knows its step
+        held = self.value(self.encode(value))
+        return value if self.is_float or isinstance(held, str) else held
 
     def reorder(self, data: bytes) -> bytes:
         """Between the device's order and big-endian; the same swap goes either way."""
@@ -148,3 +191,23 @@ class Register(Point):
             return data[::-1]
         words = [data[at : at + 2] for at in range(0, len(data), 2)]
         return b"".join(reversed(words)) if self.order == "CDAB" else b"".join(word[::-1] for word in words)
+
+    def _patterns(self, code: float) -> list[bytes]:
+        """Manuals give a code as a number (-32768, -999.9) or as its bits (0x8000, 0x7F7FFFFF)."""
+        patterns, size = [], 2 * self.width
+        with suppress(struct.error, OverflowError):
+            whole = not self.is_float and code == int(code)
+            patterns.append(struct.pack(">" + FORMATS[self.type], int(code) if whole else code))
+        if isinstance(code, int) and -(1 << 8 * size - 1) <= code < 1 << 8 * size:
+            patterns.append(code.to_bytes(size, signed=code < 0))
+        return patterns
+
+
+def within_limits(point: Point, value: float, step: float) -> float:
+    """The nearest multiple of a step that the instrument has chosen, without rounding past the point's limits."""
+    held = round(value / step) * step
+    if point.max is not None and value <= point.max < held - 1e-6 * step:
+        return held - step
+    if point.min is not None and value >= point.min > held + 1e-6 * step:
+        return held + step
+    return held

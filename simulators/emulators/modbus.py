@@ -3,52 +3,51 @@
 import math
 import struct
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 from drivers.instruments.modbus import Modbus
-from drivers.modbus.client import READ_FUNCTIONS
-from drivers.modbus.framing import framing, framing_name
-from drivers.modbus.registers import BIT_TABLES, FORMATS, Register
-from simulators.emulators.emulator import Emulator, Terminals
-
-_TABLES = {function: table for table, function in READ_FUNCTIONS.items()}
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
+from drivers.modbus.registers import FORMATS, Register
+from simulators.emulators.emulator import Terminals
+from simulators.emulators.modbus_server import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusServer, Refusal
 
 
-class Refusal(Exception):
-    """Becomes an exception reply with this code."""
+class ModbusEmulator(ModbusServer[Any]):
+    """A subclass for a device with behaviour of its own overrides `measure`, `read_words` or `write_words`."""
 
+    driver: Modbus
 
-class ModbusEmulator(Emulator[Modbus]):
-    """A subclass for a device with behaviour of its own overrides `read_words` and `write_words`."""
-
-    def __init__(self, driver: Modbus, terminals: Terminals) -> None:
+    def __init__(self, driver: Modbus, terminals: Terminals, registers: Mapping[str, Register] | None = None) -> None:
         super().__init__(driver, terminals)
-        self._framing = framing(framing_name(driver.link), server=True)
+        self.registers = dict(driver.points if registers is None else registers)
         self.words: dict[tuple[str, int], int] = {}
         """Every register that exists, with what it holds when no channel fills it."""
         self._users: dict[tuple[str, int], list[str]] = defaultdict(list)
-        for block in driver.blocks:
-            self.words.update({(block.table, block.first + offset): 0 for offset in range(block.count)})
-        for name, register in driver.points.items():
+        for block in driver.plan(self.registers.values()).requests:
+            self.hold(block.table, block.first, bytes(2 * block.count))
+        for identity in driver.settings.identity:
+            self.hold(identity.table, identity.address, [*identity.one_of, 0][0].to_bytes(2 * identity.count))
+        for area in driver.settings.also_answers:
+            self.hold(
+                area.table, area.address, b"".join(word.to_bytes(2) for word in area.holds).ljust(2 * area.count, b"\0")
+            )
+        for name, register in self.registers.items():
             for condition in register.valid:
                 self.words[register.table, condition.address] |= condition.one_of[0]
             for offset in range(register.width):
                 self._users[register.table, register.address + offset].append(name)
-        for identity in driver.settings.identity:
-            self.words[identity.table, identity.address] = identity.one_of[0]
         self._disarm()
 
-    def answer(self, buffer: bytearray) -> bytes | None:
-        return self._answer(buffer, busy=False)
-
-    def busy(self, buffer: bytearray) -> bytes | None:
-        return self._answer(buffer, busy=True)
+    def hold(self, table: str, first: int, data: bytes) -> None:
+        """Make registers exist, with this in them."""
+        for address, (word,) in enumerate(struct.iter_unpack(">H", data), first):
+            self.words[table, address] = word
 
     def idle(self, seconds: float) -> None:
         if watchdog := self.driver.settings.watchdog_register:
-            limit = watchdog.decode(self.read_words(watchdog.table, watchdog.address, watchdog.width), watchdog.address)
+            limit = watchdog.value(self.read_words(watchdog.table, watchdog.address, watchdog.width))
             if isinstance(limit, float) and 0 < limit < seconds:
-                for name, register in self.driver.points.items():
+                for name, register in self.registers.items():
                     if register.writable and register.boolean and self.terminals.read(name):
                         self.terminals.write(name, 0.0)
 
@@ -57,17 +56,16 @@ class ModbusEmulator(Emulator[Modbus]):
         self._disarm()
 
     def read_words(self, table: str, first: int, count: int) -> bytes:
-        """Two bytes for each register or bit."""
         addresses = self._existing(table, first, count)
         words = {address: self.words[table, address] for address in addresses}
         for name in self._names(table, addresses):
-            register = self.driver.points[name]
-            value = self.terminals.read(name)
+            register = self.registers[name]
+            value = self.measure(name)
             if math.isnan(value) and not (register.missing or register.is_float):
                 self._mark_invalid(register, words)
                 continue
-            for offset, (word,) in enumerate(struct.iter_unpack(">H", _show(register, value))):
-                if (address := register.address + offset) in words:
+            for address, (word,) in enumerate(struct.iter_unpack(">H", self._show(register, value)), register.address):
+                if address in words:
                     words[address] = words[address] | word if register.mask else word
         return struct.pack(f">{count}H", *words.values())
 
@@ -75,10 +73,11 @@ class ModbusEmulator(Emulator[Modbus]):
         addresses = self._existing(table, first, len(data) // 2)
         values = {}
         for name in self._names(table, addresses):
-            register = self.driver.points[name]
-            if not register.writable or register.address < first or register.span.stop > addresses.stop:
+            register = self.registers[name]
+            at, size = 2 * (register.address - first), 2 * register.width
+            if not register.writable or at < 0 or at + size > len(data):
                 raise Refusal(ILLEGAL_ADDRESS)
-            value = register.decode(data, first)
+            value = register.value(data[at : at + size], self._power(register))
             if isinstance(value, str):
                 raise Refusal(ILLEGAL_VALUE)
             values[name] = value
@@ -87,48 +86,6 @@ class ModbusEmulator(Emulator[Modbus]):
                 self.words[table, address] = word
         for name, value in values.items():
             self.terminals.write(name, value)
-
-    def _answer(self, buffer: bytearray, *, busy: bool) -> bytes | None:
-        frame = self._framing.take(buffer)
-        if frame is None:
-            return None
-        if frame.unit != self.driver.settings.address:
-            return b""
-        try:
-            if busy:
-                raise Refusal(BUSY)
-            reply = self._obey(frame.pdu)
-        except Refusal as refusal:
-            reply = bytes((frame.pdu[0] | 0x80, refusal.args[0]))
-        return self._framing.encode(reply, frame.unit, frame.number)
-
-    def _obey(self, pdu: bytes) -> bytes:
-        function = pdu[0]
-        if function not in (*_TABLES, 5, 6, 15, 16):
-            raise Refusal(ILLEGAL_FUNCTION)
-        if len(pdu) < 5:
-            raise Refusal(ILLEGAL_VALUE)
-        first, count = struct.unpack_from(">HH", pdu, 1)
-        if function in _TABLES:
-            bits = _TABLES[function] in BIT_TABLES
-            if not 1 <= count <= (2000 if bits else 125):
-                raise Refusal(ILLEGAL_VALUE)
-            data = self.read_words(_TABLES[function], first, count)
-            if bits:
-                data = sum(bit << at for at, bit in enumerate(data[1::2])).to_bytes((count + 7) // 8, "little")
-            return bytes((function, len(data))) + data
-        if function == 5 and count in (0, 0xFF00):
-            self.write_words("coil", first, bool(count).to_bytes(2))
-        elif function == 6:
-            self.write_words("holding", first, pdu[3:5])
-        elif function == 15 and count and len(pdu) == 6 + (count + 7) // 8:
-            packed = int.from_bytes(pdu[6:], "little")
-            self.write_words("coil", first, b"".join((packed >> at & 1).to_bytes(2) for at in range(count)))
-        elif function == 16 and count and len(pdu) == 6 + 2 * count:
-            self.write_words("holding", first, pdu[6:])
-        else:
-            raise Refusal(ILLEGAL_VALUE)
-        return pdu[:5]
 
     def _existing(self, table: str, first: int, count: int) -> range:
         addresses = range(first, first + count)
@@ -139,29 +96,34 @@ class ModbusEmulator(Emulator[Modbus]):
     def _names(self, table: str, addresses: range) -> dict[str, None]:
         return dict.fromkeys(name for address in addresses for name in self._users.get((table, address), ()))
 
+    def _power(self, register: Register) -> int:
+        exponent = register.exponent
+        return (exponent.power(self.words[register.table, exponent.address]) or 0) if exponent else 0
+
     def _mark_invalid(self, register: Register, words: dict[int, int]) -> None:
         """Says "no value" by a status register, where there is one. A plain integer cannot say it."""
         if not register.valid or register.valid[-1].address not in words:
             raise Refusal(DEVICE_FAILURE)
         status = register.valid[-1]
-        words[status.address] = next(word for word in range(0x10000) if not status.holds(word))
+        words[status.address] = next((word for word in range(0x10000) if not status.holds(word)), 0)
 
     def _disarm(self) -> None:
         if watchdog := self.driver.settings.watchdog_register:
-            self.words.update({(watchdog.table, address): 0 for address in watchdog.span})
+            self.hold(watchdog.table, watchdog.address, bytes(2 * watchdog.width))
+
+    def _show(self, register: Register, value: float) -> bytes:
+        """A value as registers show it: the code for no value when missing, and the end of the range beyond it."""
+        if not math.isnan(value):
+            try:
+                return register.encode(value, self._power(register))
+            except ValueError:
+                if not register.is_float:
+                    return _saturated(register, upwards=(value - register.offset) / register.scale > 0)
+        return register.reorder([*register.no_value, b""][0] or struct.pack(">" + FORMATS[register.type], math.nan))
 
 
-def _show(register: Register, value: float) -> bytes:
-    """A value as the registers show it: the code for no value when missing, and the end of the range beyond it."""
+def _saturated(register: Register, *, upwards: bool) -> bytes:
     size = 2 * register.width
-    if math.isnan(value):
-        if register.is_float:
-            return register.reorder(struct.pack(">" + FORMATS[register.type], math.nan))
-        return register.reorder((int(register.missing[0]) % (1 << 8 * size)).to_bytes(size))
-    try:
-        return register.encode(value)
-    except ValueError:
-        signed = register.type[0] == "i"
-        top = (1 << 8 * size - signed) - 1
-        raw = top if (value - register.offset) / register.scale > 0 else -top if signed else 0
-        return register.reorder(raw.to_bytes(size, signed=signed))
+    signed = register.type[0] == "i" and not register.mask
+    top = register.mask or (1 << 8 * size - signed) - 1
+    return register.reorder((top if upwards else -top if signed else 0).to_bytes(size, signed=signed))

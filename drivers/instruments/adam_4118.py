@@ -1,0 +1,64 @@
+"""Advantech's ADAM-4117 and ADAM-4118 input modules, in Modbus mode."""
+
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+from drivers.driver import Row
+from drivers.errors import DeviceError
+from drivers.instruments.adam_4018 import INPUTS, RANGES, Adam4018Point
+from drivers.instruments.modbus import ModbusUnit, UnitSettings
+from drivers.links.stream import StreamLink
+
+RANGE_CODES, MODEL, ENABLED = 200, 210, 220
+FULL_SCALE = 0xFFFF
+WORDS = struct.Struct(f">{INPUTS}H")
+
+
+class Adam4118(ModbusUnit[UnitSettings, Adam4018Point]):
+    """Advantech ADAM-4117 and 4118 in Modbus mode: 8 thermocouple, voltage or current inputs."""
+
+    settings_type = UnitSettings
+    point_type = Adam4018Point
+
+    def __init__(self, settings: UnitSettings, points: Mapping[str, Adam4018Point], link: StreamLink[Any]) -> None:
+        super().__init__(settings, points, link)
+        self._lines: list[tuple[float, float] | str] = []
+        """For each point, its value at a count of 0 and its step; or why it can have no value."""
+
+    async def setup(self) -> None:
+        self._lines = []
+        model = int.from_bytes(await self.client.read("holding", MODEL, 1))
+        if model not in (0x4117, 0x4118):
+            raise DeviceError("wrong_device", f"the model is {model:04X}, not 4117 or 4118")
+        codes = WORDS.unpack(await self.client.read("holding", RANGE_CODES, INPUTS))
+        enabled = int.from_bytes(await self.client.read("holding", ENABLED, 1))
+        lines = [_line(point, codes[point.input], enabled) for point in self.points.values()]
+        if all(line == "wrong_unit" for line in lines):
+            found = " ".join(f"{code:02X}" for code in codes)
+            raise DeviceError("wrong_device", f"no input is set to the unit or type of its channel (ranges {found})")
+        self._lines = lines
+
+    async def read(self) -> Row:
+        if not self._lines:
+            await self.setup()
+        counts = WORDS.unpack(await self.client.read("holding", 0, INPUTS))
+        return [
+            _value(line, counts[point.input]) for point, line in zip(self.points.values(), self._lines, strict=True)
+        ]
+
+
+def _line(point: Adam4018Point, code: int, enabled: int) -> tuple[float, float] | str:
+    if not enabled >> point.input & 1:
+        return "disabled"
+    span = RANGES.get(code)
+    if span is None or (factor := point.factor(span)) is None:
+        return "wrong_unit"
+    return span.low * factor, (span.high - span.low) * factor / FULL_SCALE
+
+
+def _value(line: tuple[float, float] | str, count: int) -> float | str:
+    """Either end of the scale stands for anything beyond it, and for an open wire."""
+    if isinstance(line, str):
+        return line
+    return line[0] + count * line[1] if 0 < count < FULL_SCALE else "out_of_range"

@@ -1,0 +1,41 @@
+"""Enapter's electrolysers: the heartbeat. Their registers are in the profile of the same name."""
+
+import asyncio
+import math
+
+from drivers.driver import Row
+from drivers.errors import DeviceError
+from drivers.instruments.modbus import Modbus
+
+BEGIN, COMMIT, HEARTBEAT = 4000, 4001, 4600
+_CHECKS, _PAUSE = 8, 0.25  # Enapter's own scripts allow a write 2 s to show
+
+
+class EnapterEl(Modbus):
+    """Enapter EL 2.1 and EL 4 electrolysers."""
+
+    async def arm(self) -> None:
+        """The time is kept in flash, so it is written only when it differs."""
+        if not self.settings.watchdog:
+            return
+        wanted = min(math.ceil(self.settings.watchdog), 0xFFFFFFFF).to_bytes(4)
+        if await self.client.read("holding", HEARTBEAT, 2) == wanted:
+            return
+        await self.client.write_registers(BEGIN, b"\0\1")
+        await self.client.write_registers(HEARTBEAT, wanted)
+        await self.client.write_registers(COMMIT, b"\0\1")
+        for _ in range(_CHECKS):
+            if await self.client.read("holding", HEARTBEAT, 2) == wanted:
+                return
+            await asyncio.sleep(_PAUSE)
+        raise DeviceError("refused", "the electrolyser did not keep its heartbeat time")
+
+    async def read(self) -> Row:
+        row = await super().read()
+        if self.settings.watchdog:
+            await self.client.read("input", HEARTBEAT, 2)  # the likely way to feed it; no source says
+        return row
+
+    @property
+    def has_watchdog(self) -> bool:
+        return True

@@ -1,0 +1,110 @@
+"""Reads a list of registers as one row, in as few requests as the device allows."""
+
+from collections.abc import Iterable, Sequence
+
+from drivers.driver import Row
+from drivers.errors import DeviceError
+from drivers.modbus.blocks import Block, plan_blocks
+from drivers.modbus.client import ModbusClient, ModbusRefusal
+from drivers.modbus.registers import Register
+
+_SILENT = ("timeout", "offline")
+_ABOUT_A_REGISTER = (2, 3, 4)
+"""The exceptions with which devices refuse a whole block for the sake of one register in it."""
+
+
+class Reader:
+    """A value comes in one reply with its status and exponent. Where those are too far off, it is read between two
+    reads of them, and counts only when both agree."""
+
+    def __init__(
+        self,
+        client: ModbusClient,
+        registers: Iterable[Register],
+        max_block: int = 125,
+        max_gap: int = 0,
+        fences: Sequence[int] = (),
+    ) -> None:
+        self._client = client
+        wanted = list(registers)
+        self._far = {at: one for at, one in enumerate(wanted) if one.companions and len(one.span) > max_block}
+        for at, register in self._far.items():
+            wanted[at] = register.but(exponent=None, valid=[], offset=0.0)
+        self._places = sorted({(one.table, address) for one in self._far.values() for address in one.companions})
+        words = [Register.model_validate({"table": table, "register": address}) for table, address in self._places]
+        self._companions = Reader(client, words, max_block, max_gap, fences) if words else None
+        self._use(plan_blocks(wanted, max_block, max_gap, fences))
+
+    @property
+    def requests(self) -> list[Block]:
+        """Every block that it asks for."""
+        return self._blocks + (self._companions.requests if self._companions else [])
+
+    async def read(self) -> Row:
+        """Raises only when no request is answered."""
+        if self._companions is None:
+            return await self._read_blocks()
+        before = await self._read_companions(self._companions)
+        row = await self._read_blocks()
+        after = await self._read_companions(self._companions)
+        for at, register in self._far.items():
+            row[at] = _judge(register, row[at], before, after)
+        return row
+
+    async def _read_companions(self, reader: "Reader") -> dict[tuple[str, int], float | str]:
+        try:
+            return dict(zip(self._places, await reader.read(), strict=True))
+        except ModbusRefusal as refusal:
+            if refusal.reason in _SILENT:
+                raise
+            return dict.fromkeys(self._places, refusal.reason)
+
+    async def _read_blocks(self) -> Row:
+        row: Row = []
+        failures: list[DeviceError] = []
+        blocks, index = self._blocks, 0
+        while index < len(blocks):
+            block = blocks[index]
+            try:
+                if failures and failures[-1].reason in _SILENT:
+                    raise failures[-1]
+                row += block.decode(await self._client.read(block.table, block.first, block.count))
+            except DeviceError as error:
+                if isinstance(error, ModbusRefusal) and error.code in _ABOUT_A_REGISTER and (halves := block.halves()):
+                    blocks = [*blocks[:index], *halves, *blocks[index + 1 :]]
+                    continue
+                failures.append(error)
+                row += [error.reason] * len(block.positions)
+            index += 1
+        if failures and len(failures) == len(blocks):
+            raise failures[0]  # and the split is forgotten: a device that is starting up refuses everything
+        if blocks is not self._blocks:
+            self._use(blocks)
+        return [row[at] for at in self._order] if self._order else row
+
+    def _use(self, blocks: list[Block]) -> None:
+        self._blocks = blocks
+        positions = [position for block in blocks for position in block.positions]
+        in_order = positions == sorted(positions)
+        self._order = [] if in_order else sorted(range(len(positions)), key=positions.__getitem__)
+
+
+def _judge(register: Register, value: float | str, *moments: dict[tuple[str, int], float | str]) -> float | str:
+    """The value, given what its companions said at each moment."""
+    powers: set[int | None] = set()
+    for moment in moments:
+        words: dict[int, int] = {}
+        for address in register.companions:
+            if isinstance(word := moment[register.table, address], str):
+                return word
+            words[address] = int(word)
+        if not all(condition.holds(words[condition.address]) for condition in register.valid):
+            return "invalid"
+        powers.add(register.exponent.power(words[register.exponent.address]) if register.exponent else 0)
+    if isinstance(value, str):
+        return value
+    if len(powers) > 1:
+        return "unstable"
+    if (power := powers.pop()) is None:
+        return "no_value"
+    return float(value * 10 ** max(power, 0) / 10 ** max(-power, 0)) + register.offset

@@ -1,0 +1,1 @@
+"""SunSpec: its models, their discovery, and our names for their points."""
