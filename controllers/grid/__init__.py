@@ -1,0 +1,1 @@
+"""Control of microgrids, and of inverters on a grid."""

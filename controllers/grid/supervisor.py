@@ -1,0 +1,189 @@
+"""A microgrid's supervisor: on the grid, islanded, dark, and the ways between."""
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Annotated, Any
+
+from annotated_types import Ge, Gt, Le
+
+from controllers.grid.low_pass import LowPass
+from controllers.grid.shedding import Shedder, Shedding
+from controllers.grid.synchronism import Across, Steering, Synchronism
+from controllers.grid.timer import Timer
+
+_DEAD = 0.2  # per unit of voltage
+_DEAD_TIME = 0.5
+_ROCOF_TIME = 0.5
+_RETRY = 1.0  # between commands to a breaker that has not moved
+_BREAKER_COMMANDS = ("grid_open", "grid_close", "tie_open", "tie_close")
+
+
+class Mode(IntEnum):
+    GRID = 0
+    ISLAND = 1
+    SYNCHRONISING = 2
+    BLACKOUT = 3
+    STARTING = 4
+
+
+def _optional(unwired: float = math.nan) -> Any:
+    """An input whose silence must not stop load shedding."""
+    return field(default=unwired, metadata={"may_be_missing": True})
+
+
+@dataclass(slots=True)
+class SupervisorInputs:
+    frequency: Annotated[float, "Hz"]
+    voltage: Annotated[float, "V"]
+    grid_closed: Annotated[float, ""] = _optional(0.0)
+    grid_frequency: Annotated[float, "Hz", "On the breaker's other side."] = _optional()
+    grid_voltage: Annotated[float, "V"] = _optional()
+    grid_angle: Annotated[float, "°", "By which the other side leads."] = _optional()
+    tie_closed: Annotated[float, ""] = _optional(0.0)
+    tie_frequency: Annotated[float, "Hz", "On the breaker's other side."] = _optional()
+    tie_voltage: Annotated[float, "V"] = _optional()
+    tie_angle: Annotated[float, "°", "By which the other side leads."] = _optional()
+    soc: Annotated[float, "%"] = _optional(100.0)
+    storage_power: Annotated[float, "W"] = _optional(0.0)
+    reserve: Annotated[float, "W", "From `secondary`: a load returns only when this covers it."] = _optional(math.inf)
+    use_grid: Annotated[bool, "", "False islands on purpose."] = True
+    use_tie: bool = True
+
+
+@dataclass(slots=True)
+class SupervisorOutputs:
+    mode: Mode = Mode.ISLAND
+    islanded: bool = True
+    supply: Annotated[list[bool], "", "Each load's switch."] = field(default_factory=list)
+    grid_open: Annotated[bool, "", "A pulse, as are the next three."] = False
+    grid_close: bool = False
+    tie_open: bool = False
+    tie_close: bool = False
+    former_enable: Annotated[bool, "", "Off, then on, restarts the grid-forming unit."] = True
+    frequency_offset: Annotated[float, "Hz", "For both `droop` and `secondary`."] = 0.0
+    voltage_offset: Annotated[float, "V"] = 0.0
+
+
+@dataclass(frozen=True)
+class Mains:
+    """What a healthy main grid keeps to."""
+
+    frequency: Annotated[float, "Hz", "Either side of nominal.", Gt(0)] = 0.5
+    voltage: Annotated[float, "%", "Either side of nominal.", Gt(0), Le(50)] = 10.0
+    rocof: Annotated[float, "Hz/s", "Its fastest change of frequency, smoothed over 0.5 s.", Gt(0)] = 1.0
+    trip_delay: Annotated[float, "s", "Outside these for so long, it is taken to be lost.", Ge(0)] = 0.2
+    reconnect_delay: Annotated[float, "s", "Inside them for so long, it is trusted again.", Ge(0)] = 300.0
+
+
+@dataclass
+class Supervisor:
+    """Detects islanding, closes the tie, sheds and restores load, black-starts, and recloses in synchronism."""
+
+    nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0
+    nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
+    loads: Annotated[dict[str, float], "W", "What each may draw; the first is shed first."] = field(
+        default_factory=dict
+    )
+    shedding: Shedding = field(default_factory=Shedding)
+    mains: Mains = field(default_factory=Mains)
+    grid_match: Synchronism = field(default_factory=Synchronism)
+    tie_match: Synchronism = field(default_factory=Synchronism)
+    restart_delay: Annotated[float, "s", "Dark before a black start, and the time that it gets.", Gt(0)] = 3.0
+    restart_soc: Annotated[float, "%", "The least that a black start needs.", Ge(0), Le(100)] = 10.0
+
+    def __post_init__(self) -> None:
+        if any(power < 0 for power in self.loads.values()):
+            raise ValueError("a load's power cannot be negative")
+        self._mode = Mode.ISLAND
+        self._across: Across | None = None
+        self._steering = Steering(self.nominal_voltage)
+        self._commanded = dict.fromkeys(_BREAKER_COMMANDS, math.inf)  # seconds ago
+        self.resume(SupervisorOutputs(supply=[True] * len(self.loads)))
+
+    def members(self, port: str) -> list[str]:
+        return list(self.loads)
+
+    def resume(self, outputs: SupervisorOutputs) -> None:
+        supplied = [present is None or bool(present) for present in outputs.supply]
+        self._shedder = Shedder(self.shedding, list(self.loads.values()), supplied)
+        self._lost, self._dead = Timer(self.mains.trip_delay), Timer(_DEAD_TIME)
+        self._restart = Timer(self.restart_delay)
+        self._grid_healthy_for = 0.0
+        self._recent = LowPass(_ROCOF_TIME)
+
+    def step(self, inputs: SupervisorInputs, dt: float) -> SupervisorOutputs:
+        outputs, self._across = SupervisorOutputs(), None
+        healthy = self._healthy(inputs.grid_frequency, inputs.grid_voltage)
+        self._grid_healthy_for = self._grid_healthy_for + dt if healthy else 0.0
+        grid_ready = healthy and inputs.use_grid and self._grid_healthy_for >= self.mains.reconnect_delay
+        dead = inputs.voltage < _DEAD * self.nominal_voltage
+        if self._dead(dead, dt) and self._mode < Mode.BLACKOUT:
+            self._mode, self._restart.held = Mode.BLACKOUT, None
+        if dead and self._mode >= Mode.BLACKOUT:
+            self._black_start(inputs, outputs, grid_ready, dt)
+        elif inputs.grid_closed >= 0.5 or (math.isnan(inputs.grid_closed) and self._mode is Mode.GRID):
+            self._stay_on_grid(inputs, outputs, dt)
+        elif not dead:
+            self._run_island(inputs, outputs, grid_ready, dt)
+        self._pulse(outputs, dt)
+        outputs.frequency_offset, outputs.voltage_offset = self._steering(self._across, dt)
+        outputs.mode, outputs.islanded = self._mode, self._mode is not Mode.GRID
+        outputs.supply, outputs.former_enable = self._shedder.supplied.copy(), self._mode is not Mode.BLACKOUT
+        return outputs
+
+    def _stay_on_grid(self, inputs: SupervisorInputs, outputs: SupervisorOutputs, dt: float) -> None:
+        if self._mode is not Mode.GRID:
+            self._mode, self._recent.value = Mode.GRID, None
+        rocof = abs(inputs.frequency - self._recent(inputs.frequency, dt)) / _ROCOF_TIME
+        lost = self._lost(rocof > self.mains.rocof or not self._healthy(inputs.frequency, inputs.voltage), dt)
+        outputs.grid_open = lost or not inputs.use_grid
+        # With both ends on the grid, the tie would be a second path round the grid's protection.
+        outputs.tie_open = inputs.tie_closed >= 0.5
+        self._shedder.on_grid(dt)
+
+    def _run_island(self, inputs: SupervisorInputs, outputs: SupervisorOutputs, grid_ready: bool, dt: float) -> None:
+        self._mode, self._lost.held = Mode.ISLAND, None
+        sag = self.nominal_frequency - inputs.frequency
+        self._shedder.islanded(sag, inputs.soc, inputs.storage_power, inputs.reserve, dt)
+        outputs.tie_open = inputs.tie_closed >= 0.5 and not inputs.use_tie
+        if grid_ready and inputs.grid_closed < 0.5:
+            across = self._approach(inputs, inputs.grid_frequency, inputs.grid_voltage, inputs.grid_angle)
+            outputs.grid_close = self.grid_match.matches(across)
+        elif inputs.use_tie and inputs.tie_closed < 0.5 and self._healthy(inputs.tie_frequency, inputs.tie_voltage):
+            across = self._approach(inputs, inputs.tie_frequency, inputs.tie_voltage, inputs.tie_angle)
+            outputs.tie_close = self.tie_match.matches(across)
+
+    def _approach(self, inputs: SupervisorInputs, frequency: float, voltage: float, angle: float) -> Across:
+        """Make the other side of a breaker the one to steer towards."""
+        self._mode = Mode.SYNCHRONISING
+        self._across = Across(frequency - inputs.frequency, (voltage - inputs.voltage) / self.nominal_voltage, angle)
+        return self._across
+
+    def _black_start(self, inputs: SupervisorInputs, outputs: SupervisorOutputs, grid_ready: bool, dt: float) -> None:
+        """Loads come off first. A start needs both breakers seen open, lest it feed a dead line that people work on."""
+        self._shedder.shed_all()
+        outputs.tie_open = inputs.tie_closed >= 0.5
+        outputs.grid_open = inputs.grid_closed >= 0.5 and not grid_ready
+        isolated = inputs.grid_closed < 0.5 and inputs.tie_closed < 0.5
+        if not self._restart(isolated, dt):
+            self._mode = self._mode if isolated else Mode.BLACKOUT
+        elif self._mode is Mode.STARTING:
+            self._mode = Mode.BLACKOUT
+        elif grid_ready:
+            outputs.grid_close = True
+        elif inputs.soc >= self.restart_soc:
+            self._mode = Mode.STARTING
+
+    def _healthy(self, frequency: float, voltage: float) -> bool:
+        return (
+            abs(frequency - self.nominal_frequency) <= self.mains.frequency
+            and abs(voltage / self.nominal_voltage - 1) <= self.mains.voltage / 100
+        )
+
+    def _pulse(self, outputs: SupervisorOutputs, dt: float) -> None:
+        """Each command lasts one step, since only its rising edge is sent."""
+        for command, ago in self._commanded.items():
+            fires = getattr(outputs, command) and ago > 0 and ago + dt >= _RETRY
+            self._commanded[command] = 0.0 if fires else ago + dt
+            setattr(outputs, command, fires)

@@ -1,0 +1,45 @@
+"""Volt-var after IEEE 1547-2018, with the defaults of its category B."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from annotated_types import Ge, Gt
+
+from controllers.grid.curve import check_curve, on_curve
+from controllers.grid.low_pass import LowPass
+
+
+@dataclass(slots=True)
+class VoltVarInputs:
+    voltage: Annotated[float, "V"]
+
+
+@dataclass(slots=True)
+class VoltVarOutputs:
+    reactive_power_ref: Annotated[float, "var"]
+
+
+@dataclass
+class VoltVar:
+    """Has a grid-following inverter deliver reactive power when the voltage is low, and absorb it when high."""
+
+    rating: Annotated[float, "VA", Gt(0)] = 10_000.0
+    nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
+    curve: Annotated[tuple[tuple[float, float], ...], "", "Voltage and reactive power, per unit."] = (
+        (0.92, 0.44),
+        (0.98, 0.0),
+        (1.02, 0.0),
+        (1.08, -0.44),
+    )
+    response_time: Annotated[float, "s", "To 90 % of a step.", Ge(0)] = 5.0
+
+    def __post_init__(self) -> None:
+        check_curve(self.curve)
+        self._response = LowPass.responding_in(self.response_time)
+
+    def resume(self, outputs: VoltVarOutputs) -> None:
+        self._response.value = outputs.reactive_power_ref
+
+    def step(self, inputs: VoltVarInputs, dt: float) -> VoltVarOutputs:
+        wanted = self.rating * on_curve(self.curve, inputs.voltage / self.nominal_voltage)
+        return VoltVarOutputs(self._response(wanted, dt))

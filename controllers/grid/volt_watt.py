@@ -1,0 +1,40 @@
+"""Volt-watt after IEEE 1547-2018."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from annotated_types import Ge, Gt
+
+from controllers.grid.curve import check_curve, on_curve
+from controllers.grid.low_pass import LowPass
+
+
+@dataclass(slots=True)
+class VoltWattInputs:
+    voltage: Annotated[float, "V"]
+
+
+@dataclass(slots=True)
+class VoltWattOutputs:
+    power_limit: Annotated[float, "W", "For the inverter, or for the input of `frequency_watt`."] = 0.0
+
+
+@dataclass
+class VoltWatt:
+    """Limits a grid-following inverter's power when the voltage is high."""
+
+    rating: Annotated[float, "W", Gt(0)] = 10_000.0
+    nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
+    curve: Annotated[tuple[tuple[float, float], ...], "", "Voltage and power, per unit."] = ((1.06, 1.0), (1.1, 0.0))
+    response_time: Annotated[float, "s", "To 90 % of a step.", Ge(0)] = 10.0
+
+    def __post_init__(self) -> None:
+        check_curve(self.curve)
+        self._response = LowPass.responding_in(self.response_time)
+
+    def resume(self, outputs: VoltWattOutputs) -> None:
+        self._response.value = outputs.power_limit
+
+    def step(self, inputs: VoltWattInputs, dt: float) -> VoltWattOutputs:
+        wanted = self.rating * on_curve(self.curve, inputs.voltage / self.nominal_voltage)
+        return VoltWattOutputs(self._response(wanted, dt))

@@ -1,0 +1,67 @@
+"""A fixed-speed wind turbine, whose squirrel-cage generator is coupled straight to the bus."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from annotated_types import Ge, Gt
+
+from simulators.components.grid.inverter import Follower
+from simulators.components.grid.unit import Surroundings
+
+_AIR_DENSITY = 1.225
+
+
+@dataclass(kw_only=True)
+class InductionTurbine(Follower):
+    """The generator is its steady equivalent circuit, with the magnetising branch at the terminals."""
+
+    radius: Annotated[float, "m", Gt(0)]
+    tip_speed: Annotated[float, "m/s", "At synchronous speed.", Gt(0)] = 65.0
+    cut_in: Annotated[float, "m/s", Ge(0)] = 4.0
+    cut_out: Annotated[float, "m/s", Gt(0)] = 25.0
+    inertia: Annotated[float, "s", "H, of rotor and generator.", Gt(0)] = 3.0
+    rotor_resistance: Annotated[float, "", "Per unit.", Gt(0)] = 0.02
+    leakage_reactance: Annotated[float, "", "Per unit.", Gt(0)] = 0.2
+    magnetising_reactance: Annotated[float, "", "Per unit.", Gt(0)] = 3.0
+    capacitors: Annotated[float, "var", Ge(0)] = 0.0
+
+    def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
+        super().connect(nominal_voltage, nominal_frequency)
+        self._speed, self._slip = 1.0, 0.0  # per unit; the slip is positive when generating
+
+    def advance(self, around: Surroundings, dt: float) -> None:
+        was_running = self.running
+        self.watch(dt)
+        self.running = self.running and max(self.cut_in, 0.1) < around.wind_speed < self.cut_out
+        if not self.running:
+            return
+        field = self.frequency / self.nominal_frequency or 1.0
+        squared = (abs(self.phasor) / self.nominal_voltage or 1.0) ** 2
+        if not was_running:
+            self._speed = field
+        resistance, reactance = self.rotor_resistance, self.leakage_reactance
+        # Stall or pitch holds the rotor to the rating.
+        torque = min(self._rotor_power(around.wind_speed) / self.rating, 1.0) / self._speed
+        if dt:
+            slip = self._speed / field - 1
+            stiffness = squared * resistance / (resistance**2 + (slip * reactance) ** 2) / field
+            # Implicit in the slip, whose time constant is short.
+            self._speed += dt * (torque - stiffness * slip) / (2 * self.inertia + dt * stiffness / field)
+        else:
+            self._speed = field * (1 + torque * resistance / squared)
+        self._slip = self._speed / field - 1
+        if abs(self._slip) > 2 * resistance / reactance:  # far past pull-out: overspeed protection
+            self.running, self._healthy_for = False, 0.0
+
+    def norton(self, voltage: complex) -> tuple[complex, complex]:
+        rotor = self._slip / complex(-self.rotor_resistance, self._slip * self.leakage_reactance)
+        shunt = 1j * (self.capacitors / self.rating - 1 / self.magnetising_reactance)
+        return 0j, (rotor + shunt) * self.rating / self.nominal_voltage**2
+
+    def _rotor_power(self, wind_speed: float) -> float:
+        """With the generic power coefficient that peaks at 0.48 at a tip-speed ratio of 8.1."""
+        ratio = self.tip_speed * self._speed / wind_speed
+        inverse = 1 / ratio - 0.035
+        coefficient = 0.5176 * (116 * inverse - 5) * math.exp(-21 * inverse) + 0.0068 * ratio
+        return max(0.0, coefficient) * _AIR_DENSITY / 2 * math.pi * self.radius**2 * wind_speed**3

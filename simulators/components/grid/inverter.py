@@ -1,0 +1,130 @@
+"""Grid-following (PQ) inverters, and the sources behind them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar
+
+from annotated_types import Ge, Gt, Le
+
+from simulators.components.grid.unit import Surroundings, Unit, injection
+from simulators.components.lag import lag
+from simulators.components.single_diode import Module
+
+
+@dataclass(kw_only=True)
+class Follower(Unit):
+    """Needs a live bus: it stops outside 50 to 120 % of the voltage and 94 to 104 % of the frequency."""
+
+    commands: ClassVar[tuple[str, ...]] = ("enable", "trip")
+
+    rating: Annotated[float, "VA", Gt(0)]
+    restart_delay: Annotated[float, "s", "On a healthy bus, before it starts again.", Ge(0)] = 5.0
+    trip: Annotated[bool, "", "A fault."] = False
+
+    def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
+        super().connect(nominal_voltage, nominal_frequency)
+        self._healthy_for = math.inf
+
+    def watch(self, dt: float) -> None:
+        """Start or stop."""
+        voltage, frequency = abs(self.phasor) / self.nominal_voltage, self.frequency / self.nominal_frequency
+        healthy = not dt or (0.5 < voltage < 1.2 and 0.94 < frequency < 1.04)
+        self._healthy_for = self._healthy_for + dt if healthy else 0.0
+        self.running = self.enable and healthy and not self.trip and self._healthy_for >= self.restart_delay
+
+
+@dataclass(kw_only=True)
+class Inverter(Follower):
+    """Delivers the power that it is told to, either way, from a source with no limit of its own."""
+
+    commands: ClassVar = (*Follower.commands, "power_ref", "reactive_power_ref")
+
+    power_ref: Annotated[float, "W"] = 0.0
+    reactive_power_ref: Annotated[float, "var"] = 0.0
+    response_time: Annotated[float, "s", "The inverter's time constant.", Ge(0)] = 0.05
+
+    def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
+        super().connect(nominal_voltage, nominal_frequency)
+        self._active = self._reactive = 0.0
+
+    def advance(self, around: Surroundings, dt: float) -> None:
+        self.watch(dt)
+        if not self.running:
+            self._active = self._reactive = 0.0
+            return
+        wanted = min(max(self.reactive_power_ref, -self.rating), self.rating)
+        self._reactive = lag(self._reactive, wanted, self.response_time, dt) if dt else wanted
+        self._active = self.produce(self._active, around, dt)
+
+    def produce(self, power: float, around: Surroundings, dt: float) -> float:
+        """The active power, `dt` after it was `power`."""
+        wanted = min(max(self.power_ref, -self.rating), self.rating)
+        return lag(power, wanted, self.response_time, dt) if dt else wanted
+
+    def norton(self, voltage: complex) -> tuple[complex, complex]:
+        return injection(complex(self._active, self._reactive), voltage, self.nominal_voltage, self.rating), 0j
+
+
+@dataclass(kw_only=True)
+class Microturbine(Inverter):
+    """A single-shaft micro-turbine, as the lag of its fuel system and its shaft."""
+
+    max_power: Annotated[float | None, "W", "By default the inverter's rating.", Gt(0)] = None
+    time_constant: Annotated[float, "s", Ge(0)] = 2.0
+    ramp: Annotated[float | None, "W/s", "The fastest rise.", Gt(0)] = None
+
+    def produce(self, power: float, around: Surroundings, dt: float) -> float:
+        wanted = min(max(self.power_ref, 0.0), self.max_power or self.rating)
+        if not dt:
+            return wanted
+        return min(lag(power, wanted, self.time_constant, dt), power + (self.ramp or math.inf) * dt)
+
+
+@dataclass(kw_only=True)
+class FuelCell(Microturbine):
+    """A solid-oxide fuel cell. Its current can lead the reformer's lagging fuel only up to a safe utilisation."""
+
+    time_constant: Annotated[float, "s", "Of the reformer.", Ge(0)] = 5.0
+    electrical_time: Annotated[float, "s", "Of the stack.", Ge(0)] = 0.8
+    utilisation: Annotated[float, "", "Of the fuel, when steady.", Gt(0), Le(1)] = 0.85
+    max_utilisation: Annotated[float, "", Gt(0), Le(1)] = 0.9
+
+    def __post_init__(self) -> None:
+        if self.max_utilisation < self.utilisation:
+            raise ValueError("max_utilisation cannot be below utilisation")
+        self._fuelled = 0.0
+
+    def produce(self, power: float, around: Surroundings, dt: float) -> float:
+        self._fuelled = super().produce(self._fuelled if power else 0.0, around, dt)
+        ceiling = self._fuelled * self.max_utilisation / self.utilisation
+        wanted = min(max(self.power_ref, 0.0), self.max_power or self.rating, ceiling)
+        return lag(power, wanted, self.electrical_time, dt) if dt else wanted
+
+
+@dataclass(kw_only=True)
+class PvArray(Inverter):
+    """Modules at their maximum power point, unless `power_ref` curtails them."""
+
+    signals: ClassVar = (*Inverter.signals, "available_power")
+
+    modules: Annotated[int, "", Ge(1)]
+    module: Module = field(default_factory=Module)
+    efficiency: Annotated[float, "", "From the modules to the bus.", Gt(0), Le(1)] = 0.95
+    power_ref: Annotated[float, "W", "A ceiling."] = math.inf
+
+    def __post_init__(self) -> None:
+        self.available_power = 0.0
+        self._weather = (0.0, 0.0)
+
+    def advance(self, around: Surroundings, dt: float) -> None:
+        if (weather := around[:2]) != self._weather:
+            self._weather = weather
+            cells = around.temperature + around.irradiance * (self.module.noct - 20) / 800
+            lit = around.irradiance > 1
+            peak = math.prod(self.module.diode(around.irradiance, cells).maximum_power_point()) if lit else 0.0
+            self.available_power = min(peak * self.modules * self.efficiency, self.rating)
+        super().advance(around, dt)
+
+    def produce(self, power: float, around: Surroundings, dt: float) -> float:
+        wanted = min(max(self.power_ref, 0.0), self.available_power)
+        return min(lag(power, wanted, self.response_time, dt), self.available_power) if dt else wanted

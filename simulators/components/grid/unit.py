@@ -1,0 +1,106 @@
+"""What a network asks of anything that is connected to a bus."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, NamedTuple
+
+from annotated_types import Gt
+
+
+class Surroundings(NamedTuple):
+    irradiance: float
+    temperature: float
+    wind_speed: float
+    hour: float
+
+
+@dataclass(kw_only=True)
+class Unit:
+    """The network sets its `commands`, calls `advance`, solves with `norton`, and stores the result in it."""
+
+    commands: ClassVar[tuple[str, ...]] = ("enable",)
+    signals: ClassVar[tuple[str, ...]] = ("power", "reactive_power", "voltage", "frequency", "running")
+    sign: ClassVar[float] = 1.0
+    """-1 where consuming counts as positive."""
+
+    bus: str
+    enable: bool = True
+
+    def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
+        """Once, before the first step."""
+        self.nominal_voltage, self.nominal_frequency = nominal_voltage, nominal_frequency
+        self.running = False
+        self.phasor = 0j
+        """Its bus's voltage."""
+        self.frequency = 0.0
+        self.delivered = 0j
+        """Complex power."""
+
+    def advance(self, around: Surroundings, dt: float) -> None:
+        """Move its state on from the last solution. With `dt = 0`, take up the steady state of its commands."""
+        raise NotImplementedError
+
+    def norton(self, voltage: complex) -> tuple[complex, complex]:
+        """While running, near this voltage: a current source, and the admittance across it."""
+        raise NotImplementedError
+
+    @property
+    def power(self) -> float:
+        return self.sign * self.delivered.real + 0.0
+
+    @property
+    def reactive_power(self) -> float:
+        return self.sign * self.delivered.imag + 0.0
+
+    @property
+    def voltage(self) -> float:
+        return abs(self.phasor)
+
+
+@dataclass(kw_only=True)
+class Former(Unit):
+    """A voltage behind an impedance, with an angle of its own.
+
+    In a steady solution there are no angles to integrate: an island's formers of the highest `rank` lead, and the rest
+    follow, delivering their set-points.
+    """
+
+    rank: ClassVar[int]
+
+    rating: Annotated[float, "VA", Gt(0)]
+    resistance: Annotated[float, "", "Per unit.", Gt(0)] = 0.02
+    reactance: Annotated[float, "", "Per unit.", Gt(0)] = 0.15
+
+    def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
+        super().connect(nominal_voltage, nominal_frequency)
+        self.admittance = self.rating / nominal_voltage**2 / complex(self.resistance, self.reactance)
+        self.emf, self.angle, self.own_frequency = nominal_voltage, 0.0, nominal_frequency
+        self.steady = True
+        self.follows = False
+        self.setpoint = 0j
+
+    def norton(self, voltage: complex) -> tuple[complex, complex]:
+        if self.follows:
+            return injection(self.setpoint, voltage, self.nominal_voltage, self.rating), 0j
+        return cmath.rect(self.emf, self.angle) * self.admittance, self.admittance
+
+    def turn(self, dt: float) -> None:
+        """Angles are in a frame that turns at the nominal frequency."""
+        self.angle += math.tau * (self.own_frequency - self.nominal_frequency) * dt
+
+    def align(self) -> None:
+        """Take the voltage and angle at which it would deliver what it does now."""
+        if self.phasor:
+            current = (self.delivered / self.phasor).conjugate()
+            self.emf, self.angle = cmath.polar(self.phasor + current / self.admittance)
+            self.own_frequency = self.frequency
+
+
+def injection(power: complex, voltage: complex, nominal_voltage: float, rating: float) -> complex:
+    """The current that delivers a power, up to 1.1 times the rated current."""
+    if not (voltage and power):
+        return 0j
+    current = (power / voltage).conjugate()
+    excess = abs(current) * nominal_voltage / (1.1 * rating)
+    return current / excess if excess > 1 else current

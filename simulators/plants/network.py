@@ -1,0 +1,176 @@
+"""A balanced three-phase network of buses, lines, breakers and units, as phasors."""
+
+import difflib
+import math
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
+from typing import Annotated
+
+from annotated_types import Gt
+
+from simulators.components.grid.branch import Breaker, Bus, Line
+from simulators.components.grid.induction_turbine import InductionTurbine
+from simulators.components.grid.inverter import FuelCell, Inverter, Microturbine, PvArray
+from simulators.components.grid.island import Island, find_islands
+from simulators.components.grid.load import Load
+from simulators.components.grid.main_grid import MainGrid
+from simulators.components.grid.storage import Storage
+from simulators.components.grid.synchronous import Diesel, Hydro, Stirling
+from simulators.components.grid.unit import Former, Surroundings, Unit
+
+MAX_BUSES = 200
+_LONGEST_STEP = 0.02  # for machines' swings; a longer period is divided
+
+
+@dataclass(slots=True)
+class NetworkInputs:
+    """A member's input that is not wired keeps the value of its key of the same name."""
+
+    irradiance: Annotated[float, "W/m²"] = 0.0
+    ambient_temperature: Annotated[float, "°C"] = 25.0
+    wind_speed: Annotated[float, "m/s"] = 0.0
+    enable: Annotated[list[float], ""] = field(default_factory=list)
+    trip: Annotated[list[float], "", "A fault, or protection at work."] = field(default_factory=list)
+    open: Annotated[list[float], ""] = field(default_factory=list)
+    close: Annotated[list[float], ""] = field(default_factory=list)
+    demand: Annotated[list[float], "W"] = field(default_factory=list)
+    power_ref: Annotated[list[float], "W"] = field(default_factory=list)
+    reactive_power_ref: Annotated[list[float], "var"] = field(default_factory=list)
+    frequency_ref: Annotated[list[float], "Hz"] = field(default_factory=list)
+    voltage_ref: Annotated[list[float], "V"] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class NetworkSignals:
+    losses: Annotated[float, "W", "In lines and breakers."]
+    imbalance: Annotated[float, "W", "Generation less load and losses: only rounding."]
+    live_islands: int
+    power: Annotated[list[float], "W"]
+    reactive_power: Annotated[list[float], "var"]
+    voltage: Annotated[list[float], "V", "Line to line."]
+    frequency: Annotated[list[float], "Hz", "0 when dark."]
+    angle: Annotated[list[float], "°"]
+    running: list[bool]
+    closed: list[bool]
+    far_voltage: Annotated[list[float], "V"]
+    far_frequency: Annotated[list[float], "Hz"]
+    soc: Annotated[list[float], "%"]
+    available_power: Annotated[list[float], "W"]
+
+
+_COMMANDS = [port.name for port in fields(NetworkInputs)][3:]
+_SIGNALS = [port.name for port in fields(NetworkSignals)][3:]
+_SWITCHES = ("enable", "trip", "open", "close")
+
+
+@dataclass
+class Network:
+    """A three-phase network, in which each grid-forming unit has its own angle and islands come and go."""
+
+    buses: list[str]
+    nominal_voltage: Annotated[float, "V", "Line to line.", Gt(0)] = 400.0
+    nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0
+    steady_from: Annotated[float, "s", "From this period up, each step is a steady power flow.", Gt(0)] = 1.0
+    lines: dict[str, Line] = field(default_factory=dict)
+    breakers: dict[str, Breaker] = field(default_factory=dict)
+    grids: dict[str, MainGrid] = field(default_factory=dict)
+    storage: dict[str, Storage] = field(default_factory=dict)
+    diesels: dict[str, Diesel] = field(default_factory=dict)
+    stirlings: dict[str, Stirling] = field(default_factory=dict)
+    hydro: dict[str, Hydro] = field(default_factory=dict)
+    inverters: dict[str, Inverter] = field(default_factory=dict)
+    microturbines: dict[str, Microturbine] = field(default_factory=dict)
+    fuel_cells: dict[str, FuelCell] = field(default_factory=dict)
+    pv: dict[str, PvArray] = field(default_factory=dict)
+    wind: dict[str, InductionTurbine] = field(default_factory=dict)
+    loads: dict[str, Load] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._parts = self._named_parts()
+        self._buses = {name: part for name, part in self._parts.items() if isinstance(part, Bus)}
+        self._lines = [part for part in self._parts.values() if isinstance(part, Line)]
+        self._units = [part for part in self._parts.values() if isinstance(part, Unit)]
+        self._formers = [unit for unit in self._units if isinstance(unit, Former)]
+        for name, part in self._parts.items():
+            if isinstance(part, Line):
+                part.near, part.far = self._bus(name, part.from_), self._bus(name, part.to)
+            elif isinstance(part, Unit):
+                self._bus(name, part.bus)
+                part.connect(self.nominal_voltage, self.nominal_frequency)
+        if not self._formers:
+            raise ValueError("nothing can form the grid; add one of grids, storage, diesels, stirlings or hydro")
+        wired = {port: [self._parts[name] for name in self.members(port)] for port in (*_COMMANDS, *_SIGNALS)}
+        self._commanded = [(port, [(part, getattr(part, port)) for part in wired[port]]) for port in _COMMANDS]
+        self._measured = [(attrgetter(port), wired[port]) for port in _SIGNALS]
+        self._islands: list[Island] = []
+        self._topology: object = None
+        self._steady, self._hour = False, 0.0
+
+    def members(self, port: str) -> list[str]:
+        return [name for name, part in self._parts.items() if port in part.commands or port in part.signals]
+
+    def configure(self, period: float, start: int, utc_offset: float, notices: list[str]) -> None:
+        self._hour = (start / 3.6e12 + utc_offset) % 24
+        self._steady = period >= self.steady_from
+        if self._steady:
+            notices.append(f"at a step of {period:g} s the network is a steady power flow, with no swings")
+
+    def step(self, inputs: NetworkInputs, dt: float) -> NetworkSignals:
+        self._command(inputs)
+        if not self._islands:
+            self._advance(inputs, 0.0)
+        steps = bool(dt) if self._steady else math.ceil(dt / _LONGEST_STEP - 1e-9)
+        for _ in range(steps):
+            self._advance(inputs, dt / steps)
+        losses = sum(line.loss for line in self._lines)
+        return NetworkSignals(
+            losses,
+            sum(unit.delivered.real for unit in self._units) - losses,
+            sum(bool(island.leaders) for island in self._islands),
+            *[list(map(read, parts)) for read, parts in self._measured],
+        )
+
+    def _command(self, inputs: NetworkInputs) -> None:
+        for port, parts in self._commanded:
+            switch = port in _SWITCHES
+            for (part, resting), value in zip(parts, getattr(inputs, port), strict=False):
+                setattr(part, port, resting if value != value else value >= 0.5 if switch else value)
+
+    def _advance(self, inputs: NetworkInputs, dt: float) -> None:
+        """The first step is always a steady one, from which the formers take their angles."""
+        self._hour = (self._hour + dt / 3600) % 24
+        around = Surroundings(inputs.irradiance, inputs.ambient_temperature, inputs.wind_speed, self._hour)
+        steady = self._steady or not dt
+        for former in self._formers:
+            former.steady = steady
+        for breaker in self.breakers.values():
+            breaker.advance(dt)
+        for unit in self._units:
+            unit.advance(around, dt)
+        topology = steady, [former.running for former in self._formers], [b.closed for b in self.breakers.values()]
+        if topology != self._topology:
+            self._topology = topology
+            self._islands = list(find_islands(self._buses, self._lines, self._units, steady=steady))
+        for island in self._islands:
+            island.solve(dt)
+        if not dt:
+            for former in self._formers:
+                if former.running:
+                    former.align()
+
+    def _named_parts(self) -> dict[str, Bus | Line | Unit]:
+        if len(self.buses) > MAX_BUSES:
+            raise ValueError(f"{len(self.buses)} buses are more than the limit of {MAX_BUSES}")
+        tables = [table for declared in fields(self) if isinstance(table := getattr(self, declared.name), dict)]
+        parts: dict[str, Bus | Line | Unit] = {}
+        for name, part in [*((name, Bus()) for name in self.buses), *(item for t in tables for item in t.items())]:
+            if parts.setdefault(name, part) is not part:
+                raise ValueError(f'"{name}" names two things; each bus, line, breaker and unit needs its own name')
+        return parts
+
+    def _bus(self, user: str, name: str) -> Bus:
+        if name not in self._buses:
+            near = difflib.get_close_matches(name, self.buses, 1)
+            fix = f'did you mean "{near[0]}"?' if near else "add it to buses"
+            raise ValueError(f'{user} is on the unknown bus "{name}"; {fix}')
+        return self._buses[name]

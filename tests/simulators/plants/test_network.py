@@ -1,0 +1,164 @@
+import math
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from daq.rig.mistakes import Mistake
+from daq.rig.parameters import build
+from simulators.plants.network import Network, NetworkInputs
+from tests.grid_oracles import power_flow_differences, random_network
+
+STORE = {"bus": "a", "rating": 50e3, "capacity": 1000}
+GRID = {"grids": {"grid": {"bus": "a", "rating": 1e8}}}
+PLAIN = {"bus": "a", "power_factor": 1, "voltage_exponent": 0, "frequency_damping": 0}
+
+
+class Bench:
+    def __init__(self, period=0.01, **table):
+        self.network, self.period = build(Network, {"buses": ["a"]} | table, ()), period
+        self.network.configure(period, 0, 0, [])
+        self.network.step(NetworkInputs(), 0.0)
+
+    def run(self, seconds, weather=(), **commands):
+        """Holds commands, such as `load_demand=5`, and gives each signal as an array."""
+        network, inputs, found = self.network, NetworkInputs(*weather), defaultdict(list)
+        for port in NetworkInputs.__slots__[3:]:
+            setattr(inputs, port, [commands.pop(f"{name}_{port}", math.nan) for name in network.members(port)])
+        assert not commands
+        steps = [network.step(inputs, self.period) for _ in range(round(seconds / self.period))]
+        for port in type(steps[0]).__slots__:
+            values = np.array([getattr(step, port) for step in steps])
+            names = [f"{name}_{port}" for name in network.members(port)] if values.ndim == 2 else None
+            found |= {port: values} if names is None else dict(zip(names, values.T, strict=True))
+        return dict(found)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_steady_voltages_and_flows_agree_with_pandapower(seed):
+    volts, degrees, watts = power_flow_differences(random_network(seed))
+    assert volts < 0.001 and degrees < 0.001 and watts < 1
+
+
+@pytest.mark.parametrize("period", [0.01, 0.25, 10])
+def test_power_balances_through_random_switching_overload_and_collapse(period):
+    table = random_network(1, 6)
+    table["storage"] = {"store": STORE | {"bus": "b3"}}
+    table["diesels"] = {"diesel": {"bus": "b4", "rating": 40e3, "start_time": 0}}
+    table["wind"] = {"wind": {"bus": "b5", "rating": 15e3, "radius": 4, "restart_delay": 0}}
+    table["breakers"] |= {name: table["lines"].pop(name) for name in list(table["lines"])[1:]}
+    bench, random, islands = Bench(period, **table), np.random.default_rng(0), set()
+    for _ in range(80):
+        commands = {f"{name}_{random.choice(['open', 'close'])}": 1 for name in table["breakers"]}
+        commands |= {f"{name}_enable": random.random() < 0.6 for name in ("grid", "store", "diesel")}
+        commands |= {"load3_demand": random.choice([0, 1e4, 1e5, 1e7]), "store_frequency_ref": random.uniform(49, 51)}
+        found = bench.run(max(0.2, 2 * period), (0, 20, random.uniform(0, 30)), **commands)
+        assert np.abs(found["imbalance"]).max() < 1e-3
+        assert all(np.isfinite(values).all() for values in found.values())
+        islands |= set(found["live_islands"])
+    assert {0, 1, 2} <= islands
+
+
+def test_an_island_with_only_followers_goes_dark_and_they_wait_to_return():
+    source = {"bus": "b", "rating": 1e4, "power_ref": 5000, "restart_delay": 1}
+    bench = Bench(buses=["a", "b"], **GRID, breakers={"pcc": {"from": "a", "to": "b"}}, inverters={"pq": source})
+    dark = bench.run(0.1, pcc_open=1)
+    assert not (dark["b_voltage"].any() or dark["b_frequency"].any() or dark["pq_power"].any())
+    assert bench.run(2, pcc_close=1)["pq_power"][[90, -1]] == pytest.approx([0, 5000], abs=1)
+
+
+def test_a_store_gives_its_energy_less_its_losses_and_stays_off_when_empty():
+    bench = Bench(storage={"store": STORE | {"capacity": 20}}, loads={"load": PLAIN | {"demand": 1e4}})
+    found = bench.run(8)
+    assert found["store_power"].sum() * 0.01 / 3600 == pytest.approx(20 * 0.8 * 0.95, rel=0.005)
+    assert found["a_voltage"][-1] == 0
+
+
+def test_an_overloaded_inverter_holds_its_current_then_trips_until_it_is_reset():
+    bench = Bench(storage={"store": STORE}, loads={"load": PLAIN | {"voltage_exponent": 2}})
+    found = bench.run(1.9, load_demand=150e3)
+    assert found["store_power"][-1] / found["a_voltage"][-1] == pytest.approx(1.5 * 50e3 / 400, rel=1e-3)
+    assert not bench.run(0.2, load_demand=150e3)["store_running"][-1]
+    assert not bench.run(1)["store_running"].any()
+    bench.run(0.01, store_enable=0)
+    assert bench.run(0.01)["a_voltage"][-1] == pytest.approx(400)
+
+
+def test_a_load_follows_its_exponents_and_damping():
+    load = {"bus": "a", "demand": 1e4, "power_factor": 0.8, "voltage_exponent": 1.5, "frequency_damping": 2}
+    found = Bench(**GRID, loads={"load": load}).run(0.1, grid_voltage_ref=360, grid_frequency_ref=49)
+    assert found["load_power"][-1] == pytest.approx(1e4 * 0.9**1.5 * 0.96, rel=1e-3)
+    assert found["load_reactive_power"][-1] == pytest.approx(7500 * 0.81, rel=1e-3)
+
+
+@pytest.mark.parametrize("period", [0.01, 10])
+def test_a_diesel_settles_on_its_governors_line(period):
+    bench = Bench(period, diesels={"set": {"bus": "a", "rating": 50e3}}, loads={"load": PLAIN})
+    found = bench.run(30, load_demand=10_000)
+    assert found["a_frequency"][-1] == pytest.approx(50 * (1 - 0.04 * 10 / 40), abs=1e-3)
+    assert found["a_voltage"][-1] == pytest.approx(400, abs=1)
+    assert not bench.run(30, load_demand=60_000)["set_running"][-1]
+
+
+def test_a_diesels_frequency_first_falls_as_its_inertia_says():
+    bench = Bench(0.001, diesels={"set": {"bus": "a", "rating": 50e3, "inertia": 2}}, loads={"load": PLAIN})
+    frequency = bench.run(0.01, load_demand=10_000)["a_frequency"]
+    assert (frequency[5] - frequency[4]) / 0.001 == pytest.approx(-0.2 * 50 / 4, rel=0.02)
+
+
+def test_a_machine_swings_against_the_grid_at_its_natural_frequency():
+    machine = {"bus": "a", "rating": 50e3, "inertia": 3, "damping": 0, "droop": 100, "resistance": 0.001}
+    bench = Bench(0.002, **GRID, diesels={"set": machine})
+    power = bench.run(4, grid_frequency_ref=50.01)["set_power"]
+    crossings = np.flatnonzero(np.diff(power > 0))
+    assert math.pi / (np.diff(crossings).mean() * 0.002) == pytest.approx(math.sqrt(314.16 / 0.25 / 6), rel=0.02)
+
+
+def test_a_hydro_set_first_answers_the_wrong_way_and_is_limited_by_its_water():
+    turbine = {"bus": "a", "rating": 50e3, "head": 5, "flow": 1.5, "efficiency": 0.51, "power_ref": 2e4}
+    power = Bench(0.02, **GRID, hydro={"set": turbine}).run(40, set_power_ref=1e5)["set_power"]
+    assert power[:25].min() < 19_500
+    assert power[-1] == pytest.approx(9810 * 5 * 1.5 * 0.51, rel=0.002)
+
+
+def test_a_fuel_cell_is_slower_up_than_down_and_a_microturbine_has_its_lag():
+    source = {"bus": "a", "rating": 3e4, "power_ref": 1e4}
+    bench = Bench(0.02, **GRID, fuel_cells={"cell": source}, microturbines={"turbine": source})
+    up = bench.run(40, cell_power_ref=2e4, turbine_power_ref=2e4)
+    assert up["turbine_power"][99] == pytest.approx(2e4 - 1e4 / math.e, rel=1e-3)
+    assert up["cell_power"][99] < 14_000 and up["cell_power"][-1] == pytest.approx(2e4, rel=1e-3)
+    assert bench.run(2)["cell_power"][-1] < 11_000
+
+
+@pytest.mark.parametrize("period", [0.02, 10])
+def test_an_induction_turbine_takes_its_rotors_power_and_draws_reactive_power(period):
+    bench = Bench(period, **GRID, wind={"wind": {"bus": "a", "rating": 15e3, "radius": 4, "tip_speed": 64}})
+    found = bench.run(max(5, 20 * period), (0, 20, 8))
+    assert found["wind_power"][-1] == pytest.approx(0.48 * 1.225 / 2 * math.pi * 16 * 8**3, rel=0.02)
+    assert found["wind_reactive_power"][-1] < -5000
+    assert bench.run(10, (0, 20, 2))["wind_power"][-1] == 0
+
+
+def test_pv_gives_its_datasheet_power_unless_it_is_curtailed():
+    bench = Bench(**GRID, pv={"pv": {"bus": "a", "rating": 1e4, "modules": 100, "efficiency": 1}})
+    standard = (1000, 25 - 1000 * 27 / 800)
+    assert bench.run(1, standard)["pv_power"][-1] == pytest.approx(100 * 17.3 * 4.6, rel=1e-3)
+    assert bench.run(1, standard, pv_power_ref=3000)["pv_power"][-1] == pytest.approx(3000, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ({}, "nothing can form the grid"),
+        (GRID | {"loads": {"load": {"bus": "aa"}}}, 'load is on the unknown bus "aa"; did you mean "a"'),
+        (GRID | {"loads": {"grid": {"bus": "a"}}}, '"grid" names two things'),
+        (GRID | {"loads": {"load": {"bus": "a", "hourly": [1, 2]}}}, "24 values"),
+        (GRID | {"breakers": {"loop": {"from": "a", "to": "a"}}}, "the same bus"),
+        (GRID | {"breakers": {"bar": {"from": "a", "to": "b", "resistance": 0}}}, "needs some resistance"),
+        (GRID | {"buses": [f"b{n}" for n in range(201)]}, "limit of 200"),
+    ],
+)
+def test_a_bad_network_is_refused_with_its_cause(table, cause):
+    with pytest.raises(Mistake) as raised:
+        Bench(**table)
+    assert cause in raised.value.found[0][1]
