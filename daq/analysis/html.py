@@ -34,6 +34,7 @@ class Section:
     facts: Sequence[Fact] = ()
     tables: Sequence[Grid] = ()
     figures: Sequence[Figure] = ()
+    listing: str = ""  # shown as it is, on the page only
 
 
 @dataclass

@@ -28,17 +28,20 @@ def aligned(table: DataTable, groups: Sequence[Group]) -> DataTable:
     return replace(table, times=base, columns=columns)
 
 
-def by_owner(table: DataTable) -> list[Group]:
-    """The owners in one of Wattrig's exports, each with the rows in which it has a value."""
+def with_common_rows(table: DataTable) -> DataTable:
+    """One of Wattrig's exports, aligned unless some owner has every row already."""
     owners: dict[str, list[Series]] = {}
     for series in table.columns.values():
         if "." in series.stem:
             owners.setdefault(series.name.partition(".")[0], []).append(series)
-    groups = []
-    for columns in owners.values():
-        rows = np.any([np.isfinite(series.values) for series in columns], axis=0)
-        groups.append((table.clock()[rows], [series._replace(values=series.values[rows]) for series in columns]))
-    return groups
+    scanned = [np.any([np.isfinite(series.values) for series in columns], axis=0) for columns in owners.values()]
+    if table.times is None or len(scanned) < 2 or not np.any(scanned) or any(rows.all() for rows in scanned):
+        return table
+    groups = [
+        (table.times[rows], [series._replace(values=series.values[rows]) for series in columns])
+        for rows, columns in zip(scanned, owners.values(), strict=True)
+    ]
+    return aligned(table, groups)
 
 
 def _nearest(times: Times, wanted: Times) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Reads a table's rows into columns, a chunk at a time, so that memory holds numbers and not text."""
 
 import re
+from array import array
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -21,6 +22,7 @@ class Body:
 
     def __init__(self, origin: str, header: Row, width: int, stamps: Sequence[int], decimal: str | None) -> None:
         self.numbers = {place: NumberColumn(decimal) for place in range(width) if place not in stamps}
+        self.lines = array("q")  # of each row
         self.simulated = False
         self.summaries: list[int] = []  # the rows that are labelled as totals or means
         self.short_end = 0  # the number of cells in the last row, if it lacks some
@@ -29,9 +31,7 @@ class Body:
         self._origin, self._width = origin, width
         self._header = [squeeze(cell) for cell in header]
         self._key = next(((place, cell) for place, cell in enumerate(header[:width]) if kind(cell) == "text"), None)
-        self._stamps = {place: [np.empty(0, FIELDS)] for place in stamps}
-        self._lines = [np.empty(0, np.int64)]
-        self._count = 0
+        self._stamps = {place: bytearray() for place in stamps}
 
     def read(self, rows: Iterator[Numbered], separator: str, least: int) -> None:
         self._least = least
@@ -44,21 +44,17 @@ class Body:
             self._check_headers(chunk, columns)
             for place, column in self.numbers.items():
                 column.add(columns[place])
-            for place, parts in self._stamps.items():
-                parts.append(read_stamps(columns[place]))
+            for place, packed in self._stamps.items():
+                packed += read_stamps(columns[place]).tobytes()
             if 0 in self.numbers:
                 labels = [row for row, cell in enumerate(columns[0]) if cell > "9" and _SUMMARY.fullmatch(cell)]
-                self.summaries += [self._count + row for row in labels]
+                self.summaries += [len(self.lines) + row for row in labels]
             if "source" in self._header[: self._width]:
                 self.simulated |= "sim" in columns[self._header.index("source")]
-            self._lines.append(np.array(lines))
-            self._count += len(lines)
+            self.lines.extend(lines)
 
     def stamps(self) -> dict[int, np.ndarray]:
-        return {place: np.concatenate(parts) for place, parts in self._stamps.items()}
-
-    def lines(self) -> np.ndarray:
-        return np.concatenate(self._lines)
+        return {place: np.frombuffer(packed, FIELDS) for place, packed in self._stamps.items()}
 
     def _fit(self, line: int, row: Row) -> Row:
         first = row[0].strip() if row else ""

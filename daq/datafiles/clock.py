@@ -55,6 +55,7 @@ class Readings:
     by_order: dict[str, Times]  # under each order of day and month that the dates allow; NEVER where unreadable
     offsets: Times | None = None  # minutes, where rows state their zone
     dated: bool = True
+    hours_from_one: bool = False  # 1 to 24, or 1 to 8760
     notice: str = ""
 
 
@@ -130,6 +131,7 @@ def read_clock(clock: Clock, texts: Mapping[int, np.ndarray], numbers: Mapping[i
         readings.offsets = fields["offset"].astype(np.int64)
     elif readings and readings.dated and "hour" in parts:
         of_day = _time_of_day(parts)
+        readings.hours_from_one = "minute" not in parts and 24 in parts["hour"] and not (parts["hour"] < 1).any()
     else:
         return readings
     for order, days in readings.by_order.items():
@@ -161,7 +163,8 @@ def _from_calendar(parts: Mapping[str, Floats]) -> Readings:
 def _time_of_day(parts: Mapping[str, Floats]) -> Times:
     hour = parts["hour"]
     seconds = hour * 3600 + parts.get("minute", 0) * 60 + parts.get("second", 0)
-    highest = np.nanmax(hour, initial=0)
+    present = np.sort(hour[np.isfinite(hour)])
+    highest = present[len(present) * 9 // 10 - (len(present) > 3)] if present.size else 0  # but for a stray row
     if "minute" not in parts and highest > 48:  # 1330 or 133000
         digits = hour if highest > 2400 else hour * 100
         seconds = np.where(
@@ -190,7 +193,8 @@ def _from_counter(values: Floats, unit: str) -> Readings | None:
             times = _scaled(np.where(values * scale > 3e17, values, np.nan), scale, 1000)
             return Readings({"": times}, np.zeros(len(values), np.int64))
     if unit in _UNITS:
-        return Readings({"": _scaled(values, _UNITS[unit])}, dated=False)
+        from_one = unit == "h" and len(present) % 24 == 0 and np.array_equal(present, np.arange(len(present)) + 1)
+        return Readings({"": _scaled(values, _UNITS[unit])}, dated=False, hours_from_one=from_one)
     if not unit and 20_000 < lowest <= middle < 70_000:
         # A spreadsheet shows few digits of a day, so times that are near a whole second are taken to be on it.
         days = np.where((values > 0) & (values < 100_000), values - _SPREADSHEET_DAYS, np.nan)

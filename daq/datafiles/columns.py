@@ -15,7 +15,7 @@ from daq.datafiles.table import DataTable, Series
 from daq.datafiles.timing import Quote
 from daq.errors import suggest
 
-_OVERLOAD = 9.9e37  # SCPI instruments' infinity; their NaN is 9.91e37
+_GENERAL = (Dialect.format, "XLSX")
 _COMMON_CODES = (-999, -999.9, -999.99, -6999, -7999, -9900, -9999, -9999.9, -9999.99, -99999, -999999)
 
 
@@ -64,22 +64,25 @@ def place_of(table: DataTable, names: Sequence[str], name: str) -> int:
 
 def settle_decimals(table: DataTable, body: Body, names: Sequence[str], separator: str, quote: Quote) -> None:
     """Decide whether 1,234 and 1.234 are thousands: by the column's other numbers, or else by the file's."""
-    in_file = {mark for column in body.numbers.values() if column.is_numeric() for mark in column.proven}
-    for place, column in body.numbers.items():
-        for mark in column.doubts if column.is_numeric() else ():
+    numeric = {place: column for place, column in body.numbers.items() if column.is_numeric()}
+    in_file = {mark for column in numeric.values() for mark in column.proven}
+    for place, column in numeric.items():
+        decimals = column.proven or (in_file if len(in_file) == 1 else set())
+        for mark in column.doubts:
             values, rows = column.values(), column.doubtful_rows(mark)
-            decimals = column.proven or in_file
-            if not decimals and len(rows):
-                # A point is decimal unless the file hints at a country where it is not, or 987 stands beside 1.234.
+            if decimals and mark not in decimals:
+                values[rows] = np.round(values[rows] * 1000)
+            elif not decimals and len(rows):
+                # No instrument groups thousands. Elsewhere a point is decimal unless the file hints at a country
+                # where it is not, or 987 stands beside 1.234.
                 hundreds = np.count_nonzero(np.abs(values) >= 100) > np.count_nonzero(np.abs(values[rows]) >= 100)
-                if mark == "," or separator == ";" or (hundreds and separator != ","):
+                foreign = (mark == "," or separator == ";") and (table.format in _GENERAL or bool(in_file))
+                if foreign or (hundreds and separator != ","):
                     ways = " or ".join(table.spell("decimal", name) for name in ("point", "comma"))
                     raise table.error(
                         f'cannot tell whether "{mark}" in "{names[place]}" marks decimals or thousands;'
                         f" give the decimal mark with {ways}. See {quote(rows[0])}"
                     )
-            elif mark not in decimals:
-                values[rows] = np.round(values[rows] * 1000)
 
 
 def make_columns(
@@ -106,7 +109,7 @@ def make_columns(
         if len(texts):
             table.notice(f'"{name}" has text in {len(texts)} of its cells, read as gaps, from {quote(texts[0])}')
         codes = [*table.options.missing, *dialect.missing, *dialect.missing_by_name.get(name, ())]
-        values[np.isin(values, codes) | (np.abs(values) >= _OVERLOAD)] = np.nan
+        values[np.isin(values, codes)] = np.nan
         _blank_common_code(table, name, values)
         columns[name] = Series(name, "".join(found), values)
     for name, parts in dialect.totals.items():

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 from daq.datafiles.layout import Numbered, Row
 from daq.datafiles.numbers import read_number
@@ -69,4 +70,7 @@ def stated_place(text: str) -> Place | None:
 
 def find_row(head: Head, pattern: str) -> Numbered | None:
     """The first row whose cells, joined by commas, start with the pattern."""
-    return next((row for row in head[:300] if re.match(pattern, ",".join(row[1]), re.IGNORECASE)), None)
+    starts = (normalize("NFKC", ",".join(row[:40])) for _, row in head[:300])
+    return next(
+        (row for row, start in zip(head, starts, strict=False) if re.match(pattern, start, re.IGNORECASE)), None
+    )

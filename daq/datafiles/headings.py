@@ -93,7 +93,11 @@ def split_heading(heading: str) -> tuple[str, str]:
         return (match[1] + match[3]).strip() or heading, spelled(match[2])
     match = _ENDINGS.fullmatch(heading)
     # In G(h), h is the horizontal plane.
-    if match and not re.fullmatch(r"\w+\([hdi]\)", heading) and (unit := known_unit(match[2] or match[3] or "?")):
+    if (
+        match
+        and not re.fullmatch(r"\w{1,3}\([hdin]\)", heading.lower())
+        and (unit := known_unit(match[2] or match[3] or "?"))
+    ):
         return match[1], unit
     if match := _UNIT_WORD.search(heading):
         return heading, spelled(match[match.lastindex or 0])

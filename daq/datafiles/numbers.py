@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from daq.datafiles.blocks import Floats
 from daq.datafiles.headings import known_unit
 
+_OVERLOAD = 9.9e37  # SCPI instruments' infinity; their NaN is 9.91e37
 _BLANK = re.compile(r"|[-–—?*./]+|[+-]?(?:nan|inf|infinity|∞)|n[/.]?a\.?|null|none|missing|mm|nodata|#[\w/]+[!?]?")
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _NUMBER = re.compile(
@@ -57,7 +58,7 @@ class NumberColumn:
         self.doubts: dict[str, list[NDArray[np.intp]]] = {}  # for each other mark, the rows like 1,234
         self.units: set[str] = set()
         self._settled = decimal is not None
-        self._values: list[Floats] = []
+        self._packed = bytearray()  # grows in place, where a list of arrays would need a copy
         self._text_rows: list[NDArray[np.intp]] = []
         self._count = 0
 
@@ -76,7 +77,7 @@ class NumberColumn:
             values = np.array([cell or "nan" for cell in plain] if "" in plain else plain, np.float64)
         except ValueError:
             values = self._read_slowly(cells)
-        self._values.append(values)
+        self._packed += np.where(np.abs(values) >= _OVERLOAD, np.nan, values).tobytes()
         self._count += len(cells)
 
     def _read_slowly(self, cells: Sequence[str]) -> Floats:
@@ -96,11 +97,8 @@ class NumberColumn:
         return np.array([known[cell] for cell in cells])
 
     def values(self) -> Floats:
-        """The column so far, with NaN for blanks and text."""
-        self._values = [np.concatenate([np.empty(0), *self._values])] if len(self._values) != 1 else self._values
-        values = self._values[0]
-        values[np.isinf(values)] = np.nan
-        return values
+        """The column itself, not a copy, with NaN for blanks and text."""
+        return np.frombuffer(self._packed)
 
     def text_rows(self) -> NDArray[np.intp]:
         return np.concatenate([np.empty(0, np.intp), *self._text_rows])

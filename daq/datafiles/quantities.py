@@ -8,7 +8,7 @@ import numpy as np
 from daq.datafiles.blocks import SECOND, Floats
 from daq.datafiles.headings import known_unit
 from daq.datafiles.table import DataTable, Series, convert, listed
-from daq.errors import suggest
+from daq.errors import InputError, suggest
 
 
 class Quantity(NamedTuple):
@@ -142,7 +142,14 @@ def measure(table: DataTable, name: str, series: Series, *, screen: bool = True)
 def read(table: DataTable, name: str, *, strict: bool = False) -> Floats | None:
     """A quantity's values, if the table has it."""
     series = find(table, name, strict=strict)
-    return None if series is None else measure(table, name, series)
+    try:
+        return None if series is None else measure(table, name, series)
+    except InputError as error:
+        # A rig has many pressures, so a doubtful one that nobody asked for is no reason to stop.
+        if name not in ("pressure", "humidity", "wind_direction") or name in table.options.columns:
+            raise
+        table.notice(f"{name.replace('_', ' ')} is left out{str(error).removeprefix(table.origin)}")
+        return None
 
 
 def require(table: DataTable, name: str, column: str | None, *, screen: bool = True) -> tuple[Series, Floats]:

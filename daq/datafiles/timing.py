@@ -9,7 +9,7 @@ import numpy as np
 from daq.datafiles.blocks import DAY, MINUTE, Times
 from daq.datafiles.clock import TYPICAL_YEAR, Readings
 from daq.datafiles.dates import NEVER, midnights, standard_offset, to_utc, unbroken_order
-from daq.datafiles.options import zone
+from daq.datafiles.options import Stamp, zone
 from daq.datafiles.stamps import NO_OFFSET, ZONES
 from daq.datafiles.table import DataTable
 
@@ -21,7 +21,7 @@ _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def stated_zone(text: str) -> str | None:
     """The zone in a heading such as "Date Time, GMT-04:00", "time_utc" or "time [Europe/Paris]"."""
-    found = re.findall(r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d[\d:.]*)?(?![a-z])", text, re.IGNORECASE)
+    found = re.findall(r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d[\d:.]*)?(?![a-z\d]|[ _][-+\d])", text.replace("−", "-"), re.I)
     found += re.findall(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+", text)
     found += [f"UTC{ZONES[word]:+}" for word in re.findall(r"\b(?:[emph]|ak)st\b", text.lower())]
     for name in found[:5]:
@@ -31,6 +31,24 @@ def stated_zone(text: str) -> str | None:
             continue
         return str(name)
     return None
+
+
+def stated_order(headings: str) -> str | None:
+    """The order in a heading such as "Date (MM/DD/YYYY)"."""
+    match = re.search(r"\b(d|m|y)\1*[./-](d|m)\2*[./-](d|y)", headings.lower())
+    return "".join(match.groups()) if match else None
+
+
+def stated_stamp(table: DataTable, headings: str, readings: Readings | None) -> Stamp:
+    """What a heading such as "period_end", or hours that count from 1, say of a row's time."""
+    if match := re.search(r"(?<![a-z])(?:(end|ending)|start|beginning)(?![a-z])", headings, re.IGNORECASE):
+        return "end" if match[1] else "start"
+    if readings and readings.hours_from_one:
+        table.notice(
+            f"hours count from 1, so each is taken to end its hour; if not, give {table.spell('stamp', 'start')}"
+        )
+        return "end"
+    return "instant"
 
 
 def choose_order(table: DataTable, readings: Readings, hint: str | None, quote: Quote) -> Times:

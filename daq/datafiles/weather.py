@@ -75,19 +75,21 @@ def check_against_the_sun(
     table: DataTable, site: Site, horizontal: Floats, diffuse: Floats | None, direct: Floats | None
 ) -> None:
     """Stop if the light falls at night, as when the zone or the longitude is wrong. Remark on a smaller shift."""
-    if hours := hours_off(table.middles(), horizontal, site):
+    hours = hours_off(table.middles(), horizontal, site)
+    if abs(hours) >= 2:
         raise table.error(
             f"the irradiance comes about {abs(hours):g} h {'later' if hours > 0 else 'earlier'} than the sun at"
             f" {site.latitude:g}° N, {site.longitude:g}° E; check that longitude, or give the clock's true zone"
             f" with {table.spell('timezone', 'ZONE')}"
         )
-    if (
-        diffuse is not None
-        and direct is not None
-        and (minutes := minutes_off(table.middles(), horizontal - diffuse, direct, site))
-    ):
+    minutes = (
+        minutes_off(table.middles(), horizontal - diffuse, direct, site)
+        if diffuse is not None and direct is not None
+        else 0
+    )
+    if minutes := minutes or round(-60 * hours):
         table.notice(
-            f"global, diffuse and direct irradiance agree best if the clock is {abs(minutes)} min"
+            f"the irradiance agrees best with the sun if the clock is {abs(minutes)} min"
             f" {'slow' if minutes > 0 else 'fast'}; the times are left as the file gives them"
         )
 

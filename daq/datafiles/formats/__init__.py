@@ -27,4 +27,6 @@ FORMATS = (
 
 
 def recognise(head: Head) -> Dialect:
-    return next(filter(None, (each(head) for each in FORMATS)), Dialect())
+    """People put a title or a `sep=` line above a file, so a format may begin a few rows down."""
+    found = (each(head[skipped:]) for skipped in range(min(len(head), 6)) for each in FORMATS)
+    return next(filter(None, found), Dialect())

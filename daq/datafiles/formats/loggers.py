@@ -23,7 +23,7 @@ def toa5(head: Head) -> Dialect | None:
 
 
 def hobo(head: Head) -> Dialect | None:
-    header = find_row(head[:3], r"#,date[ ,-]time")
+    header = find_row(head[:1], r"#,date[ ,-]time")
     if header is None:
         return None
     # "Temp, °C (LGR S/N: 1, SEN S/N: 2, LBL: roof)" is Temp in °C; the brackets stay only to tell two sensors apart.
@@ -43,7 +43,7 @@ def benchlink(head: Head) -> Dialect | None:
 
 
 def sma(head: Head) -> Dialect | None:
-    version, header = find_row(head[:3], r"version csv\d*\|"), find_row(head[:20], r"[dmy]{2,4}[./-][dmy]{2}[./-][dmy]")
+    version, header = find_row(head[:1], r"version csv\d*\|"), find_row(head[:20], r"[dmy]{2,4}[./-][dmy]{2}[./-][dmy]")
     if version is None or header is None or head.index(header) < 3:
         return None
     settings, units = as_text([version]), header[1]

@@ -19,11 +19,11 @@ _ROLES = {
 
 def nasa_power(head: Head) -> Dialect | None:
     end = find_row(head, "-END.HEADER-")
-    if end is None or not find_row(head[:3], "-BEGIN.HEADER-") or end == head[-1]:
+    if end is None or not find_row(head[:1], "-BEGIN.HEADER-") or end == head[-1]:
         return None
     text = as_text([row for row in head if row[0] < end[0]])
     line, names = head[head.index(end) + 1]
-    units = dict(re.findall(r"^([A-Z][A-Z0-9_]+) .*\((.*)\)$", text, re.MULTILINE))
+    units = dict(re.findall(r"^([A-Z][A-Z0-9_]+) .*\(([^()\n]*)\)$", text, re.MULTILINE))
     height = re.search(r"= *(-?[\d.]+) meters", text)
     where = place(stated(text, "latitude"), stated(text, "longitude"), number(height[1]) if height else 0)
     dialect = Dialect(format="NASA POWER", header_line=line, place=where, stamp="start", missing=[-999], roles=_ROLES)

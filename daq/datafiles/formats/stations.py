@@ -40,10 +40,10 @@ _NDBC = {
 
 
 def midc(head: Head) -> Dialect | None:
-    header = find_row(head[:3], rf"(?:[^,]*,)?(?:date \(mm/dd/yyyy\)|year,doy),(?:{'|'.join(_MIDC_ZONES)}),")
-    if header is None:
+    header = find_row(head[:1], rf"(?:[^,]*,)?(?:date \(mm/dd/yyyy\)|year,doy),(?:{'|'.join(_MIDC_ZONES)}),")
+    hours = header and next((_MIDC_ZONES[name] for name in map(str.upper, header[1]) if name in _MIDC_ZONES), None)
+    if header is None or hours is None:
         return None
-    hours = next(_MIDC_ZONES[name.upper()] for name in header[1] if name.upper() in _MIDC_ZONES)
     return Dialect(format="NREL MIDC", header_line=header[0], zone=f"UTC{hours}", missing=[-7999, -6999, -99999])
 
 
@@ -68,7 +68,7 @@ def surfrad(head: Head) -> Dialect | None:
 
 
 def ndbc(head: Head) -> Dialect | None:
-    header = find_row(head[:3], r"#?(yy|yyyy),mm,dd,hh,(mm,)?(wdir|wd|wvht),")
+    header = find_row(head[:1], r"#?(yy|yyyy),mm,dd,hh,(mm,)?(wdir|wd|wvht),")
     if header is None:
         return None
     known = {name: _NDBC[name.upper()] for name in header[1] if name.upper() in _NDBC}

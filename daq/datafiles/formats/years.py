@@ -45,7 +45,7 @@ _PVGIS_UNITS = {"t2m": "°C", "rh": "%", "ws10m": "m/s", "wd10m": "°", "sp": "P
 
 
 def tmy3(head: Head) -> Dialect | None:
-    header = find_row(head[1:4], r"date \(mm/dd/yyyy\),time \(hh:mm\),etr")
+    header = find_row(head[1:2], r"date \(mm/dd/yyyy\),time \(hh:mm\),etr")
     if header is None or len(head[0][1]) < 7:
         return None
     offset, *where = map(number, [cell for cell in head[0][1] if cell][-4:])
@@ -68,7 +68,7 @@ def tmy3(head: Head) -> Dialect | None:
 
 
 def epw(head: Head) -> Dialect | None:
-    location, periods = find_row(head[:3], "location,"), find_row(head[:12], "data periods,")
+    location, periods = find_row(head[:1], "location,"), find_row(head[:12], "data periods,")
     if location is None or periods is None or len(cells := [*filter(None, location[1])]) < 5:
         return None
     latitude, longitude, offset, altitude = map(number, cells[-4:])
@@ -105,7 +105,10 @@ def pvgis(head: Head) -> Dialect | None:
     return Dialect(
         format="PVGIS",
         header_line=header[0],
-        units=["W/m²" if re.search(r"\([hin]\)", name) else _PVGIS_UNITS.get(name.lower(), "") for name in header[1]],
+        units=[
+            "W/m²" if re.search(r"\([hin]\)", name.lower()) else _PVGIS_UNITS.get(name.lower(), "")
+            for name in header[1]
+        ],
         totals={"G(i)": ("Gb(i)", "Gd(i)", "Gr(i)")},
         roles={"horizontal_irradiance": "G(i)", "diffuse_irradiance": "Gd(i)"} if level else {},
         zone="UTC",

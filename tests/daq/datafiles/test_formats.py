@@ -117,6 +117,11 @@ def test_two_hobo_sensors_of_one_kind_stay_apart(read):
     same([table.values(name, "°C") + 1 for name in [*table.columns][1:]], [[1], [None]])
 
 
+def test_a_format_is_known_below_a_title_and_with_decimal_commas(read):
+    table, times = read("sep=;\nRoof;;\n#;Date Time, GMT+01:00;Temp, °C (LGR S/N: 1)\n1;21.06.16 12:00:00;26,256\n")
+    assert (table.format, times, table.find("Temp").values[0]) == ("HOBO", ["2016-06-21T11:00:00Z"], 26.256)
+
+
 def test_hobo_may_split_the_date_from_the_time(read):
     _, times = read('"#","Date","Time, GMT-04:00","Temp, °C (LGR S/N: 1)"\n1,06/21/16,01:50:13 PM,25\n')
     assert times == ["2016-06-21T17:50:13Z"]

@@ -85,6 +85,7 @@ SAVED = {
     "date and hour": spelt("{:%Y%m%d,%H}", "date,hour"),
     "date and HHMM": spelt("{:%Y-%m-%d,%H%M}", "date,time"),
     "a column for each part": spelt("{:%Y,%m,%d,%H,%M}", "Year,Month,Day,Hour,Minute"),
+    "a total under the hours": spelt("{:%Y,%m,%d,%H}", "Year,Month,Day,Hour") + "Total,9,99,345,41385,337.5\n",
     "day of the year": spelt("{:%Y,%j,%H%M}", "Year,DOY,HHMM"),
     "24:00": CLEAN.replace("01-31 00:00", "01-30 24:00").replace("02-01 00:00", "01-31 24:00"),
     "midnight left out": CLEAN.replace(" 00:00", ""),

@@ -63,6 +63,11 @@ def test_energy_in_each_row_and_a_meters_total_become_power(play):
     assert "running total" in play.notices[0]
 
 
+def test_hours_numbered_from_one_end_their_hour(play):
+    assert play("hour,load [W]\n" + "".join(f"{n},{n}\n" for n in range(1, 25)), MONDAY, 2) == pytest.approx([1, 2])
+    assert "read.stamp" in play.notices[0]
+
+
 def test_a_short_profile_starts_with_the_run_and_a_gap_is_filled(play):
     powers = play("time [s],power [W]\n0,10\n1,\n2,30\n", datetime(2025, 6, 21, 9, 0, 1), 4, period=1.0)
     assert powers == pytest.approx([10, 20, 30, 10])
