@@ -1,1 +1,8 @@
-"""Bytes to values and back."""
+"""Bytes to values and back. docs/python.md describes these names."""
+
+from drivers.driver import Driver, Point, Row, Settings
+from drivers.errors import DeviceError
+from drivers.lines import number, take_line
+from drivers.links.stream import StreamLink
+
+__all__ = ["DeviceError", "Driver", "Point", "Row", "Settings", "StreamLink", "number", "take_line"]

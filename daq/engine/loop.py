@@ -63,6 +63,8 @@ class ControlLoop:
         self._needed = [p.channel for p in block.inputs if p.channel and not p.port.flags.get("may_be_missing")]
         sources = rig.mask(channel.slot for channel in self._needed) or rig.sources[self.owner.slots.start]
         self._pace = self._awaited = sum(1 << owner.index for owner in pacing(rig.owners_in(sources)))
+        # `resume` must know what a channel that was left alone holds, so the first step waits for its scan too.
+        self._awaited |= rig.mask(output.channel.slot for output in self.outputs.values() if math.isnan(output.safe))
         self._gather = block.gatherer(_read, {"v": latest.values})
         self._scatter = block.scatterer()
         self._drives = [

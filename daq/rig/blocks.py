@@ -53,7 +53,7 @@ class Block:
 
     def channels(self, known: Channels) -> list[Channel]:
         def unit(pin: Pin) -> str:
-            follows = pin.port.unit is None and pin.given in known
+            follows = pin.port.unit is None and str(pin.given) in known
             return known[str(pin.given)].unit if follows else pin.port.unit or ""
 
         own = [

@@ -147,11 +147,14 @@ class _Writer:
             case ast.IfExp():
                 return f"({write(node.body)} if {write(node.test)} else {write(node.orelse)})"
             case ast.Compare() if all(type(op) in _COMPARISONS for op in node.ops):
+                sides = [write(node.left)] + [self._label(node.left, side) or write(side) for side in node.comparators]
+                if sum(map(len, sides[1:-1])) > MAX_LENGTH:  # each of these is written twice
+                    raise ValueError(f"a chain of comparisons passes the limit of {MAX_LENGTH} characters")
                 tests = []
-                for left, op, right in zip([node.left, *node.comparators], node.ops, node.comparators, strict=False):
+                for left, op, right in zip(sides, node.ops, sides[1:], strict=False):
                     sign = _COMPARISONS[type(op)]
                     shift = f" {'-' if sign[0] == '>' else '+'} {margin!r}" if margin and sign[0] in "<>" else ""
-                    tests.append(f"{write(left)} {sign} {self._label(left, right) or write(right)}{shift}")
+                    tests.append(f"{left} {sign} {right}{shift}")
                 return f"({' and '.join(tests)})"
             case ast.Call(func=ast.Name(id=name), keywords=[]) if name in self._known:
                 return self._memory(name, node.args, depth)

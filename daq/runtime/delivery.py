@@ -39,7 +39,6 @@ class Delivery:
     def learn(self, step: float) -> None:
         """The instrument's step, which some drivers know only once they have met it."""
         self._step = step * abs(self.entry.scale)
-        self._tolerance = 0.51 * self._step or 1e-4 * ((self.point.max or 0) - (self.point.min or 0))
 
     def want(self, value: float, now: float) -> None:
         """NaN leaves the device alone."""
@@ -66,7 +65,7 @@ class Delivery:
         if self.point.flash and self._readable:
             if self._seen is None and not urgent:
                 return None  # until a scan shows whether it needs writing at all
-            if self._seen is not None and abs(self._seen - self.wanted) <= self._tolerance:
+            if self._seen is not None and self._shows(self._seen, self.wanted):
                 self._written, self.due_at, self.confirmed = self.wanted, math.inf, True
                 return None
         return self.wanted
@@ -94,13 +93,13 @@ class Delivery:
         self._seen = value
         if not self._readable or value != value or self._written != self._written:
             return False
-        if abs(value - self._written) <= self._tolerance:
+        if self._shows(value, self._written):
             self.confirmed = self._same(self._written, self.wanted)
             self._recent.clear()
             self._attempts, self._complaint = 0, ""
             return False
-        if any(abs(value - earlier) <= self._tolerance for earlier in self._recent):
-            while abs(value - self._recent.popleft()) > self._tolerance:  # it is following, a little behind
+        if any(self._shows(value, earlier) for earlier in self._recent):
+            while not self._shows(value, self._recent.popleft()):  # it is following, a little behind
                 pass
             self._agreed_at = now
         if self._recent and now < self._agreed_at + SETTLING_TIME:
@@ -112,6 +111,12 @@ class Delivery:
         if not (self.point.flash and self._attempts >= _FLASH_ATTEMPTS and self.wanted != self.safe):
             self.due_at = now
         return True
+
+    def _shows(self, seen: float, value: float) -> bool:
+        low, high, step = self.point.min or 0.0, self.point.max or 0.0, self._step
+        # A driver that learns its step rounds inwards at the limits, and so by up to a whole step.
+        inwards = step != self.channel.resolution and min(value - low, high - value) < step
+        return abs(seen - value) <= ((1.01 if inwards else 0.51) * step or 1e-4 * (high - low))
 
     def _same(self, one: float, other: float) -> bool:
         if self._step and one == one and other == other:

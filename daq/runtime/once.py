@@ -48,7 +48,7 @@ async def safe_once(rig: Rig) -> dict[str, str]:
     pollers = _pollers(rig, lambda owner, row, reasons: None, writes=True).values()
     guarded = [poller for poller in pollers if poller.deliveries]
     async with attached(rig, [poller.driver for poller in guarded], "real"):
-        safe_state.hurry(guarded)
+        await safe_state.stop(guarded, ())
         return await safe_state.make_safe(guarded)
 
 

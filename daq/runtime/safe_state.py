@@ -1,23 +1,35 @@
 """Writes every safe value, and confirms it by reading it back."""
 
 import asyncio
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from daq.errors import RunError
 from daq.runtime.delivery import Delivery
 from daq.runtime.poller import Poller
 
-LONGEST_WAIT = 0.6
+_LONGEST_WAIT = 0.6
 """For any one reply, so that a silent device leaves time for the others on its link."""
 _TIME_ALLOWED = 3.5
 _PAUSE = 0.1
 
 
-def hurry(pollers: Iterable[Poller]) -> None:
+async def stop(pollers: Iterable[Poller], tasks: Collection[asyncio.Task[None]]) -> None:
+    """End the pollers' tasks, letting an exchange in progress finish if it soon does. Their links are then in a hurry."""
     for poller in pollers:
-        if poller.driver.link and hasattr(poller.driver.link, "hurry"):
-            poller.driver.link.hurry(LONGEST_WAIT)
+        poller.stop()
+        if poller.driver.link:
+            poller.driver.link.hurry(_LONGEST_WAIT)
+    await finish(tasks, _LONGEST_WAIT + _PAUSE)
+
+
+async def finish(tasks: Collection[asyncio.Task[None]], patience: float) -> None:
+    """Give tasks some time to end, and then cancel them."""
+    if tasks:
+        _, running = await asyncio.wait(tasks, timeout=patience)
+        for task in running:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=_PAUSE)
 
 
 async def make_safe(pollers: Iterable[Poller]) -> dict[str, str]:

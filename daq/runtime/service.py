@@ -135,18 +135,15 @@ class Service:
         finally:
             self.stop("cancelled")
             self._systemd.tell("STOPPING=1")
-            safe_state.hurry(self.pollers.values())
-            for poller in self.pollers.values():
-                poller.stop()
-            await _finish([timer], 0)
-            await _finish(polling, safe_state.LONGEST_WAIT)
+            timer.cancel()
+            await safe_state.stop(self.pollers.values(), polling)
             unconfirmed = await safe_state.make_safe(self.pollers.values())
             for key, reason in unconfirmed.items():
                 self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
             if self.deliveries and not unconfirmed:
                 self.engine.report("safe", self.rig.name, "every output is confirmed safe")
             self._memory.close()
-            await _finish([saver], 2.0)
+            await safe_state.finish([saver], 2.0)
         return unconfirmed
 
     def _start(self, timers: ExitStack) -> None:
@@ -263,12 +260,3 @@ def _call_each(callbacks: Sequence[Callable[[float], None]], due: float) -> None
 def _scan_of(owner: Owner, time: int, row: Sequence[float], reason: str) -> Scan:
     gaps = {position: reason for position, value in enumerate(row) if not math.isfinite(value)}
     return Scan(owner, time, [math.nan if position in gaps else value for position, value in enumerate(row)], gaps)
-
-
-async def _finish(tasks: Collection[asyncio.Task[None]], patience: float) -> None:
-    """Give tasks some time to end, and then cancel them."""
-    if tasks:
-        _, running = await asyncio.wait(tasks, timeout=patience)
-        for task in running:
-            task.cancel()
-        await asyncio.wait(tasks, timeout=0.2)

@@ -1,0 +1,221 @@
+"""Real drivers and emulators, over sockets in virtual time."""
+
+import asyncio
+import math
+from contextlib import AsyncExitStack
+from types import SimpleNamespace
+
+import async_solipsism
+import pytest
+
+from daq.rig.load import load_rig
+from daq.runtime import safe_state
+from daq.runtime.devices import attached, by_link, make_drivers
+from daq.runtime.metronome import metronome
+from daq.runtime.poller import Poller
+from simulators.emulators.modbus import ModbusEmulator
+from simulators.faults import Fault
+from simulators.ports import bus
+
+DEVICE = """
+[devices.{name}]
+driver = "modbus"
+link = "tcp://127.0.0.1:502?framing=rtu"
+address = {address}
+channels.level = {{ register = 0, writable = true, min = 0, max = 100, safe = 10 }}
+channels.enable = {{ register = 1, type = "bool", writable = true, safe = 0 }}
+"""
+
+
+class Terminals:
+    def __init__(self):
+        self.held = {"level": 10.0, "enable": 0.0}
+        self.writes = []
+        self.deaf = False
+
+    def read(self, name):
+        return self.held[name]
+
+    def write(self, name, value):
+        self.writes.append((asyncio.get_running_loop().time(), name, value))
+        if not self.deaf:
+            self.held[name] = value
+
+
+@pytest.fixture
+def line(tmp_path):
+    """Runs a story about three units, a, b and c, polled each second on one RS-485 line."""
+    path = tmp_path / "line.toml"
+    path.write_text('name = "line"' + "".join(DEVICE.format(name=n, address=a) for a, n in enumerate("abc", 1)))
+
+    async def tell(story, overrides):
+        rig = load_rig(path, overrides)
+        drivers = make_drivers(rig, rig.devices)
+        terminals = {name: Terminals() for name in drivers}
+        stations = {name: bus.Station(ModbusEmulator(drivers[name], terminals[name])) for name in drivers}
+        scans, events, loop = {name: [] for name in drivers}, [], asyncio.get_running_loop()
+
+        def keep(owner, row, reasons):
+            scans[owner.name].append((loop.time(), reasons.get(0) or row[0]))
+
+        def report(kind, subject, message, level="info"):
+            events.append((kind, subject))
+
+        pollers = {n: Poller(rig.devices[n], rig.owners[n], d, keep, report, writes=True) for n, d in drivers.items()}
+        tasks = [asyncio.create_task(poller.run()) for poller in pollers.values()]
+
+        async def shut_down():
+            await safe_state.stop(pollers.values(), tasks)
+            return await safe_state.make_safe(pollers.values())
+
+        async with AsyncExitStack() as stack:
+            (link,) = by_link(drivers)
+            await stack.enter_async_context(bus.serve(link, list(stations.values()), link.target))
+            await stack.enter_async_context(attached(rig, drivers.values(), "real"))
+            stack.enter_context(metronome(1.0, 0.0, lambda due: [poller.tick(due) for poller in pollers.values()]))
+            stack.push_async_callback(safe_state.stop, pollers.values(), tasks)
+            await story(
+                SimpleNamespace(
+                    pollers=pollers, stations=stations, units=terminals, scans=scans, events=events, shut_down=shut_down
+                )
+            )
+
+    def run(story, **overrides):
+        with asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner:
+            runner.run(tell(story, {f"devices.{key.replace('__', '.')}": value for key, value in overrides.items()}))
+
+    return run
+
+
+def test_a_silent_unit_costs_the_others_no_scan_backs_off_and_returns_unaided(line):
+    async def story(rig):
+        await asyncio.sleep(5.5)
+        rig.stations["b"].inject(Fault("silence"))
+        await asyncio.sleep(60)
+        rig.stations["b"].inject(None)
+        await asyncio.sleep(14.2)
+        for name in "ac":
+            assert [value for _, value in rig.scans[name]] == [10] * 80
+        assert [value for _, value in rig.scans["b"][6:66]] == ["timeout"] * 60
+        assert rig.pollers["b"].errors < 20
+        assert [value for time, value in rig.scans["b"] if time > 73] == [10] * len(
+            [t for t, _ in rig.scans["b"] if t > 73]
+        )
+        assert rig.events == [("offline", "b"), ("online", "b")]
+
+    line(story)
+
+
+def test_a_device_that_reverts_is_refreshed_in_time_and_set_again_after_a_reboot(line):
+    async def story(rig):
+        rig.pollers["a"].want("level", 55)
+        await asyncio.sleep(200.5)
+        times = [time for time, _, _ in rig.units["a"].writes]
+        assert len(times) == 11 and max(b - a for a, b in zip(times, times[1:], strict=False)) <= 21
+        assert not rig.events
+        await asyncio.sleep(5)
+        rig.stations["a"].emulator.reboot()
+        await asyncio.sleep(1)
+        assert rig.units["a"].held["level"] == 55
+        assert rig.events == [("read_back", "a.level")]
+
+    line(story, a__channels__level__refresh="20s")
+
+
+def test_refreshing_does_not_keep_an_old_value_alive(line):
+    async def story(rig):
+        rig.pollers["a"].want("level", 55)
+        await asyncio.sleep(3.5)
+        rig.stations["a"].inject(Fault("silence"))
+        await asyncio.sleep(10)
+        rig.pollers["a"].want("level", 10)
+        rig.units["a"].writes.clear()
+        rig.stations["a"].inject(None)
+        await asyncio.sleep(20)
+        assert {value for _, _, value in rig.units["a"].writes} == {10}
+
+    line(story, a__channels__level__refresh="2s")
+
+
+def test_a_steady_value_is_written_to_flash_once_and_the_safe_value_is_not_held_back(line):
+    async def story(rig):
+        rig.pollers["a"].want("level", 10)
+        await asyncio.sleep(1.5)
+        for second in range(3600):
+            rig.pollers["a"].want("level", 55 + 0.1 * (second % 3))
+            rig.stations["a"].inject(Fault("silence") if 100 < second < 110 else None)
+            await asyncio.sleep(1)
+        assert [value for _, _, value in rig.units["a"].writes] == [55]
+        assert await rig.shut_down() == {}
+        assert [value for _, name, value in rig.units["a"].writes if name == "level"] == [55, 10]
+
+    line(story, a__channels__level__flash=True)
+
+
+def test_a_device_that_ignores_writes_is_reported_once_and_is_not_confirmed_safe(line):
+    async def story(rig):
+        rig.units["a"].deaf, rig.units["a"].held["level"] = True, 99.0
+        for second in range(30):
+            rig.pollers["a"].want("level", 20 + second)
+            await asyncio.sleep(1)
+        assert rig.events == [("read_back", "a.level")]
+        assert list(await rig.shut_down()) == ["a.level"]
+
+    line(story)
+
+
+def test_numbers_are_set_before_switching_on_and_after_switching_off(line):
+    async def story(rig):
+        rig.pollers["a"].want("enable", 1)
+        rig.pollers["a"].want("level", 55)
+        await asyncio.sleep(0.5)
+        await rig.shut_down()
+        assert [each[1:] for each in rig.units["a"].writes] == [
+            ("level", 55),
+            ("enable", 1),
+            ("enable", 0),
+            ("level", 10),
+        ]
+
+    line(story)
+
+
+@pytest.mark.parametrize("silent_for", [0.0, 0.7, 30.0])
+def test_a_silent_first_unit_with_a_long_timeout_keeps_no_other_from_safety(line, silent_for):
+    async def story(rig):
+        for poller in rig.pollers.values():
+            poller.want("enable", 1)
+        await asyncio.sleep(2.5)
+        rig.stations["a"].inject(Fault("silence"))
+        await asyncio.sleep(silent_for)
+        began = asyncio.get_running_loop().time()
+        assert list(await rig.shut_down()) == ["a.level", "a.enable"]
+        assert asyncio.get_running_loop().time() - began < 5
+        assert [rig.units[name].held["enable"] for name in "abc"] == [1, 0, 0]
+
+    line(story, a__timeout="20s", b__timeout="20s", c__timeout="20s")
+
+
+def test_an_output_that_is_to_be_left_alone_is_never_written(line):
+    async def story(rig):
+        rig.pollers["a"].want("level", math.nan)
+        await asyncio.sleep(5)
+        assert await rig.shut_down() == {}
+        assert [name for _, name, _ in rig.units["a"].writes] == ["enable"]
+
+    line(story, a__channels__level__safe="hold", a__channels__level__refresh="1s")
+
+
+def test_a_pulse_is_not_repeated_and_is_dropped_when_it_is_too_late(line):
+    async def story(rig):
+        rig.pollers["a"].want("enable", 1)
+        await asyncio.sleep(5.5)
+        rig.stations["a"].inject(Fault("silence"))
+        rig.pollers["a"].want("enable", 1)
+        await asyncio.sleep(30)
+        rig.stations["a"].inject(None)
+        await asyncio.sleep(30)
+        assert len(rig.units["a"].writes) == 1
+        assert ("write", "a.enable") in rig.events
+
+    line(story, a__channels__enable__pulse=True)
