@@ -70,7 +70,7 @@ class PymodbusDevice:
 
 @contextmanager
 def scripted_sr630(path, reading):
-    """A pty, linked from `path`, whose every input reads `reading[0]`. It starts in °F, as a front panel may leave it."""
+    """A pty, linked from `path`, whose every input reads `reading[0]`. It was left showing °F."""
     ours, theirs = os.openpty()
     tty.setraw(theirs)
     path.unlink(missing_ok=True)

@@ -15,7 +15,7 @@ _PAUSE = 0.1
 
 
 async def stop(pollers: Iterable[Poller], tasks: Collection[asyncio.Task[None]]) -> None:
-    """End the pollers' tasks, letting an exchange in progress finish if it soon does. Their links are then in a hurry."""
+    """Put the links in a hurry, and end the pollers' tasks, letting an exchange finish if it soon does."""
     for poller in pollers:
         poller.stop()
         if poller.driver.link:

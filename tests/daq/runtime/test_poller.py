@@ -3,6 +3,7 @@
 import asyncio
 import math
 from contextlib import AsyncExitStack
+from itertools import pairwise
 from types import SimpleNamespace
 
 import async_solipsism
@@ -111,7 +112,7 @@ def test_a_device_that_reverts_is_refreshed_in_time_and_set_again_after_a_reboot
         rig.pollers["a"].want("level", 55)
         await asyncio.sleep(200.5)
         times = [time for time, _, _ in rig.units["a"].writes]
-        assert len(times) == 11 and max(b - a for a, b in zip(times, times[1:], strict=False)) <= 21
+        assert len(times) == 11 and max(b - a for a, b in pairwise(times)) <= 21
         assert not rig.events
         await asyncio.sleep(5)
         rig.stations["a"].emulator.reboot()

@@ -23,7 +23,10 @@ channels.late = { register = 5, type = "f32", unit = "°C", signal = "weather.te
 channels.unwired = { register = 7 }
 [scenarios.ramp]
 duration = "200s"
-events = [{ at = "100s", set = { "weather.temperature" = 30 }, over = "10s" }, { at = "150s", release = ["weather.temperature"] }]
+events = [
+  { at = "100s", set = { "weather.temperature" = 30 }, over = "10s" },
+  { at = "150s", release = ["weather.temperature"] },
+]
 """
 
 
