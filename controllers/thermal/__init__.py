@@ -1,0 +1,1 @@
+"""Controllers for solar-thermal rigs."""

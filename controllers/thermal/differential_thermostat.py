@@ -1,0 +1,80 @@
+"""The pump of a solar water heater."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Annotated
+
+from annotated_types import Ge, Gt
+
+
+class Mode(IntEnum):
+    IDLE = 0
+    CHARGING = 1
+    FROST = 2
+    FULL = 3
+    COOLING = 4
+    STAGNANT = 5
+
+
+@dataclass(slots=True)
+class ThermostatInputs:
+    collector: Annotated[float, "°C", "At its outlet."]
+    tank_bottom: Annotated[float, "°C"]
+    tank_top: Annotated[float | None, "°C", "For the tank's limits. Default: the bottom."] = None
+
+
+@dataclass(slots=True)
+class ThermostatOutputs:
+    pump: bool
+    mode: Mode = Mode.IDLE
+
+
+@dataclass
+class DifferentialThermostat:
+    """Pumps while the collector is warmer than the tank, and to keep it from freezing or boiling."""
+
+    on_difference: Annotated[float, "K", "", Gt(0)] = 7.0
+    off_difference: Annotated[float, "K", "", Ge(0)] = 2.0
+    min_run: Annotated[float, "s", "Lets the cold water in the pipes pass.", Ge(0)] = 60.0
+    frost: Annotated[float, "°C", "Below this the tank warms the collector. Lower it for glycol."] = 4.0
+    tank_full: Annotated[float, "°C", "Charging stops here."] = 70.0
+    tank_limit: Annotated[float, "°C", "Cooling the collector stops here."] = 90.0
+    collector_hot: Annotated[float, "°C", "Above this the collector is cooled, even into a full tank."] = 95.0
+    collector_limit: Annotated[float, "°C", "Above this it holds steam, and the pump stays off."] = 120.0
+    hysteresis: Annotated[float, "K", "Of each of these five.", Gt(0)] = 3.0
+
+    def __post_init__(self) -> None:
+        if self.off_difference >= self.on_difference:
+            raise ValueError("off_difference must be below on_difference")
+        if not self.frost < self.tank_full <= self.tank_limit or self.collector_hot >= self.collector_limit:
+            raise ValueError("the order must be frost < tank_full <= tank_limit, and collector_hot < collector_limit")
+        self._passed: set[str] = set()
+        self._mode, self._time_in_mode = Mode.IDLE, 0.0
+
+    def step(self, inputs: ThermostatInputs, dt: float) -> ThermostatOutputs:
+        mode = self._choose(inputs)
+        self._mode, self._time_in_mode = mode, (self._time_in_mode + dt) * (mode is self._mode)
+        return ThermostatOutputs(pump=mode in (Mode.CHARGING, Mode.FROST, Mode.COOLING), mode=mode)
+
+    def _choose(self, inputs: ThermostatInputs) -> Mode:
+        collector, difference = inputs.collector, inputs.collector - inputs.tank_bottom
+        top = inputs.tank_bottom if inputs.tank_top is None else inputs.tank_top
+        excesses = {
+            "frost": self.frost - collector,
+            "full": top - self.tank_full,
+            "overfull": top - self.tank_limit,
+            "hot": collector - self.collector_hot,
+            "steam": collector - self.collector_limit,
+        }
+        passed = self._passed = {
+            name for name, excess in excesses.items() if excess >= -self.hysteresis * (name in self._passed)
+        }
+        if "steam" in passed or {"hot", "overfull"} <= passed:
+            return Mode.STAGNANT
+        if "frost" in passed:
+            return Mode.FROST
+        if "full" in passed:
+            return Mode.COOLING if "hot" in passed else Mode.FULL
+        if self._mode is Mode.CHARGING:
+            return Mode.CHARGING if difference > self.off_difference or self._time_in_mode < self.min_run else Mode.IDLE
+        return Mode.CHARGING if difference >= self.on_difference else Mode.IDLE

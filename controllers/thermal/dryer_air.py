@@ -1,0 +1,66 @@
+"""The fan and dampers of a solar dryer with a heat store."""
+
+from dataclasses import dataclass, field
+from math import nan
+from typing import Annotated
+
+from annotated_types import Ge, Gt, Le
+
+from controllers.pid import Pid
+
+_HYSTERESIS = 2.0  # K
+
+
+@dataclass(slots=True)
+class DryerInputs:
+    supply: Annotated[float, "°C", "The air that meets the product."]
+    supply_ref: Annotated[float, "°C"] = 50.0
+    collector: Annotated[float, "°C", "At its outlet."] = field(default=nan, metadata={"may_be_missing": True})
+    bed: Annotated[float, "°C", "At its hot end."] = field(default=nan, metadata={"may_be_missing": True})
+    charger: Annotated[float, "°C", "The bed's collector."] = field(default=nan, metadata={"may_be_missing": True})
+    moisture: Annotated[float, "%", "Of the product."] = field(default=nan, metadata={"may_be_missing": True})
+
+
+@dataclass(slots=True)
+class DryerOutputs:
+    fan: Annotated[float, "%"]
+    fresh_damper: Annotated[float, "%"]
+    bed_damper: Annotated[float, "%"] = 0.0
+    charge_fan: bool = False
+    done: bool = False
+
+
+@dataclass
+class DryerAir:
+    """One PI loop in a split range: for warmer air it shuts out fresh air, opens the bed, then slows the fan."""
+
+    kp: Annotated[float, "%/K", "", Ge(0)] = 2.0
+    ki: Annotated[float, "%/(K·s)", "", Gt(0)] = 0.02
+    min_fan: Annotated[float, "%", "", Gt(0), Le(100)] = 30.0
+    charge_margin: Annotated[float, "K", "The bed takes air that is this much above `supply_ref`.", Ge(0)] = 5.0
+    final_moisture: Annotated[float, "%", "The fans stop here, until a wetter batch is loaded.", Ge(0)] = 19.0
+
+    def __post_init__(self) -> None:
+        self._pid = Pid(kp=self.kp, ki=self.ki, min=-100.0, max=200.0)
+        self._bed_helps = self._charging = self._done = False
+
+    def resume(self, outputs: DryerOutputs) -> None:
+        self._pid.take_over((outputs.bed_damper or 0.0) - (outputs.fresh_damper or 0.0))
+
+    def step(self, inputs: DryerInputs, dt: float) -> DryerOutputs:
+        if inputs.moisture == inputs.moisture:
+            self._done = inputs.moisture <= self.final_moisture + 5.0 * self._done
+        if self._done:
+            return DryerOutputs(fan=0.0, fresh_damper=100.0, done=True)
+        # A collector that is bypassed stagnates, so it must be clearly the warmer before it takes the bed's place.
+        self._bed_helps = inputs.bed > min(inputs.collector, inputs.supply_ref) - _HYSTERESIS * self._bed_helps
+        self._charging = inputs.charger > inputs.supply_ref + self.charge_margin + 5 * _HYSTERESIS * (
+            not self._charging
+        )
+        demand = self._pid.update(inputs.supply_ref, inputs.supply, dt)
+        return DryerOutputs(
+            fan=100 - (100 - self.min_fan) * max(demand - 100, 0.0) / 100,
+            fresh_damper=max(-demand, 0.0),
+            bed_damper=min(max(demand, 0.0), 100.0) * self._bed_helps,
+            charge_fan=self._charging,
+        )
