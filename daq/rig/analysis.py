@@ -12,6 +12,7 @@ Area = Annotated[float, Field(ge=1e-4, le=1e7, description="In m².")]
 class FluidKeys(Table):
     fluid: Literal["water", "propylene", "ethylene"] = "water"
     glycol: float | None = Field(None, gt=0, le=60, description="The share of glycol, in % by mass. Default: 40.")
+    uncertainty: list[str] = Field([], description='Such as "area=1%", for what no calibration states.')
 
 
 class CollectorKeys(Table):
@@ -34,6 +35,7 @@ class CollectorAnalysis(CollectorKeys, FluidKeys):
     azimuth: float | None = Field(None, ge=0, le=360)
     meter_at: Literal["inlet", "outlet"] = "inlet"
     b0: float = Field(0.1, ge=-0.5, le=0.5, description="Of the incidence angle modifier.")
+    capacity: float = Field(8000.0, ge=0, le=1e6, description="In J/(m²·K), for what a steady period still stores.")
     max_incidence: float = Field(30.0, gt=0, le=70)
     min_irradiance: float = Field(700.0, ge=50, le=1500)
     period: Annotated[Period, Field(ge=60, le=86400)] = 600.0
