@@ -1,0 +1,225 @@
+"""What `wattrig report` says of a run: all that is needed to judge it, and to repeat it."""
+
+import tomllib
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from daq.analysis.html import Fact, Grid, Report, Section, shown
+from daq.analysis.run_charts import run_charts
+from daq.analysis.run_survey import MOST_GAPS, MOST_STEPS, StepSpan, Survey, step_spans, survey
+from daq.analysis.uncertainty import rounded
+from daq.datafiles.blocks import SECOND
+from daq.datafiles.period import Period
+from daq.errors import InputError
+from daq.journal.reader import JournalReader, Run
+from daq.records import Event, iso
+
+_MOST_EVENTS = 500
+_MOST_CHARTS = 48
+_MOST_CELLS = 40_000
+_COLUMNS_A_TABLE = 5
+_CONDITIONING = ("thermocouple", "its90", "rtd", "thermopile", "pulses")
+
+
+def choose_runs(reader: JournalReader, number: int | None, period: Period) -> list[Run]:
+    """Those asked for; else the last, with the runs before it whose sequence it took up."""
+    runs = reader.runs()
+    if not runs:
+        raise InputError(f"{reader.path}: the journal is empty; run the rig first")
+    chosen = [run for run in runs if number in (None, run.id)]
+    chosen = [run for run in chosen if run.last >= (period.start or run.last) and run.first < (period.end or 2**63)]
+    if not chosen:
+        known = "; ".join(f"{run.id} from {_time(run.first)} to {_time(run.last)}" for run in runs[-10:])
+        raise InputError(f"no run matches what was asked for; the latest are {known}")
+    if number is None and period == Period():
+        chosen = runs[-1:]
+        while len(chosen) < len(runs) and _takes_up(reader, chosen[0]):
+            chosen = runs[-len(chosen) - 1 :]
+    return chosen
+
+
+def span_of(runs: Sequence[Run], period: Period) -> tuple[int, int]:
+    first, last = min(run.first for run in runs), max(run.last for run in runs) + 1
+    return max(first, period.start or first), min(last, period.end or last)
+
+
+def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analyses: dict[str, Report]) -> Report:
+    """`reader` sees just these runs."""
+    start, end = span_of(runs, period)
+    notices = ["this run was simulated: no figure in it is a measurement"] * (reader.source == "sim")
+    notices += [f"run {run.id} is still going, or was cut short" for run in runs if not run.closed]
+    everything = reader.events(None, end)  # a step may have begun before --from
+    events = [event for event in everything if event.time >= start]
+    steps = step_spans(everything, [min(run.last, end) for run in runs])
+    steps = [step._replace(start=max(step.start, start)) for step in steps if step.end > start]
+    if len(steps) > MOST_STEPS:
+        notices.append(f"only the first {MOST_STEPS} of {len(steps)} steps are shown; narrow it with --from and --to")
+        del steps[MOST_STEPS:]
+    owners = {owner.name: owner for owner in reader.owners(start, end) if owner.kind not in ("health", "plant")}
+    surveys = [survey(reader, owner, start, end, steps) for owner in owners.values()]
+    charts = run_charts(reader, owners.values(), start, end, steps)
+    if len(charts) > _MOST_CHARTS:
+        notices.append(f"only the first {_MOST_CHARTS} of {len(charts)} plots are shown")
+    data: dict[str, Any] = {"rig": runs[-1].rig, "source": reader.source, "start": iso(start), "end": iso(end)}
+    data["runs"] = [{"id": run.id, "version": run.version, "closed": run.closed} for run in runs]
+    sections = [_summary(runs, start, end, surveys, events)]
+    for name, analysis in analyses.items():
+        sections += analysis.sections
+        notices += analysis.notices
+        data[name] = analysis.data
+    sections += [
+        Section("Plots", "Shaded stretches are the steps that hold." * bool(steps), figures=charts[:_MOST_CHARTS]),
+        *_steps(steps, surveys, data),
+        _channels(surveys, data),
+        _gaps(surveys, data),
+        _events(events, data),
+        _calibrations(runs[-1], data),
+    ]
+    for text, run in {run.rig_text: run for run in runs}.items():
+        sections.append(Section(f"The rig file of run {run.id}", listing=text))
+    subtitle = f"{_time(start)} to {_time(end)} UTC" + " (simulated)" * (reader.source == "sim")
+    return Report(runs[-1].rig, subtitle, data, notices, sections)
+
+
+def _summary(runs: Sequence[Run], start: int, end: int, surveys: list[Survey], events: list[Event]) -> Section:
+    facts = [
+        Fact("Run", ", ".join(str(run.id) for run in runs[-8:])),
+        Fact("Duration", _length(end - start)),
+        Fact("Values", int(sum(each.statistics.count[0].sum() for each in surveys))),
+        Fact("Gaps", sum(each.gap_count for each in surveys)),
+        Fact("Trips", sum(event.kind == "trip" for event in events)),
+        Fact("Recorded by Wattrig", ", ".join(dict.fromkeys(run.version for run in runs))),
+    ]
+    return Section("", str(_tables(runs[-1]).get("description", "")), facts)
+
+
+def _figures(each: Survey, span: int) -> dict[str, dict[str, Any]]:
+    found = each.statistics
+    arrays = {"mean": found.mean, "deviation": found.deviation, "min": found.lowest, "max": found.highest}
+    return {
+        column.name: {"unit": column.unit, "count": int(found.count[span, at])}
+        | {name: float(array[span, at]) for name, array in arrays.items()}
+        for at, column in enumerate(each.columns)
+        if found.count[span, at] or sum(other.name == column.name for other in each.columns) == 1
+    }
+
+
+def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -> list[Section]:
+    measured = [each for each in surveys if each.owner.kind in ("device", "derived")]
+    data["steps"] = [
+        step._asdict()
+        | {"start": iso(step.start), "end": iso(step.end)}
+        | {"channels": {key: value for each in measured for key, value in _figures(each, at).items()}}
+        for at, step in enumerate(steps, 1)
+    ]
+    if not steps:
+        return []
+    rows = [(s.sequence, s.label, _time(s.start), _length(s.end - s.start), s.outcome or "complete") for s in steps]
+    timeline = Section("Steps", tables=[Grid(["Sequence", "Step", "Start", "Took", "End"], rows)])
+    # Where a sequence holds, it is the holds that are its measurements.
+    listed = [(s, figures["channels"]) for s, figures in zip(steps, data["steps"], strict=True)]
+    listed = [pair for pair in listed if pair[0].holds] or listed
+    columns = [column for each in measured for column in each.columns if not column.name.endswith("_raw")]
+    room = max(1, _MOST_CELLS // max(1, len(columns)))
+    text = "The mean, and in brackets the standard deviation."
+    text += f" Only the first {room} steps fit here; --json has all." * (len(listed) > room)
+    grids = []
+    for first in range(0, len(columns), _COLUMNS_A_TABLE):
+        some = columns[first : first + _COLUMNS_A_TABLE]
+        cells = [[step.short_label, *(_spread(own.get(c.name)) for c in some)] for step, own in listed[:room]]
+        grids.append(Grid(["Step", *(column.heading for column in some)], cells))
+    return [timeline, Section("Statistics of each step", text, tables=grids)]
+
+
+def _spread(figures: dict[str, Any] | None) -> str:
+    if not figures or not figures["count"]:
+        return "–"
+    mean, deviation = figures["mean"], figures["deviation"]
+    return "{} ({})".format(*rounded(mean, deviation)) if deviation > 1e-9 * abs(mean) else shown(mean)
+
+
+def _channels(surveys: list[Survey], data: dict[str, Any]) -> Section:
+    data["channels"], rows = {}, []
+    for each in surveys:
+        for key, figures in _figures(each, 0).items():
+            data["channels"][key] = figures
+            missing = round(100 - 100 * figures["count"] / each.scans, 2) if each.scans else 100.0
+            rows.append([key, *figures.values(), missing])
+    headings = ["Channel", "Unit", "Values", "Mean", "Standard deviation", "Least", "Greatest", "Missing [%]"]
+    return Section("Channels", tables=[Grid(headings, rows)])
+
+
+def _gaps(surveys: list[Survey], data: dict[str, Any]) -> Section:
+    gaps = sorted(((gap, each) for each in surveys for gap in each.gaps), key=lambda pair: pair[0].start)[:MOST_GAPS]
+    data["gaps"] = [
+        gap._asdict() | {"device": each.owner.name, "start": iso(gap.start), "end": iso(gap.end)} for gap, each in gaps
+    ]
+    rows = [
+        (
+            _time(gap.start),
+            _length(gap.end - gap.start),
+            ", ".join(gap.channels) if 0 < len(gap.channels) < len(each.columns) else f"all of {each.owner.name}",
+            gap.reason,
+        )
+        for gap, each in gaps
+    ]
+    count = sum(each.gap_count for each in surveys)
+    text = f"The first {len(rows)} of {count}." if count > len(rows) else "" if rows else "No reading is missing."
+    return Section("Gaps", text, tables=[Grid(["From", "For", "Channels", "Reason"], rows)] * bool(rows))
+
+
+def _events(events: list[Event], data: dict[str, Any]) -> Section:
+    others = [event for event in events if event.kind != "step"]
+    data["event_counts"] = Counter(event.kind for event in events)
+    gravest = sorted(others, key=lambda event: ("error", "warning", "info").index(event.level))[:_MOST_EVENTS]
+    kept = sorted(gravest, key=lambda event: event.time)
+    data["events"] = [event._asdict() | {"time": iso(event.time)} for event in kept]
+    rows = [(_time(event.time), event.level, event.kind, event.subject, event.message) for event in kept]
+    text = (
+        f"The {len(kept)} gravest of {len(others)}." if len(kept) < len(others) else "" if rows else "There were none."
+    )
+    grid = Grid(["Time", "Level", "Kind", "Subject", "Message"], rows)
+    return Section("Events", text, tables=[grid] * bool(rows))
+
+
+def _calibrations(run: Run, data: dict[str, Any]) -> Section:
+    """From the rig file as it was recorded, which need no longer be valid."""
+    data["calibrations"], rows = {}, []
+    for device, table in _tables(run).get("devices", {}).items():
+        for name, keys in table.get("channels", {}).items():
+            if calibration := dict(keys.get("calibration", {})):
+                data["calibrations"][f"{device}.{name}"] = keys["calibration"]
+                stated = [calibration.pop(key, None) for key in ("date", "uncertainty", "relative_uncertainty")]
+                sensor = {key: keys[key] for key in _CONDITIONING if key in keys}
+                rows.append([f"{device}.{name}", _inline(sensor), _inline(calibration) or "as read", *stated])
+    headings = ["Channel", "Sensor", "Correction", "Date", "Standard uncertainty", "Relative"]
+    text = "As the rig file has them; an override is at the file's end." if rows else "The rig file states none."
+    return Section("Calibrations", text, tables=[Grid(headings, rows)] * bool(rows))
+
+
+def _inline(table: dict[str, Any]) -> str:
+    return ", ".join(f"{key} {_inline(v) if isinstance(v, dict) else v}" for key, v in table.items())[:500]
+
+
+def _tables(run: Run) -> dict[str, Any]:
+    try:
+        return tomllib.loads(run.rig_text)
+    except ValueError:
+        return {}
+
+
+def _takes_up(reader: JournalReader, run: Run) -> bool:
+    events = reader.events(run.first, min(run.last + 1, run.first + 60 * SECOND))
+    carried = ("the service restarted", "paused: before this start")
+    return any(event.kind == "sequence" and text in event.message for event in events for text in carried)
+
+
+def _time(time: int) -> str:
+    return iso(time)[:19].replace("T", " ")
+
+
+def _length(span: int) -> str:
+    seconds = span / SECOND
+    size, unit = next((pair for pair in ((3600, "h"), (60, "min")) if seconds >= 2 * pair[0]), (1, "s"))
+    return f"{shown(float(f'{seconds / size:.3g}'))} {unit}"

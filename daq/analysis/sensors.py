@@ -1,0 +1,181 @@
+"""A table's columns as sensors: in the unit that an analysis wants, and with their uncertainties."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from daq.analysis.html import Grid, Section
+from daq.analysis.source import DataSource
+from daq.analysis.uncertainty import Source
+from daq.datafiles import quantities
+from daq.datafiles.blocks import Floats
+from daq.datafiles.table import DataTable, Series, Site, convert, listed
+from daq.errors import InputError
+from daq.rig.analysis import FluidKeys
+from daq.rig.load import load_rig
+from daq.rig.mistakes import Mistake, validate
+from daq.rig.rig import Rig
+from simulators.components.fluids import Fluid
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Kind(NamedTuple):
+    """A sort of sensor: its unit, its possible values, and the standard uncertainty that is assumed for want of one."""
+
+    unit: str
+    low: float
+    high: float
+    absolute: float = 0.0
+    relative: float = 0.0
+
+
+LIQUID = Kind("°C", -60, 400, absolute=0.1)
+AIR = Kind("°C", -90, 70, absolute=0.5)
+AMBIENT = r"amb\w*|room|air|outdoor|outside|env\w*|umgebung\w*|^t ?a$"
+
+_CONSTANTS = ("area", "fluid", "b0", "capacity", "volume", "conductivity")
+
+
+class Sensor(NamedTuple):
+    source: Source
+    values: Floats
+
+
+class Sensors:
+    """Uncertainties come from `given` ("NAME=0.1", "NAME=2%"), else from the rig's calibrations, else are assumed."""
+
+    def __init__(self, table: DataTable, rig: Rig | None = None, given: Sequence[str] = ()) -> None:
+        self.table = table
+        self.stated: dict[str, str] = {}
+        """The uncertainty of each source that has been asked for, in words."""
+        self._assumed: list[str] = []
+        self._read: dict[tuple[str, Kind], Sensor] = {}
+        self._known = _calibrations(rig) if rig else {}
+        if rig and table.site is None and (site := rig.config.site).model_fields_set >= {"latitude", "longitude"}:
+            table.site, table.utc_offset = Site(site.latitude, site.longitude, site.altitude, site.offset), site.offset
+        for text in given:
+            found = re.fullmatch(r"(.+)=\s*(\d{1,6}\.?\d*(?:e-\d+)?|\.\d+)\s*(%?)", text[:300])
+            if not found or (found[3] and float(found[2]) > 50):
+                raise InputError(f'--uncertainty "{text:.60}": write NAME=0.1 in its own unit, or NAME=2%, up to 50%')
+            name = found[1] if found[1] in _CONSTANTS else table.find(found[1].strip()).stem
+            self._known[name] = (0.0, float(found[2]) / 100) if found[3] else (float(found[2]), 0.0)
+
+    def matching(self, pattern: str, kind: Kind, unless: str = "$^") -> list[Series]:
+        """The columns whose names and units suit."""
+        return [
+            series
+            for series in self.table.columns.values()
+            if quantities.has(pattern, series) and not quantities.has(f"{unless}|raw", series) and fits(series, kind)
+        ]
+
+    def one(self, what: str, option: str, found: list[Series]) -> str:
+        if len(found) != 1:
+            among = listed(found or list(self.table.columns.values()))
+            raise self.table.error(f"cannot tell which column holds {what}; name one of {among} with {option}")
+        return found[0].name
+
+    def read(self, name: str, kind: Kind) -> Sensor:
+        series = self.table.find(name)
+        if (series.name, kind) not in self._read:
+            self._read[series.name, kind] = self._convert(series, kind)
+        return self._read[series.name, kind]
+
+    def constant(self, name: str, unit: str, absolute: float = 0.0, relative: float = 0.0) -> Source:
+        """A dimension or a property, with the uncertainty that it has unless the user knows better."""
+        assumed = name not in self._known
+        absolute, relative = self._known.get(name, (absolute, relative))
+        self.stated[name] = _in_words(absolute, relative, unit) + " (assumed)" * assumed
+        return Source(name, absolute, relative)
+
+    def fluid(self, keys: FluidKeys) -> tuple[Fluid, Source]:
+        """A glycol's share is seldom known to better than a few points, and brands differ."""
+        if keys.glycol is not None and keys.fluid == "water":
+            raise InputError("--glycol needs --fluid propylene or --fluid ethylene")
+        source = self.constant("fluid", "", relative=0.001 if keys.fluid == "water" else 0.02)
+        return Fluid(keys.fluid, keys.glycol or 40.0), source
+
+    def section(self) -> Section:
+        text = "These are standard uncertainties. Every ± in the results is a 95 % interval."
+        return Section("Uncertainties", text, tables=[Grid(["Source", "Uncertainty"], [*self.stated.items()])])
+
+    def notice_assumptions(self) -> None:
+        if self._assumed:
+            self.table.notice(
+                f"no uncertainty is known for {', '.join(self._assumed[:12])}{', ...' * (len(self._assumed) > 12)},"
+                " so typical ones are assumed; give a calibration in the rig file, or --uncertainty NAME=0.1"
+            )
+
+    def _convert(self, series: Series, kind: Kind) -> Sensor:
+        table, present = self.table, series.values[np.isfinite(series.values)]
+        if not present.size:
+            raise table.error(f'"{series.name}" holds no values')
+        unit = series.unit or ("K" if kind.unit == "°C" and np.median(present) > 230 else kind.unit)
+        if not series.unit:
+            table.assume(series, unit)
+        try:
+            zero, one = convert(np.array([0.0, 1.0]), unit, kind.unit).tolist()
+        except ValueError:
+            raise table.error(
+                f'"{series.name}" is in {unit}, which does not convert to {kind.unit};'
+                f" if it is not, give {table.spell(f'units.{series.name}', 'UNIT')}"
+            ) from None
+        values = series.values * (one - zero) + zero
+        wild = (values < kind.low) | (values > kind.high)
+        if wild.any():
+            span = f"{kind.low:g} to {kind.high:g} {kind.unit}"
+            if wild.sum() == present.size:
+                raise table.error(f'all of "{series.name}" is outside {span}; is it really in {unit}?')
+            table.notice(f'"{series.name}" has {wild.sum()} values outside {span}, which are read as gaps')
+        absolute, relative = self._known.get(series.stem, (kind.absolute / (one - zero), kind.relative))
+        assumed = series.stem not in self._known
+        if absolute or relative or not assumed:
+            self.stated[series.stem] = _in_words(absolute, relative, unit) + " (assumed)" * assumed
+            self._assumed += [series.stem] * assumed
+        return Sensor(Source(series.stem, absolute * (one - zero), relative, zero), np.where(wild, np.nan, values))
+
+
+def fits(series: Series, kind: Kind) -> bool:
+    """Whether a column could be in this kind's unit. One with no unit could be in any."""
+    try:
+        convert(np.zeros(1), series.unit or kind.unit, kind.unit)
+    except ValueError:
+        return False
+    return True
+
+
+def rig_behind(source: DataSource, rig: str | None) -> Rig | None:
+    """The rig that --rig names, or whose journal is the source."""
+    name = rig or (source.name if source.path is None else None)
+    return load_rig(name) if name else None
+
+
+def with_options(model: type[M], keys: M | None, options: Mapping[str, object]) -> M:
+    """A table of `[analysis]`, with the options that were given in place of its keys."""
+    given = {key: value for key, value in options.items() if value not in (None, []) and value is not False}
+    own = keys.model_dump(exclude_unset=True) if keys else {}
+    given["uncertainty"] = own.get("uncertainty", []) + given.get("uncertainty", [])
+    try:
+        return validate(model, own | given, ())
+    except Mistake as mistake:
+        where, message = mistake.found[0]
+        flag = {"nodes": "node", "areas": "area", "collectors": "area"}.get(str(where[0]), str(where[0]))
+        raise InputError(f"--{flag.replace('_', '-')}: {message}") from None
+
+
+def _calibrations(rig: Rig) -> dict[str, tuple[float, float]]:
+    return {
+        f"{name}.{entry.name}": (calibration.uncertainty, calibration.relative_uncertainty)
+        for name, device in rig.devices.items()
+        for entry in device.points
+        if (calibration := entry.keys.calibration)
+        and calibration.model_fields_set & {"uncertainty", "relative_uncertainty"}
+    }
+
+
+def _in_words(absolute: float, relative: float, unit: str) -> str:
+    parts = [f"{absolute:.3g} {unit}".strip()] * bool(absolute) + [f"{100 * relative:.3g} %"] * bool(relative)
+    return " and ".join(parts) or "0"

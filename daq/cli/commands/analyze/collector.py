@@ -1,0 +1,77 @@
+"""wattrig analyze collector"""
+
+from typing import Annotated
+
+import typer
+
+from daq.analysis.html import deliver
+from daq.analysis.source import DataSource, OutOption, bounded, reads_source
+from daq.analysis.thermal_options import AmbientOption, FluidOption, GlycolOption, RigOption, UncertaintyOption, column
+from daq.cli.options import JsonOption
+from daq.errors import InputError
+
+
+@reads_source
+def command(
+    source: DataSource,
+    area: Annotated[list[float] | None, typer.Option(metavar="M²", help="One for all, or one for each outlet.")] = None,
+    outlet: Annotated[list[str] | None, column("The outlet's temperature. Repeat it to compare collectors.")] = None,
+    inlet: Annotated[list[str] | None, column("The inlet's temperature: one for all, or one for each.")] = None,
+    flow: Annotated[list[str] | None, column("The flow, by mass or volume: one for all, or one for each.")] = None,
+    irradiance: Annotated[str | None, column("The irradiance in the collector's plane.")] = None,
+    ambient: AmbientOption = None,
+    wind: Annotated[str | None, column("The wind's speed.")] = None,
+    diffuse: Annotated[str | None, column("The diffuse part of the irradiance.")] = None,
+    incidence: Annotated[str | None, column("The angle of incidence.")] = None,
+    tilt: Annotated[float | None, bounded("--tilt", 0, 90, "DEG", "With the site, this gives the incidence.")] = None,
+    azimuth: Annotated[float | None, typer.Option(metavar="DEG", help="From north. Default: to the equator.")] = None,
+    latitude: Annotated[float | None, bounded("--latitude", -90, 90, "DEG", "North.")] = None,
+    longitude: Annotated[float | None, bounded("--longitude", -180, 180, "DEG", "East.")] = None,
+    fluid: FluidOption = None,
+    glycol: GlycolOption = None,
+    meter_at: Annotated[str | None, typer.Option(metavar="END", help="inlet (default) or outlet.")] = None,
+    period: Annotated[str | None, typer.Option(metavar="T", help="Of a measurement. Default: 10min.")] = None,
+    conditioning: Annotated[str | None, typer.Option(metavar="T", help="Steady before it. Default: 5min.")] = None,
+    loosen: Annotated[float | None, typer.Option(metavar="X", help="Multiplies the limits on steadiness.")] = None,
+    min_irradiance: Annotated[float | None, typer.Option(metavar="W/M²", help="Default: 700.")] = None,
+    max_incidence: Annotated[float | None, typer.Option(metavar="DEG", help="Default: 30.")] = None,
+    b0: Annotated[float | None, typer.Option(metavar="X", help="Of the incidence modifier. Default: 0.1.")] = None,
+    capacity: Annotated[float | None, typer.Option(metavar="J/M²K", help="Of the collector. Default: 8000.")] = None,
+    points: Annotated[bool, typer.Option("--points", help="Each row is the mean of a steady period already.")] = False,
+    rig: RigOption = None,
+    uncertainty: UncertaintyOption = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """A solar collector's η0, a1 and a2 from its steady periods, its useful heat, and their uncertainties.
+
+    Example: wattrig analyze collector test.csv --area 2.1 --unit flow=L/min --out collector.html
+    """
+    given = dict(locals())
+    from daq.analysis.collector_report import collector_report
+    from daq.analysis.sensors import Sensors, rig_behind, with_options
+    from daq.datafiles.table import Site
+    from daq.rig.analysis import CollectorAnalysis, CollectorKeys
+
+    if (latitude is None) != (longitude is None):
+        raise InputError("give both --latitude and --longitude")
+    options = {key: value for key, value in given.items() if key in CollectorAnalysis.model_fields}
+    options |= _each_collector({key: given[key] or [] for key in CollectorKeys.model_fields})
+    loaded = rig_behind(source, rig)
+    keys = with_options(CollectorAnalysis, loaded.config.analysis.collector if loaded else None, options)
+    table = source.open()
+    if latitude is not None and longitude is not None:
+        table.locate(Site(latitude, longitude))
+    deliver(collector_report(Sensors(table, loaded, keys.uncertainty), keys), as_json=as_json, out=out)
+
+
+def _each_collector(lists: dict[str, list[object]]) -> dict[str, object]:
+    """Repeated options as the keys that all share, and as a table for each outlet."""
+    outlets = lists.pop("outlet")
+    for key, values in lists.items():
+        if len(values) not in (0, 1, len(outlets)):
+            raise InputError(f"give --{key} once, or once for each --outlet")
+    own = {key: values for key, values in lists.items() if len(values) > 1}
+    tables = {name: {"outlet": name} | {key: own[key][at] for key in own} for at, name in enumerate(outlets)}
+    shared = {key: values[0] if len(values) == 1 else None for key, values in lists.items()}
+    return shared | {"outlet": None, "collectors": tables or None}

@@ -1,0 +1,67 @@
+"""wattrig report"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.analysis.html import Report, deliver, write_page
+from daq.analysis.source import FromOption, SimOption, ToOption
+from daq.cli.options import JsonOption, RigArgument, SetOption
+from daq.datafiles.period import Period, read_period
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.journal.reader import JournalReader
+    from daq.rig.rig import Rig
+
+
+def command(
+    rig: RigArgument,
+    out: Annotated[Path | None, typer.Option(metavar="F.html", help="Default: NAME-report.html.")] = None,
+    run: Annotated[int | None, typer.Option(metavar="N", min=1, help="Which run. Default: the last.")] = None,
+    from_time: FromOption = None,
+    to_time: ToOption = None,
+    sim: SimOption = False,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write one self-contained page for a run: plots, steps, gaps, events, calibrations, and the rig's analyses.
+
+    Example: wattrig report tubes.toml --out tubes.html
+    """
+    from daq.analysis.run_report import choose_runs, run_report, span_of
+    from daq.journal.reader import JournalReader
+    from daq.rig.load import load_rig
+
+    loaded, period = load_rig(rig, settings), read_period(from_time, to_time)
+    journal = JournalReader(loaded.data_folder, "sim" if sim else "real")
+    runs = choose_runs(journal, run, period)
+    reader = JournalReader(loaded.data_folder, journal.source, [each.id for each in runs])
+    report = run_report(reader, runs, period, _analyses(loaded, reader, Period(*span_of(runs, period))))
+    if others := len(journal.runs()) - len(runs):
+        report.notices = [*report.notices, f"the journal has {others} more run(s); choose with --run, --from or --to"]
+    write_page(report, out := out or Path(f"{loaded.name}{'-sim' * sim}-report.html"))
+    deliver(replace(report, sections=report.sections[:1]), as_json=as_json)
+    print(f"wrote {out}", file=sys.stderr)
+
+
+def _analyses(rig: "Rig", reader: "JournalReader", period: Period) -> dict[str, Report]:
+    """Those of `[analysis]`. One that cannot be done must not cost the rest of the report."""
+    from daq.analysis.collector_report import collector_report
+    from daq.analysis.sensors import Sensors
+    from daq.analysis.tank_report import tank_report
+    from daq.datafiles.journals import read_journal
+    from daq.datafiles.options import ReadOptions
+
+    reports = {}
+    for name, analyse in (("collector", collector_report), ("tank", tank_report)):
+        if keys := getattr(rig.config.analysis, name):
+            try:
+                table = read_journal(reader, rig.name, period, ReadOptions())
+                reports[name] = analyse(Sensors(table, rig, keys.uncertainty), keys)
+            except InputError as error:
+                reports[name] = Report(f"No {name} analysis", notices=[f"no {name} analysis: {error}"])
+    return reports
