@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 
 from annotated_types import Gt, Lt
 
-_BOLTZMANN = 8.617333262e-5  # eV/K
+BOLTZMANN = 8.617333262e-5  # eV/K
 _BAND_GAP = 1.121  # eV, of silicon at 25 °C
 _BAND_GAP_SLOPE = -0.0002677  # 1/K
 _REFERENCE = 298.15  # K
@@ -96,7 +96,7 @@ def _translated(reference: Diode, isc_coefficient: float, irradiance: float, tem
     photocurrent, saturation, thermal, series, shunt = reference
     kelvin, suns = temperature + 273.15, max(irradiance, 0.0) / 1000
     ratio, rise = kelvin / _REFERENCE, kelvin - _REFERENCE
-    gap = _BAND_GAP / _BOLTZMANN * (1 / _REFERENCE - (1 + _BAND_GAP_SLOPE * rise) / kelvin)
+    gap = _BAND_GAP / BOLTZMANN * (1 / _REFERENCE - (1 + _BAND_GAP_SLOPE * rise) / kelvin)
     return Diode(
         suns * (photocurrent + isc_coefficient * rise),
         saturation * ratio**3 * exp(gap),

@@ -1,0 +1,89 @@
+"""Three-stage charging, as a limit on what a tracker may draw."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Annotated
+
+from annotated_types import Ge, Gt, Le
+
+_VOLTAGE_GAIN = 3.0  # at its set-point a battery's voltage moves by about a tenth as much as its current, in shares
+_CURRENT_GAIN = 0.3
+_TRICKLE = 0.002  # of the capacity: what the limit starts from, and what is too little to steer by
+_PEAK_MEMORY = 10.0  # s
+_CONFIRM = 60.0  # s for which a reason to change stage must hold
+
+
+class Stage(IntEnum):
+    BULK = 0
+    ABSORPTION = 1
+    FLOAT = 2
+
+
+@dataclass(slots=True)
+class ChargerInputs:
+    voltage: Annotated[float, "V", "Of the battery."]
+    current: Annotated[float, "A", "Out of the converter."]
+    temperature: Annotated[float, "°C", "Of the battery."] = 25.0
+    load_current: Annotated[float, "A", "The part of `current` that loads take."] = 0.0
+
+
+@dataclass(slots=True)
+class ChargerOutputs:
+    power_limit: Annotated[float, "W", "Wire a tracker's input of this name to it."] = 0.0
+    stage: Stage = Stage.BULK
+    voltage_target: Annotated[float, "V"] = 0.0
+
+
+@dataclass
+class Charger:
+    """Bulk, absorption and float, with temperature compensation. The defaults suit lead-acid cells."""
+
+    cells: Annotated[int, "", "In series: 6 for 12 V.", Ge(1)] = 6
+    capacity: Annotated[float, "Ah", Gt(0)] = 200.0
+    absorption_voltage: Annotated[float, "V", "For a cell at 25 °C.", Gt(0), Le(4.5)] = 2.4
+    float_voltage: Annotated[float, "V", "For a cell at 25 °C.", Gt(0), Le(4.5)] = 2.27
+    recharge_voltage: Annotated[float, "V", "For a cell at 25 °C. Below it, float gives way to bulk.", Gt(0)] = 2.1
+    compensation: Annotated[float, "V/K", "For a cell, between 0 and 50 °C.", Ge(-0.01), Le(0)] = -0.004
+    absorption_time: Annotated[float, "s", "The longest. Only time at the absorption voltage counts.", Gt(0)] = 7200.0
+    tail_rate: Annotated[float, "", "Absorption ends below this current, in capacities an hour.", Ge(0)] = 0.02
+    max_rate: Annotated[float, "", "The highest current, in capacities an hour.", Gt(0)] = 0.2
+
+    def __post_init__(self) -> None:
+        if not self.recharge_voltage < self.float_voltage <= self.absorption_voltage:
+            raise ValueError("recharge_voltage, float_voltage and absorption_voltage must rise in that order")
+        self._stage = Stage.BULK
+        self._absorbed = self._confirmed = 0.0
+        self.resume()
+
+    def resume(self) -> None:
+        self._limit = self._peak = 0.0
+
+    def step(self, inputs: ChargerInputs, dt: float) -> ChargerOutputs:
+        shift = self.compensation * (min(max(inputs.temperature, 0.0), 50.0) - 25)
+        charging = inputs.current - inputs.load_current
+        self._advance(inputs.voltage / self.cells - shift, charging / self.capacity, dt)
+        target = self.cells * (shift + (self.float_voltage if self._stage is Stage.FLOAT else self.absorption_voltage))
+        room = min(
+            _VOLTAGE_GAIN * (1 - inputs.voltage / target),
+            _CURRENT_GAIN * (1 - charging / self.capacity / self.max_rate),
+        )
+        power, trickle = max(inputs.voltage * inputs.current, 0.0), _TRICKLE * self.capacity * target
+        self._peak = max(power, self._peak * (1 - min(dt / _PEAK_MEMORY, 1.0)))
+        # The limit never strays far above the power, so it bites at once when the battery has had enough.
+        ceiling = (self._peak * (1 + 10 * room) if room > 0 else power) * 1.15 + trickle
+        limit = min(self._limit, ceiling)
+        self._limit = max(limit + max(room, -0.5) * min(dt / 0.2, 1.0) * max(limit, trickle), 0.0)
+        return ChargerOutputs(self._limit, self._stage, target)
+
+    def _advance(self, cell_voltage: float, rate: float, dt: float) -> None:
+        at_absorption, low = cell_voltage >= 0.995 * self.absorption_voltage, cell_voltage < self.recharge_voltage
+        if self._stage is Stage.BULK:
+            if at_absorption:
+                self._stage, self._absorbed = Stage.ABSORPTION, 0.0
+            return
+        absorbing = self._stage is Stage.ABSORPTION and at_absorption
+        self._absorbed += dt * absorbing
+        # A small current means a full battery only while the voltage is held: a cloud makes one too.
+        self._confirmed = self._confirmed + dt if low or (absorbing and rate < self.tail_rate) else 0.0
+        if self._confirmed >= _CONFIRM or (absorbing and self._absorbed >= self.absorption_time):
+            self._stage, self._confirmed = Stage.BULK if low else Stage.FLOAT, 0.0

@@ -1,0 +1,1 @@
+"""Measured I-V curves: their key points, their steps, and a single-diode fit."""

@@ -1,0 +1,110 @@
+"""Finds the I-V curves in a file or a journal."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from daq.datafiles.blocks import Floats
+from daq.datafiles.limits import check_size
+from daq.datafiles.table import DataTable
+from daq.errors import InputError
+
+FEWEST_POINTS = 8
+MOST_CURVES = 5000
+
+_UNITS = {"voltage": "V", "current": "A"}
+_VOLTAGE = r"(^|[\W_])(v|u|volts?|voltage|[vu]_?(pv|dc|meas\w*)|spannung|tension)$"
+_CURRENT = r"(^|[\W_])(i|amps?|amperes?|current|i_?(pv|dc|meas\w*)|strom|courant)$"
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One curve, and what its file says of it."""
+
+    voltage: Floats
+    current: Floats
+    time: str | None = None
+    irradiance: float | None = None
+    temperature: float | None = None
+    cells: int | None = None
+
+
+def read_sandia(path: Path) -> list[Measured] | None:
+    """Sandia's layout: two lines of header, then for each curve a line of key points, of voltages and of currents."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        head = [file.readline(500).strip() for _ in range(3)]
+    if not (re.match(rb"\d+,", head[0]) and re.fullmatch(rb"\d+, *\d+", head[1]) and head[2].count(b",") == 6):
+        return None
+    check_size(path, path.stat().st_size)
+    lines, curves = path.read_text(errors="replace").rstrip().splitlines(), []
+    for first in range(2, len(lines), 3):
+        try:
+            facts, voltage, current = (np.array(line.split(","), float) for line in lines[first : first + 3])
+            kept = np.isfinite(voltage + current)
+            curves.append(Measured(voltage[kept], current[kept], None, facts[4], facts[5], int(head[0].split(b",")[0])))
+        except (ValueError, IndexError):
+            raise InputError(
+                f"{path}:{first + 1}: expected three lines of numbers: key points, voltages and as many currents"
+            ) from None
+    return curves
+
+
+def read_columns(table: DataTable, voltage_name: str | None, current_name: str | None) -> list[Measured]:
+    """Each sweep of the voltage column, up or down, is a curve. Rows in no such order are one curve."""
+    voltage = table.values(_column(table, "voltage", _VOLTAGE, voltage_name), "V")
+    current = table.values(_column(table, "current", _CURRENT, current_name), "A")
+    rows = np.flatnonzero(np.isfinite(voltage + current))
+    voltage, current = voltage[rows], current[rows]
+    if len(np.unique(voltage)) < FEWEST_POINTS:
+        raise table.error(f"an I-V curve needs {FEWEST_POINTS} or more voltages, each with its current")
+    # A tracer that sinks the current may count it as negative.
+    if np.median(current[voltage <= np.median(voltage)]) < 0:
+        current = -current
+        table.notice("the current is negative, so its sign is turned round")
+    sweeps = _sweeps(voltage)
+    if sum(sweep.stop - sweep.start for sweep in sweeps) < len(voltage) / 2 and table.times is None:
+        sweeps = [slice(0, len(voltage))]
+    if not sweeps:
+        raise table.error("found no sweep: the voltage never crosses half of its range in small steps")
+    times = [None if table.times is None else table.written(table.times[rows[sweep.start]]) for sweep in sweeps]
+    return [Measured(voltage[sweep], current[sweep], time) for sweep, time in zip(sweeps, times, strict=True)]
+
+
+def _column(table: DataTable, what: str, pattern: str, given: str | None) -> str:
+    """By its name, or else by its unit. Of a journal's channels, a device's `voltage` comes before a plant's."""
+    if given is None:
+        named = [each.name for each in table.columns.values() if re.search(rf"\.{what}$", each.stem)]
+        by_unit = [each.name for each in table.columns.values() if re.fullmatch(f"[mk]?{_UNITS[what]}", each.unit)]
+        if named:
+            if len(named) > 1:
+                table.notice(f'the {what} is "{named[0]}"; --{what} names another column')
+            return named[0]
+        if len(by_unit) == 1:
+            return by_unit[0]
+    return table.pick(f"the {what}", pattern, f"--{what}", given).name
+
+
+def _sweeps(voltage: Floats) -> list[slice]:
+    """The stretches between turns of the voltage that cover half of its range with many distinct values."""
+    span = float(np.ptp(voltage))
+    turns, extreme, direction = [0], 0, 0
+    values = voltage.tolist()
+    for at, value in enumerate(values):
+        change = value - values[extreme]
+        if change * direction > 0:
+            extreme = at
+        elif abs(change) > 0.2 * span:
+            turns += [extreme] * bool(direction)
+            extreme, direction = at, 1 if change > 0 else -1
+    ends = [*turns, extreme if len(turns) > 1 else len(values) - 1]
+    stretches = (slice(first, last + 1) for first, last in pairwise(ends))
+    return [
+        stretch
+        for stretch in stretches
+        if np.ptp(voltage[stretch]) > span / 2 and len(np.unique(voltage[stretch] // (span / 40))) >= FEWEST_POINTS
+    ]

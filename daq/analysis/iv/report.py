@@ -1,0 +1,119 @@
+"""The figures of each curve, and the curves with their fits."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daq.analysis.charts import chart, line, points
+from daq.analysis.html import Fact, Figure, Grid, Report, Section
+from daq.analysis.iv import shape
+from daq.analysis.iv.curves import FEWEST_POINTS, MOST_CURVES, Measured
+from daq.analysis.iv.fit import currents, fit
+from daq.datafiles.blocks import Floats
+from daq.errors import InputError
+from simulators.components.single_diode import BOLTZMANN, Diode
+
+_FIGURES = {
+    "isc": ("Isc", "A"),
+    "voc": ("Voc", "V"),
+    "vmp": ("Vmp", "V"),
+    "imp": ("Imp", "A"),
+    "pmp": ("Pmp", "W"),
+    "fill_factor": ("Fill factor", ""),
+    "photocurrent": ("Photocurrent", "A"),
+    "saturation_current": ("Saturation current", "A"),
+    "thermal_voltage": ("n·Ns·Vth", "V"),
+    "ideality": ("Ideality", ""),
+    "series_resistance": ("Series resistance", "Ω"),
+    "shunt_resistance": ("Shunt resistance", "Ω"),
+    "rms_error": ("RMS error of the fit", "A"),
+}
+_MOST_DRAWN = 6
+
+
+class Analysed(NamedTuple):
+    voltage: Floats
+    current: Floats
+    diode: Diode
+    figures: dict[str, Any]
+
+
+def analyse(number: int, curve: Measured) -> Analysed | None:
+    """None for points that are not a lit curve with a peak inside it."""
+    if len(np.unique(curve.voltage)) < FEWEST_POINTS:
+        return None
+    voltage, current = shape.tidy(curve.voltage, curve.current)
+    power = np.maximum(voltage, 0) * current
+    falls = current[: len(current) // 3 + 1].mean() > 0.6 * current.max() > 0 and power[-1] < 0.95 * power.max()
+    if len(voltage) < FEWEST_POINTS or not falls or power.argmax() == 0:
+        return None
+    isc, voc = shape.short_circuit(voltage, current), shape.open_circuit(voltage, current)
+    vmp, imp = shape.peak(voltage, current)
+    diode, error = fit(voltage, current)
+    ideal = (
+        curve.cells * BOLTZMANN * (curve.temperature + 273.15) if curve.cells and curve.temperature is not None else 0
+    )
+    figures = {
+        "curve": number, "time": curve.time, "irradiance": curve.irradiance, "temperature": curve.temperature,
+        "isc": isc, "voc": voc, "vmp": vmp, "imp": imp, "pmp": vmp * imp, "fill_factor": vmp * imp / (isc * voc),
+        "photocurrent": diode.photocurrent,
+        "saturation_current": diode.saturation,
+        "thermal_voltage": diode.thermal,
+        "ideality": diode.thermal / ideal if ideal else np.nan,
+        "series_resistance": diode.series,
+        "shunt_resistance": 1 / diode.shunt if diode.shunt * voltage[-1] > 1e-5 * isc else np.inf,
+        "rms_error": error,
+        "steps": [step._asdict() for step in shape.steps(voltage, current)],
+    }  # fmt: skip
+    return Analysed(voltage, current, diode, figures)
+
+
+def iv_report(origin: str, measured: Sequence[Measured], subtitle: str, notices: list[str]) -> Report:
+    if len(measured) > MOST_CURVES:
+        raise InputError(f"{origin}: {len(measured):,} curves are more than {MOST_CURVES:,}; take fewer, with --from")
+    curves = [found for number, each in enumerate(measured, 1) if (found := analyse(number, each))]
+    if not curves:
+        raise InputError(
+            f"{origin}: no I-V curve here: the current must fall as the voltage rises, past a peak of power"
+        )
+    if len(curves) < len(measured):
+        notices.append(f"left out {len(measured) - len(curves)} sweeps that are dark, or do not pass a peak")
+    stepped = [curve for curve in curves if curve.figures["steps"]]
+    if stepped:
+        notices.append(f"steps in {len(stepped)} of {len(curves)} curves: a single diode does not describe those")
+    if any(curve.voltage[0] > 0.35 * curve.voltage[-1] for curve in curves):
+        notices.append("a sweep stops far from short circuit, so Isc is extrapolated and a step may be hidden")
+    medians = {key: _median([curve.figures[key] for curve in curves]) for key in _FIGURES}
+    facts = [Fact(label, medians[key], unit) for key, (label, unit) in _FIGURES.items() if medians[key] == medians[key]]
+    spread = [curves[at] for at in np.unique(np.linspace(0, len(curves) - 1, _MOST_DRAWN).astype(int))]
+    sections = [Section("The curve" if len(curves) == 1 else "Medians", facts=facts, figures=_charts(spread))]
+    if stepped:
+        rows = [[curve.figures["curve"], *step.values()] for curve in stepped for step in curve.figures["steps"]]
+        grid = Grid(["Curve", "At [V]", "From [A]", "To [A]"], rows, terminal=len(rows) <= 20)
+        sections.append(
+            Section("Steps", text="Where a bypass diode stops conducting: shade or a weak cell.", tables=[grid])
+        )
+    if len(curves) > 1:
+        headings = ["Curve", *(f"{label} [{unit}]".removesuffix(" []") for label, unit in _FIGURES.values())]
+        rows = [[curve.figures[key] for key in ("curve", *_FIGURES)] for curve in curves]
+        sections.append(Section("Every curve", tables=[Grid(headings, rows, terminal=False)]))
+    data = {"count": len(curves), "stepped": len(stepped), "median": medians, "curves": [c.figures for c in curves]}
+    return Report("I-V curves", subtitle, data, notices, sections)
+
+
+def _median(values: list[float]) -> float:
+    known = [value for value in values if value == value]
+    return float(np.median(known)) if known else np.nan
+
+
+def _charts(curves: Sequence[Analysed]) -> list[Figure]:
+    measured, powers, across, fitted = [], [], [], []
+    for voltage, current, diode, figures in curves:
+        name, grid = figures["time"] or f"curve {figures['curve']}", np.linspace(0, voltage[-1], 200)
+        measured.append(points(voltage, current, name, marker={"size": 5}))
+        powers.append(line(voltage, voltage * current, name))
+        across += [*grid, np.nan]
+        fitted += [*np.maximum(currents(diode, grid), 0), np.nan]
+    fits = line(across, fitted, "single-diode fit", line={"width": 1, "color": "#8a8f98"})
+    return [chart("Voltage [V]", "Current [A]", *measured, fits), chart("Voltage [V]", "Power [W]", *powers)]

@@ -1,0 +1,43 @@
+"""wattrig analyze iv"""
+
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from daq.analysis.html import deliver
+from daq.analysis.source import DataSource, OutOption, bounded, describe, reads_source
+from daq.cli.options import JsonOption
+
+
+@reads_source
+def command(
+    source: DataSource,
+    voltage: Annotated[str | None, typer.Option(metavar="NAME", help="The column of voltages.")] = None,
+    current: Annotated[str | None, typer.Option(metavar="NAME", help="The column of currents.")] = None,
+    cells: Annotated[int | None, typer.Option(min=1, metavar="N", help="In series, for the ideality factor.")] = None,
+    temperature: Annotated[
+        float | None, bounded("--temperature", -60, 150, "C", "Of the cells in °C, for the same. Default: 25.")
+    ] = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """The key points of I-V curves, a single-diode fit, and the steps that shade or a weak cell makes.
+
+    Example: wattrig analyze iv curve.csv --cells 36 --out curve.html
+    """
+    from daq.analysis.iv.curves import read_columns, read_sandia
+    from daq.analysis.iv.report import iv_report
+
+    if source.path and (curves := read_sandia(source.path)):
+        subtitle, notices = f"{source.path.name}: {len(curves):,} curves", []
+    else:
+        table = source.open()
+        curves, subtitle, notices = read_columns(table, voltage, current), describe(table), table.notices
+    if cells and temperature is None and curves[0].temperature is None:
+        temperature = 25.0
+        notices.append("the ideality factor is for cells at 25 °C; --temperature gives another")
+    if temperature is not None:
+        curves = [replace(curve, temperature=temperature) for curve in curves]
+    curves = [replace(curve, cells=cells or curve.cells) for curve in curves]
+    deliver(iv_report(source.name, curves, subtitle, notices), as_json=as_json, out=out)
