@@ -1,5 +1,6 @@
 """Groups registers into as few reads as is safe, and decodes each reply in one pass. No I/O."""
 
+import math
 import struct
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
@@ -34,11 +35,14 @@ class Block:
         self.positions = [position for position, _ in plain + special]
         self._unpack = struct.Struct(layout).unpack_from
         self._divisors = [float(register.ratio[1]) for _, register in plain]
+        self._has_floats = any(register.is_float for _, register in plain)
         self._special = [register for _, register in special]
 
     def decode(self, data: bytes) -> Row:
         """The values, in the order of `positions`."""
-        row: Row = list(map(truediv, self._unpack(data), self._divisors))
+        row = list(map(truediv, self._unpack(data), self._divisors))
+        if self._has_floats and not math.isfinite(sum(row)):
+            row = [value if math.isfinite(value) else "no_value" for value in row]
         if self._special:
             row += [register.decode(data, self.first) for register in self._special]
         return row

@@ -42,6 +42,7 @@ class Entry(NamedTuple):
     unit: str
     writable: bool
     symbols: Mapping[int, str]
+    counts_groups: bool
 
     @property
     def numeric(self) -> bool:
@@ -112,7 +113,8 @@ def _walk(
         offsets[point["name"]] = offset
         offset += point["size"]
     for point in group.get("points", ()):
-        yield prefix + point["name"], _entry(point, offsets)
+        counts = point["type"] == "count" or any(one.get("count") == point["name"] for one in group.get("groups", ()))
+        yield prefix + point["name"], _entry(point, offsets, counts_groups=counts)
     for inner in group.get("groups", ()):
         repeated = inner.get("count", 1) != 1
         for label in [f"{copy}." for copy in range(1, repeats + 1)] if repeated else [""]:
@@ -123,7 +125,7 @@ def _walk(
             yield "", None
 
 
-def _entry(point: Mapping[str, Any], offsets: Mapping[str, int]) -> Entry:
+def _entry(point: Mapping[str, Any], offsets: Mapping[str, int], *, counts_groups: bool) -> Entry:
     factor = point.get("sf", 0)
     unit = point.get("units", "").strip()
     unit = "%" if unit.startswith("%") and "/" not in unit else _UNITS.get(unit, unit)
@@ -136,4 +138,5 @@ def _entry(point: Mapping[str, Any], offsets: Mapping[str, int]) -> Entry:
         unit=unit if unit in _KNOWN_UNITS else "",
         writable=point.get("access") == "RW",
         symbols={symbol["value"]: symbol["name"] for symbol in point.get("symbols", ()) if "enum" in point["type"]},
+        counts_groups=counts_groups,
     )

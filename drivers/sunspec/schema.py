@@ -47,8 +47,10 @@ class SunspecPoint(Point):
     @classmethod
     def _take_the_devices_unit(cls, keys: dict[str, Any]) -> dict[str, Any]:
         name, path = keys.get("quantity"), keys.get("point")
-        if isinstance(path, str) == isinstance(name, str):
-            raise ValueError('give a channel of this driver, or for any other a key like point = "103.TmpSnk"')
+        if name is not None and path is not None:
+            raise ValueError("one of the driver's own channels takes no point; give this one another name")
+        if not isinstance(name if path is None else path, str):
+            raise ValueError('the key "point" is missing; add it, like point = "103.TmpSnk"')
         units = {key: one.unit for table in (QUANTITIES, SETPOINTS, TRACKERS) for key, one in table.items()}
         if name is not None and name not in units:
             raise ValueError(f'unknown quantity "{name:.40}"; choose from {", ".join([*QUANTITIES, *SETPOINTS])}')

@@ -75,11 +75,10 @@ class SunspecEmulator(ModbusServer[Sunspec]):
         limits = [abs(end or 0) for one in points.values() if one.unit == "W" for end in (one.min, one.max)]
         rating = settings.rated_power or max(limits, default=0) or _USUAL_RATING
         base = BASES[0] if settings.base is None else settings.base
-        repeats = _repeats(points)
-        image = self.image = Image(base, _chain(settings, points), repeats, rating)
+        image = self.image = Image(base, _chain(settings, points), _repeats(points), rating)
         models = select(image.chain, settings.kind, settings.index)
         everywhere = list(dict.fromkeys([*models, *image.chain]))
-        constants = _CONSTANTS | dict.fromkeys(_RATINGS, rating) | {(1, "DA"): settings.address, (160, "N"): repeats}
+        constants = _CONSTANTS | dict.fromkeys(_RATINGS, rating) | {(1, "DA"): settings.address}
         self._writable: dict[int, Place] = {}
         for (model, path), entry in image.points.items():
             if (model.number, path) in constants:

@@ -32,7 +32,7 @@ class Image:
         """The points that use each scale factor, by its address."""
         for place, entry in self.points.items():
             if entry.numeric:
-                self.put(place, math.nan)
+                self.put(place, repeats if entry.counts_groups else math.nan)
             if entry.exponent:
                 self._sharing.setdefault(place[0].address + entry.exponent, []).append(place)
         for model in self.chain:

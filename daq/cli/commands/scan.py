@@ -1,0 +1,70 @@
+"""wattrig scan"""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+
+from daq.cli import options
+from daq.cli.terminal import print_json, progress
+from daq.errors import InputError, RunError
+
+
+def command(
+    link: Annotated[str, typer.Argument(help="One link. Options that it gives, such as baud, are not searched.")],
+    addresses: Annotated[str, typer.Option(help="The Modbus addresses to try, like 1-10,126.")] = "1-247",
+    timeout: Annotated[str, typer.Option(help="How long to wait at each address.")] = "80ms",
+    as_json: options.JsonOption = False,
+) -> None:
+    """Find what is on one link, and print its tables for a rig file. It only reads.
+
+    Exits with 1 when nothing answers.
+
+    Example: wattrig scan serial:///dev/ttyUSB0 >> bench.toml
+    """
+    import asyncio
+
+    from pydantic import ValidationError
+
+    from drivers.errors import DeviceError
+    from drivers.scan.search import Search, parse_addresses
+    from drivers.settings import seconds
+
+    try:
+        if not 0.001 <= (wait := seconds(timeout)) <= 10:
+            raise ValueError("--timeout must lie between 1 ms and 10 s")
+        search = Search(link, parse_addresses(addresses), wait)
+    except ValidationError as error:
+        raise InputError("; ".join(f"link option {each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    with progress(link, search.total) as search.on_progress:
+        try:
+            findings = asyncio.run(search.run())
+        except DeviceError as error:
+            raise RunError(str(error)) from None
+    if as_json:
+        print_json([{"description": found.description, **found.keys} for found in findings])
+    if not findings:
+        raise RunError(f"nothing answered at {search.coverage}; check the wiring, name the baud, or raise --timeout")
+    if not as_json:
+        print("\n".join(_tables(findings)))
+
+
+def _tables(findings: Sequence[tuple[str, Mapping[str, Any]]]) -> Iterator[str]:
+    seen: Counter[str] = Counter()
+    for description, keys in findings:
+        name = keys.get("kind") or keys["driver"].replace("-", "_")
+        seen[name] += 1
+        yield f"\n# {''.join(letter if letter.isprintable() else '?' for letter in description)}"
+        yield f"[devices.{name}{f'_{seen[name]}' * (seen[name] > 1)}]"
+        yield from (f"{key} = {_toml(value)}" for key, value in keys.items() if key != "channels")
+        yield from (f"channels.{key} = {_toml(value)}" for key, value in keys.get("channels", {}).items())
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}" if value else "{}"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,1 @@
+"""Finds what is on one link, by reading only."""
