@@ -94,9 +94,9 @@ def test_one_rig_reads_anothers_channels(tmp_path, meter, mosquitto):
     listener = tmp_path / "listener.toml"
     listener.write_text(f"""
         name = "listener"
+        mqtt.url = "{mosquitto.url}"
         [devices.other]
         driver = "mqtt"
-        url = "{mosquitto.url}"
         topic = "wattrig/counting/data/meter"
         timeout = "60s"
         period = "30s"
