@@ -43,15 +43,34 @@ def load_rig(
         if scenario is not None:
             for key, value in _scenario(document, scenario).set.items():
                 document.override(key, value, f"scenario {scenario} sets")
-        pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_setting, overrides or ())
-        for key, value in pairs:
-            document.override(key, value)
+        _override(document, overrides)
         if weather is not None:
             document.override("weather.file", str(Path(weather).resolve()), "--weather sets")
         if seed is not None:
             document.override("simulation.seed", seed, "--seed sets")
         config = validate(RigConfig, _enabled(document.tree), ())
         return _assemble(document, config, scenario, virtual)
+
+
+def load_devices(rig: str | Path, overrides: Overrides = None) -> Rig:
+    """A rig with nothing but its devices, which can be reached and made safe whatever is wrong with the rest."""
+    document = Document(find_rig(rig))
+    with document.explained():
+        _override(document, overrides)
+        tables = {key: table for key, table in document.tree.items() if key in ("name", "journal", "devices")}
+        return _assemble(document, validate(RigConfig, _enabled(_unwired(tables)), ()), None, False)
+
+
+def _override(document: Document, overrides: Overrides) -> None:
+    for key, value in overrides.items() if isinstance(overrides, Mapping) else map(parse_setting, overrides or ()):
+        document.override(key, value)
+
+
+def _unwired(table: Any) -> Any:
+    """Without the keys that name plants and their signals."""
+    if not isinstance(table, dict):
+        return table
+    return {k: _unwired(v) for k, v in table.items() if not (k in ("plant", "signal") and isinstance(v, str))}
 
 
 def _scenario(document: Document, name: str) -> ScenarioConfig:

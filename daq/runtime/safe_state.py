@@ -1,6 +1,7 @@
 """Writes every safe value, and confirms it by reading it back."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 
@@ -8,19 +9,21 @@ from daq.errors import RunError
 from daq.runtime.delivery import Delivery
 from daq.runtime.poller import Poller
 
-_LONGEST_WAIT = 0.6
-"""For any one reply, so that a silent device leaves time for the others on its link."""
+# The longest wait for any one reply. On a shared link, a silent device must leave time for the others.
+_WAIT_ALONE = 1.5
+_WAIT_SHARED = 0.6
 _TIME_ALLOWED = 3.5
 _PAUSE = 0.1
 
 
-async def stop(pollers: Iterable[Poller], tasks: Collection[asyncio.Task[None]]) -> None:
+async def stop(pollers: Collection[Poller], tasks: Collection[asyncio.Task[None]]) -> None:
     """Put the links in a hurry, and end the pollers' tasks, letting an exchange finish if it soon does."""
+    for link, users in Counter(poller.driver.link for poller in pollers).items():
+        if link:
+            link.hurry(_WAIT_ALONE if users == 1 else _WAIT_SHARED)
     for poller in pollers:
         poller.stop()
-        if poller.driver.link:
-            poller.driver.link.hurry(_LONGEST_WAIT)
-    await finish(tasks, _LONGEST_WAIT + _PAUSE)
+    await finish(tasks, _WAIT_SHARED + _PAUSE)
 
 
 async def finish(tasks: Collection[asyncio.Task[None]], patience: float) -> None:

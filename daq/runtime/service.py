@@ -71,7 +71,8 @@ class Service:
         self._memory = Memory(rig.data_folder / f"{self.source}.json", latching)
         weather = mix.weather()
         self.engine = engine = Engine(
-            rig, utc=self.clock.utc, on_scan=self.recorder.scan, on_event=self.recorder.event, submit=self._submit,
+            rig, utc=self.clock.utc, on_scan=self.recorder.scan, submit=self._submit,
+            on_event=partial(self._guarded, self.recorder.event),
             memory=self._memory, start_hour=weather.start_hour if weather else mix.hour(self.clock.utc()),
         )  # fmt: skip
         self.desk = Desk(engine, read_only=read_only)
@@ -82,8 +83,9 @@ class Service:
 
             self.emulation = emulation.Emulation(engine, self.desk, weather, mix.emulated, mix.plants, lambda: self.now)
             drivers |= self.emulation.drivers
+        accept = partial(self._guarded, self._accept)  # so that nothing raised by it can cut the safe values short
         self.pollers = {
-            name: Poller(device, rig.owners[name], drivers[name], self._accept, engine.report, writes=not read_only)
+            name: Poller(device, rig.owners[name], drivers[name], accept, engine.report, writes=not read_only)
             for name, device in rig.devices.items()
         }
         self.deliveries = {d.channel.key: d for poller in self.pollers.values() for d in poller.deliveries.values()}
@@ -101,8 +103,8 @@ class Service:
         """End the run, by way of the safe values."""
         if not self.stopping:
             self.stopping = True
-            self.engine.report("stop", self.rig.name, why, "error" if self._error else "info")
             self._ended.set()
+            self.engine.report("stop", self.rig.name, why, "error" if self._error else "info")
 
     async def run(self, duration: float | None = None, companions: Sequence[Companion] = ()) -> None:
         """Until `stop`, or for `duration` from the first scan. Raises RunError unless all is confirmed safe."""

@@ -17,8 +17,8 @@ def command(
 
     Example: wattrig reset bench.toml hot
     """
-    from daq.rig.load import load_rig
+    from daq.rig.load import load_devices
     from daq.runtime.control import ask
 
-    _, source = ask(load_rig(rig, settings), sim or None, "reset", interlock=interlock)
+    _, source = ask(load_devices(rig, settings), sim or None, "reset", interlock=interlock)
     print(f"{interlock} is reset{' (simulated)' * (source == 'sim')}")

@@ -28,13 +28,13 @@ def command(
     """
     import asyncio
 
-    from daq.rig.load import load_rig
+    from daq.rig.load import load_devices
     from daq.runtime.control import ask
     from daq.runtime.lock import AlreadyRunning, borrowed
     from daq.runtime.once import safe_once
     from daq.runtime.safe_state import not_confirmed
 
-    loaded = load_rig(rig, settings)
+    loaded = load_devices(rig, settings)
     if release:
         ask(loaded, sim or None, "stop", stopped=False)
         print("the service has its outputs back")

@@ -14,10 +14,10 @@ def command(
 
     Example: wattrig status bench.toml
     """
-    from daq.rig.load import load_rig
+    from daq.rig.load import load_devices
     from daq.runtime.control import ask
 
-    status, source = ask(load_rig(rig, settings), sim or None, "status")
+    status, source = ask(load_devices(rig, settings), sim or None, "status")
     if as_json:
         print_json(status)
         return

@@ -197,6 +197,20 @@ def test_a_silent_first_unit_with_a_long_timeout_keeps_no_other_from_safety(line
     line(story, a__timeout="20s", b__timeout="20s", c__timeout="20s")
 
 
+def test_a_watchdog_is_armed_and_armed_again_after_a_reboot(line):
+    async def story(rig):
+        rig.pollers["a"].want("enable", 1)
+        await asyncio.sleep(30.5)
+        rig.stations["a"].emulator.reboot()
+        await asyncio.sleep(5)
+        assert rig.units["a"].held["enable"] == 1
+        rig.stations["a"].inject(Fault("silence"))
+        await asyncio.sleep(5)
+        assert rig.units["a"].held["enable"] == 0
+
+    line(story, a__watchdog="4s", a__watchdog_register={"register": 9})
+
+
 def test_an_output_that_is_to_be_left_alone_is_never_written(line):
     async def story(rig):
         rig.pollers["a"].want("level", math.nan)

@@ -105,10 +105,11 @@ def test_with_the_first_device_silent_the_others_are_safe_and_it_is_reported(lab
     assert ("internal error" in service.output) == (number == signal.SIGUSR1)
 
 
-def test_after_kill_9_the_safe_command_needs_no_service(lab, wattrig):
+def test_after_kill_9_the_safe_command_needs_no_service_and_no_working_controller(lab, wattrig):
     with lab.run() as service:
         lab.until_on(service)
     assert lab.states() == [ON] * 3
+    (lab.folder / "laws.py").write_text("an edit that is only half done")
     assert wattrig("safe", lab.rig).code == 0
     assert lab.states() == [SAFE] * 3
     lab.devices[2].silent = True
