@@ -2,10 +2,12 @@
 
 import asyncio
 import math
+from contextlib import suppress
 
 from drivers.driver import Row
 from drivers.errors import DeviceError
 from drivers.instruments.modbus import Modbus
+from drivers.modbus.client import ModbusRefusal
 
 BEGIN, COMMIT, HEARTBEAT = 4000, 4001, 4600
 _CHECKS, _PAUSE = 8, 0.25  # Enapter's own scripts allow a write 2 s to show
@@ -33,7 +35,8 @@ class EnapterEl(Modbus):
     async def read(self) -> Row:
         row = await super().read()
         if self.settings.watchdog:
-            await self.client.read("input", HEARTBEAT, 2)  # the likely way to feed it; no source says
+            with suppress(ModbusRefusal):
+                await self.client.read("input", HEARTBEAT, 2)  # the likely way to feed it; no source says
         return row
 
     @property

@@ -9,13 +9,18 @@ from drivers.modbus.client import ModbusClient, ModbusRefusal
 from drivers.modbus.registers import Register
 
 _SILENT = ("timeout", "offline")
-_ABOUT_A_REGISTER = (2, 3, 4)
+_ILLEGAL_ADDRESS = 2
+_ABOUT_A_REGISTER = (_ILLEGAL_ADDRESS, 3, 4)
 """The exceptions with which devices refuse a whole block for the sake of one register in it."""
 
 
+class _Holed(Exception):
+    """The device refuses a register that lies between these values and their companions, by position."""
+
+
 class Reader:
-    """A value comes in one reply with its status and exponent. Where those are too far off, it is read between two
-    reads of them, and counts only when both agree."""
+    """A value comes in one reply with its status and exponent. Where no reply can hold them all, it is read between
+    two reads of them, and counts only when both agree."""
 
     def __init__(
         self,
@@ -26,14 +31,9 @@ class Reader:
         fences: Sequence[int] = (),
     ) -> None:
         self._client = client
-        wanted = list(registers)
-        self._far = {at: one for at, one in enumerate(wanted) if one.companions and len(one.span) > max_block}
-        for at, register in self._far.items():
-            wanted[at] = register.but(exponent=None, valid=[], offset=0.0)
-        self._places = sorted({(one.table, address) for one in self._far.values() for address in one.companions})
-        words = [Register.model_validate({"table": table, "register": address}) for table, address in self._places]
-        self._companions = Reader(client, words, max_block, max_gap, fences) if words else None
-        self._use(plan_blocks(wanted, max_block, max_gap, fences))
+        self._registers = list(registers)
+        self._limits = (max_block, max_gap, fences)
+        self._plan(at for at, one in enumerate(self._registers) if one.companions and len(one.span) > max_block)
 
     @property
     def requests(self) -> list[Block]:
@@ -42,11 +42,24 @@ class Reader:
 
     async def read(self) -> Row:
         """Raises only when no request is answered."""
-        if self._companions is None:
-            return await self._read_blocks()
-        before = await self._read_companions(self._companions)
+        while True:
+            try:
+                return await (self._read_apart(self._companions) if self._companions else self._read_blocks())
+            except _Holed as holed:
+                self._plan([*self._far, *holed.args])
+
+    def _plan(self, far: Iterable[int]) -> None:
+        self._far = {at: self._registers[at] for at in far}
+        self._places = sorted({(one.table, address) for one in self._far.values() for address in one.companions})
+        words = [Register.model_validate({"table": table, "register": address}) for table, address in self._places]
+        self._companions: Reader | None = Reader(self._client, words, *self._limits) if words else None
+        bare = {at: one.but(exponent=None, valid=[], offset=0.0) for at, one in self._far.items()}
+        self._use(plan_blocks((bare.get(at, one) for at, one in enumerate(self._registers)), *self._limits))
+
+    async def _read_apart(self, companions: "Reader") -> Row:
+        before = await self._read_companions(companions)
         row = await self._read_blocks()
-        after = await self._read_companions(self._companions)
+        after = await self._read_companions(companions)
         for at, register in self._far.items():
             row[at] = _judge(register, row[at], before, after)
         return row
@@ -70,9 +83,13 @@ class Reader:
                     raise failures[-1]
                 row += block.decode(await self._client.read(block.table, block.first, block.count))
             except DeviceError as error:
-                if isinstance(error, ModbusRefusal) and error.code in _ABOUT_A_REGISTER and (halves := block.halves()):
+                code = error.code if isinstance(error, ModbusRefusal) else None
+                if code in _ABOUT_A_REGISTER and (halves := block.halves()):
                     blocks = [*blocks[:index], *halves, *blocks[index + 1 :]]
                     continue
+                holed = [at for at, one in block.members if len(one.span) > one.width + len(one.companions)]
+                if code == _ILLEGAL_ADDRESS and holed:
+                    raise _Holed(*holed) from None
                 failures.append(error)
                 row += [error.reason] * len(block.positions)
             index += 1

@@ -19,7 +19,8 @@ class Image:
         self.chain: list[Model] = []
         self.points: dict[Place, Entry] = {}
         for number in numbers:
-            points = entries(number, repeats)
+            # Model 1 goes without its pad, as on most devices: some clients count on a length of 65.
+            points = {path: one for path, one in entries(number, repeats).items() if (number, path) != (1, "Pad")}
             size = sum(entry.size for entry in points.values())
             model = Model(number, base + len(self.data) // 2, size - 2)
             self.chain.append(model)

@@ -143,6 +143,12 @@ async def test_channels_around_a_refused_register_are_all_read(max_gap):
     assert bank.reads == [(100, 1), (102, 2)]
 
 
+async def test_a_refused_register_between_a_value_and_its_exponent_is_read_around():
+    channels = {"x": {"register": 100, "exponent": {"register": 102}}, "absent": {"register": 104}}
+    async with driving(Bank(holding={100: 15, 102: 2}), channels=channels, max_gap=5) as driver:
+        assert [await driver.read() for _ in range(2)] == [[1500, "refused"]] * 2
+
+
 async def test_a_device_that_refuses_everything_while_it_starts_is_not_read_piecemeal_afterwards():
     bank = Bank(holding=dict.fromkeys(range(4), 7))
     bank.before_read = lambda first, count: 4

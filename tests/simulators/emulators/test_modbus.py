@@ -27,7 +27,7 @@ CASES = [
     ("dps", {}, "current", 1.234, "-t 4", 3, 1234),
     ("enapter-el", {}, "flow", 500, "-t 3:float -B", 1008, 500),
     ("adam-4118", {"channels": {"x": {"input": 1, "thermocouple": "T"}}}, "x", 25.79, "-t 4", 1, 0x4067),
-    ("sunspec", {}, "frequency", 50.02, "-t 4", 40086, 50020),
+    ("sunspec", {}, "frequency", 50.02, "-t 4", 40085, 50020),
 ]
 
 
