@@ -18,7 +18,8 @@ _PARTS = {
     "month": "month|mo|mon|mm|monat|mois|mes|mese",
     "day": "day|dy|dd|tag|jour|d[ií]a|giorno",
     "doy": "doy|jday|day of year|julian day",
-    "hour": r"hours?|hr|hh|stunde|heure|hora|ora|hhmm|hour ?minute|hour (ending|beginning|of day)|[ecmph]st|akst",
+    "hour": r"hours?|hr|hh|stunde|heure|hora|ora|hhmm|hour ?minute"
+    r"|hour (ending|beginning|of day)|(hour-)?([ecmph]|ak)st",
     "minute": "minutes?|min|mn|mm|mi|minuto",
     "second": "seconds?|sec|ss",
 }
@@ -176,8 +177,10 @@ def _time_of_day(parts: Mapping[str, Floats]) -> Times:
 
 
 def _from_counter(values: Floats, unit: str) -> Readings | None:
-    if not (present := values[np.isfinite(values)]).size:
-        return None
+    present = values[np.isfinite(values)]
+    moves = np.sign(np.diff(present))
+    if not present.size or (moves.size and abs(moves.sum()) <= np.count_nonzero(moves) / 2):
+        return None  # A station's number, or a reading, has no direction.
     middle, lowest = np.median(present), np.quantile(present, 0.01, method="higher")
     if (digits := len(f"{middle:.0f}")) in (8, 10, 12, 14) and unit not in _UNITS:
         padded = np.where((values > 0) & (values < 10.0**digits), values, 0) * 10.0 ** (14 - digits)

@@ -26,7 +26,7 @@ def name_columns(
     header, kinds = list(dialect.names or layout.names), list(layout.kinds)
     if separator == " " and kinds[:2] == ["date", "time"] and len(header) == len(kinds) - 1:
         header.insert(0, "date")
-    if header and not dialect.names and "number" in kinds[len(header) :]:
+    if header and dialect.header_line is None and "number" in kinds[len(header) :]:
         raise table.error(
             f"the header names {len(header)} columns, but line {layout.body[0][0]} has {len(kinds)} fields; name every"
             f" column, and put numbers that hold the separator in quotes, or give {table.spell('header_line', '0')}"

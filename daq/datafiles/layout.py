@@ -30,15 +30,18 @@ class Layout:
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[Numbered]:
-    """The cells of each line."""
+    """The cells of each line that has any."""
     if separator == " ":
         for number, line in enumerate(lines, 1):
+            if line.isspace():
+                continue
             plain = not any(mark in line for mark in '"[(M')
             yield number, line.split() if plain else [quoted or word for quoted, word in _WORD.findall(line)]
     else:
         reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
         for row in reader:
-            yield number, row
+            if any(row):
+                yield number, row
             number = reader.line_num + 1
 
 

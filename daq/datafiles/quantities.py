@@ -22,7 +22,7 @@ class Quantity(NamedTuple):
 
 
 NOT_SUNLIGHT = (
-    r"clear ?sky|clrsky|extraterr\w*|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net|up\w*|reflect\w*"
+    r"clear( ?sky)?|clrsky|extraterr\w*|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net|up\w*|reflect\w*"
     r"|temp\w*|(re)?active|wind|volt\w*|current"
 )
 _AIR = (
@@ -42,7 +42,7 @@ QUANTITIES = {
     ),
     "horizontal_irradiance": Quantity(
         "W/m²", -50, 2500, r"ghi|global(?! intensity)\w*|glob|^g h$|horiz\w*|sw ?(in|down|dn)|swd|shortwave",
-        rf"{NOT_SUNLIGHT}|{TILTED}|{_COMPONENTS}",
+        rf"{NOT_SUNLIGHT}|{TILTED}|{_COMPONENTS}|normal|gni",
     ),
     "direct_irradiance": Quantity("W/m²", -50, 1500, r"dni|direct|beam|^gb n$", rf"{NOT_SUNLIGHT}|{TILTED}|horiz\w*"),
     "diffuse_irradiance": Quantity("W/m²", -50, 1500, r"dhi|diffuse?|dif|^gd h$", rf"{NOT_SUNLIGHT}|{TILTED}"),

@@ -114,6 +114,12 @@ class _Reading:
                 f"cannot read the time of {len(lost) or 'any'} rows{example}. Write times like 2024-01-31 13:30,"
                 f" or name their column with {table.spell('time_columns', 'NAME')}"
             )
+        if (
+            len(self._names) == 1
+            and len(kept)
+            and (empty := body.lines[kept[-1]] - body.lines[kept[0]] + 1 - len(kept))
+        ):
+            table.notice(f"{empty} lines hold no number, and the rows after them move up")
         if len(lost):
             many = f"{len(lost)} rows that are not data or have no readable time are" if len(lost) > 1 else "one row is"
             table.notice(f"{many} left out, from {self._quote(lost[0])}")

@@ -16,6 +16,7 @@ from daq.datafiles.table import DataTable
 Quote = Callable[[int], str]  # a row's place in the file and its text, for a message
 
 UNDATED_START = int(np.datetime64(f"{TYPICAL_YEAR}-01-01", "ns").astype(np.int64))  # for times that count from a zero
+_AMERICAN = {"e": "America/New_York", "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -23,7 +24,8 @@ def stated_zone(text: str) -> str | None:
     """The zone in a heading such as "Date Time, GMT-04:00", "time_utc" or "time [Europe/Paris]"."""
     found = re.findall(r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d[\d:.]*)?(?![a-z\d]|[ _][-+\d])", text.replace("−", "-"), re.I)
     found += re.findall(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+", text)
-    found += [f"UTC{ZONES[word]:+}" for word in re.findall(r"\b(?:[emph]|ak)st\b", text.lower())]
+    found += [_AMERICAN[first] for first in re.findall(r"\b([ecmp])[sd]t ?/ ?\1[sd]t\b", text.lower())]
+    found += [f"UTC{ZONES[word]:+}" for word in re.findall(r"\b(?:[emph]st|akst|[ecmp]dt)\b", text.lower())]
     for name in found[:5]:
         try:
             zone(name)

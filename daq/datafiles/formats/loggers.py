@@ -17,7 +17,6 @@ def toa5(head: Head) -> Dialect | None:
         format="Campbell TOA5",
         header_line=head[1][0],
         units=["" if cell in ("TS", "RN") else cell for cell in head[2][1]],
-        missing=[-7999, 7999],
         stamp="end" if averaged else None,
     )
 

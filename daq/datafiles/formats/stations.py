@@ -25,7 +25,7 @@ _SURFRAD = {
 _NDBC = {
     name: (unit, code)
     for names, unit, code in (
-        ("WDIR WD MWD", "°", 999),
+        ("WDIR WD MWD GDR", "°", 999),
         ("WSPD GST", "m/s", 99),
         ("WVHT", "m", 99),
         ("DPD APD", "s", 99),
@@ -40,10 +40,11 @@ _NDBC = {
 
 
 def midc(head: Head) -> Dialect | None:
-    header = find_row(head[:1], rf"(?:[^,]*,)?(?:date \(mm/dd/yyyy\)|year,doy),(?:{'|'.join(_MIDC_ZONES)}),")
-    hours = header and next((_MIDC_ZONES[name] for name in map(str.upper, header[1]) if name in _MIDC_ZONES), None)
-    if header is None or hours is None:
+    pattern = rf"(?:[^,]*,)?(?:date \(mm/dd/yyyy\)|year,doy),(?:hour-)?({'|'.join(_MIDC_ZONES)}),"
+    header = find_row(head[:1], pattern)
+    if header is None or (match := re.match(pattern, ",".join(header[1]), re.IGNORECASE)) is None:
         return None
+    hours = _MIDC_ZONES[match[1].upper()]
     return Dialect(format="NREL MIDC", header_line=header[0], zone=f"UTC{hours}", missing=[-7999, -6999, -99999])
 
 
@@ -68,7 +69,7 @@ def surfrad(head: Head) -> Dialect | None:
 
 
 def ndbc(head: Head) -> Dialect | None:
-    header = find_row(head[:1], r"#?(yy|yyyy),mm,dd,hh,(mm,)?(wdir|wd|wvht),")
+    header = find_row(head[:1], r"#yy,mm,dd,hh,|#?(yy|yyyy),mm,dd,hh,(mm,)?(wdir|wd),")
     if header is None:
         return None
     known = {name: _NDBC[name.upper()] for name in header[1] if name.upper() in _NDBC}

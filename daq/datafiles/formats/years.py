@@ -1,7 +1,9 @@
 """Typical years and satellite series: TMY3, EPW, PVGIS and NSRDB."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
+from itertools import dropwhile
 
 from daq.datafiles.blocks import HOUR
 from daq.datafiles.dialect import Dialect, Head, as_text, find_row, number, offset_zone, place, stated
@@ -48,12 +50,14 @@ def tmy3(head: Head) -> Dialect | None:
     header = find_row(head[1:2], r"date \(mm/dd/yyyy\),time \(hh:mm\),etr")
     if header is None or len(head[0][1]) < 7:
         return None
-    offset, *where = map(number, [cell for cell in head[0][1] if cell][-4:])
+    # The zone, latitude, longitude and altitude follow the station's name, which may hold the separator.
+    facts = [number(cell) for cell in head[0][1][2:]]
+    offset, *where = [*dropwhile(math.isnan, facts), *[math.nan] * 4][:4]
     return Dialect(
         format="TMY3",
         header_line=header[0],
         zone=offset_zone(offset),
-        place=place(*where) if len(where) == 3 else None,
+        place=place(*where),
         stamp="end",
         missing=[-9900],
         wind_height=10,

@@ -38,6 +38,14 @@ def test_tmy3_agrees_with_pvlibs_reader(name):
         same(quantities.read(table, ours), frame[theirs])
 
 
+def test_a_tmy3_site_may_have_a_comma_in_its_name_and_a_remark_after_it(read):
+    table, times = read(
+        "0,Town, Land,NA,-5,44.465,-73.205,41,made in 2021\n"
+        "Date (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),GHI (W/m^2)\n01/02/2021,24:00,0,-9900\n"
+    )
+    assert (times, table.site) == (["2021-01-03T05:00:00Z"], Site(44.465, -73.205, 41, -5))
+
+
 def test_epw_minutes_count_within_their_hour_and_each_field_has_its_own_code(read):
     head = 'LOCATION,"Here, there",,X,,1,27.7,85.2,5.75,1337\nDATA PERIODS,1,2,Data,Sunday,1/1,1/1\n'
     table, times = read(
@@ -120,6 +128,21 @@ def test_two_hobo_sensors_of_one_kind_stay_apart(read):
 def test_a_format_is_known_below_a_title_and_with_decimal_commas(read):
     table, times = read("sep=;\nRoof;;\n#;Date Time, GMT+01:00;Temp, °C (LGR S/N: 1)\n1;21.06.16 12:00:00;26,256\n")
     assert (table.format, times, table.find("Temp").values[0]) == ("HOBO", ["2016-06-21T11:00:00Z"], 26.256)
+
+
+def test_raw_midc_rows_may_have_more_fields_than_names(read):
+    table, times = read("Year,DOY,PST,Global [W/m^2]\n2019,319,1330,500,7\n")
+    assert (times, list(table.columns)) == (["2019-11-15T21:30:00Z"], ["Global [W/m^2]", "field 5"])
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("PST", 20), ("PDT", 19), ("PST/PDT", 19)])
+def test_hobos_app_names_american_zones(read, zone, hour):
+    assert read(f"#,Date-Time ({zone}),Temp (°C)\n1,06/21/2024 12:00:00,25\n")[1] == [f"2024-06-21T{hour}:00:00Z"]
+
+
+def test_hourly_midc_means_end_at_their_hour(read):
+    table, times = read("DATE (MM/DD/YYYY),HOUR-CST,Avg Global [W/m^2]\n01/02/2020,23,0\n01/02/2020,24,0\n")
+    assert (times[-1], table.stamp) == ("2020-01-03T06:00:00Z", "end")
 
 
 def test_hobo_may_split_the_date_from_the_time(read):

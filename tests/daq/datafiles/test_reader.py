@@ -202,12 +202,21 @@ def test_times_of_day_run_on_past_midnight_and_elapsed_times_keep_their_unit(rea
     assert read("time,p\n0,1\n1.5,2\n").times is None
 
 
+@pytest.mark.parametrize("cells", [[53131] * 4, [45000, 46000, 44000, 47000, 43000]])
+def test_an_unnamed_column_that_does_not_run_one_way_is_no_clock(read, cells):
+    assert read("".join(f"{cell},1\n" for cell in cells)).times is None
+
+
 def test_words_codes_and_errors_are_gaps_and_the_odd_ones_are_reported(read):
     cells = ["1", "", "NaN", "#DIV/0!", "n/a", "inf", "-9999", "9.9E+37", "about 5", "1_0", "7777", "2"]
     table = read("n,p\n" + "".join(f"{row},{cell}\n" for row, cell in enumerate(cells)), missing=7777)
     np.testing.assert_array_equal(table.find("p").values, [1, *[np.nan] * 10, 2])
     assert "line 10: '8,about 5'" in table.notices[0]
     assert "-9999" in table.notices[1]
+
+
+def test_a_hole_in_a_lone_column_is_reported(read):
+    assert "2 lines hold no number" in read("p\n1\n\nn/a\n4\n").notices[0]
 
 
 def test_minus_999_among_its_neighbours_is_a_value(read):
