@@ -30,6 +30,8 @@ class Bench:
         )
         engine.loops.clear()
         engine.interlocks.clear()
+        for sequence in engine.sequences.values():
+            sequence.barred = "only the instruments are emulated"
         linked = [name for name, device in rig.devices.items() if device.address]
         self.emulation = Emulation(engine, Desk(engine), weather, linked, rig.plants, self._now)
         self._origin = self._loop.time()

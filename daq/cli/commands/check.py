@@ -19,6 +19,10 @@ def command(rig: options.RigArgument, settings: options.SetOption = None, as_jso
         period = max(block.config.period or 0.0, loaded.owners[name].period)
         found = call_hook(configured(block, period, loaded), "warnings", {"period": period})
         warnings += [f"controllers.{name}: {warning}" for warning in found or ()]
+    if loaded.config.sizing:
+        from daq.analysis.sizing.config import read_sizing
+
+        read_sizing(loaded)
     for scenario in loaded.config.scenarios:
         load_rig(rig, settings, scenario=scenario)
     channels = [channel for channel in loaded.channels if channel.owner != "health"]
