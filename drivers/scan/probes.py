@@ -16,6 +16,8 @@ _NOBODY_BEHIND_THE_GATEWAY = (b"\x83\x0a", b"\x83\x0b")
 _MOST_UNITS = 32
 """RS-485 takes no more, so as many equal replies come from one device that ignores the address."""
 _MOST_HEARD = 65536
+_NUMBERS = 0xFA00
+"""A plain gateway passes a transaction number on as an address: this one is reserved, where 0 is a broadcast."""
 
 
 class Finding(NamedTuple):
@@ -81,14 +83,14 @@ class Probe:
         encode, take, numbered = framing(name)
         replies: dict[int, bytes] = {}
         asked: list[int] = []
-        if numbered or self.link.scheme == "tcp":
+        if self.link.scheme == "tcp":
             self.link.close()  # a server may still be waiting for the rest of what it was last sent
         self._heard.clear()
 
         def answered(unit: int) -> bool:
             with suppress(DeviceError):
                 while frame := take(self._heard, unit):
-                    sender = frame.number if numbered else frame.unit
+                    sender = frame.number - _NUMBERS if numbered else frame.unit
                     if sender in asked and frame.pdu[0] & 0x7F == 3 and len(frame.pdu) in (2, 4):
                         replies[sender] = frame.pdu
             return unit in replies
@@ -96,7 +98,7 @@ class Probe:
         for unit, wait in waits:
             asked.append(unit)
             tick(unit)
-            await self._ask(encode(_READ_REGISTER_0, unit, unit), wait, lambda: answered(asked[-1]))
+            await self._ask(encode(_READ_REGISTER_0, unit, _NUMBERS + unit), wait, lambda: answered(asked[-1]))
         await self._until(lambda: answered(0) or len(replies) == len(asked), grace)
         return _distinct({unit: pdu for unit, pdu in replies.items() if pdu not in _NOBODY_BEHIND_THE_GATEWAY})
 

@@ -135,8 +135,8 @@ class SunspecEmulator(ModbusServer[Sunspec]):
     def _obey_registers(self, *, everything: bool = False) -> None:
         for name, ways in self._levers.items():
             values = self.image.values([place for lever in ways for place in lever.places])
-            held = next((lever for lever in ways if lever.engaged(values)), ways[0]).held(values)
-            value = 0.0 if isinstance(held, str) else held
+            held = [value for lever in ways if not isinstance(value := lever.held(values), str)] or [0.0]
+            value = min(held) if ways[0].control.is_limit or ways[0].control.off is not None else held[0]
             if self._points[name].writable and (everything or value != self._applied.get(name)):
                 self.terminals.write(name, value)
                 self._applied[name] = self.terminals.read(name)

@@ -64,7 +64,11 @@ async def test_pysunspec2_reads_trackers_and_storage():
 
 @pytest.mark.parametrize(
     ("models", "switch", "timer"),
-    [([103, 121, 123], "WMaxLim_Ena", "WMaxLimPct_RvrtTms"), ([701, 702, 704], "WMaxLimPctEna", "WMaxLimPctRvrtTms")],
+    [
+        ([103, 121, 123], "WMaxLim_Ena", "WMaxLimPct_RvrtTms"),
+        ([103, 121, 704, 123], "WMaxLim_Ena", "WMaxLimPct_RvrtTms"),
+        ([701, 702, 704], "WMaxLimPctEna", "WMaxLimPctRvrtTms"),
+    ],
 )
 async def test_pysunspec2_curtails_it_until_the_timer_runs_out(models, switch, timer):
     async with emulating("sunspec", SIGNALS, models=models, channels=LIMIT) as driver, theirs(driver) as client:
