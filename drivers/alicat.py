@@ -84,6 +84,11 @@ class Frame(NamedTuple):
     units: dict[Quantity, str]
     flags: frozenset[str]
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """How many decimals each column has, which a change of unit nearly always alters."""
+        return tuple(len(text.partition(".")[2]) for text in self.texts.values())
+
     def value(self, quantity: Quantity, unit: str) -> float | str:
         text, theirs = self.texts.get(quantity), UNITS.get(self.units.get(quantity, ""))
         if text is None:
@@ -117,6 +122,11 @@ def parse_frame(words: Sequence[str], layout: Sequence[Column]) -> Frame:
             number(word)
         texts.setdefault(column.quantity, word)
     return Frame(texts, dict(reversed(layout)), frozenset(flags))
+
+
+def is_streaming(data: bytes) -> bool:
+    """Whether it holds a data frame with no unit id."""
+    return bool(re.search(rb"(?:^|\r) *+[-+]?[0-9.]++ ++[-+]?[0-9.]++ ", data))
 
 
 def parse_layout(table: bytes, address: str) -> list[Column]:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from drivers.alicat import GASES, UNITS, Column, Frame, Quantity, parse_frame, parse_layout
+from drivers.alicat import GASES, UNITS, Column, Frame, Quantity, is_streaming, parse_frame, parse_layout
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.fixed import preset, states
@@ -38,6 +38,8 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
     def __init__(self, settings: AlicatSettings, points: Mapping[str, AlicatPoint], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
         self._layout = [Column(quantity, unit.upper()) for quantity, unit in (settings.columns or {}).items()]
+        self._shape: tuple[int, ...] | None = None
+        self._doubtful = False
         self._written: tuple[float, float] | None = None
         """The last setpoint, in our unit and in the instrument's."""
         for column in self._layout:
@@ -76,22 +78,29 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
     async def setup(self) -> None:
         if self.settings.columns:
             return
-        try:
-            await self._learn_layout()
-        except DeviceError as error:
-            if error.reason != "corrupt":
-                raise
-            # A unit left streaming ignores requests. No other unit obeys this command.
+        table = await self._describe()
+        if is_streaming(table):  # it then ignores every other command
             await self.link.send(f"@@ {self.settings.address}\r".encode())
             await asyncio.sleep(_SETTLING)
-            await self._learn_layout()
+            table = await self._describe()
+        self._layout, self._shape, self._doubtful = parse_layout(table, self.settings.address), None, False
 
     async def read(self) -> Row:
-        frame = await self._ask("")
+        if self._doubtful:
+            await self.setup()
+        try:
+            frame = await self._ask("")
+        except DeviceError as error:
+            self._doubtful = error.reason == "corrupt"
+            raise
+        if self._shape not in (None, frame.shape):  # the front panel may have chosen other units
+            await self.setup()
+            frame = await self._ask("")
+        self._shape = frame.shape
         return [self._value(frame, point) for point in self.points.values()]
 
     async def write(self, name: str, value: float) -> None:
-        if not self._layout:
+        if self._doubtful or not self._layout:
             await self.setup()
         column = next((column for column in self._layout if column.quantity == "setpoint"), None)
         if column is None:
@@ -114,10 +123,9 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
         if frame.flags & {"HLD", "EXH"}:
             raise DeviceError("refused", "the valve is held, so the setpoint does nothing; cancel the hold")
 
-    async def _learn_layout(self) -> None:
+    async def _describe(self) -> bytes:
         address = self.settings.address
-        table = await self.link.collect(f"{address}??D*\r".encode(), self.settings.timeout, _TABLE_PAUSE, peer=address)
-        self._layout = parse_layout(table, address)
+        return await self.link.collect(f"{address}??D*\r".encode(), self.settings.timeout, _TABLE_PAUSE, peer=address)
 
     def _value(self, frame: Frame, point: AlicatPoint) -> float | str:
         if point.column in ("mass_flow", "volumetric_flow", "total") and not self._right_gas(frame):

@@ -103,6 +103,7 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
 
     def __init__(self, settings: ScpiSettings, points: Mapping[str, ScpiPoint], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
+        self._known: set[str] = set()
         self._rounded: dict[str, dict[float | str, float]] = {}
         """For each set-point, what the instrument made of the last value written."""
         if link.scheme == "prologix" and settings.address is None:
@@ -118,24 +119,14 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
             await self._command(command)
 
     async def read(self) -> Row:
-        replies: dict[str, str] = {}
-        row: Row = []
-        failure: DeviceError | None = None
-        for name, point in self.points.items():
-            try:
-                if point.query and point.query not in replies:
-                    if failure and failure.reason != "corrupt":
-                        raise failure
-                    replies[point.query] = await self._ask(point.query)
-                value = point.decode(replies[point.query]) if point.query else "write_only"
-                row.append(self._rounded.get(name, {}).get(value, value))
-            except DeviceError as error:
-                failure = DeviceError(error.reason, f"{point.query}: {error}") if error is not failure else error
-                row.append(error.reason)
+        replies = await self._replies()
+        row = [
+            self._value(name, replies[point.query]) if point.query else "write_only"
+            for name, point in self.points.items()
+        ]
+        failure = next((reply for reply in replies.values() if isinstance(reply, DeviceError)), None)
         if failure and all(isinstance(value, str) for value in row):
             raise failure
-        if not replies:
-            await self._ask("*IDN?")
         return row
 
     async def write(self, name: str, value: float) -> None:
@@ -152,6 +143,31 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
             self._rounded[name] = {} if point.step else {found: value}
         elif not self.settings.error_query:
             await self._ask("*IDN?")
+
+    async def _replies(self) -> dict[str, str | DeviceError]:
+        """Silence ends the scan, unless it may only mean that the instrument does not know one query."""
+        queries = dict.fromkeys(point.query for point in self.points.values() if point.query) or {"*IDN?": None}
+        replies: dict[str, str | DeviceError] = {}
+        missed = False
+        for query in queries:
+            try:
+                replies[query], missed = await self._ask(query), False
+                self._known.add(query)
+            except DeviceError as error:
+                failure = replies[query] = DeviceError(error.reason, f"{query}: {error}")
+                if error.reason != "corrupt" and (missed or query in self._known):
+                    return {query: replies.get(query, failure) for query in queries}
+                missed = True
+        return replies
+
+    def _value(self, name: str, reply: str | DeviceError) -> float | str:
+        if isinstance(reply, DeviceError):
+            return reply.reason
+        try:
+            value = self.points[name].decode(reply)
+        except DeviceError as error:
+            return error.reason
+        return self._rounded.get(name, {}).get(value, value)
 
     async def _command(self, command: str) -> None:
         await self.link.send((command + self.settings.terminator).encode(), peer=self.settings.address)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -62,7 +62,8 @@ class Sr630(Driver[Sr630Settings, Sr630Point, StreamLink[Any]]):
             for command, value in (("UNIT", UNIT_CODES[point.unit]), ("TTYP", point.thermocouple)):
                 if value and self._wanted.setdefault((command, point.input), value) != value:
                     raise ValueError(f"input {point.input} is given two units or types; keep one")
-        self._to_check = cycle(self._wanted)
+        self._units = [key for key in self._wanted if key[0] == "UNIT"]
+        self._types = cycle([key for key in self._wanted if key[0] == "TTYP"])
 
     async def setup(self) -> None:
         identity = await self._ask("*IDN?")
@@ -75,9 +76,11 @@ class Sr630(Driver[Sr630Settings, Sr630Point, StreamLink[Any]]):
         await asyncio.sleep(_UNIT_CHANGE_TIME)
 
     async def read(self) -> Row:
-        # The front panel, or a restart between two scans, can change a setting. Each scan checks one.
-        if not await self._holds(*next(self._to_check)):
-            await self.setup()
+        # The front panel, or a restart between two scans, can change a setting. A scan checks each unit and one type.
+        for command, channel in [*self._units, *islice(self._types, 1)]:
+            if not await self._holds(command, channel):
+                await self.setup()
+                break
         points = self.points.values()
         replies = [await self._ask(f"MEAS? {point.input}") for point in points]
         open_inputs = await self._ask("OPEN?") if any(point.thermocouple for point in points) else "0"

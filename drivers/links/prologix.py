@@ -38,8 +38,10 @@ class PrologixLink(StreamLink[SerialOptions]):
         read = b"++read_tmo_ms %d\n++read eoi\n" % min(max(round(timeout * 1000), 1), _LONGEST_READ_MS)
         self._peers.add(peer)
         # Replies name no instrument, so a miss puts the whole bus in doubt.
+        in_doubt = None in self._missed
         reply = await super().exchange(_select(peer) + clear + _escape(request) + read, parse, timeout)
-        self._answering.add(peer)
+        if not in_doubt:  # else once more, so that an instrument which finished late cannot stay a reply behind
+            self._answering.add(peer)
         return reply
 
     async def send(self, request: bytes, *, peer: Hashable = None) -> None:

@@ -56,6 +56,8 @@ class AlicatEmulator(Emulator[Alicat]):
             return [" ".join(map(self._text, self._layout))]
         if command == "LS" and setpoint:
             return [f"{self._text(setpoint)} {self._text(setpoint)} 7 {setpoint.unit}"]
+        if setpoint and command == "R122":  # what the loop controls
+            return [f"  122 = {37 if self._gas else 36}"]
         if command == "VE":
             return ["  10v20.0-R24 Jan  9 2025,15:04:07"]
         return self._table() if command == "??D*" else []

@@ -1,6 +1,7 @@
 """The emulators that share one link, and one client's connection to them."""
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from importlib import import_module
@@ -58,6 +59,7 @@ class Connection:
         self._loop = asyncio.get_running_loop()
         self._heard_at = 0.0
         self._timers: dict[Station, asyncio.TimerHandle] = {}
+        self._late: deque[asyncio.TimerHandle] = deque(maxlen=1000)
         self._send: Callable[[bytes], object] | None = None
 
     def start(self, send: Callable[[bytes], object]) -> None:
@@ -68,8 +70,14 @@ class Connection:
 
     def stop(self) -> None:
         self._send = None
+        self.clear()
         for timer in self._timers.values():
             timer.cancel()
+
+    def clear(self) -> None:
+        """Abandon the replies that are still to come."""
+        while self._late:
+            self._late.pop().cancel()
 
     def data_received(self, data: bytes) -> None:
         now = self._loop.time()
@@ -98,7 +106,7 @@ class Connection:
 
     def _reply(self, station: Station, reply: bytes) -> None:
         if station.fault and station.fault.kind == "late":
-            self._loop.call_later(station.fault.delay, self._write, reply)
+            self._late.append(self._loop.call_later(station.fault.delay, self._write, reply))
         else:
             self._write(station.fault.spoil(reply) if station.fault else reply)
 

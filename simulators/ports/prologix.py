@@ -66,8 +66,9 @@ class Adapter:
         self._reading_until = 0.0
         if name == "read":
             self._read()
-        elif name == "clr":
-            self._unread.get(self._settings["addr"], deque()).clear()
+        elif name == "clr" and (address := self._settings["addr"]) in self._bus:
+            self._bus[address].clear()
+            self._unread[address].clear()
         elif name == "ver":
             self._send(b"Prologix GPIB-ETHERNET Controller, emulated by Wattrig\r\n")
         elif name in self._settings and not arguments:
