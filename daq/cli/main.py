@@ -1,5 +1,6 @@
 """Finds the commands, and turns failures into messages and exit codes."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -36,6 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code: 0 good, 1 failed while running, 2 bad input."""
     given = list(sys.argv[1:] if arguments is None else arguments)
     words = [word for word in given if word != "--debug"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no ° or ²
     if words == ["--version"]:
         print("wattrig", version("wattrig"))
         return 0

@@ -39,7 +39,7 @@ class Poller:
         self._readings = Readings(device)
         self._clock = asyncio.get_running_loop().time
         self._wake = asyncio.Event()
-        self._due: float | None = None
+        self.due: float | None = None
         self._last_due = math.inf
         self._set_up_on = -1
         self._failures = 0
@@ -50,11 +50,11 @@ class Poller:
     def tick(self, due: float) -> None:
         if self.online:
             self.overruns += max(0, round((due - min(self._last_due, due)) / self.owner.period) - 1) + (
-                self._due is not None
+                self.due is not None
             )
         self._last_due = due
-        if self._due is None:
-            self._due = due
+        if self.due is None:
+            self.due = due
             self._wake.set()
 
     def want(self, name: str, value: float, *, urgent: bool = False) -> None:
@@ -78,7 +78,7 @@ class Poller:
     async def run(self) -> None:
         while await self._wake.wait() and not self._stopping:
             self._wake.clear()
-            due, now = self._due, self._clock()
+            due, now = self.due, self._clock()
             if now >= self._retry_at:
                 if due is not None and self.online:
                     self.lateness = max(self.lateness, now - due)
@@ -86,16 +86,16 @@ class Poller:
             elif due is not None:
                 self._on_scan(self.owner, *self._readings.failure(self._reason))
             if due is not None:
-                self._due = None
+                self.due = None
 
     async def attempt(self, *, scan: bool = True, urgent: bool = False) -> bool:
         """Set up if need be, write what is due, and scan. Gives up at the first silence, to spare a shared link."""
         try:
             link = self.driver.link
             if self._set_up_on < 0 or (link and (not link.connected or link.connections != self._set_up_on)):
-                await self._set_up()
+                await self._set_up(arm=not urgent)
             if self.deliveries:
-                await self._write_due(urgent)
+                await self._write_due(urgent=urgent)
             if not scan:
                 return True
             row, reasons = self._readings.convert(await self.driver.read(), self._clock())
@@ -115,7 +115,7 @@ class Poller:
         self._on_scan(self.owner, row, reasons)
         return True
 
-    async def _set_up(self) -> None:
+    async def _set_up(self, *, arm: bool) -> None:
         link = self.driver.link
         if link and (not link.connected or self._failures):
             for delivery in self.deliveries.values():
@@ -124,13 +124,22 @@ class Poller:
         await self.driver.setup()
         for name, delivery in self.deliveries.items():
             delivery.learn(self.driver.points[name].step)
-        if self._writes and self.device.settings.watchdog:
-            await self.driver.arm()
+        if arm and self._writes and self.device.settings.watchdog:
+            try:
+                await self.driver.arm()
+            except DeviceError as error:
+                if error.reason in _SILENT:
+                    raise
+                # Without its watchdog it must not be run, but it can still be made safe.
+                await self._write_due(urgent=True, safe_only=True)
+                raise DeviceError(error.reason, f"its watchdog cannot be armed: {error}") from None
         self._set_up_on = link.connections if link else 0
 
-    async def _write_due(self, urgent: bool) -> None:
+    async def _write_due(self, *, urgent: bool, safe_only: bool = False) -> None:
         now = self._clock()
         for delivery in sorted((each for each in self.deliveries.values() if each.due_at <= now), key=_write_order):
+            if safe_only and delivery.wanted != delivery.safe:
+                continue
             if (value := delivery.take(self._clock(), self.owner.max_age, urgent=urgent)) is None:
                 continue
             entry = delivery.entry

@@ -211,6 +211,19 @@ def test_a_watchdog_is_armed_and_armed_again_after_a_reboot(line):
     line(story, a__watchdog="4s", a__watchdog_register={"register": 9})
 
 
+def test_a_device_that_refuses_its_watchdog_gets_only_safe_values(line):
+    async def story(rig):
+        del rig.stations["a"].emulator.words["holding", 9]
+        rig.pollers["a"].want("enable", 0)
+        rig.pollers["a"].want("level", 55)
+        await asyncio.sleep(10)
+        assert {each[1:] for each in rig.units["a"].writes} == {("enable", 0)}
+        assert "its watchdog cannot be armed" in rig.pollers["a"].problem
+        assert await rig.shut_down() == {}
+
+    line(story, a__watchdog="4s", a__watchdog_register={"register": 9})
+
+
 def test_an_output_that_is_to_be_left_alone_is_never_written(line):
     async def story(rig):
         rig.pollers["a"].want("level", math.nan)
