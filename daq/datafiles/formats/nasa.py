@@ -18,11 +18,11 @@ _ROLES = {
 
 
 def nasa_power(head: Head) -> Dialect | None:
-    end = find_row(head, "-END.HEADER-")
-    if end is None or not find_row(head[:1], "-BEGIN.HEADER-") or end == head[-1]:
+    header = find_row(head, "(.*,)?(year|parameter)(,|$)") if find_row(head[:1], "-BEGIN.HEADER-") else None
+    if header is None:
         return None
-    text = as_text([row for row in head if row[0] < end[0]])
-    line, names = head[head.index(end) + 1]
+    line, names = header
+    text = as_text([row for row in head if row[0] < line])
     units = dict(re.findall(r"^([A-Z][A-Z0-9_]+) .*\(([^()\n]*)\)$", text, re.MULTILINE))
     height = re.search(r"= *(-?[\d.]+) meters", text)
     where = place(stated(text, "latitude"), stated(text, "longitude"), number(height[1]) if height else 0)

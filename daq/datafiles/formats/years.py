@@ -47,12 +47,14 @@ _PVGIS_UNITS = {"t2m": "°C", "rh": "%", "ws10m": "m/s", "wd10m": "°", "sp": "P
 
 
 def tmy3(head: Head) -> Dialect | None:
-    header = find_row(head[1:2], r"date \(mm/dd/yyyy\),time \(hh:mm\),etr")
-    if header is None or len(head[0][1]) < 7:
+    header = find_row(head[1:5], r"date \(mm/dd/yyyy\),time \(hh:mm\),etr")
+    if header is None:
         return None
     # The zone, latitude, longitude and altitude follow the station's name, which may hold the separator.
     facts = [number(cell) for cell in head[0][1][2:]]
     offset, *where = [*dropwhile(math.isnan, facts), *[math.nan] * 4][:4]
+    if not abs(offset) <= 14:
+        return None
     return Dialect(
         format="TMY3",
         header_line=header[0],
