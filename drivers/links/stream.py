@@ -4,17 +4,17 @@ import asyncio
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
 from drivers.errors import DeviceError
 from drivers.links.link import Link
+from drivers.links.misses import Miss, Misses
 from drivers.settings import Duration, Table
 
 MAX_BUFFER = 65536
 _LONGEST_REPLY = 4.0
-_LONGEST_WATCH = 4  # timeouts
 _STRAY_BYTES = 2  # some instruments and RS-485 drivers add these to every reply
 
 T = TypeVar("T")
@@ -30,13 +30,6 @@ class StreamOptions(Table):
 
 
 OptionsT = TypeVar("OptionsT", bound=StreamOptions)
-
-
-class _Miss(NamedTuple):
-    """A request whose reply may still come."""
-
-    sent: float
-    quiet_until: float
 
 
 class _TimedOut(DeviceError):
@@ -62,8 +55,7 @@ class StreamLink(Link[OptionsT]):
         self._free_at = 0.0
         self._silences = 0
         self._settled_at = 0.0
-        self._peers: set[Hashable] = set()
-        self._missed: dict[Hashable, _Miss] = {}
+        self._missed = Misses()
 
     @abstractmethod
     async def _open_transport(self, protocol: asyncio.Protocol) -> asyncio.Transport: ...
@@ -82,21 +74,21 @@ class StreamLink(Link[OptionsT]):
         Otherwise a peer that missed a reply is left alone for a further `timeout`, and its next reply counts
         only when no second one follows it.
         """
-        self._peers.add(peer)
         waited_out = await self._wait_out(peer)
         async with self._turn:
             if self._missed.get(peer) is not waited_out:  # missed while this request was queueing
                 await self._wait_out(peer)
             await self._send(request, clear=not numbered)
-            sent, missed = _now(), self._missed.get(peer)
+            sent = _now()
             try:
                 reply = await self._receive(parse, timeout)
-                if missed:
-                    await self._expect_silence(parse, self._watch_time(missed, timeout))
-                    del self._missed[peer]
+                latency = _now() - sent
+                if peer in self._missed:
+                    await self._expect_silence(parse, self._missed.watch_time(peer, latency, _now(), timeout))
+                self._missed.answered(peer, latency)
             except BaseException:
                 if not numbered:
-                    self._missed[peer] = _Miss(sent, _now() + timeout)
+                    self._missed[peer] = Miss(sent, _now() + timeout)
                 raise
             return reply
 
@@ -113,7 +105,7 @@ class StreamLink(Link[OptionsT]):
             except BaseException as error:
                 if reply and isinstance(error, _TimedOut):
                     return bytes(reply)
-                self._missed[peer] = _Miss(sent, _now() + timeout)
+                self._missed[peer] = Miss(sent, _now() + timeout)
                 raise
 
     async def send(self, request: bytes, *, peer: Hashable = None) -> None:
@@ -145,14 +137,10 @@ class StreamLink(Link[OptionsT]):
         self._transport = await self._open_transport(_Receiver(self))
         self._free_at = self._settled_at = _now() + self.options.settle
 
-    async def _wait_out(self, peer: Hashable) -> _Miss | None:
+    async def _wait_out(self, peer: Hashable) -> Miss | None:
         if missed := self._missed.get(peer):
             await self.pause(missed.quiet_until - _now())
         return missed
-
-    def _watch_time(self, missed: _Miss, timeout: float) -> float:
-        """If a reply answers the missed request, the true one will be as late. A shared link cannot wait so long."""
-        return timeout if len(self._peers) > 1 else min(_now() - missed.sent + timeout, _LONGEST_WATCH * timeout)
 
     def _rest(self) -> None:
         if self.gap:

@@ -37,8 +37,9 @@ async def behind_pty(connection: Conversation, at: str | None) -> AsyncIterator[
         os.set_blocking(ours, False)
         if at:
             path = Path(at)
-            if path.is_symlink() and str(path.readlink()).startswith("/dev/pts/"):
-                path.unlink()
+            old = str(path.readlink()) if path.is_symlink() else ""
+            if old == os.ttyname(theirs) or (old.startswith("/dev/pts/") and not path.exists()):
+                path.unlink()  # left by an emulator that was killed
             path.symlink_to(os.ttyname(theirs))
             stack.callback(path.unlink, missing_ok=True)
         loop.add_reader(ours, receive)

@@ -11,7 +11,8 @@ from tests.wires import Script, device, emulated, in_virtual_time, scan, scripte
 PSI = 0.0689475729
 OUTPUT = {"flow_ref": {"writable": True, "min": 0, "max": 0.5, "safe": 0}}
 COLUMNS = {
-    "pressure": "PSIA", "temperature": "C", "volumetric_flow": "CCM", "mass_flow": "SCCM", "setpoint": "SCCM", "gas": "",
+    "pressure": "PSIA", "temperature": "C", "volumetric_flow": "CCM", "mass_flow": "SCCM", "setpoint": "SCCM",
+    "gas": "",
 }  # fmt: skip
 
 
@@ -138,7 +139,8 @@ async def test_a_liquid_controller_with_a_totaliser():
     [
         ("SCFM", 1, (28.3168, "L/min")), ("SCFH", 60, (28.3168, "L/min")), ("GPM", 1, (3.78541, "L/min")),
         ("SM3/H", 0.06, (1, "L/min")), ("NLPM", 2, (2, "L/min")), ("ML/S", 1, (0.06, "L/min")),
-        ("G/M", 60, (0.001, "kg/s")), ("F", 212, (100, "°C")), ("KPAG", 100, (1, "barg")), ("TORRA", 760, (1.01325, "bar")),
+        ("G/M", 60, (0.001, "kg/s")), ("F", 212, (100, "°C")), ("KPAG", 100, (1, "barg")),
+        ("TORRA", 760, (1.01325, "bar")),
     ],
 )  # fmt: skip
 def test_units(unit, reading, expected):

@@ -34,10 +34,13 @@ async def test_a_reply_just_after_its_timeout_is_not_the_next_querys(delay, in_o
 
 
 @pytest.mark.parametrize("delay", [1.2, 2.1, 2.5, 2.9, 3.5, 4.5])
+@pytest.mark.parametrize("shared", [False, True])
 @in_virtual_time
-async def test_an_instrument_that_is_always_late_is_never_read_one_behind(delay):
-    script = Script({b"%d?" % n: [delay, b"%d\n" % n] for n in range(12)})
+async def test_an_instrument_that_is_always_late_is_never_read_one_behind(delay, shared):
+    script = Script({b"%d?" % n: [delay, b"%d\n" % n] for n in range(12)} | {b"other?": [0.01, b"1\n"]})
     async with joined(make_link(TCP), script) as link:
+        if shared:
+            await ask(link, b"other?", peer="other")
         assert {await ask(link, b"%d?" % n) for n in range(12)} == {"timeout"}
 
 

@@ -1,0 +1,61 @@
+"""The examples of docs/devices.md and docs/extending.md work, and no driver is left out."""
+
+import csv
+import sys
+import tomllib
+
+import pytest
+
+from daq.rig import catalog
+from tests.manual import ROOT, examples
+from tests.wires import Script, device, in_virtual_time, scripted
+
+PROFILE, RIG, ENTRY_POINT = examples("docs/extending.md", "toml")
+(DRIVER,) = examples("docs/extending.md", "python")
+
+
+@pytest.fixture
+def bench(tmp_path):
+    for name, text in {"chiller.toml": PROFILE, "balance.py": DRIVER, "bench.toml": RIG}.items():
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def test_the_table_of_drivers_names_each_one():
+    rows = [
+        line.split("|")[1]
+        for line in (ROOT / "docs/devices.md").read_text().split("\n## ")[1].splitlines()
+        if "|" in line
+    ]
+    names = {*catalog.profiles(), *(name for name, _ in catalog.listing("driver"))}
+    assert {name for name in names if f"`{name}`" not in "".join(rows)} == set()
+
+
+@pytest.mark.parametrize("text", examples("docs/devices.md", "toml"), ids=lambda text: tomllib.loads(text)["name"])
+def test_each_example_rig_is_valid(wattrig, tmp_path, text):
+    (tmp_path / "rig.toml").write_text(text)
+    assert wattrig("check", "rig.toml").code == 0
+
+
+def test_a_profile_and_a_driver_by_path_run_against_their_emulators(wattrig, bench):
+    assert len(PROFILE.splitlines()) <= 20 and len(DRIVER.splitlines()) <= 40
+    patience = [f"--set=devices.{name}.timeout=30" for name in ("chiller", "balance")]
+    for command in examples("docs/extending.md", "sh")[0].splitlines():
+        assert wattrig(*command.split()[1:], *patience).code == 0
+    assert wattrig("export", "bench.toml", "--sim", "--out", "out.csv").code == 0
+    rows = list(csv.DictReader((bench / "out.csv").read_text().splitlines()))
+    expected = {"balance.mass [kg]": 0.25, "chiller.flow [L/min]": 4.5, "chiller.temperature_ref [°C]": 20}
+    assert {key: [float(row[key]) for row in rows if row[key]][-1] for key in expected} == expected
+
+
+@in_virtual_time
+async def test_an_installed_driver_is_found_by_its_entry_point(bench, monkeypatch):
+    ((group, entries),) = tomllib.loads(ENTRY_POINT)["project"]["entry-points"].items()
+    (package := bench / "balance-1.0.dist-info").mkdir()
+    (package / "METADATA").write_text("Name: balance\nVersion: 1.0\n")
+    (package / "entry_points.txt").write_text(f"[{group}]\nbalance = {entries['balance']}\n")
+    monkeypatch.syspath_prepend(bench)
+    replies = [b"S D     12.345 g\r\n", b"S +\r\n"]
+    async with scripted(device("balance"), Script({b"SI": lambda: replies.pop(0)}, end=b"\r\n")) as driver:
+        del sys.modules["balance"]
+        assert await driver.read() + await driver.read() == [pytest.approx(0.012345), "out_of_range"]
