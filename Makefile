@@ -23,6 +23,18 @@ soak: $(VENV)/.test
 	@sh tests/get-servers.sh
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
+bench: $(VENV)/.test $(VENV)/peer/.installed
+	@sh tests/get-servers.sh collectd:collectd-core
+	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.virtual_time $(VENV)/peer/bin/python
+	$(BIN)/python -m benchmarks.storage
+	$(BIN)/python -m benchmarks.read_files
+
+$(VENV)/peer/.installed: $(VENV)/.pip
+	$(PYTHON) -m venv --without-pip $(@D)
+	$(BIN)/python -m pip --python $(@D)/bin/python install --quiet python-microgrid==1.4.1 'numpy==1.26.*'
+	@touch $@
+
 # Debian's Python cannot put pip in an environment without python3-venv, which takes root to install.
 $(VENV)/.pip:
 	$(PYTHON) -m venv --without-pip $(VENV)

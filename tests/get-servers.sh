@@ -1,9 +1,10 @@
 #!/bin/sh
 # Installs the Debian packages that the tests run against. Where it cannot, those tests skip with the reason.
+# Arguments name more, as PROGRAM:PACKAGE.
 PATH="$PATH:/usr/sbin:/sbin"
 missing=""
 for need in mosquitto:mosquitto mosquitto_sub:mosquitto-clients influxd:influxdb mbpoll:mbpoll socat:socat \
-    openssl:openssl git:git chromium:chromium; do
+    openssl:openssl git:git chromium:chromium "$@"; do
     command -v "${need%:*}" >/dev/null || missing="$missing ${need#*:}"
 done
 [ -n "$missing" ] || exit 0
