@@ -51,9 +51,7 @@ def our_powers(frequencies, voltages, available=1.0, setpoint=1.0, volt_watt=Fal
 
 
 def held(*levels, seconds=20):
-    """Each level in turn, reached in half a second."""
-    times = [time for n in range(len(levels)) for time in (n * seconds + 0.5, (n + 1) * seconds)]
-    return np.interp(np.arange(0, times[-1], STEP), times, np.repeat(levels, 2))
+    return np.repeat(levels, round(seconds / STEP))
 
 
 SUPPORT_CASES = {

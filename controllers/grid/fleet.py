@@ -31,6 +31,7 @@ class Fleet:
         self._shares, self._ki = shares, ki
         self._pid = Pid(kp=kp, ki=ki)
         self._regulated: list[int] | None = None
+        self._relaxed = False
         self.refs = [
             min(max(share.base if value is None else value, share.low), share.high)
             for share, value in zip(shares, present, strict=True)
@@ -48,13 +49,17 @@ class Fleet:
         reach = {index: self._reach(index, dt) for index in members}
         self._pid.ki = damped(self._ki, dt)
         self._pid.limit(sum(low for low, _ in reach.values()), sum(high for _, high in reach.values()))
+        if self._relaxed:
+            # The base points hold no proportional part, so all of the error is new, however late it is first seen.
+            self._relaxed = False
+            self._pid.update(0.0, 0.0, 0.0)
         moved = self._split(self._pid.update(shortfall, 0.0, dt), reach)
         moved |= {index: min(max(0.0, s.low), s.high) for index, s in enumerate(self._shares) if running[index] < 0.5}
         self.refs = [moved.get(index, ref) for index, ref in enumerate(self.refs)]
 
     def relax(self, dt: float) -> None:
         """Ramp back to the base points."""
-        self._regulated = None
+        self._regulated, self._relaxed = None, True
         reaches = [self._reach(index, dt) for index in range(len(self._shares))]
         self.refs = [min(max(share.base, low), high) for share, (low, high) in zip(self._shares, reaches, strict=True)]
 

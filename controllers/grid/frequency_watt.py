@@ -6,7 +6,7 @@ from typing import Annotated
 
 from annotated_types import Ge, Gt, Le
 
-from controllers.grid.low_pass import LowPass
+from controllers.grid.low_pass import Response
 
 _SETTLED = 1e-3  # of the rating
 
@@ -41,7 +41,7 @@ class FrequencyWatt:
         self.resume()
 
     def resume(self) -> None:
-        self._response = LowPass.responding_in(self.response_time)
+        self._response = Response(self.response_time)
         self._side = 0
         self._responding = False
         self._before = 0.0
@@ -61,7 +61,7 @@ class FrequencyWatt:
             wanted = _least(wanted, inputs.available_power, self.rating) if side < 0 else wanted
         # The response time holds through an event and the way back from it; otherwise the source is followed at once.
         if not (side or self._responding):
-            self._response.value = wanted
+            self._response.jump(wanted)
         power = self._response(wanted, dt)
         self._responding = bool(side) or abs(power - wanted) > _SETTLED * self.rating
         self._output = min(power, ceiling)

@@ -6,7 +6,7 @@ from typing import Annotated
 from annotated_types import Ge, Gt
 
 from controllers.grid.curve import check_curve, on_curve
-from controllers.grid.low_pass import LowPass
+from controllers.grid.low_pass import Response
 
 
 @dataclass(slots=True)
@@ -30,10 +30,10 @@ class VoltWatt:
 
     def __post_init__(self) -> None:
         check_curve(self.curve)
-        self._response = LowPass.responding_in(self.response_time)
+        self._response = Response(self.response_time)
 
     def resume(self, outputs: VoltWattOutputs) -> None:
-        self._response.value = outputs.power_limit
+        self._response = Response(self.response_time, outputs.power_limit)
 
     def step(self, inputs: VoltWattInputs, dt: float) -> VoltWattOutputs:
         wanted = self.rating * on_curve(self.curve, inputs.voltage / self.nominal_voltage)

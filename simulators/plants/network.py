@@ -114,6 +114,11 @@ class Network:
         self._steady = period >= self.steady_from
         if self._steady:
             notices.append(f"at a step of {period:g} s the network is a steady power flow, with no swings")
+        elif period > 5 * _LONGEST_STEP and self.storage:
+            notices.append(
+                f"the network takes new references only every {period:g} s, at which droop may swing; "
+                f"give it a period of 20 ms or less, or of {self.steady_from:g} s or more for a steady power flow"
+            )
 
     def step(self, inputs: NetworkInputs, dt: float) -> NetworkSignals:
         self._command(inputs)

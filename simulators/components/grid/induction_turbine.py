@@ -8,6 +8,7 @@ from annotated_types import Ge, Gt
 
 from simulators.components.grid.inverter import Follower
 from simulators.components.grid.unit import Surroundings
+from simulators.components.rotor import heier
 
 _AIR_DENSITY = 1.225
 
@@ -60,8 +61,5 @@ class InductionTurbine(Follower):
         return 0j, (rotor + shunt) * self.rating / self.nominal_voltage**2
 
     def _rotor_power(self, wind_speed: float) -> float:
-        """With the generic power coefficient that peaks at 0.48 at a tip-speed ratio of 8.1."""
-        ratio = self.tip_speed * self._speed / wind_speed
-        inverse = 1 / ratio - 0.035
-        coefficient = 0.5176 * (116 * inverse - 5) * math.exp(-21 * inverse) + 0.0068 * ratio
+        coefficient = heier(self.tip_speed * self._speed / wind_speed, pitch=0.0)
         return max(0.0, coefficient) * _AIR_DENSITY / 2 * math.pi * self.radius**2 * wind_speed**3

@@ -7,10 +7,10 @@ from tests.grid_oracles import SUPPORT_CASES, grid_event, opender_powers, our_po
 
 
 @pytest.mark.parametrize("name", SUPPORT_CASES)
-def test_grid_support_agrees_with_opender_within_one_per_cent_of_the_rating(name):
+def test_grid_support_agrees_with_opender_within_a_fifth_of_a_per_cent_of_the_rating(name):
     theirs = opender_powers(**SUPPORT_CASES[name])
     assert np.ptp(theirs, axis=0).max() > 0.3
-    assert our_powers(**SUPPORT_CASES[name]) == pytest.approx(theirs, abs=0.01)
+    assert our_powers(**SUPPORT_CASES[name]) == pytest.approx(theirs, abs=0.002)
 
 
 def test_frequency_watt_agrees_with_opender_through_the_british_power_cut(field_data):
@@ -18,7 +18,7 @@ def test_frequency_watt_agrees_with_opender_through_the_british_power_cut(field_
     assert event["frequencies"].min() / 1.2 < 48.9
     theirs = opender_powers(**event)
     assert theirs[:, 0].max() > 0.9
-    assert our_powers(**event) == pytest.approx(theirs, abs=0.01)
+    assert our_powers(**event) == pytest.approx(theirs, abs=0.002)
 
 
 def test_storage_charges_on_a_high_frequency():

@@ -99,6 +99,12 @@ def test_it_resumes_from_what_the_sources_hold():
     assert law.step(SecondaryInputs(49.9, running=[1, 1]), 0.1).power_ref == pytest.approx([7000, 7000], abs=25)
 
 
+def test_when_it_is_enabled_the_whole_error_gets_its_proportional_answer():
+    law = configured()
+    law.step(SecondaryInputs(49.9, enable=False, running=[1, 1]), 0.1)
+    assert sum(law.step(SecondaryInputs(49.9, running=[1, 1]), 0.1).power_ref) == pytest.approx(2000 * (0.3 + 0.02))
+
+
 def test_three_areas_keep_their_schedules_and_only_the_disturbed_one_answers():
     laws = [configured(Agc, (50_000,), sources={"set": Source(20_000)}) for _ in range(3)]
     loads, schedules, supply = np.array([18e3, 21e3, 21e3]), [2000, -1000, -1000], np.full(3, 20e3)

@@ -31,6 +31,12 @@ def test_the_sun_and_the_load_are_those_of_the_thesis():
     assert load == pytest.approx([12e3, 140e3, 80e3], rel=0.03)
 
 
+def test_the_optional_hydro_set_gives_what_its_water_allows_and_spares_the_biomass():
+    result = daq.simulate("ikem", "1h", scenario="hydro")
+    assert result["network.river_power"][-1] == pytest.approx(9810 * 5 * 1.5 * 0.51, rel=1e-3)
+    assert result["village.biomass_power"][-1] == pytest.approx(3 * 3500, rel=1e-3)
+
+
 def test_in_a_shortage_the_mill_goes_first_and_the_hospital_never():
     result = run("ikem", "shortage")
     mill, homes = (result[f"network.{load}_running"].argmin() for load in ("mill", "homes"))

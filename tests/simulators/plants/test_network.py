@@ -59,6 +59,12 @@ def test_power_balances_through_random_switching_overload_and_collapse(period):
     assert {0, 1, 2} <= islands
 
 
+@pytest.mark.parametrize(("period", "words"), [(0.02, None), (0.5, "droop may swing"), (1, "with no swings")])
+def test_a_long_period_gets_a_notice(period, words):
+    build(Network, {"buses": ["a"], "storage": {"store": STORE}}, ()).configure(period, 0, 0, notices := [])
+    assert [words in notice for notice in notices] == [True] * bool(words)
+
+
 def test_an_island_with_only_followers_goes_dark_and_they_wait_to_return():
     source = {"bus": "b", "rating": 1e4, "power_ref": 5000, "restart_delay": 1}
     bench = Bench(buses=["a", "b"], **GRID, breakers={"pcc": {"from": "a", "to": "b"}}, inverters={"pq": source})
