@@ -91,6 +91,9 @@ class Dispatch:
     tank_empty: Annotated[float, "bar", Ge(0)] = 2.0
     following: Annotated[bool, "", "False gives plain hysteresis, at rated power."] = True
     smoothing: Annotated[float, "s", "The time constant of the surplus.", Ge(0)] = 600.0
+    lookahead: Annotated[
+        float, "s", "A surplus too large for the electrolysers counts as charge, as if it had lasted so long.", Ge(0)
+    ] = 3 * 3600.0
     loads: LoadRules = field(default_factory=LoadRules)
 
     def __post_init__(self) -> None:
@@ -155,8 +158,13 @@ class Dispatch:
 
     def _electrolysis(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
         soc, on, least = inputs.soc, self._makers.is_on, self._makers.least_power
-        if soc is not None and soc < (self.electrolyser_off if on else self.electrolyser_on):
-            return (None, Reason.BATTERY_LOW) if soc <= self.fuel_cell_on and on else _BY_CHARGE
+        if soc is not None:
+            if soc <= self.fuel_cell_on:
+                return (None, Reason.BATTERY_LOW) if on else _BY_CHARGE
+            if self.following and self.battery_capacity and (beyond := surplus - self._makers.full_rating) > 0:
+                soc += 100 * beyond * self.lookahead / 3600 / self.battery_capacity
+            if soc < (self.electrolyser_off if on else self.electrolyser_on):
+                return _BY_CHARGE
         if not self.following:
             return float("inf"), Reason.FOLLOWING
         if self._is_curtailing(inputs):  # which hides the surplus

@@ -13,6 +13,7 @@ from controllers.dispatch.machine import Machine, check_wiring, observe_all
 
 MAX_SETS = 16
 _START_PENALTY = 0.15  # A set that runs counts as this much smaller than one that must be started.
+_TAPER = 10.0  # Beside running sets the battery gives all it can, down to this many % above `stop_above`.
 
 
 class Reason(IntEnum):
@@ -92,7 +93,8 @@ class GensetDispatch:
         else:
             reason = Reason.NOT_NEEDED
         least = max((machine.minimum for machine in self.sets if machine.on), default=0.0)
-        load = 100.0 if charging else 100 * lack / (running or committed) if committed else 0.0
+        spent = battery * min(max(((soc or 0.0) - self.stop_above) / _TAPER, 0.0), 1.0)
+        load = 100.0 if charging else 100 * (lack - spent) / (running or committed) if committed else 0.0
         shed, deferrable = self.loads.decide(soc, inputs.backlog)
         return GensetOutputs(
             [machine.on for machine in self.sets],

@@ -59,8 +59,10 @@ class Machine:
 
     def switch(self, on: bool) -> None:
         if on != self.on:
+            # One that never ran, as when an interlock held it, needs no rest.
+            self._since = 0.0 if on or self._has_run else inf
             self.on, self.is_active, self._has_run = on, True, False
-            self._since = self._stalled = self.rate = 0.0
+            self._stalled = self.rate = 0.0
 
     def adopt(self, on: bool) -> None:
         """Take over from an operator or an interlock. What it failed to do meanwhile was not its fault."""

@@ -16,6 +16,8 @@ from controllers.dispatch.schedule import Efficiencies, Prices, Problem, Stack, 
 from controllers.dispatch.stacks import Stacks
 
 _FIRM_HOURS = 6
+_PRESSED_HOURS = 4
+_LEEWAY = 10.0  # % of charge
 _DIP_PRICE = 0.02  # of the price of unmet energy, for each hour below the reserve
 _RULES_OUTPUTS = attrgetter(*(each.name for each in fields(DispatchOutputs)))
 
@@ -31,7 +33,7 @@ class Mode(IntEnum):
 
 class Plan(NamedTuple):
     first_hour: int
-    surplus: list[float]
+    problem: Problem
     hourly: Mapping[str, list[float]] | None
 
 
@@ -54,9 +56,8 @@ class PredictiveDispatch(Dispatch):
     horizon: Annotated[float, "s", Ge(6 * 3600), Le(7 * 86400)] = 48 * 3600.0
     plan_life: Annotated[float, "s", "An older plan is late, and gives way to the rules.", Ge(3600)] = 2 * 3600.0
     solver_time: Annotated[float, "s", "After this the best plan so far is taken.", Gt(0)] = 60.0
-    tank_capacity: Annotated[float | None, "kg", "At tank_full. Without it, plans see no end to the tank.", Gt(0)] = (
-        None
-    )
+    tank_capacity: Annotated[float | None, "kg", "At tank_full. Default: as if endless.", Gt(0)] = None
+    caution: Annotated[float, "", "The share of the forecast supply not counted on.", Ge(0), Le(1)] = 0.25
     prices: Prices = field(default_factory=Prices)
     efficiencies: Efficiencies = field(default_factory=Efficiencies)
 
@@ -96,13 +97,16 @@ class PredictiveDispatch(Dispatch):
     def _consult_plan(self, fresh: bool) -> Mode:
         if self._plan is None:
             return Mode.LEARNING if self._demand.hours <= 24 else Mode.LATE
-        first, surplus, hourly = self._plan
+        first, problem, hourly = self._plan
         age = self._demand.hours - first
         if age * 3600 >= self.plan_life or age >= _FIRM_HOURS or hourly is None:
             self._now = None
             return Mode.LATE if hourly else Mode.INFEASIBLE
         if fresh:
-            self._now = {name: values[age] for name, values in hourly.items()} | {"surplus": surplus[age]}
+            self._now = {name: values[age] for name, values in hourly.items()}
+            pressed = min(hourly["burn"][age : age + _PRESSED_HOURS]) > 0.95 * problem.fuel_cell.most
+            level = hourly["battery"][age - 1] if age else problem.battery.level
+            self._now |= {"soc": level * 1e5 / self.battery_capacity, "pressed": pressed}
         return Mode.PLAN
 
     def _problem(self, inputs: DispatchInputs) -> Problem:
@@ -110,20 +114,16 @@ class PredictiveDispatch(Dispatch):
         standby = self._makers.standby_power + self._burners.standby_power
         ahead = zip(self._supply.ahead(hours), self._demand.ahead(hours), strict=True)
         return Problem(
-            surplus=[(supply - demand - standby) / 1000 for supply, demand in ahead],
+            surplus=[(supply * (1 - self.caution) - demand - standby) / 1000 for supply, demand in ahead],
             battery=Store((inputs.soc or 0.0) * percent, self.loads.shed_below * percent, self.full * percent),
             tank=self._tank(inputs.tank_pressure),
             electrolyser=_as_one(self._makers),
             fuel_cell=_as_one(self._burners),
             prices=self.prices,
             efficiencies=self.efficiencies,
-            reserve=self._reserve * percent,
+            reserve=self.fuel_cell_on * percent,
             dip_price=_DIP_PRICE * self.prices.unmet,
         )
-
-    @property
-    def _reserve(self) -> float:
-        return (self.loads.shed_below + self.fuel_cell_on) / 2
 
     def _tank(self, pressure: float | None) -> Store:
         if pressure is None:
@@ -137,22 +137,22 @@ class PredictiveDispatch(Dispatch):
         by_rules, now, soc = super()._electrolysis(inputs, surplus, dt), self._now, inputs.soc or 0.0
         if now is None or soc <= self.fuel_cell_on:
             return by_rules
-        if now["making"] > 0.5:
-            return 1000 * now["make"] + self._ahead_of_plan(now, surplus), Reason.PLAN
-        # The sun may do better than its forecast.
-        return by_rules if by_rules[0] is not None and surplus >= self._makers.least_power else (None, Reason.PLAN)
+        # The battery takes up the forecast's errors, until it is too far below the plan.
+        planned, on = now["battery"] * 1e5 / self.battery_capacity, self._makers.is_on
+        on_course = soc > min(now["soc"], planned) - _LEEWAY and (on or surplus > self._makers.least_power / 2)
+        if now["making"] > 0.5 and on_course:
+            return surplus + self._excess(soc, planned, dt), Reason.PLAN
+        return by_rules
 
     def _generation(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
-        now, soc = self._now, inputs.soc or 0.0
-        if now is not None and now["burning"] > 0.5 and soc < self.electrolyser_off:
-            return 1000 * now["burn"] - min(self._ahead_of_plan(now, surplus), 0.0), Reason.PLAN
-        if now is None or soc < self._reserve:
-            return super()._generation(inputs, surplus, dt)
-        return None, Reason.PLAN
-
-    @staticmethod
-    def _ahead_of_plan(now: Mapping[str, float], surplus: float) -> float:
-        return surplus - 1000 * now["surplus"]
+        by_rules, now, soc = super()._generation(inputs, surplus, dt), self._now, inputs.soc or 0.0
+        if now is None or now["burning"] < 0.5 or surplus >= 0 or soc >= self.electrolyser_off:
+            return by_rules
+        # A start is put off while it can be, since the forecast may be wrong. It cannot be, once the plan needs all
+        # that the fuel cells can give for hours on end.
+        if self._burners.is_on or now["pressed"]:
+            return max(1000 * now["burn"], by_rules[0] or 0.0), Reason.PLAN
+        return by_rules
 
 
 def _as_one(stacks: Stacks) -> Stack:
@@ -162,5 +162,5 @@ def _as_one(stacks: Stacks) -> Stack:
 
 
 def _make_plan(first_hour: int, problem: Problem, seconds: float) -> Plan:
-    schedule = problem.solve(_FIRM_HOURS, time_limit=seconds, mip_rel_gap=1e-4)
-    return Plan(first_hour, list(problem.surplus), schedule.hourly if schedule else None)
+    schedule = problem.solve(_FIRM_HOURS, time_limit=seconds, mip_rel_gap=1e-3)
+    return Plan(first_hour, problem, schedule.hourly if schedule else None)

@@ -16,6 +16,7 @@ class Stacks:
         self.machines = machines
         self.is_on = self.is_active = False
         self.least_power = min((machine.least_power for machine in machines if machine.power), default=0.0)
+        self.full_rating = sum(machine.power for machine in machines)
         self.standby_power = sum(machine.standby_power for machine in machines)
         self.enables = [False] * len(machines)
         self.rates = [0.0] * len(machines)

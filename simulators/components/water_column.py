@@ -14,6 +14,11 @@ def wave_flux(height: float, period: float, *, regular: bool = False) -> float:
     return _REGULAR * height * height * period * (1.0 if regular else 0.5)
 
 
+def highest_wave(significant_height: float) -> float:
+    """As measured off Terengganu (Muzathik 2011)."""
+    return 1.494 * significant_height + 0.01324
+
+
 @dataclass
 class WaterColumn:
     """Chambers with Savonius rotors, which turn a fixed share of the waves' power into electricity."""
@@ -21,10 +26,10 @@ class WaterColumn:
     power: Annotated[float, "W", "Rated.", Ge(0)] = 1590.0
     width: Annotated[float | None, "m", "Of its front. Default: 5 m for each 1590 W.", Gt(0)] = None
     efficiency: Annotated[float, "", "From wave to wire.", Gt(0), Le(1)] = 0.0162
-    survival_height: Annotated[float, "m", "It shuts down in higher waves.", Gt(0)] = 6.0
+    survival_height: Annotated[float, "m", "It shuts down in a sea with any higher wave.", Gt(0)] = 9.0
 
     def output(self, height: float, period: float, *, regular: bool = False) -> float:
-        if not (0 < height <= self.survival_height and period > 0):
+        if height <= 0 or period <= 0 or (height if regular else highest_wave(height)) > self.survival_height:
             return 0.0
         power = self.efficiency * (self.width or self.power * 5 / 1590) * wave_flux(height, period, regular=regular)
         return power if power < self.power else self.power

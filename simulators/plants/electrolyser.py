@@ -9,7 +9,7 @@ from annotated_types import Ge, Gt, Le
 from simulators.components.electrolysis import CELLS, RUNNING_WEAR, THERMONEUTRAL
 from simulators.components.hydrogen import KG_PER_COULOMB
 from simulators.components.lag import lag
-from simulators.components.starter import OFF, STARTING, Starter
+from simulators.components.starter import OFF, STARTING, Codes, Starter
 
 # Ulleberg's 26 kW stack has 625 kJ/K and 0.167 K/W. Both are scaled to the rating.
 _HEAT_CAPACITY = 625e3 / 26e3
@@ -59,9 +59,7 @@ class Electrolyser:
     start_time: Annotated[float, "s", "From the command to the first hydrogen.", Ge(0)] = 120.0
     stop_time: Annotated[float, "s", Ge(0)] = 0.0
     start_wear: Annotated[float | None, "V", "What each start adds to a cell's voltage.", Ge(0)] = None
-    codes: Annotated[
-        tuple[int, int, int, int, int], "", "What `state` shows when off, starting, running, stopping and at fault."
-    ] = (0, 1, 2, 3, 4)
+    codes: Codes = (0, 1, 2, 3, 4)
 
     def __post_init__(self) -> None:
         self._cell = cell = CELLS[self.technology]

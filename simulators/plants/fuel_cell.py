@@ -8,7 +8,7 @@ from annotated_types import Ge, Gt, Le
 from simulators.components.amphlett import Amphlett
 from simulators.components.hydrogen import KG_PER_COULOMB
 from simulators.components.lag import lag
-from simulators.components.starter import OFF, STARTING, Starter
+from simulators.components.starter import OFF, STARTING, Codes, Starter
 
 _THERMAL_TIME = 120.0
 _WORN_OUT = 0.1  # of the rated voltage
@@ -52,9 +52,7 @@ class FuelCell:
     purge: Annotated[float, "", "Hydrogen blown off, for each unit that reacts.", Ge(0), Le(1)] = 0.02
     start_time: Annotated[float, "s", Ge(0)] = 120.0
     stop_time: Annotated[float, "s", Ge(0)] = 30.0
-    codes: Annotated[
-        tuple[int, int, int, int, int], "", "What `state` shows when off, starting, running, stopping and at fault."
-    ] = (0, 1, 2, 3, 4)
+    codes: Codes = (0, 1, 2, 3, 4)
 
     def __post_init__(self) -> None:
         self._current = self.rated_current * self.cell.max_current

@@ -18,7 +18,7 @@ SEARCH_STEP = 3600.0
 CONFIRM_STEP = 60.0
 _EVOLVING, _DESCENDING = 0.6, 0.9  # the shares of the designs by which each stage ends
 _BATCH = 8
-_MARGINS = (1.05, 1.12, 1.25, 1.6, math.inf)
+_MARGINS = (1.05, 1.12, 1.25, 1.6, 3.0)
 _SHORT = 1e15  # above any cost
 
 
@@ -69,7 +69,8 @@ class Search:
         ranked = sorted(self.tried.values(), key=lambda outcome: outcome.rank)
         designs = [outcome.design for outcome in ranked[:2]]
         if not ranked[0].shortfall:
-            designs += [self._scaled(ranked[0].design, margin, range(len(self._parts))) for margin in _MARGINS]
+            priced = [at for at, part in enumerate(self._parts) if part.price]
+            designs += [self._scaled(ranked[0].design, margin, priced) for margin in _MARGINS]
         designs = list(dict.fromkeys(designs))
         return [designs[first : first + 2] for first in range(0, len(designs), 2)]
 
@@ -149,8 +150,6 @@ class Search:
         self._try(designs + [self._scaled(best, share, [at]) for share in (0.85, 0.7, 0.5) for at in places])
 
     def _scaled(self, design: Design, factor: float, places: Iterable[int]) -> Design:
-        if factor == math.inf:
-            return self._largest
         scaled = list(design)
         for at in places:
             scaled[at] = self._parts[at].nearest(self._parts[at].size(design[at]) * factor)

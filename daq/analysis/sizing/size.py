@@ -64,6 +64,6 @@ def size(study: Study, *, budget: float | None, designs: int | None, workers: in
     if abs(study.duration / YEAR - 1) > 0.01:
         notices.append(f"yearly figures are scaled from {study.duration / 86400:.4g} days")
     for (name, part), index in zip(study.config.parts.items(), finalists[0].design, strict=True):
-        if index == part.steps > 0:
+        if index == part.steps > 0 and part.price:
             notices.append(f"{name} is at the top of its range")
     return Sizing(study, seed, designs, search.tried, search.front, finalists, notices)

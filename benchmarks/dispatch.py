@@ -1,0 +1,133 @@
+"""Hysteresis, `dispatch` and `predictive_dispatch` beside the optimum with perfect foresight, on a tight design.
+
+python benchmarks/dispatch.py WEATHER_FILE LOAD_FILE_IN_KW [--days 56]
+"""
+
+import argparse
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+import daq
+from controllers.dispatch.schedule import Efficiencies, Prices, Problem, Stack, Store
+from daq.analysis.sizing.config import read_sizing
+from daq.analysis.sizing.study import capital_costs
+from daq.cli.terminal import print_table
+from daq.rig.load import load_rig
+from daq.world.result import Result
+
+SIZES = {
+    "pv": 9000, "wind": 1000, "hub_height": 10, "wave": 0, "battery": 16800, "electrolyser": 2500, "fuel_cell": 2000,
+    "tank": 12, "first_charge": 60, "first_level": 60,
+}  # fmt: skip
+# For all the controllers alike. They were tuned for `dispatch`, on the first three weeks of Honolulu's year.
+THRESHOLDS = {
+    "loads.shed_below": 21, "loads.restore_above": 23, "fuel_cell_on": 23, "fuel_cell_off": 36, "electrolyser_off": 88,
+    "electrolyser_on": 96, "full": 100, "fuel_cells.0.minimum": 80,
+}  # fmt: skip
+_NO_BANDS = {"electrolyser_off": 96, "fuel_cell_off": 23, "fuel_cells.0.minimum": 20}
+_NO_WAITING = {f"{kind}.0.{key}": 0 for kind in ("electrolysers", "fuel_cells") for key in ("min_run", "min_rest")}
+CONTROLLERS: dict[str, dict[str, object]] = {
+    "following the surplus": {"smoothing": 0, "lookahead": 0, **_NO_BANDS, **_NO_WAITING},
+    "plain hysteresis": {"following": False},
+    "dispatch": {},
+    "predictive_dispatch": {"type": "predictive_dispatch", "tank_capacity": SIZES["tank"] * 34 / 35},
+}
+PRICES = Prices()
+
+
+class Score(NamedTuple):
+    running_cost: float
+    unmet: float
+    electrolyser_starts: float
+    fuel_cell_starts: float
+    hydrogen_gain: float
+
+
+def kwh(power: np.ndarray) -> float:
+    return float(power[1:].sum()) / 60_000
+
+
+def gain(values: np.ndarray) -> float:
+    return float(values[-1] - values[0])
+
+
+def score(run: Result, problem: Problem) -> Score:
+    """By the terms of the optimum's own objective."""
+    unmet, hydrogen = kwh(run["house.unmet"]), gain(run["h2.stored"])
+    making, burning = gain(run["electrolyser.starts"]), gain(run["fuel_cell.starts"])
+    cost = PRICES.unmet * unmet + PRICES.electrolyser_start * making + PRICES.fuel_cell_start * burning
+    cost += PRICES.battery * kwh(np.maximum(run["bank.power"], 0))
+    cost += PRICES.fuel_cell_hour * np.count_nonzero(run["fuel_cell.consumption"]) / 60
+    cost -= PRICES.hydrogen * hydrogen + problem.charge_value * gain(run["bank.stored"]) / 1000
+    return Score(float(cost), unmet, making, burning, hydrogen)
+
+
+def foreseen(run: Result) -> Problem:
+    """The whole period, known in advance, with the efficiencies that the plants showed in this run."""
+    supply = run["pv.available_power"] + run["wind.power"] + run["wave.power"]
+    standby = run["h2.electrolyser_power"].min()
+    given, taken = (kwh(np.maximum(sign * run["bank.power"], 0)) for sign in (1, -1))
+    per_percent = np.polyfit(run["bank.soc"], run["bank.stored"] / 1000, 1)[0]
+    made, burnt = (run[key][1:].sum() * 60 for key in ("electrolyser.production", "fuel_cell.consumption"))
+    tank, electrolyser, fuel_cell = SIZES["tank"], SIZES["electrolyser"] / 1000, SIZES["fuel_cell"] / 1000
+    return Problem(
+        surplus=((supply - run["house.demand"] - standby)[1:].reshape(-1, 60).mean(axis=1) / 1000).tolist(),
+        battery=Store(run["bank.soc"][0] * per_percent, 20 * per_percent, 100 * per_percent),
+        tank=Store(run["h2.stored"][0], tank * 1.5 / 35, tank),
+        electrolyser=Stack(0.6 * electrolyser, electrolyser, False),
+        fuel_cell=Stack(0.2 * fuel_cell, fuel_cell, False),
+        prices=PRICES,
+        efficiencies=Efficiencies(
+            battery=(given + gain(run["bank.stored"]) / 1000) / taken,
+            electrolyser=kwh(run["h2.electrolyser_power"] - standby) / made,
+            fuel_cell=kwh(run["h2.fuel_cell_power"]) / burnt,
+        ),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("weather")
+    parser.add_argument("load")
+    parser.add_argument("--days", type=int, default=56)
+    parser.add_argument("--solver-seconds", type=float, default=120)
+    arguments = parser.parse_args()
+    config = read_sizing(load_rig("hydrogen-house"))
+    design: dict[str, object] = {key: SIZES[name] for name, part in config.parts.items() for key in part.keys}
+    design |= {"plants.load.file": os.path.abspath(arguments.load), "plants.load.unit": "kW"}
+    runs = {
+        name: daq.simulate(
+            "hydrogen-house",
+            f"{arguments.days}d",
+            weather=arguments.weather,
+            set=design | {f"controllers.dispatch.{key}": value for key, value in (THRESHOLDS | keys).items()},
+        )
+        for name, keys in CONTROLLERS.items()
+    }
+    problem = foreseen(runs["dispatch"])
+    scores = {name: score(run, problem) for name, run in runs.items()}
+    best = problem.solve(len(problem.surplus), time_limit=arguments.solver_seconds, mip_rel_gap=0.005)
+    assert best, "the solver found no schedule in its time"
+    unmet, making, burning = (round(sum(best.hourly[name]), 3) for name in ("unmet", "make_start", "burn_start"))
+    hydrogen = best.hourly["hydrogen"][-1] - problem.tank.level
+    scores["perfect foresight"] = Score(best.cost, unmet, making, burning, hydrogen)
+    capital = sum(capital_costs(config, SIZES, {}).values()) * arguments.days / 365
+    print(f"{arguments.days} days; capital {capital:.0f}; no schedule runs for less than {best.bound:.1f}")
+    print(
+        "round trip {battery:.3f}; kWh/kg drawn {electrolyser:.1f}, given {fuel_cell:.1f}".format_map(
+            vars(problem.efficiencies)
+        )
+    )
+    print_table(
+        [
+            (name, capital + each.running_cost, 100 * (each.running_cost - best.bound) / (capital + best.bound), *each)
+            for name, each in scores.items()
+        ],
+        ["", "cost", "% above the bound", "running cost", "unmet kWh", "EL starts", "FC starts", "H2 gain kg"],
+    )
+
+
+if __name__ == "__main__":
+    main()

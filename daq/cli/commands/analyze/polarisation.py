@@ -1,0 +1,43 @@
+"""wattrig analyze polarisation"""
+
+from typing import Annotated
+
+import typer
+
+from daq.analysis.html import deliver
+from daq.analysis.source import DataSource, OutOption, bounded, reads_source
+from daq.cli.options import JsonOption
+
+
+@reads_source
+def command(
+    source: DataSource,
+    current: Annotated[str | None, typer.Option(metavar="NAME", help="The column of current, or its density.")] = None,
+    voltage: Annotated[str | None, typer.Option(metavar="NAME", help="The column of voltage.")] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A column that tells curves apart. Default: all that do.")
+    ] = None,
+    cells: Annotated[int | None, typer.Option(min=1, max=5000, metavar="N", help="In the stack.")] = None,
+    area: Annotated[float | None, bounded("--area", 0.01, 1e5, "CM2", "Of one cell.")] = None,
+    thickness: Annotated[float, bounded("--thickness", 1, 500, "UM", "Of the membrane, in µm.")] = 50.0,
+    temperature: Annotated[float, bounded("--temperature", 0, 200, "C", "Of the cells.")] = 60.0,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit the fuel-cell model to measured curves of voltage against current.
+
+    Example: wattrig analyze polarisation stack.csv --cells 35 --area 50.6 --temperature 70
+    """
+    from daq.analysis.polarisation_report import polarisation_report
+
+    report = polarisation_report(
+        source.open(),
+        current=current,
+        voltage=voltage,
+        by=by,
+        cells=cells,
+        area=area,
+        thickness=thickness / 1e4,
+        temperature=temperature,
+    )
+    deliver(report, as_json=as_json, out=out)
