@@ -1,5 +1,6 @@
 """A stack of Pylontech low-voltage batteries. It is only ever asked, never told."""
 
+import asyncio
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -14,6 +15,7 @@ from drivers.pylontech import ALL_MODULES, LIMITS, MEASUREMENTS, Frame, Module, 
 from drivers.settings import Period
 
 MOST_MODULES = 16
+_LIMITS_RETRY = 60.0
 _RESULTS = {
     1: "wrong version", 2: "wrong checksum", 3: "wrong length", 4: "unknown command", 5: "wrong format",
     6: "invalid data", 0x90: "wrong address", 0x91: "no link between the modules",
@@ -57,7 +59,8 @@ class Pylontech(Driver[PylontechSettings, Point, StreamLink[Any]]):
         check_fixed(points, self.presets(settings))
         self._selectors: list[int] = []
         """What to ask for: all modules at once, or each address. Empty until that is known."""
-        self._has_limits: bool | None = None
+        self._has_limits = False
+        self._ask_limits_at = 0.0
 
     @classmethod
     def presets(cls, settings: PylontechSettings) -> Mapping[str, Mapping[str, Any]]:
@@ -69,24 +72,34 @@ class Pylontech(Driver[PylontechSettings, Point, StreamLink[Any]]):
         }
         return _MEASURED | {"modules": preset("", 1, count or 1, "How many answered.")} | _LIMITS | own
 
-    async def setup(self) -> None:
-        self._has_limits = self._has_limits or None
-
     async def read(self) -> Row:
         values: dict[str, float | str] = {}
-        if measured := self.points.keys() - _LIMITS.keys():
-            values |= self._stack(await self._modules())
-        if self.points.keys() & _LIMITS.keys() and self._has_limits is not False:
+        if self.points.keys() - _LIMITS.keys():
             try:
-                values |= parse_limits(await self._ask(self.settings.address, LIMITS, self.settings.address))
-                self._has_limits = True
+                values |= self._stack(await self._modules())
             except DeviceError as error:
-                if not measured:
+                if self._selectors and error.reason in ("timeout", "offline"):
                     raise
-                values |= dict.fromkeys(_LIMITS, error.reason)
-                if self._has_limits is None and error.reason in ("timeout", "refused"):
-                    self._has_limits = False
+                with suppress(DeviceError):
+                    if values := dict(await self._limits()):
+                        return [values.get(name, error.reason) for name in self.points]
+                raise
+        try:
+            values |= await self._limits()
+        except DeviceError as error:
+            if not values:
+                raise
+            values |= dict.fromkeys(_LIMITS, error.reason)
+            if error.reason == "timeout" and not self._has_limits:  # some firmware ignores the command
+                self._ask_limits_at = asyncio.get_running_loop().time() + _LIMITS_RETRY
         return [values.get(name, "not_sent") for name in self.points]
+
+    async def _limits(self) -> Mapping[str, float]:
+        if self.points.keys().isdisjoint(_LIMITS) or asyncio.get_running_loop().time() < self._ask_limits_at:
+            return {}
+        limits = parse_limits(await self._ask(self.settings.address, LIMITS, self.settings.address))
+        self._has_limits = True
+        return limits
 
     def _stack(self, modules: Sequence[Module]) -> dict[str, float | str]:
         if self.settings.modules not in (None, len(modules)):  # sums would be wrong, and modules could change places

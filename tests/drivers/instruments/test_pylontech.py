@@ -58,6 +58,13 @@ async def test_a_stack_that_has_lost_a_module_gives_no_sums_and_missing_limits_a
 
 
 @in_virtual_time
+async def test_the_limits_are_read_even_where_the_measurements_cannot_be():
+    async with scripted(device("pylontech"), Script({LIMITS: b"~20024600B014026EF05AA0022BFDD5C0F915\r"})) as driver:
+        row = await scan(driver)
+    assert (row["voltage"], row["charge_voltage_limit"]) == ("timeout", 28.4)
+
+
+@in_virtual_time
 async def test_modules_are_found_one_by_one_where_the_stack_is_silent():
     emulator = stack(3, current=-30, capacity=300, temperature=-5)
     requests = [bytes(Frame(address, 0x42, bytes([address]))) for address in (2, 3, 4)]
