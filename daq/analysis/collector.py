@@ -110,9 +110,8 @@ def analyse(table: DataTable, loop: Loop) -> Finding:
     enough = [terms for terms, needs in _NEEDS.items() if all(x >= y for x, y in zip(has, needs, strict=True))]
     found = f"{has.periods} steady period{'s' * (has.periods != 1)}"
     if has.periods:
-        found += (
-            f" at {has.levels} level{'s' * (has.levels != 1)}, {excess.min():.0f} to {excess.max():.0f} K above the air"
-        )
+        span = " to ".join(dict.fromkeys(f"{end:.0f}" for end in (excess.min(), excess.max())))
+        found += f" at {has.levels} level{'s' * (has.levels != 1)}, {span} K above the air"
     if not loop.area:
         finding.verdict = f"No efficiency without the collector's area: give --area. There are {found}."
     elif not enough:

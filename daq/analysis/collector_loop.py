@@ -21,8 +21,8 @@ _ANGLE = Kind("°", -180, 180)
 _MASS_FLOW = Kind("kg/s", -1e4, 1e4, relative=0.01)
 _VOLUME_FLOW = Kind("L/min", -6e5, 6e5, relative=0.01)
 
-_INLET = r"in|inlet|tin|ti|entry|ein\w*"
-_OUTLET = r"out|outlet|tout|to|exit|aus\w*"
+_INLET = r"t?(in|inlet)|ti|entry|ein\w*"
+_OUTLET = r"t?(out|outlet)|to|exit|aus\w*"
 _FLOW = r"\w*flow\w*|vf|[mv] ?dot|durchfluss"
 _SET_POINT = r"ref|set\w*|target|valve"
 _TYPICAL_DIFFUSE = 0.15  # of a clear sky
@@ -66,6 +66,8 @@ class Loop:
 
 
 def find_loops(sensors: Sensors, keys: CollectorAnalysis) -> list[Loop]:
+    if sensors.table.times is None and not keys.points:
+        raise sensors.table.error("found no times; give --time-column, or --points if each row is a steady point")
     shared = _weather(sensors, keys)
     fluid, fluid_source = sensors.fluid(keys)
     constants = {"fluid": fluid_source, "area": sensors.constant("area", "m²", relative=0.003)}

@@ -139,18 +139,16 @@ def _warn(table: DataTable, finding: Finding) -> None:
 
 def _comparison(findings: dict[str, Finding]) -> tuple[Section, dict[str, Any] | None]:
     fitted = {name: finding.curves[-1] for name, finding in findings.items() if finding.curves}
-    heats = [[name, str(finding.totals.get("useful_heat", "–"))] for name, finding in findings.items()]
+    heats = {name: str(finding.totals.get("useful_heat", "–")) for name, finding in findings.items()}
     if len(fitted) < 2:
-        return Section("Comparison", tables=[Grid(["Collector", "Useful heat [kWh]"], heats)]), None
+        return Section("Comparison", tables=[Grid(["Collector", "Useful heat [kWh]"], [*heats.items()])]), None
     excess, pairs = compare(list(fitted.values()))
     ranked = dict(sorted(zip(fitted, pairs, strict=True), key=lambda item: -item[1][0].value))
-    rows = [
-        [name, str(own), str(lead), abs(lead.value) > lead.margin, heat]
-        if lead.value
-        else [name, str(own), *"––", heat]
-        for name, (own, lead) in ranked.items()
-        for heat in [str(findings[name].totals.get("useful_heat", "–"))]
-    ]
+    rows: list[list[object]] = []
+    for name, (own, lead) in ranked.items():
+        against = [str(lead), abs(lead.value) > lead.margin] if lead.parts else [None, None]
+        rows.append([name, str(own), *against, heats[name]])
+    rows += [[name, "no fit", None, None, heat] for name, heat in heats.items() if name not in fitted]
     headings = ["Collector", "Efficiency", "Against the best", "Differs", "Useful heat [kWh]"]
     dashes = cycle(("solid", "dash"))  # so that one curve cannot hide the next
     traces = [_fitted(findings[name], name)[0] | {"line": {"dash": next(dashes)}} for name in ranked]

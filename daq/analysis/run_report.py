@@ -18,7 +18,7 @@ from daq.records import Event, iso
 _MOST_EVENTS = 500
 _MOST_CHARTS = 48
 _MOST_CELLS = 40_000
-_COLUMNS_A_TABLE = 5
+_COLUMNS_A_TABLE = 4
 _CONDITIONING = ("thermocouple", "its90", "rtd", "thermopile", "pulses")
 
 
@@ -32,6 +32,10 @@ def choose_runs(reader: JournalReader, number: int | None, period: Period) -> li
     if not chosen:
         known = "; ".join(f"{run.id} from {_time(run.first)} to {_time(run.last)}" for run in runs[-10:])
         raise InputError(f"no run matches what was asked for; the latest are {known}")
+    if (
+        reader.source == "sim"
+    ):  # recordings in virtual time may cover the same hours, and the later replaces the earlier
+        chosen = [a for a in chosen if not any(b.id > a.id and b.first <= a.last and a.first <= b.last for b in chosen)]
     if number is None and period == Period():
         chosen = runs[-1:]
         while len(chosen) < len(runs) and _takes_up(reader, chosen[0]):

@@ -31,7 +31,8 @@ class StepSpan(NamedTuple):
     def short_label(self) -> str:
         """Its number, and the values of its sweeps."""
         values = re.findall(r" = ([^,\]]+)", self.label.rpartition(" [")[2]) if self.label.endswith("]") else []
-        return ", ".join([self.label.partition("/")[0], *values])
+        number = self.label.partition("/")[0] + " (cut short)" * bool(self.outcome)
+        return f"{number}: {', '.join(values)}" if values else number
 
 
 class Gap(NamedTuple):

@@ -35,7 +35,7 @@ class Kind(NamedTuple):
 
 LIQUID = Kind("°C", -60, 400, absolute=0.1)
 AIR = Kind("°C", -90, 70, absolute=0.5)
-AMBIENT = r"amb\w*|room|air|outdoor|outside|env\w*|umgebung\w*|^t ?a$"
+AMBIENT = r"t?(amb\w*|room|air|env\w*)|outdoor|outside|umgebung\w*|^t ?a$"
 
 _CONSTANTS = ("area", "fluid", "b0", "capacity", "volume", "conductivity")
 
@@ -52,6 +52,7 @@ class Sensors:
         self.table = table
         self.stated: dict[str, str] = {}
         """The uncertainty of each source that has been asked for, in words."""
+        self.or_rig = "" if rig or not any("." in name for name in table.columns) else ", or name its rig with --rig"
         self._assumed: list[str] = []
         self._read: dict[tuple[str, Kind], Sensor] = {}
         self._known = _calibrations(rig) if rig else {}
@@ -75,7 +76,9 @@ class Sensors:
     def one(self, what: str, option: str, found: list[Series]) -> str:
         if len(found) != 1:
             among = listed(found or list(self.table.columns.values()))
-            raise self.table.error(f"cannot tell which column holds {what}; name one of {among} with {option}")
+            raise self.table.error(
+                f"cannot tell which column holds {what}; name one of {among} with {option}{self.or_rig}"
+            )
         return found[0].name
 
     def read(self, name: str, kind: Kind) -> Sensor:

@@ -177,7 +177,9 @@ def _guess_nodes(sensors: Sensors, ambient: str) -> list[Sensor]:
     found = sensors.matching(r"\d+|top|mid\w*|bottom", LIQUID, f"{AMBIENT}|mean|avg|average|sum")
     names = [series.name for series in found if series.name != table.find(ambient).name]
     if not names or len(names) > 200 or len({name.partition(".")[0] for name in names if "." in name}) > 1:
-        raise table.error("cannot tell which columns are the tank's nodes; name them from the top down with --node")
+        raise table.error(
+            f"cannot tell which columns are the nodes; name them from the top with --node{sensors.or_rig}"
+        )
     nodes = [sensors.read(name, LIQUID) for name in names]
     if np.nanmean(nodes[0].values) < np.nanmean(nodes[-1].values):
         nodes.reverse()

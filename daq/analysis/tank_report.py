@@ -23,11 +23,11 @@ _NAMES = {
 def tank_report(sensors: Sensors, keys: TankAnalysis) -> Report:
     tank = StandingTank(sensors, keys)
     data: dict[str, Any] = {"confidence": 0.95, "duration": tank.duration, "uncertainties": sensors.stated}
-    sections = [_losses(tank, data), _thermocline(tank, data), sensors.section()]
+    sections = [*_losses(tank, data), *_thermocline(tank, data), sensors.section()]
     return Report("Tank test", describe(tank.table), data, tank.table.notices, sections)
 
 
-def _losses(tank: StandingTank, data: dict[str, Any]) -> Section:
+def _losses(tank: StandingTank, data: dict[str, Any]) -> list[Section]:
     names, hours = [sensor.source.name for sensor in tank.sensors], tank.seconds / 3600
     traces = [line(hours, tank.nodes[:, at], name) for at, name in enumerate(names)]
     air = line(hours, tank.ambient, "Air", line={"dash": "dot"})
@@ -35,7 +35,7 @@ def _losses(tank: StandingTank, data: dict[str, Any]) -> Section:
     data |= dict.fromkeys(_NAMES) | {"nodes": []}
     if obstacle := tank.obstacle():
         data["verdict"] = f"No heat loss can be worked out: {obstacle}."
-        return Section("Heat loss", data["verdict"], figures=[history])
+        return [Section("Heat loss", data["verdict"]), Section("", figures=[history])]
     whole, by_node = tank.losses()
     if not tank.began_mixed:
         tank.table.notice("the tank was not mixed at the start, so it has no log-mean U; a cool-down test gives one")
@@ -48,7 +48,7 @@ def _losses(tank: StandingTank, data: dict[str, Any]) -> Section:
     rows = [(name, area, str(u) if u else "too near the air", mixed) for name, area, u, mixed in nodes]
     values, margins = np.array([(u.value, u.margin) if u else (np.nan, np.nan) for u in by_node]).T
     by_height = chart("", "U [W/(m²·K)]", bars(names, values, error_y={"array": margins}), title="From the top down")
-    return Section(
+    section = Section(
         "Heat loss",
         data["verdict"],
         [estimate.fact(*_NAMES[name]) for name, estimate in whole.items()],
@@ -58,9 +58,10 @@ def _losses(tank: StandingTank, data: dict[str, Any]) -> Section:
         ],
         [history, by_height | {"wide": True}],
     )
+    return [section]
 
 
-def _thermocline(tank: StandingTank, data: dict[str, Any]) -> Section:
+def _thermocline(tank: StandingTank, data: dict[str, Any]) -> list[Section]:
     found = tank.thermoclines()
     data["thermocline"] = [
         {"elapsed": each.elapsed}
@@ -73,10 +74,11 @@ def _thermocline(tank: StandingTank, data: dict[str, Any]) -> Section:
     ]
     figures = [chart("Temperature [°C]", "Height [m]", *traces, title="Profiles", wide=True)]
     if not found:
-        return Section(
-            "Thermocline", "There is none: it needs three nodes, and 5 K from top to bottom.", figures=figures
-        )
+        return [
+            Section("Thermocline", "There is none: it needs three nodes, and 5 K from top to bottom."),
+            Section("", figures=figures),
+        ]
     text = "Its middle is halfway from the bottom's temperature to the top's, and its thickness is from 10 % to 90 %."
     cells = [(round(c.elapsed / 3600, 1), str(c.height), str(c.thickness), str(c.gradient)) for c in found]
     grid = Grid(["Time [h]", "Middle [m]", "Thickness [m]", "Steepest between sensors [K/m]"], cells)
-    return Section("Thermocline", text, tables=[grid], figures=figures)
+    return [Section("Thermocline", text, tables=[grid], figures=figures)]

@@ -97,6 +97,11 @@ def test_too_little_steady_data_gives_that_message_and_never_a_fit(analyze, tmp_
     assert reason in found["verdict"]
 
 
+def test_terminal_says_why_there_is_no_fit(wattrig, tmp_path):
+    outcome = wattrig("analyze", "collector", write_test(tmp_path / "a.csv", (40,)), "--area", 2)
+    assert ("Too little steady data" in outcome.out, "η0  " in outcome.out) == (True, False)
+
+
 def test_readings_taken_by_hand_can_be_fitted_as_points(analyze, tmp_path):
     found = analyze(write_test(tmp_path / "a.csv", step=1800, minutes=120), "--area 2 --points")
     assert (len(found["periods"]), found["fit"]["a1"]["value"]) == (16, pytest.approx(4, rel=0.03))
@@ -118,6 +123,16 @@ def test_kelvin_and_litres_an_hour_give_the_same_curve(analyze, tmp_path):
 
     path = write_test(tmp_path / "a.csv", change=change)
     path.write_text(path.read_text().replace("°C", "K").replace("kg/s", "l/h"))
+    assert analyze(path)["fit"]["eta0"]["value"] == pytest.approx(0.8, abs=0.002)
+
+
+@pytest.mark.parametrize("header", [
+    "Time,Irradiance (W/m2),Tamb (C),Tin (C),Tout (C),Mass flow (kg/s)",
+    "timestamp,poa,ambient_temperature,inlet_temperature,outlet_temperature,mdot [kg/s]",
+])  # fmt: skip
+def test_columns_are_found_by_their_usual_names(analyze, tmp_path, header):
+    path = write_test(tmp_path / "a.csv")
+    path.write_text("\n".join([header, *path.read_text().splitlines()[1:]]))
     assert analyze(path)["fit"]["eta0"]["value"] == pytest.approx(0.8, abs=0.002)
 
 

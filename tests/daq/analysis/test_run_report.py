@@ -50,6 +50,7 @@ def test_last_run_is_reported_unless_another_is_asked_for(wattrig, plate):
     assert [each["channels"]["io.inlet"]["count"] for each in (last, first)] == [21, 421]
     assert (last["collector"]["collectors"]["io.outlet"]["fit"], last["steps"][-1]["outcome"]) == (None, "unfinished")
     assert first["collector"]["collectors"]["io.outlet"]["fit"]["eta0"]["value"] == pytest.approx(0.78, abs=0.003)
+    assert report(wattrig, plate, "--to", "2025-06-22")["runs"] == last["runs"]
     assert "no run matches" in wattrig("report", plate, "--sim", "--run", 3).err
 
 

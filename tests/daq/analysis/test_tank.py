@@ -67,9 +67,10 @@ def test_thermocline_of_an_error_function_has_its_known_place_and_thickness(anal
     (decay(41) - 5 * (HOURS[:, None] > 30), "water was drawn"),
     (decay(20.5), "end sooner"),
 ])  # fmt: skip
-def test_tank_that_did_not_simply_stand_and_cool_gives_no_u(analyze, tmp_path, nodes, reason):
+def test_tank_that_did_not_simply_stand_and_cool_gives_no_u(wattrig, analyze, tmp_path, nodes, reason):
     found = analyze(write_test(tmp_path / "a.csv", nodes))
     assert (found["u_log_mean"], found["nodes"], reason in found["verdict"]) == (None, [], True)
+    assert reason in wattrig("analyze", "tank", "a.csv", *SIZE.split()).out
 
 
 def test_cold_store_that_warms_up_has_the_same_u(analyze, tmp_path):

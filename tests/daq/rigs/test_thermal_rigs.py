@@ -138,7 +138,8 @@ def test_wind_tunnel_derives_the_published_reynolds_numbers_and_its_plates_nusse
 
 @pytest.mark.parametrize("mass", [1.0, 0.2])
 def test_calorimeter_gives_the_heating_value_less_the_fuse(mass):
-    summary = daq.simulate("calorimeter", set={"setpoints.sample.mass.safe": mass}).summary
+    overrides = {"setpoints.sample.mass.safe": mass, "plants.vessel.inputs.mass": mass}
+    summary = daq.simulate("calorimeter", set=overrides).summary
     assert summary["heating_value"] == pytest.approx(26.454, rel=0.004)  # the fuse is 1.5 % of the smaller sample
 
 
