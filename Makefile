@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint soak bench
+.PHONY: demo test lint soak bench grafana
 
 demo: $(VENV)/.run
 	$(BIN)/wattrig demo $(ARGS)
@@ -29,6 +29,10 @@ bench: $(VENV)/.test $(VENV)/peer/.installed
 	$(BIN)/python -m benchmarks.virtual_time $(VENV)/peer/bin/python
 	$(BIN)/python -m benchmarks.storage
 	$(BIN)/python -m benchmarks.read_files
+
+# After any change to these rigs' channels.
+grafana: $(VENV)/.run
+	$(BIN)/wattrig grafana pv-bench evacuated-tubes two-microgrids ikem hydrogen-house --out grafana
 
 $(VENV)/peer/.installed: $(VENV)/.pip
 	$(PYTHON) -m venv --without-pip $(@D)

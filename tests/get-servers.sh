@@ -4,7 +4,8 @@
 PATH="$PATH:/usr/sbin:/sbin"
 missing=""
 for need in mosquitto:mosquitto mosquitto_sub:mosquitto-clients influxd:influxdb mbpoll:mbpoll socat:socat \
-    openssl:openssl git:git chromium:chromium "$@"; do
+    openssl:openssl git:git chromium:chromium \
+    systemd-analyze:systemd strace:strace shellcheck:shellcheck npm:npm "$@"; do
     command -v "${need%:*}" >/dev/null || missing="$missing ${need#*:}"
 done
 [ -n "$missing" ] || exit 0
