@@ -16,6 +16,7 @@ channels.temperature = { register = 0, unit = "°C", signal = 20 }
 channels.pressure = { register = 1, unit = "bar", signal = 1 }
 channels.heater = { register = 2, unit = "%", writable = true, min = 0, max = 100, safe = 0 }
 channels.fan = { register = 3, unit = "%", writable = true, min = 0, max = 100, safe = 10 }
+channels.vent = { register = 4, writable = true, min = 0, max = 100, safe = "hold" }
 channels.lamp = { table = "coil", register = 0, type = "bool", writable = true, safe = 0 }
 channels.spark = { table = "coil", register = 1, type = "bool", writable = true, safe = 0, pulse = true }
 
@@ -60,7 +61,7 @@ class Oven:
         for _ in range(seconds):
             self.now += 1
             reading = temperature(self.now) if temperature else self.temperature
-            self.engine.latest.store(self.rig.owners["io"], [reading, self.pressure, *[math.nan] * 4], self.now)
+            self.engine.latest.store(self.rig.owners["io"], [reading, self.pressure, *[math.nan] * 5], self.now)
             self.engine.cycle(self.now)
         return self.sequence.state
 

@@ -41,6 +41,7 @@ class SequenceRun:
         self._owner = engine.rig.owners[self.name]
         self._drive = Drive(sequence.outputs, engine.guard, engine.latest)
         self._while = Formula(sequence.only_while, engine.rig, engine.latest) if sequence.only_while else None
+        self._ramped = list({key: None for step in self._steps for key in step.config.ramp})
         self._allowed = False
         self._ends = list(accumulate((max(step.least_time, 1.0) for step in self._steps), initial=0.0))
         self._key, self._fingerprint = f"sequence.{self.name}", sequence.fingerprint
@@ -205,9 +206,9 @@ class SequenceRun:
         return True
 
     def _missing(self, now: float) -> list[str]:
-        """The channels that the step cannot do without: those that it waits on, and those that it ramps from."""
+        """The channels that the step cannot do without: those that it waits on, and any that is ramped."""
         stale = [channel.key for channel in self.step.reads if now > self._latest.first_stale([channel.slot])]
-        return stale + [key for key in self.step.config.ramp if math.isnan(self._drive.present(key))]
+        return stale + [key for key in self._ramped if math.isnan(self._drive.present(key))]
 
     def _is_allowed(self, formula: Formula, now: float) -> bool:
         value = formula.evaluate()

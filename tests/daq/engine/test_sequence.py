@@ -54,6 +54,12 @@ def test_value_reached_by_a_ramp_is_ramped_to_again_after_a_pause(tmp_path):
     assert [oven.run(40 + 59), oven.run(1)] == ["running", "done"]
 
 
+def test_nothing_is_switched_on_while_a_ramp_has_no_value_to_start_from(tmp_path):
+    steps = '[{ set = { "io.heater" = 80 } }, { hold = 5 }, { ramp = { "io.vent" = 50 }, over = 10 }]'
+    oven = Oven(tmp_path, f"autostart = true\nsteps = {steps}")
+    assert (oven.run(3), oven.output("heater"), oven.sequence.cause) == ("suspended", 0, "no fresh value of io.vent")
+
+
 def test_sweep_visits_the_grid_with_the_last_key_fastest_and_marks_each_step(tmp_path):
     oven = Oven(tmp_path, SWEEP)
     visited = []

@@ -32,6 +32,6 @@ HOLD = "steps = [{ hold = 1 }]"
     (f'{HOLD}\n[scenarios.a]\nevents = [{{ at = 1, sequence.name = "tests" }}]', 'did you mean "test"'),
 ])  # fmt: skip
 def test_mistake_is_named_with_its_line(tmp_path, sequence, message):
-    with pytest.raises(InputError, match=r"oven\.toml:2[5-8]: ") as error:
+    with pytest.raises(InputError, match=r"oven\.toml:2[6-9]: ") as error:
         load_rig(write_rig(tmp_path, sequence))
     assert message in str(error.value)
