@@ -25,6 +25,8 @@ class Log:
 
     def __init__(self) -> None:
         self.show: Callable[[str], object] = lambda line: print(line, flush=True)
+        self.private: dict[str, str] = {}
+        """Addresses that only a terminal is shown, in place of the service's own."""
         self._work: queue.Queue[Callable[[], object] | None] = queue.Queue(_MAX_WAITING)
         self._thread = threading.Thread(target=self._print, name="log", daemon=True)
         self._thread.start()
@@ -55,7 +57,8 @@ class Log:
 
 @asynccontextmanager
 async def showing(log: Log, service: Service) -> AsyncIterator[None]:
-    for name, address in service.addresses.items():
+    addresses = service.addresses | (log.private if sys.stdout.isatty() else {})
+    for name, address in addresses.items():
         log.say(f"{name}: {address}")
     if not sys.stdout.isatty():
         yield
@@ -69,7 +72,7 @@ async def showing(log: Log, service: Service) -> AsyncIterator[None]:
 
     async def refresh() -> None:
         while True:
-            log.later(partial(draw, service.board.status()))
+            log.later(partial(draw, service.board.status() | {"addresses": addresses}))
             await asyncio.sleep(_REFRESH_INTERVAL)
 
     log.show = lambda line: live.console.print(line, markup=False, highlight=False, soft_wrap=True)

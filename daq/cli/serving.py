@@ -2,13 +2,15 @@
 
 import asyncio
 import signal
-from collections.abc import Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection
+from contextlib import asynccontextmanager
 from functools import partial
 from pathlib import Path
 
 from daq.cli.console import Log, showing
 from daq.cli.trace import tracing
 from daq.rig.rig import Rig
+from daq.rig.web import WebConfig
 from daq.runtime.hangs import breaking_hangs
 from daq.runtime.service import Companion, Service
 
@@ -28,14 +30,17 @@ def serve(
     duration: float | None,
     read_only: bool = False,
     trace: Path | None = None,
+    page: WebConfig | None = None,
+    any_port: bool = False,
 ) -> None:
+    """With `any_port`, the page takes a free port when its own is taken."""
     log = Log()
 
     async def main() -> None:
         service = Service(rig, emulate=emulate, read_only=read_only)
         service.recorder.listeners.append(log)
         on_stop_signal(service.stop)
-        companions: list[Companion] = []
+        companions: list[Companion] = [partial(_with_page, log, page, any_port)] if page else []
         with tracing(trace) as tracer, breaking_hangs():
             tracer.attach(service.pollers)
             await service.run(duration, [*companions, partial(showing, log)])
@@ -44,3 +49,15 @@ def serve(
         asyncio.run(main())
     finally:
         log.close()
+
+
+@asynccontextmanager
+async def _with_page(log: Log, config: WebConfig, any_port: bool, service: Service) -> AsyncIterator[None]:
+    """Only a terminal is shown the token: a pipe may end in a log that others read."""
+    from daq.web.server import serving
+    from daq.web.tokens import origin_of
+
+    async with serving(service, config, any_port=any_port) as link:
+        log.private["page"] = link
+        service.addresses["token"] = f"in {origin_of(service.rig, config)}"
+        yield

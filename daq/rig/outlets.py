@@ -93,7 +93,7 @@ class Login(Table):
         return self
 
     def password(self, folder: Path) -> str | None:
-        return _secret("password", self.password_env, self.password_file, folder)
+        return read_secret("password", self.password_env, self.password_file, folder)
 
     def tls(self, url: str, folder: Path) -> "ssl.SSLContext | None":
         """What checks the server's certificate and name, or None if `url` does not ask for TLS."""
@@ -155,10 +155,10 @@ class InfluxConfig(Login):
         return self
 
     def token(self, folder: Path) -> str | None:
-        return _secret("token", self.token_env, self.token_file, folder)
+        return read_secret("token", self.token_env, self.token_file, folder)
 
 
-def _secret(key: str, variable: str | None, file: str | None, folder: Path) -> str | None:
+def read_secret(key: str, variable: str | None, file: str | None, folder: Path) -> str | None:
     if variable:
         origin, secret = f"{key}_env: the environment variable {variable}", os.environ.get(variable, "")
     elif file:

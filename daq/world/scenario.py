@@ -24,7 +24,7 @@ class Player:
         self._order = count()
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._ramps: dict[str, tuple[float, float, float, float]] = {}
-        self._faults: dict[str, Fault] = {}
+        self.faults: dict[str, Fault] = {}
         self.due = math.inf
         for event in engine.rig.scenario.events if engine.rig.scenario else ():
             self._plan(event.at, partial(self._begin, event))
@@ -41,13 +41,13 @@ class Player:
         if device not in self._world.instruments:
             self._engine.report("scenario", device, "is real, so it takes no injected fault", "warning")
             return
-        self._faults.pop(device, None)
+        self.faults.pop(device, None)
         self._world.instruments[device].freeze(fault is not None and fault.kind == "stuck")
         self._inject(device, fault)
         self._engine.report("scenario", device, f"fault injected: {fault.kind}" if fault else "the fault has ended")
         if fault:
-            self._faults[device] = fault
-            self._plan(until, lambda: self.fault(device, None) if self._faults.get(device) is fault else None)
+            self.faults[device] = fault
+            self._plan(until, lambda: self.fault(device, None) if self.faults.get(device) is fault else None)
 
     def _plan(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (time, next(self._order), action))

@@ -53,6 +53,7 @@ class PvArray:
     def __post_init__(self) -> None:
         self.temperature = float("nan")
         self._time = 0.0
+        self.present_curve: Curve | None = None
         self._conditions: object = None
         technology = TECHNOLOGIES.get(self.curve)
         self._diode = partial(technology.diode, self.module.voc, self.module.isc) if technology else self.module.diode
@@ -73,9 +74,10 @@ class PvArray:
             self._time += dt
             moving = self.shadow.shade(self.series * self.substrings, self._time)
             shade = [*map(max, moving, shade), *moving[len(shade) :]]
-        if (conditions := (inputs.irradiance, temperature, shade)) != self._conditions:
-            self._conditions, self._curve = conditions, self.curve_at(*conditions)
-        return self._curve
+        conditions = (inputs.irradiance, temperature, shade)
+        if conditions != self._conditions or self.present_curve is None:
+            self._conditions, self.present_curve = conditions, self.curve_at(*conditions)
+        return self.present_curve
 
     def curve_at(self, irradiance: float, temperature: float, shade: Sequence[float] = ()) -> Curve:
         if irradiance <= 0 or not any(shade):

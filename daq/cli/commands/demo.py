@@ -16,13 +16,13 @@ def command(
     weather: options.WeatherOption = None,
     settings: options.SetOption = None,
 ) -> None:
-    """Run a rig on emulated instruments, with a broker of its own. Needs no set-up.
+    """Run a rig on emulated instruments, with the live page and a broker of its own. Needs no set-up.
 
     Example: wattrig demo --for 30s
     """
     from daq.cli.serving import serve
     from daq.rig.load import load_rig
 
-    self_contained = ['mqtt={ url = "embedded" }']
+    self_contained = ['mqtt={ url = "embedded" }', "web={}"]
     loaded = load_rig(rig, [*self_contained, *(settings or ())], scenario=scenario, weather=weather)
-    serve(loaded, list(loaded.devices), options.duration("--for", duration))
+    serve(loaded, list(loaded.devices), options.duration("--for", duration), page=loaded.config.web, any_port=True)

@@ -16,6 +16,9 @@ def command(
     ] = None,
     duration: options.ForOption = None,
     read_only: Annotated[bool, typer.Option("--read-only", help="Write no output, not even a safe value.")] = False,
+    page: Annotated[
+        bool | None, typer.Option("--page/--no-page", help="Serve the live page. Default: if the rig has a web table.")
+    ] = None,
     scenario: options.ScenarioOption = None,
     weather: options.WeatherOption = None,
     seed: options.SeedOption = None,
@@ -28,6 +31,7 @@ def command(
     """
     from daq.cli.serving import serve
     from daq.rig.load import load_rig
+    from daq.rig.web import WebConfig
 
     if sim and sim_only is not None:
         raise InputError("give --sim or --sim-only, not both")
@@ -36,4 +40,5 @@ def command(
     simulated = emulate is not None or any(plant.live for plant in loaded.config.plants.values())
     if not simulated and (weather or (loaded.scenario and loaded.scenario.events)):
         raise InputError("--weather and a scenario's events are for simulated plants; add --sim")
-    serve(loaded, emulate, options.duration("--for", duration), read_only, trace)
+    web = loaded.config.web if page is None else (loaded.config.web or WebConfig()) if page else None
+    serve(loaded, emulate, options.duration("--for", duration), read_only, trace, web)

@@ -1,0 +1,124 @@
+"""The JSON API. docs/page.md is its reference."""
+
+import asyncio
+import math
+import secrets
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from aiohttp import web
+from pydantic_core import to_json
+
+from daq.runtime.service import Service
+from daq.web import requests
+from daq.web.archive import Archive
+from daq.web.description import describe
+from daq.web.gate import Gate, Refusal
+from daq.web.monitoring import health, metrics
+from daq.web.paced import Paced
+from daq.web.requests import Model, parsed
+
+if TYPE_CHECKING:
+    from daq.web.sandbox import Sandbox
+
+_BODY_PATIENCE = 10.0
+
+
+def as_json(data: object, status: int = 200) -> web.Response:
+    return web.Response(body=_encoded(data), status=status, content_type="application/json")
+
+
+class Api:
+    def __init__(self, service: Service, gate: Gate) -> None:
+        self._service, self._gate = service, gate
+        self._run = secrets.token_hex(8)
+        self._archive = Archive(service)
+        self._sandbox: Sandbox | None = None
+        if service.emulation:
+            from daq.web import sandbox
+
+            self._sandbox = sandbox.Sandbox(service.engine, service.emulation)
+        self._rig = _encoded(describe(service, self._sandbox) | {"run": self._run})
+        self._state = Paced(lambda: _encoded(self._present()))
+        self._metrics = Paced(lambda: metrics(service.board.status()).encode())
+
+    def routes(self) -> list[web.RouteDef]:
+        desk, command = self._service.desk, self._command
+        return [
+            web.get("/api/rig", self._get_rig),
+            web.get("/api/state", self._get_state),
+            web.get("/api/history", self._archive.history),
+            web.get("/api/events", self._archive.events),
+            web.get("/api/download", self._archive.download, allow_head=False),
+            web.get("/healthz", self._get_health),
+            web.get("/metrics", self._get_metrics),
+            command("set", requests.Set, lambda c, who: desk.set(c.channel, c.value, who, c.seconds or math.inf)),
+            command("mode", requests.Mode, lambda c, who: desk.set_manual(c.controller, c.manual, who)),
+            command("reset", requests.Reset, lambda c, who: desk.reset(c.interlock, who)),
+            command("sequence", requests.Sequence, lambda c, who: desk.sequence(c.sequence, c.action, who)),
+            command("safe", requests.Safe, lambda c, who: desk.stop(c.held, who)),
+            command("knob", requests.Knob, lambda c, who: self._simulated.turn(c.knob, c.value, who)),
+            command("fault", requests.Fault, lambda c, who: self._simulated.fault(c.device, c.kind, c.seconds, who)),
+        ]
+
+    async def close(self) -> None:
+        await self._archive.close()
+
+    @property
+    def _simulated(self) -> "Sandbox":
+        if self._sandbox is None:
+            raise Refusal(409, "nothing in this run is simulated")
+        return self._sandbox
+
+    def _present(self) -> dict[str, Any]:
+        service = self._service
+        state: dict[str, Any] = service.board.status() | {"run": self._run, "time": service.clock.utc() / 1e9}
+        del state["addresses"]
+        for key, output in state["outputs"].items():
+            output["lapses_in"] = service.engine.guard.outputs[key].lapses_at - service.now
+        return state | {"simulation": self._sandbox.state() if self._sandbox else None}
+
+    async def _get_rig(self, request: web.Request) -> web.Response:
+        return web.Response(body=self._rig, content_type="application/json")
+
+    async def _get_state(self, request: web.Request) -> web.Response:
+        role = "operator" if self._gate.is_operator(request) else "watcher"
+        return web.Response(body=self._state.get(), content_type="application/json", headers={"Wattrig-Role": role})
+
+    async def _get_health(self, request: web.Request) -> web.Response:
+        report = health(self._service)
+        return as_json(report, 200 if report["status"] in ("ok", "degraded") else 503)
+
+    async def _get_metrics(self, request: web.Request) -> web.Response:
+        kind = "text/plain; version=0.0.4; charset=utf-8"
+        return web.Response(body=self._metrics.get(), headers={"Content-Type": kind})
+
+    def _command(self, name: str, model: type[Model], action: Callable[[Model, str], str | None]) -> web.RouteDef:
+        async def handler(request: web.Request) -> web.Response:
+            command = parsed(model, await _body(request))
+            # A page that showed a simulation must not work the hardware that has since taken its port.
+            if request.headers.get("Wattrig-Run", self._run) != self._run:
+                raise Refusal(409, "the service has restarted since this page was loaded")
+            if refusal := self._service.operate(partial(action, command, f"the page at {request.remote}")):
+                raise Refusal(409, refusal)
+            self._state.expire()
+            return as_json({"accepted": True})
+
+        return web.post(f"/api/{name}", handler)
+
+
+async def _body(request: web.Request) -> bytes:
+    try:
+        async with asyncio.timeout(_BODY_PATIENCE):
+            if (request.content_length or 0) <= request.client_max_size:
+                return bytes(await request.read())
+    except TimeoutError:
+        raise Refusal(408, f"the request's body did not arrive within {_BODY_PATIENCE:g} s") from None
+    except web.HTTPRequestEntityTooLarge:
+        pass
+    raise Refusal(413, f"a request may hold at most {request.client_max_size} bytes")
+
+
+def _encoded(data: object) -> bytes:
+    return to_json(data, inf_nan_mode="null")

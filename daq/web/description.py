@@ -1,0 +1,59 @@
+"""What does not change while a rig runs, from which the page builds itself."""
+
+from typing import TYPE_CHECKING, Any
+
+from daq.records import Channel, Owner
+from daq.runtime.service import Service
+from daq.web.figures import figures
+
+if TYPE_CHECKING:
+    from daq.web.sandbox import Sandbox
+
+
+def describe(service: Service, sandbox: "Sandbox | None") -> dict[str, Any]:
+    rig = service.rig
+    return {
+        "name": rig.name,
+        "description": rig.config.description,
+        "source": service.source,
+        "read_only": service.read_only,
+        "real_devices": [
+            name
+            for name, device in rig.devices.items()
+            if name not in service.emulated and not getattr(device.driver_type, "simulated", False)
+        ],
+        "outlets": [name for name in ("influxdb", "mqtt") if getattr(rig.config, name)],
+        "owners": {owner.name: _owner(service, owner) for owner in service.owners},
+        "controllers": {
+            name: {"type": block.config.type, "outputs": [*service.engine.loops[name].outputs]}
+            for name, block in rig.controllers.items()
+        },
+        "interlocks": {
+            name: each.config.model_dump(include={"description", "when", "set", "latch"})
+            for name, each in rig.interlocks.items()
+        },
+        "figures": figures(rig, service.owners, sandbox.arrays if sandbox else ()),
+        "simulation": sandbox.describe() if sandbox else None,
+    }
+
+
+def _owner(service: Service, owner: Owner) -> dict[str, Any]:
+    device, loop = service.rig.devices.get(owner.name), service.engine.loops.get(owner.name)
+    return {
+        "kind": owner.kind,
+        "driver": device.keys.driver if device else None,
+        "description": device.keys.description if device else "",
+        "period": loop.period if loop else owner.period,
+        "max_age": owner.max_age + (loop.period if loop else 0.0),
+        "channels": {channel.name: _channel(service, channel) for channel in owner.channels},
+    }
+
+
+def _channel(service: Service, channel: Channel) -> dict[str, Any]:
+    known = {"description": channel.description, "labels": dict(channel.labels), "resolution": channel.resolution}
+    described = {"unit": channel.unit} | {name: value for name, value in known.items() if value}
+    if output := service.engine.guard.outputs.get(channel.key):
+        return described | {
+            "output": {"min": output.min, "max": output.max, "safe": output.safe, "pulse": output.pulse}
+        }
+    return described

@@ -1,0 +1,38 @@
+// The few values that say most about the rig, each with its last minutes.
+import { extent, widened } from "../chart/axes.js";
+import { Traces } from "../chart/traces.js";
+import { el, svg } from "../dom.js";
+import { capital, words } from "../format.js";
+import { elements, reading } from "../widgets.js";
+
+const SPAN = 120;
+
+export function headlines(rig) {
+  const keys = rig.figures.headlines;
+  if (!keys.length) return null;
+  const traces = new Traces();
+  const parts = keys.map((key) => headline(rig.channels[key], traces));
+  let loaded = false;
+  const update = (state) => {
+    const window = { start: state.time - Math.min(SPAN, Math.max(state.uptime, 10)), end: state.time };
+    if (!loaded) traces.load(keys, window, 120).catch(() => {}); // the chart reports a journal that cannot be read
+    loaded = true;
+    traces.follow(keys, state);
+    parts.forEach((part) => part.update(state, window));
+  };
+  return { element: el("ul.headlines", { "aria-label": "Headline values" }, elements(parts)), update };
+}
+
+function headline(channel, traces) {
+  const [value, line] = [reading(channel, true), svg("path")];
+  const update = (state, window) => {
+    value.update(state);
+    const runs = traces.runs(channel, window).map((run) => run.filter(([time]) => time >= window.start));
+    const [low, high] = widened(extent(runs), 0.05);
+    const place = ([time, mean]) => [(time - window.start) / (window.end - window.start), (high - mean) / (high - low)];
+    line.setAttribute("d", runs.filter((run) => run.length).map((run) => `M${run.map(place).join("L")}`).join(""));
+  };
+  const spark = svg("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none", "aria-hidden": "true" }, line);
+  const name = el("p.name", { title: channel.key }, el("span", {}, capital(words(channel.name))), channel.key.split(".")[0]);
+  return { element: el("li.card.headline", {}, name, value.element, spark), update };
+}

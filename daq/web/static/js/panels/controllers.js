@@ -1,0 +1,40 @@
+// Each controller's state and reason, and the switch between automatic and manual.
+import { el, setText } from "../dom.js";
+import { capital, valueText, words } from "../format.js";
+import { operate } from "../operate.js";
+import { choice, listCard, pill } from "../widgets.js";
+
+const TONES = { running: "good", manual: "warn", stale: "warn", failed: "bad" };
+const OVERRULERS = { interlock: "an interlock", operator: "an operator", sequence: "a sequence" };
+
+export function controllers(rig) {
+  return listCard("Controllers", rig.controllers, (name, { type, outputs }) => {
+    const [status, cause, reasons] = [pill(), el("p.problem"), el("p")];
+    const options = [["Auto", false], ["Manual", true]];
+    const mode = choice(`Mode of ${name}`, options, (manual) => operate("mode", { controller: name, manual }), rig.read_only);
+    const states = Object.values(rig.owners[name]?.channels ?? {}).filter((c) => c.labels && c.name !== "status");
+    const update = (state) => {
+      const now = state.controllers[name];
+      const overruled = now.status === "running" ? overruling(state, outputs) : "";
+      status.show(capital(now.status), overruled ? "warn" : TONES[now.status]);
+      mode.show(now.status === "manual");
+      setText(cause, now.cause || overruled);
+      const known = states.map((channel) => [channel, state.channels[channel.key].value]).filter(([, v]) => v !== null);
+      setText(reasons, known.map(([c, value]) => `${capital(words(c.name))}: ${valueText(c, value)}.`).join(" "));
+    };
+    const element = el(
+      "li",
+      { "data-controller": name },
+      el(".line", {}, el("div", {}, el("h3", {}, name), el("small", {}, type)), status.element, mode.element),
+      reasons,
+      cause,
+    );
+    return { element, update };
+  });
+}
+
+function overruling(state, outputs) {
+  if (state.stopped) return "Its outputs are held at safe.";
+  const taken = outputs.filter((key) => state.outputs[key].writer in OVERRULERS);
+  return taken.map((key) => `${capital(OVERRULERS[state.outputs[key].writer])} has ${key}.`).join(" ");
+}
