@@ -1,12 +1,16 @@
 """Writes the sized rig: the user's own file, comments and all, with the new sizes in it."""
 
+import copy
 import os
 import re
+import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
 from daq.datafiles.writers import replacing
 from daq.rig.rig import Rig
@@ -14,16 +18,27 @@ from daq.rig.rig import Rig
 _PATH = re.compile(r"(.+\.(?:py|toml))(:\w+)?")
 
 
-def write_rig(rig: Rig, out: Path) -> None:
+def write_rig(rig: Rig, out: Path, scenario: str | None = None) -> None:
     """Write the rig with all its overrides, so that it runs as it is from its new folder."""
-    document = tomlkit.parse(rig.document.text)
-    _update(document, rig.document.tree)
+    tree = copy.deepcopy(rig.document.tree)
+    if scenario:  # its keys are in the tree already, and would otherwise override the sizes
+        tree["scenarios"][scenario].pop("set", None)
     if rig.folder.resolve() != out.parent.resolve():
-        for table, key, path, rest in _paths(document):
+        for table, key, path, rest in _paths(tree):
             if not Path(path).expanduser().is_absolute():
                 table[key] = os.path.abspath(rig.folder / path) + rest
     with replacing(out) as file:
-        file.write(tomlkit.dumps(document).encode())
+        file.write(_edited(rig.document.text, tree).encode())
+
+
+def _edited(text: str, tree: dict[str, Any]) -> str:
+    """Where an edit in place would not read back the same, the values count for more than the comments."""
+    with suppress(ValueError, TOMLKitError):
+        document = tomlkit.parse(text)
+        _update(document, tree)
+        if tomllib.loads(edited := tomlkit.dumps(document)) == tree:
+            return edited
+    return tomlkit.dumps(tree)
 
 
 def _update(old: Any, new: Any) -> None:
@@ -60,7 +75,7 @@ def _paths(node: Any) -> Iterator[tuple[Any, str, str, str]]:
         if isinstance(value, dict | list):
             yield from _paths(value)
         elif isinstance(value, str) and isinstance(key, str):
-            if key == "file" or key.endswith("_file"):
-                yield node, key, str(value), ""
+            if value and (key == "file" or key.endswith("_file")):
+                yield node, key, value, ""
             elif key in ("type", "driver", "model") and (found := _PATH.fullmatch(value)):
                 yield node, key, found[1], found[2] or ""

@@ -67,7 +67,7 @@ def command(
         raise RunError("no design met the target with its stores kept; widen the ranges, or raise lpsp or --budget")
     sized = study.load(sizing.best.design, CONFIRM_STEP)
     sized.document.override("simulation.duration", duration)
-    write_rig(sized, out)
+    write_rig(sized, out, scenario)
     confirm = shlex.join(
         ["wattrig", "simulate", str(out), "--for", duration, *(["--scenario", scenario] if scenario else [])]
     )

@@ -5,9 +5,11 @@ from itertools import product
 
 import pytest
 
+from daq.analysis.sizing.rig_file import write_rig
 from daq.analysis.sizing.search import Search
 from daq.analysis.sizing.study import Outcome, Study, annuity
 from daq.rig.catalog import bundled_rigs, find_rig
+from daq.rig.load import load_rig
 
 # A steady 1 kW, to be met from steady sun at 2 a watt, or from a turbine that gives all its rating at 3 a watt.
 TOY = """
@@ -106,6 +108,31 @@ def test_simulate_confirms_a_sized_hydrogen_house_from_another_folder(size, watt
         assert run["channels"][key]["last"] == store["last"] >= store["first"]
     sized = tomllib.loads((tmp_path / "out/sized.toml").read_text())
     assert sized["controllers"]["dispatch"]["battery_capacity"] == sized["plants"]["bank"]["capacity"]
+
+
+def test_a_scenario_that_was_sized_for_does_not_undo_the_sizes(size, wattrig, tmp_path):
+    scenario = '[scenarios.half]\nset = { "plants.pv.power" = 5, "plants.load.daily_energy" = 12000 }'
+    (tmp_path / "toy.toml").write_text(TOY + scenario)
+    assert json.loads(size("--designs", 150, "--scenario", "half").out)["sizes"] == {"pv": 500, "wind": 0}
+    run = json.loads(wattrig("simulate", "toy-sized.toml", "--scenario", "half", "--json").out)
+    assert run["summary"]["lpsp"]["value"] == 0
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "plants.load.inputs.demand=500",
+        "controllers.dispatch.loads.shed_below=22",
+        "weather.steady.temperature=5",
+        "controllers.dispatch.fuel_cells=[{ power = 900, running = [17], stopped = [10] }]",
+        "description=a \"quoted\" ''' text",
+    ],
+)
+def test_any_override_is_written_into_the_sized_rig_beside_its_comments(tmp_path, setting):
+    rig = load_rig("hydrogen-house", [setting])
+    write_rig(rig, out := tmp_path / "sized.toml")
+    assert load_rig(out).document.tree == rig.document.tree
+    assert "# Muzathik (2011)" in out.read_text()
 
 
 def test_fuel_its_carbon_and_wear_are_counted():
