@@ -94,7 +94,7 @@ class Bench:
         for key, output in self.engine.guard.outputs.items():
             if output.channel.owner in self.rig.devices:
                 output.send = lambda value, key=key: (self.sent.update({key: value}), self.writes.append((key, value)))
-        self.engine.start()
+        self.desk.start()
 
     def at(self, now, **values):
         """Scan these one-channel devices, where None is a missing value, and run a cycle."""

@@ -1,27 +1,18 @@
 """Runs the service as a process: with signals, a log, and the page."""
 
 import asyncio
-import signal
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from functools import partial
 from pathlib import Path
 
 from daq.cli.console import Log, showing
+from daq.cli.signals import on_stop_signal
 from daq.cli.trace import tracing
 from daq.rig.rig import Rig
 from daq.rig.web import WebConfig
 from daq.runtime.hangs import breaking_hangs
 from daq.runtime.service import Companion, Service
-
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
-
-
-def on_stop_signal(stop: Callable[[str], object]) -> None:
-    """A hang-up is left alone under nohup, which asks for that."""
-    for number in _STOP_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            asyncio.get_running_loop().add_signal_handler(number, stop, number.name)
 
 
 def serve(

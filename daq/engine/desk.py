@@ -17,9 +17,18 @@ class Desk:
     def __init__(self, engine: Engine, *, read_only: bool = False) -> None:
         self._engine = engine
         self._read_only = read_only
-        self.stopped = False
         for sequence in engine.sequences.values() if read_only else ():
             sequence.barred = "this run is read-only"
+
+    @property
+    def stopped(self) -> bool:
+        return _STOP in self._engine.memory
+
+    def start(self) -> None:
+        """Start the engine, with every output still held at safe if it was when the last run ended."""
+        if self.stopped:
+            self.stop(True, f"{self._engine.memory[_STOP]}, before this start")
+        self._engine.start()
 
     def set(self, key: str, value: float | None, who: str, lapse: float = math.inf) -> str | None:
         """Take an output for `lapse` seconds, or with None hand it back."""
@@ -79,7 +88,10 @@ class Desk:
 
     def stop(self, stopped: bool, who: str) -> str | None:
         """Hold every output at its safe value, or let go again. A tripped interlock keeps its own values."""
-        self.stopped = stopped
+        if stopped:
+            self._engine.memory.setdefault(_STOP, who)
+        else:
+            self._engine.memory.pop(_STOP, None)
         for output in self._engine.guard.outputs.values():
             if stopped:
                 output.hold(_STOP)

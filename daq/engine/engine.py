@@ -67,6 +67,9 @@ class Engine:
             output.resolve()
         for loop in self.loops.values():
             loop.start()
+        for output in self.guard.outputs.values():
+            if output.channel.owner in self.rig.config.setpoints:  # plants read them before the first cycle
+                self.latest.values[output.channel.slot] = output.value
 
     def cycle(self, now: float, time: int = 0) -> None:
         """Act on the scans stored since the last cycle, and on the time that has passed.

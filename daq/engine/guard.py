@@ -71,7 +71,7 @@ class Output:
         """For an interlock: force a value, or without one the safe value. An operator's value does not come back."""
         self._holds[holder] = (False, self.safe) if value is None else (True, min(max(value, self.min), self.max))
         self._claims[Rank.OPERATOR], self.lapses_at = None, math.inf
-        self._apply_holds()
+        self._apply_holds(again=True)
 
     def release(self, holder: str) -> None:
         if self._holds.pop(holder, None):
@@ -82,8 +82,16 @@ class Output:
         if value and self.min <= value <= self.max:
             self.send(value)
 
-    def resolve(self) -> None:
-        """Follow the highest claim. A safe value or an interlock's is never held back by the slew rate."""
+    def rebase(self, held: float) -> None:
+        """The device has lost its value, and holds this: slew from there, or from the safe value if that is NaN."""
+        if self.rank not in (Rank.INTERLOCK, Rank.SAFE):
+            self._put(min(max(held, self.min), self.max) if held == held else self.safe)
+
+    def resolve(self, *, again: bool = False) -> None:
+        """Follow the highest claim. A safe value or an interlock's is never held back by the slew rate.
+
+        A pulse is sent `again` for each new hold and each fall to safe: it may have been undone since the last.
+        """
         before, claims = self.rank, self._claims
         self.rank = rank = next(rank for rank in Rank if claims[rank] is not None)
         if rank is Rank.CONTROLLER and before < rank:
@@ -94,7 +102,8 @@ class Output:
         target = claims[rank]
         assert target is not None
         self._target = target
-        if (not self.slew or rank in (Rank.INTERLOCK, Rank.SAFE)) and target != self.value:
+        again = self.pulse and (again or Rank.INTERLOCK < before < rank is Rank.SAFE)
+        if (not self.slew or rank in (Rank.INTERLOCK, Rank.SAFE)) and (target != self.value or again):
             self._put(target)
 
     def move(self, dt: float, read_back: float) -> None:
@@ -104,9 +113,9 @@ class Output:
             reach = self.slew * dt
             self._put(min(max(min(max(self._target, start - reach), start + reach), self.min), self.max))
 
-    def _apply_holds(self) -> None:
+    def _apply_holds(self, *, again: bool = False) -> None:
         self._claims[Rank.INTERLOCK] = max(self._holds.values(), key=lambda hold: hold[0])[1] if self._holds else None
-        self.resolve()
+        self.resolve(again=again)
 
     def _put(self, value: float) -> None:
         self.value = value

@@ -4,6 +4,7 @@ import math
 from collections.abc import MutableMapping
 from typing import Any, Literal
 
+from daq.engine.estimate import Estimate
 from daq.engine.formula import Formula
 from daq.engine.guard import Guard, Report
 from daq.engine.latest import NEVER, Latest
@@ -29,6 +30,7 @@ class InterlockWatch:
         self.state: Literal["waiting", "clear", "tripped"] = "waiting"
         self.cause = ""
         self._trips = Formula(interlock.trips, rig, latest)
+        self._estimate = Estimate(interlock.trips, self._trips, rig, latest)
         self._holds = Formula(interlock.holds, rig, latest) if self.config.hysteresis else None
         self._outputs = [(guard.outputs[key], value) for key, value in self.config.set.items()]
         self._report = report
@@ -59,11 +61,15 @@ class InterlockWatch:
             self._check_missing(now)
             return
         self._trips.good_at = now
+        self._estimate.note()
         if not value:
             self._true_since, self.sources = math.inf, self._trips.sources
             if self.state != "clear" and not self.latched:
                 self._clear("cleared" if self.state == "tripped" else None)
             return
+        self._check_true(now)
+
+    def _check_true(self, now: float) -> None:
         self._true_since = min(self._true_since, now)
         if now - self._true_since >= self.config.delay - 1e-9 and (self.state != "tripped" or self._may_latch):
             self._trip(self.config.when)
@@ -92,6 +98,8 @@ class InterlockWatch:
                 self._trip(f"an input of `{self.config.when}` has never arrived", latch=False)
         elif now > self._trips.stale_at():
             self._trip(f"an input of `{self.config.when}` is stale")
+        elif abs(self._estimate()) > 0:
+            self._check_true(now)
 
     def _trip(self, cause: str, *, latch: bool = True) -> None:
         self.state, self.cause = "tripped", cause

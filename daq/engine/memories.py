@@ -8,14 +8,14 @@ from daq.engine.latest import Latest
 
 
 class Memory:
-    """Takes a sample whenever its argument's own sources scan. A gap longer than `max_gap` is not bridged."""
+    """Takes a sample once each of the owners in `pace` has scanned. A gap longer than `max_gap` is not bridged."""
 
-    def __init__(
-        self, argument: Callable[[], float], latest: Latest, sources: int, max_gap: float, window: float
-    ) -> None:
+    needs_all_sources = False
+
+    def __init__(self, argument: Callable[[], float], latest: Latest, pace: int, max_gap: float, window: float) -> None:
         self._argument = argument
         self._latest = latest
-        self._sources = sources
+        self._pace = self._awaited = pace
         self._max_gap = max_gap
         self.window = window
         self._last = (-math.inf, 0.0)
@@ -23,13 +23,17 @@ class Memory:
 
     def __call__(self) -> float:
         value, now = self._argument(), self._latest.now
+        self._awaited &= ~self._latest.fresh
         if value != value:
             return math.nan
         then, previous = self._last
-        if now > then and (self._latest.fresh & self._sources or then == -math.inf):
-            self._last = (now, value)
+        if now > then and (not self._awaited or then == -math.inf):
+            self._last, self._awaited = (now, value), self._pace
             dt = now - then
             self._result = self.restart(value, now) if dt > self._max_gap else self.sample(previous, value, dt, now)
+        return self._result
+
+    def last(self) -> float:
         return self._result
 
     def restart(self, value: float, now: float) -> float:
@@ -55,6 +59,8 @@ class Integral(Memory):
 
 class Rate(Memory):
     """The change a second, over the window or else since the last sample."""
+
+    needs_all_sources = True  # or a slow source's whole step would be put down to a fast one's period
 
     def restart(self, value: float, now: float) -> float:
         self._samples = deque([(now, value)])

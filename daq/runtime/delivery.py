@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 from daq.engine.guard import Report
 from daq.records import Channel
@@ -25,10 +26,17 @@ class Delivery:
         """When it next needs writing."""
         self.confirmed = False
         """Whether the device has been seen to hold `wanted`; where it cannot be seen, whether it accepted it."""
+        self.urgent = False
+        """Whether `wanted` is a safe value or an interlock's."""
+        self.refused = False
+        self.unanswered = 0
+        """Writes in a row that got no reply."""
+        self.rebase: Callable[[float], None] = lambda held: None
+        """Told what a slewed output's device holds, when that may not be what it was last sent."""
         self._report = report
         self.learn(point.step)
         self._readable = point.read_back and not point.pulse
-        self._written = math.nan
+        self._written = self._last = math.nan  # `_last` is never forgotten
         self._wanted_at = 0.0
         self._seen: float | None = None
         self._recent: deque[float] = deque(maxlen=64)
@@ -40,11 +48,11 @@ class Delivery:
         """The instrument's step, which some drivers know only once they have met it."""
         self._step = step * abs(self.entry.scale)
 
-    def want(self, value: float, now: float) -> None:
+    def want(self, value: float, now: float, *, urgent: bool) -> None:
         """NaN leaves the device alone."""
-        self.wanted, self._wanted_at = value, now
+        self.wanted, self._wanted_at, self.urgent = value, now, urgent
         if value != value:
-            self.due_at, self._written = math.inf, math.nan
+            self.due_at, self._written, self.refused = math.inf, math.nan, False
         elif self.point.pulse or not self._same(value, self._written):
             self.due_at, self.confirmed, self._attempts = now, False, 0
 
@@ -54,16 +62,21 @@ class Delivery:
         if self.wanted == self.wanted and not self.point.pulse:
             self.due_at = now
 
-    def take(self, now: float, patience: float, *, urgent: bool = False) -> float | None:
-        """The value to write now, if any. A pulse that has waited longer than `patience` is dropped, unless safe."""
+    def take(self, now: float, patience: float, *, at_once: bool, blind: bool) -> float | None:
+        """The value to write now, if any. A pulse that has waited longer than `patience` is dropped, unless urgent.
+
+        `blind` says that scans are failing; `at_once`, that there is no time for one.
+        """
         if now < self.due_at:
             return None
-        if self.point.pulse and self.wanted != self.safe and now > self._wanted_at + patience:
+        if self.point.pulse and not self.urgent and now > self._wanted_at + patience:
             self.due_at = math.inf
             self._report("write", self.channel.key, "the command could not be sent in time, and is dropped", "error")
             return None
+        if self.point.slew and self._seen is None and not self.urgent:
+            return None  # until a scan shows where to slew from
         if self.point.flash and self._readable:
-            if self._seen is None and not urgent:
+            if self._seen is None and not (at_once or (blind and self.urgent and self._last != self.wanted)):
                 return None  # until a scan shows whether it needs writing at all
             if self._seen is not None and self._shows(self._seen, self.wanted):
                 self._written, self.due_at, self.confirmed = self.wanted, math.inf, True
@@ -73,7 +86,8 @@ class Delivery:
     def accepted(self, value: float, now: float) -> None:
         if not self._recent:
             self._agreed_at = now
-        self._written, self._seen = value, math.nan
+        self._written, self._seen, self.unanswered = value, math.nan, 0
+        self._last, self.refused = value, False
         self._recent.append(value)
         if self._same(value, self.wanted):
             self.due_at = now + (self.point.refresh or math.inf) if not self.point.pulse else math.inf
@@ -85,12 +99,16 @@ class Delivery:
         """The device may or may not have taken the write. `message` says why it refused, if it did."""
         self._written, self._seen = math.nan, math.nan
         self.due_at = now + RETRY_INTERVAL if message else now
+        self.unanswered += not message
+        self.refused = bool(message)
         if message:
             self._complain("write", f"the device refuses the write: {message}")
 
     def observe(self, value: float, now: float) -> bool:
         """Take the value that a scan shows, and say whether the device has lost or ignored what it was told."""
-        self._seen = value
+        returned, self._seen = self._seen is None, value
+        if returned and self.point.slew:
+            self.rebase(value if self._readable else math.nan)
         if not self._readable or value != value or self._written != self._written:
             return False
         if self._shows(value, self._written):
@@ -108,15 +126,17 @@ class Delivery:
         self._recent.clear()
         self._attempts += 1
         self._written, self.confirmed = math.nan, False
-        if not (self.point.flash and self._attempts >= _FLASH_ATTEMPTS and self.wanted != self.safe):
+        if self.urgent or not (self.point.flash and self._attempts >= _FLASH_ATTEMPTS):
             self.due_at = now
+            if self.point.slew:
+                self.rebase(value)
         return True
 
     def _shows(self, seen: float, value: float) -> bool:
         low, high, step = self.point.min or 0.0, self.point.max or 0.0, self._step
         # A driver that learns its step rounds inwards at the limits, and so by up to a whole step.
         inwards = step != self.channel.resolution and min(value - low, high - value) < step
-        return abs(seen - value) <= ((1.01 if inwards else 0.51) * step or 1e-4 * (high - low))
+        return abs(seen - value) <= ((1.01 if inwards else 0.51) * step or max(1e-3 * abs(value), 1e-7 * (high - low)))
 
     def _same(self, one: float, other: float) -> bool:
         if self._step and one == one and other == other:

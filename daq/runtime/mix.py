@@ -47,11 +47,6 @@ class Mix:
 
         return Weather(self._rig, live=True)
 
-    def hour(self, utc: int) -> float:
-        """The time of day on hardware: by [site] utc_offset, or else the machine's own zone."""
-        offset = self._rig.config.site.utc_offset
-        return (utc / 3.6e12 + (time.localtime(utc // 10**9).tm_gmtoff / 3600 if offset is None else offset)) % 24
-
     def _check_needs(self, absent: int) -> None:
         rig = self._rig
         blocks = [*rig.controllers.values(), *(rig.plants[name] for name in self.plants)]
@@ -67,3 +62,9 @@ class Mix:
                 if mask & absent
             ]
         )
+
+
+def site_hour(rig: Rig, utc: int) -> float:
+    """The time of day on hardware: by [site] utc_offset, or else the machine's own zone."""
+    offset = rig.config.site.utc_offset
+    return (utc / 3.6e12 + (time.localtime(utc // 10**9).tm_gmtoff / 3600 if offset is None else offset)) % 24

@@ -11,6 +11,7 @@ from daq.rig.rig import Rig
 from daq.runtime import safe_state
 from daq.runtime.board import readings
 from daq.runtime.devices import attached, make_drivers
+from daq.runtime.mix import site_hour
 from daq.runtime.poller import OnScan, Poller
 
 
@@ -30,6 +31,7 @@ async def read_once(
     engine = Engine(
         rig,
         utc=time.time_ns,
+        start_hour=site_hour(rig, time.time_ns()),
         on_event=lambda event: None,
         submit=lambda job, done: None,
         on_scan=lambda scan: keep(scan.owner, scan.values, scan.reasons),

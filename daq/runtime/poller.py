@@ -15,6 +15,7 @@ OnScan = Callable[[Owner, Sequence[float], Mapping[int, str]], None]
 
 FAILURES_TO_OFFLINE = 3
 _LONGEST_PAUSE = 5.0
+_SWITCH_OFF, _NUMBER, _SWITCH_ON = range(3)
 _SILENT = ("timeout", "offline", "corrupt")
 
 
@@ -60,7 +61,7 @@ class Poller:
     def want(self, name: str, value: float, *, urgent: bool = False) -> None:
         """An urgent value does not wait for the next try at a silent device."""
         delivery, now = self.deliveries[name], self._clock()
-        delivery.want(value, now)
+        delivery.want(value, now, urgent=urgent)
         if delivery.due_at <= now:
             self._retry_at = 0.0 if urgent else self._retry_at
             self._wake.set()
@@ -138,9 +139,14 @@ class Poller:
     async def _write_due(self, *, urgent: bool, safe_only: bool = False) -> None:
         now = self._clock()
         for delivery in sorted((each for each in self.deliveries.values() if each.due_at <= now), key=_write_order):
-            if safe_only and delivery.wanted != delivery.safe:
+            # Nothing is switched on while the device refuses a number that it would then run at.
+            blocked = _place(delivery) == _SWITCH_ON and any(
+                other.refused and _place(other) == _NUMBER for other in self.deliveries.values()
+            )
+            if (safe_only or blocked) and not delivery.urgent:
                 continue
-            if (value := delivery.take(self._clock(), self.owner.max_age, urgent=urgent)) is None:
+            value = delivery.take(self._clock(), self.owner.max_age, at_once=urgent, blind=self._failures > 0)
+            if value is None:
                 continue
             entry = delivery.entry
             try:
@@ -168,8 +174,16 @@ class Poller:
             self._retry_at = self._clock() + min(doubled, _LONGEST_PAUSE)
 
 
-def _write_order(delivery: Delivery) -> int:
-    """Switches go to safe first, then numbers are set, and only then is anything switched on."""
+def _write_order(delivery: Delivery) -> tuple[bool, int, int]:
+    """Switches go to safe first, then numbers are set, and only then is anything switched on.
+
+    An urgent value whose write went unanswered gives way to the other urgent ones.
+    """
+    first = delivery.urgent or _place(delivery) == _SWITCH_OFF
+    return not first, delivery.unanswered * first, _place(delivery)
+
+
+def _place(delivery: Delivery) -> int:
     if not (delivery.point.boolean or delivery.point.pulse):
-        return 1
-    return 0 if delivery.wanted == delivery.safe else 2
+        return _NUMBER
+    return _SWITCH_OFF if delivery.wanted in (delivery.safe, 0) else _SWITCH_ON

@@ -12,6 +12,8 @@ from daq.runtime.poller import Poller
 # The longest wait for any one reply. On a shared link, a silent device must leave time for the others.
 _WAIT_ALONE = 1.5
 _WAIT_SHARED = 0.6
+_SHORTEST_WAIT = 0.08
+_FIRST_ROUND = 2.0
 _TIME_ALLOWED = 3.5
 _PAUSE = 0.1
 
@@ -43,10 +45,10 @@ async def make_safe(pollers: Iterable[Poller]) -> dict[str, str]:
     loop = asyncio.get_running_loop()
     links: dict[object, list[Poller]] = {}
     for poller in pollers:
-        for delivery in _guarded(poller):
+        for delivery in filter(_has_safe_value, poller.deliveries.values()):
             if not (delivery.point.flash and delivery.confirmed and delivery.wanted == delivery.safe):
                 delivery.forget(loop.time())
-                delivery.want(delivery.safe, loop.time())
+            delivery.want(delivery.safe, loop.time(), urgent=True)
         if _guarded(poller):
             links.setdefault(poller.driver.link or poller, []).append(poller)
     with suppress(TimeoutError):
@@ -67,15 +69,23 @@ def not_confirmed(outputs: Mapping[str, str]) -> RunError:
 
 async def _serve_link(pollers: Sequence[Poller]) -> None:
     waiting = sorted(pollers, key=lambda poller: bool(poller.problem))
+    # However many are silent, each is asked once before the time is up. Later rounds are more patient.
+    patience = max(_SHORTEST_WAIT, _FIRST_ROUND / len(waiting))
     while waiting:
+        if len(pollers) > 1 and (link := pollers[0].driver.link):
+            link.hurry(min(patience, _WAIT_SHARED))
         for poller in waiting:
             await poller.attempt(urgent=True)
+        patience = _WAIT_SHARED
         waiting = [poller for poller in waiting if not all(delivery.confirmed for delivery in _guarded(poller))]
         await asyncio.sleep(_PAUSE if waiting else 0)
 
 
 def _guarded(poller: Poller) -> list[Delivery]:
-    """Its outputs that have a safe value to send: not those to be left alone, nor pulses whose safe value is none."""
-    return [
-        each for each in poller.deliveries.values() if each.safe == each.safe and (each.safe or not each.point.pulse)
-    ]
+    """Its outputs that have a safe value, and those that have an interlock's in place of one."""
+    return [each for each in poller.deliveries.values() if each.urgent and each.wanted == each.wanted]
+
+
+def _has_safe_value(delivery: Delivery) -> bool:
+    """Not one that is to be left alone, nor a pulse whose safe value is none."""
+    return delivery.safe == delivery.safe and bool(delivery.safe or not delivery.point.pulse)

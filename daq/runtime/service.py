@@ -23,7 +23,7 @@ from daq.runtime.health import Health
 from daq.runtime.lock import locked
 from daq.runtime.memory import Memory
 from daq.runtime.metronome import metronome
-from daq.runtime.mix import Mix
+from daq.runtime.mix import Mix, site_hour
 from daq.runtime.poller import Poller
 from daq.runtime.systemd import Systemd
 
@@ -34,6 +34,7 @@ Companion = Callable[["Service"], AbstractAsyncContextManager[object]]
 """Runs beside the service, as the page does: entered before the first write, and left after the last."""
 
 _LONGEST_CYCLE = 0.1
+_ACTIONS = ("set", "reset", "set_manual", "sequence", "stop")
 
 
 class Service:
@@ -73,7 +74,7 @@ class Service:
         self.engine = engine = Engine(
             rig, utc=self.clock.utc, on_scan=self.recorder.scan, submit=self._submit,
             on_event=partial(self._guarded, self.recorder.event),
-            memory=self._memory, start_hour=weather.start_hour if weather else mix.hour(self.clock.utc()),
+            memory=self._memory, start_hour=weather.start_hour if weather else site_hour(rig, self.clock.utc()),
         )  # fmt: skip
         self.desk = Desk(engine, read_only=read_only)
         self.emulation: Emulation | None = None
@@ -92,6 +93,7 @@ class Service:
         for key, delivery in self.deliveries.items():
             output = engine.guard.outputs[key]
             output.send = partial(self._send, self.pollers[delivery.channel.owner], output)
+            delivery.rebase = output.rebase
         self._health = Health(engine, self.pollers)
 
     @property
@@ -154,7 +156,7 @@ class Service:
         self.engine.report("start", self.rig.name, f"running {mode}")
         for notice in self.emulation.world.notices if self.emulation else ():
             self.engine.report("notice", "simulation", notice)
-        self.engine.start()
+        self.desk.start()
         ticks: dict[float, list[Callable[[float], None]]] = {}
         if self.emulation:
             ticks[self.emulation.period] = [self._step_world]
@@ -196,6 +198,8 @@ class Service:
             self.recorder.scan(_scan_of(owner, self.clock.utc(), self.engine.latest.values[owner.slots], "no_value"))
 
     def _scan_health(self, due: float) -> None:
+        if not self.emulation:  # the wall clock may have been set, or gone over to summer time
+            self.engine.latest.start_hour = site_hour(self.rig, self.clock.utc()) - self.now / 3600
         owner, figures = self.rig.owners["health"], self.recorder.health() | self._health.measure()
         scan = _scan_of(owner, 0, [figures[channel.name] for channel in owner.channels], "no_value")
         self._accept(owner, scan.values, scan.reasons)
@@ -215,9 +219,8 @@ class Service:
         return action(**arguments)
 
     def _handlers(self) -> dict[str, control.Handler]:
-        actions = [name for name, member in vars(Desk).items() if callable(member) and not name.startswith("_")]
         handlers: dict[str, control.Handler] = {
-            name: partial(self.operate, getattr(self.desk, name)) for name in actions
+            name: partial(self.operate, getattr(self.desk, name)) for name in _ACTIONS
         }
         return handlers | {"status": lambda who: self.board.status()}
 

@@ -72,8 +72,10 @@ class Simulation:
         """Run, and give the rows as they are made."""
         engine, world, player, width = self.engine, self.world, self._player, len(self.columns)
         values, health = engine.latest.values, self.rig.owners["health"]
-        values[health.slots] = [ideal_health(channel) for channel in health.channels]
+        values[health.slots] = ideal = [ideal_health(channel) for channel in health.channels]
         plan = [(round(owner.period / self.step), stage) for owner, stage in world.stages]
+        if self.rig.mask(range(width)) >> health.index & 1:
+            plan.append((1, lambda now, dt: engine.latest.store(health, ideal, now)))
         if world.needs_settling:
             plan.append((1, lambda now, dt: world.settle(now)))
         plan += [(round(device.owner.period / self.step), device.scan) for device in self._devices.values()]

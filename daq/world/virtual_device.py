@@ -53,6 +53,8 @@ class VirtualDevice:
             if fault and fault.kind == "reboot":
                 self._held[output.channel.slot] = 0.0
             elif output.value == output.value and not output.pulse:
+                if output.slew and not self._failure:
+                    output.rebase(self._held[output.channel.slot])
                 output.send(output.value)  # as the service does when a device returns
 
     def _write(self, slot: int, step: float, output: Output, value: float) -> None:

@@ -26,7 +26,7 @@ def command(
     import asyncio
 
     from daq.cli.console import Log
-    from daq.cli.serving import on_stop_signal
+    from daq.cli.signals import on_stop_signal
     from daq.rig.load import load_rig
     from daq.runtime.bench import Bench
 

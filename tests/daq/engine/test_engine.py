@@ -178,6 +178,15 @@ def test_a_latch_outlasts_a_restart_and_resets_only_once_the_cause_has_gone(tmp_
     assert memory == {}
 
 
+def test_the_stop_outlasts_a_restart_until_it_is_released(tmp_path):
+    memory = {}
+    Bench(tmp_path, memory=memory).desk.stop(True, "a test")
+    bench = Bench(tmp_path, memory=memory).at(0, meter=-1000, probe=20)
+    assert bench.heater == (0, 0)
+    bench.desk.stop(False, "a test")
+    assert (bench.at(1, meter=-1000, probe=20).heater, memory) == ((1, 1), {})
+
+
 def test_an_output_is_free_only_when_every_interlock_on_it_has_cleared(tmp_path):
     bench = running(tmp_path, HOT + '[interlocks.over]\nwhen = "meter.power > 9"\nset = { "heater.enable" = 0 }')
     assert bench.at(2, meter=10, probe=91).at(3, meter=10, probe=20).heater[1] == 0
@@ -191,6 +200,37 @@ def test_a_pulse_is_sent_once_for_each_request(tmp_path):
     bench.desk.set("heater.enable", 1, "a test")
     bench.at(3, meter=0, probe=20).at(10)
     assert [value for key, value in bench.writes if key == "heater.enable"] == [1, 1]
+
+
+def test_a_stop_pulse_is_sent_by_each_trip_though_it_was_sent_at_the_start(tmp_path):
+    stop = {
+        "devices__heater__channels__stop": {"table": "coil", "register": 1, "writable": True, "pulse": True, "safe": 1}
+    }
+    bench = running(tmp_path, '[interlocks.hot]\nwhen = "probe.temperature > 90"\nset = { "heater.stop" = 1 }', **stop)
+    bench.writes.clear()
+    for now, temperature in enumerate([91, 91, 20, 91], 2):
+        bench.at(now, meter=0, probe=temperature)
+    bench.desk.stop(True, "a test")
+    assert bench.writes.count(("heater.stop", 1)) == 3
+
+
+@pytest.mark.parametrize(
+    "when", ["meter.power > 9 or probe.temperature > 90", "d.worst > 50", "rate(meter.power) + d.zero > 9"]
+)
+def test_an_interlock_trips_on_one_input_while_another_has_missed_a_scan(tmp_path, when):
+    derived = '[derived.d]\nworst = "max(meter.power, probe.temperature)"\nzero = "0 * probe.temperature"'
+    bench = Bench(tmp_path, HOT.replace("probe.temperature > 90", when) + derived)
+    bench.at(0, meter=0, probe=20).at(0.5, meter=0, probe=20).at(1, meter=0, probe=20)
+    assert bench.at(2, meter=0, probe=None).heater[1] == 1
+    assert bench.at(3, meter=3000, probe=None).heater[1] == 0
+    assert bench.at(3.5, meter=0, probe=None).heater[1] == 0
+
+
+def test_slew_starts_again_from_what_a_device_holds_after_a_reboot(tmp_path):
+    bench = Bench(tmp_path, devices__heater__channels__power_ref__slew=2).at(0, meter=-4000, probe=20)
+    assert bench.at(2, meter=0, probe=20).heater[0] == 4
+    bench.engine.guard.outputs["heater.power_ref"].rebase(0)
+    assert [bench.at(now, meter=0, probe=20).heater[0] for now in (2.5, 3)] == [1, 2]
 
 
 def test_a_derived_scan_says_why_each_value_is_missing(tmp_path):

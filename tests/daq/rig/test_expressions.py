@@ -132,6 +132,13 @@ def test_integral_rate_and_mean_follow_real_time_however_unevenly_it_is_sampled(
     )
 
 
+def test_the_rate_of_two_devices_is_not_taken_over_the_moment_between_their_scans(tmp_path):
+    bench = Bench(tmp_path, '[derived.d]\nslope = "rate(meter.power + probe.temperature)"')
+    for now in range(4):
+        bench.at(now, meter=now).at(now + 0.0002, probe=now)
+    assert bench["d.slope"] == pytest.approx(2)
+
+
 def test_an_integral_bridges_a_short_gap_but_invents_nothing_for_a_long_one(tmp_path):
     bench = Bench(tmp_path, MEMORIES).at(0, meter=10).at(1, meter=None)
     assert math.isnan(bench["d.total"])

@@ -47,7 +47,6 @@ class Terminals:
 def line(tmp_path):
     """Runs a story about three units, a, b and c, polled each second on one RS-485 line."""
     path = tmp_path / "line.toml"
-    path.write_text('name = "line"' + "".join(DEVICE.format(name=n, address=a) for a, n in enumerate("abc", 1)))
 
     async def tell(story, overrides):
         rig = load_rig(path, overrides)
@@ -81,7 +80,8 @@ def line(tmp_path):
                 )
             )
 
-    def run(story, **overrides):
+    def run(story, names="abc", **overrides):
+        path.write_text('name = "line"' + "".join(DEVICE.format(name=n, address=a) for a, n in enumerate(names, 1)))
         with asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner:
             runner.run(tell(story, {f"devices.{key.replace('__', '.')}": value for key, value in overrides.items()}))
 
@@ -214,7 +214,7 @@ def test_a_watchdog_is_armed_and_armed_again_after_a_reboot(line):
 def test_a_device_that_refuses_its_watchdog_gets_only_safe_values(line):
     async def story(rig):
         del rig.stations["a"].emulator.words["holding", 9]
-        rig.pollers["a"].want("enable", 0)
+        rig.pollers["a"].want("enable", 0, urgent=True)
         rig.pollers["a"].want("level", 55)
         await asyncio.sleep(10)
         assert {each[1:] for each in rig.units["a"].writes} == {("enable", 0)}
@@ -222,6 +222,89 @@ def test_a_device_that_refuses_its_watchdog_gets_only_safe_values(line):
         assert await rig.shut_down() == {}
 
     line(story, a__watchdog="4s", a__watchdog_register={"register": 9})
+
+
+def test_one_write_that_is_never_answered_keeps_no_other_output_from_safety(line):
+    async def story(rig):
+        rig.pollers["a"].want("level", 55)
+        await asyncio.sleep(1.5)
+        emulator = rig.stations["a"].emulator
+        answer = emulator.answer
+        emulator.answer = lambda buffer: buffer.clear() if buffer[1:4] == b"\x06\x00\x01" else answer(buffer)
+        assert "a.enable" in await rig.shut_down()
+        assert rig.units["a"].held["level"] == 10
+
+    line(story)
+
+
+def test_many_silent_units_leave_time_for_the_last_on_their_line(line):
+    async def story(rig):
+        rig.pollers["l"].want("enable", 1)
+        await asyncio.sleep(1.5)
+        for name in "abcdefghijk":
+            rig.stations[name].inject(Fault("silence"))
+        assert "l.enable" not in await rig.shut_down()
+        assert rig.units["l"].held["enable"] == 0
+
+    line(story, names="abcdefghijkl")
+
+
+def test_a_slewed_output_is_not_written_after_an_outage_until_it_is_known_where_it_starts(line):
+    async def story(rig):
+        poller = rig.pollers["a"]
+        await asyncio.sleep(0.5)
+        poller.want("level", 60)
+        await asyncio.sleep(1)
+        poller.deliveries["level"].rebase = lambda held: poller.want("level", held + 1)
+        rig.stations["a"].inject(Fault("reboot"))
+        await asyncio.sleep(5)
+        rig.units["a"].writes.clear()
+        rig.stations["a"].inject(None)
+        await asyncio.sleep(10)
+        assert [each[1:] for each in rig.units["a"].writes] == [("level", 1)]
+
+    line(story, a__channels__level__slew=1)
+
+
+def test_nothing_is_switched_on_while_its_set_point_is_refused(line):
+    async def story(rig):
+        words = rig.stations["a"].emulator.words
+        del words["holding", 0]
+        rig.pollers["a"].want("level", 20)
+        rig.pollers["a"].want("enable", 1)
+        await asyncio.sleep(10)
+        assert rig.units["a"].writes == []
+        words["holding", 0] = 0
+        await asyncio.sleep(3)
+        assert rig.units["a"].held == {"level": 20, "enable": 1}
+
+    line(story)
+
+
+def test_flash_gets_an_interlocks_value_once_even_while_every_scan_fails(line):
+    async def story(rig):
+        emulator = rig.stations["a"].emulator
+        answer = emulator.answer
+        emulator.answer = lambda buffer: buffer.clear() if buffer[1:2] == b"\x03" else answer(buffer)
+        rig.pollers["a"].want("level", 0, urgent=True)
+        await asyncio.sleep(60)
+        assert [each[1:] for each in rig.units["a"].writes] == [("level", 0)]
+
+    line(story, a__channels__level__flash=True)
+
+
+def test_an_interlocks_pulse_waits_for_its_device_and_is_reported_if_it_never_gets_there(line):
+    async def story(rig):
+        for name in "ab":
+            rig.stations[name].inject(Fault("silence"))
+            rig.pollers[name].want("enable", 1, urgent=True)
+        await asyncio.sleep(30)
+        rig.stations["a"].inject(None)
+        await asyncio.sleep(30)
+        assert [each[1:] for each in rig.units["a"].writes] == [("enable", 1)]
+        assert set(await rig.shut_down()) == {"b.level", "b.enable"}
+
+    line(story, a__channels__enable__pulse=True, b__channels__enable__pulse=True)
 
 
 def test_an_output_that_is_to_be_left_alone_is_never_written(line):

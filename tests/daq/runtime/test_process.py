@@ -33,11 +33,11 @@ inputs = {{ grid = "{name}.grid", temperature = "{name}.temperature" }}
 outputs = {{ power_ref = "{name}.power_ref", enable = "{name}.enable" }}
 """
 HOT = '[interlocks.hot]\nwhen = "a.temperature > 90"\nset = { "a.enable" = 0 }\nlatch = true\n'
-BREAKS_ON_SIGUSR1 = """
+BREAKS_ON_SIGWINCH = """
 import signal, sys
 from daq.cli.main import main
 from daq.runtime.health import Health
-signal.signal(signal.SIGUSR1, lambda *_: setattr(Health, "measure", None))
+signal.signal(signal.SIGWINCH, lambda *_: setattr(Health, "measure", None))
 sys.exit(main())
 """
 
@@ -83,6 +83,14 @@ def test_a_signal_ends_the_run_with_every_output_confirmed_safe(lab, number):
     assert "every output is confirmed safe" in service.output
 
 
+def test_ctrl_z_does_not_suspend_it_with_its_outputs_on(lab):
+    with lab.run(process_group=0) as service:
+        lab.until_on(service)
+        service.popen.send_signal(signal.SIGTSTP)
+        lab.temperature = 95
+        service.says("trip hot")
+
+
 def test_the_end_of_the_time_does_too_and_the_journal_shows_it(lab):
     with lab.run("--for", "2s") as service:
         assert service.end() == 0
@@ -92,17 +100,17 @@ def test_the_end_of_the_time_does_too_and_the_journal_shows_it(lab):
 
 
 @pytest.mark.parametrize(
-    "number", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1], ids=["term", "int", "internal error"]
+    "number", [signal.SIGTERM, signal.SIGINT, signal.SIGWINCH], ids=["term", "int", "internal error"]
 )
 def test_with_the_first_device_silent_the_others_are_safe_and_it_is_reported(lab, number):
-    with lab.run(program=[sys.executable, "-c", BREAKS_ON_SIGUSR1]) as service:
+    with lab.run(program=[sys.executable, "-c", BREAKS_ON_SIGWINCH]) as service:
         lab.until_on(service)
         lab.devices[0].silent = True
         assert service.end(number) == 1
     assert lab.states(lab.devices[1:]) == [SAFE] * 2
     assert "NOT confirmed safe:\n  a.power_ref" in service.output
     assert "unsafe b." not in service.output and "Traceback" not in service.output
-    assert ("internal error" in service.output) == (number == signal.SIGUSR1)
+    assert ("internal error" in service.output) == (number == signal.SIGWINCH)
 
 
 def test_after_kill_9_the_safe_command_needs_no_service_and_no_working_controller(lab, wattrig):

@@ -101,6 +101,11 @@ def test_a_jobs_result_comes_back_after_the_virtual_delay(tmp_path):
     assert result["divert.planned"].tolist() == [0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2]
 
 
+def test_a_rig_of_nothing_but_the_clock_and_health_is_worked_out(tmp_path):
+    rig = write_rig(tmp_path, text='name = "x"\n[derived.d]\nhours = "hour + health.overruns"')
+    assert daq.simulate(rig, "1h", set={"simulation.start": "06:00:00"})["d.hours"][[0, -1]].tolist() == [6, 7]
+
+
 def test_a_weather_file_is_interpolated_and_repeats(tmp_path):
     (tmp_path / "w.csv").write_text(
         "time,temperature [°C]\n" + "".join(f"2024-01-01T0{h}:00Z,{10 * h}\n" for h in range(3))
