@@ -27,6 +27,10 @@ class Climber(Tracker):
         """Whether the peak lies at a higher voltage, given the changes that led to `now`."""
         raise NotImplementedError
 
+    def cancel_drift(self, before: Reading, moved: Reading, paused: Reading) -> tuple[float, float]:
+        """The changes of voltage and current that the step alone made."""
+        return without_drift(before, moved, paused)
+
     def track(self, now: Reading) -> Plan:
         stride, direction, run, steepness = Stride(self.step_size), -1, 0, 0.0
         wanted = now.voltage
@@ -41,7 +45,7 @@ class Climber(Tracker):
             dv, di, run = now.voltage - before.voltage, now.current - before.current, run + 1
             if checked := 0 < self.drift_check <= run:
                 moved, now = now, (yield None)
-                dv, di = without_drift(before, moved, now)
+                dv, di = self.cancel_drift(before, moved, now)
             if now.current <= 0:
                 heading = -1
             elif abs(dv) < 0.2 * step * now.voltage:  # at an end of the range

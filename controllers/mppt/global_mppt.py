@@ -35,7 +35,7 @@ class GlobalMppt(Tracker):
         slope = 0.0
         while True:
             width = max(stride.share, min(_NOISE_WIDTH * sqrt(noise), 0.03), self.handle.smallest_step(now) / 2)
-            wanted = centre * (1 + side * width)
+            wanted, command = centre * (1 + side * width), self.handle.command
             first, second, now = second, now, (yield wanted)
             side = -side
             if now.current <= 0 or now.voltage <= 0:
@@ -45,7 +45,8 @@ class GlobalMppt(Tracker):
                 abs(now.voltage - wanted) > (2 * width + 0.01 * self.handle.slack) * centre
             ):  # the converter cannot go there
                 centre = now.voltage
-            stride.note(second, now)
+            if command != self.handle.command:
+                stride.note(second, now)
             if first is None:
                 continue
             dv, di = without_drift(first, second, now)
@@ -61,13 +62,13 @@ class GlobalMppt(Tracker):
             if lookout.wants_search(now, centre):
                 now = yield from self._search(now, centre)
                 centre, second = now.voltage, None
-            elif rival := lookout.rival_due(now):
-                lookout.peeked(now, (yield rival.voltage))
+            elif point := lookout.visit_due(now):
+                lookout.visited(now, point, (yield point.voltage))
                 now, second = (yield centre), None
 
     def _search(self, now: Reading, centre: float) -> Generator[float, Reading, Reading]:
-        self._lookout.begin(now)  # lest a power limit cut this one short, again and again
-        seen = yield from search(now)
+        self._lookout.begin(now)
+        seen = yield from search(now, self._lookout.ceiling(now))
         best = max(seen, key=lambda reading: reading.power)
         # On the same hill, tracking knows the peak better than one reading does.
         same_hill = abs(best.voltage - centre) < 0.04 * centre and best.power < 1.02 * now.power

@@ -1,44 +1,36 @@
 """When a search for the global peak is worth its cost."""
 
 from collections import deque
-from math import inf
+from math import inf, log
 
 from controllers.mppt.reading import Reading
 
-_SAVINGS = 3.0  # searches that can be made on mere suspicion, one after another
-_USUAL_LENGTH = 1.5  # s; a slower converter makes a search cost more
+_GLANCES = 6  # that each interval earns, and that can be saved up
+_USUAL_VISIT = 0.15  # s; on a slower converter a glance counts for more
+_MEMORY = 5  # intervals for which an open-circuit voltage is trusted
 _PEEK_COST = 0.002  # of the energy
+_NEVER = Reading(-inf, 0.0, 0.0, 0.0)
 
 
 class Lookout:
-    """Clouds and shade both change the power, so a change earns a search only while the budget lasts.
+    """What a cloud cannot do earns a search at once: a jump, or a peak that moves up as its power falls.
 
-    What a cloud cannot do earns one at once: a jump, or a peak that moves up as its power falls. A change on another
-    hill cannot be seen from this one, so each rival that the last search found gets a brief visit in turn.
+    Any other change earns a glance at the bottom of the curve, where a cloud takes current and shade does not. A
+    change on another hill cannot be seen from this one, so each rival that the last search found is visited in turn.
     """
 
     def __init__(self, interval: float) -> None:
         self._interval = interval
-        self._credit, self._cost = _SAVINGS, 1.0
-        self._found: Reading | None = None
+        self._found = self._bottom = _NEVER  # the last search's best point and its lowest
+        self._open = _NEVER  # an open-circuit voltage, with the current that the peak then had
+        self._highest = 0.0  # of those voltages
+        self._mark = _NEVER  # a second ago
         self._rivals: deque[Reading] = deque()
         self._peek_at = inf
-        self._alarmed = False
-        self._mark = Reading(-inf, 0.0, 0.0, 0.0)
-
-    def begin(self, now: Reading) -> None:
-        self._found, self._alarmed, self._mark, self._peek_at = now, False, now, inf
-
-    def searched(self, best: Reading, seen: list[Reading]) -> None:
-        self._cost = max(1.0, (best.time - self._mark.time) / _USUAL_LENGTH) if len(seen) < 12 else self._cost
-        self._credit = max(self._credit - self._cost, -_SAVINGS)
-        self.begin(best)
-        # Past a hill of its own the current falls to nothing; past a shaded one's it finds a lower step.
-        steps = [r for r in seen if r.voltage > 1.3 * best.voltage and r.current > 0.05 * best.current]
-        steps += [r for r in seen if r.voltage < best.voltage and r.current > 1.25 * best.current]
-        sides = ([r for r in steps if r.voltage > best.voltage], [r for r in steps if r.voltage < best.voltage])
-        self._rivals = deque(max(side, key=lambda r: r.power) for side in sides if side)
-        self._plan_peek(best, 0.1)
+        self._creeping_until = -inf  # shade has begun, and may go on deepening
+        self._alarmed = self._glance = False
+        self._savings, self._cost = float(_GLANCES), 1.0
+        self._brightest = self._dimmest = _NEVER  # since the last search or glance
 
     def jumped(self) -> None:
         self._alarmed = True
@@ -46,36 +38,81 @@ class Lookout:
     def wants_search(self, now: Reading, peak_voltage: float) -> bool:
         """Looks once a second, and waits for steady light, in which readings can be compared."""
         found, mark = self._found, self._mark
-        if found is None:
+        if found is _NEVER:
             return True
         if now.time - mark.time < 1.0:
             return False
-        self._mark = now
-        self._credit = min(self._credit + (now.time - mark.time) / self._interval, _SAVINGS)
-        age, steady = now.time - found.time, abs(now.power - mark.power) < 0.03 * now.power
-        if age > self._interval * (1 if steady else 1.5):
+        self._mark, pace = now, abs(now.power - mark.power)
+        self._savings = min(self._savings + _GLANCES * (now.time - mark.time) / self._interval, _GLANCES)
+        self._consider_a_glance(Reading(now.time, peak_voltage, now.current, now.power), pace < 0.007 * now.power)
+        if pace >= 0.03 * now.power:
+            return now.time - found.time > 1.5 * self._interval
+        if self._alarmed or found.power <= 0 or now.time - found.time > self._interval:
             return True
-        if not steady or found.power <= 0:
-            return steady
         power, voltage = now.power / found.power, peak_voltage / found.voltage
-        shaded = (power < 0.9 and voltage > 1.035) or not 0.85 < voltage < 1.15
-        changed = not 0.85 < power < 1.18 and self._credit >= self._cost
-        return self._alarmed or shaded or changed
+        if power < 0.9 and voltage > 1.035:
+            self._creeping_until = now.time + self._interval / 5
+            return True
+        return not 0.85 < voltage < 1.15 or (power < 0.85 and now.time < self._creeping_until)
 
-    def rival_due(self, now: Reading) -> Reading | None:
-        return self._rivals[0] if now.time >= self._peek_at else None
+    def ceiling(self, now: Reading) -> float:
+        """Above open circuit, with room for colder cells and more light. It spares a search its dearest visit."""
+        known = self._open
+        whole = known.voltage > 0.9 * self._highest  # else a substring was dark, and may be lit again
+        if not whole or now.time - known.time > _MEMORY * self._interval or now.voltage < 0.7 * known.voltage:
+            return inf
+        ceiling = known.voltage * (1.07 + 0.09 * log(max(now.current / known.current, 1.0)))
+        return ceiling if ceiling > 1.2 * now.voltage else inf
 
-    def peeked(self, here: Reading, there: Reading) -> None:
-        assert self._found
-        rival = self._rivals[0]
-        self._alarmed |= (
-            there.power * self._found.power > 1.1 * rival.power * here.power or there.power > 1.02 * here.power
-        )
-        self._rivals.rotate()
-        self._plan_peek(here, there.time - here.time)
+    def begin(self, now: Reading) -> None:
+        """Counts as a search even if a power limit cuts it short, which would otherwise happen again and again."""
+        self._found = self._mark = self._brightest = self._dimmest = now
+        self._alarmed = self._glance = False
+        self._peek_at = inf
+
+    def searched(self, best: Reading, seen: list[Reading]) -> None:
+        # Past a hill of its own the current falls to nothing; past a shaded one's it finds a lower step.
+        above = [each for each in seen if each.voltage > 1.3 * best.voltage and each.current > 0.05 * best.current]
+        below = [each for each in seen if each.voltage < best.voltage and each.current > 1.25 * best.current]
+        self._rivals = deque(max(side, key=lambda each: each.power) for side in (above, below) if side)
+        if seen[-1].current < 0.02 * best.current > 0:
+            self._open = Reading(best.time, seen[-1].voltage, best.current, 0.0)
+            self._highest = max(self._highest, self._open.voltage)
+        visit = (best.time - self._mark.time) / len(seen)
+        self._bottom, self._cost = seen[0], min(max(visit / _USUAL_VISIT, 1.0), _GLANCES / 2)
+        self.begin(best)
+        self._plan_peek(best, visit)
+        # If the best point has changed since it was visited, the shade was still on the move.
+        self._alarmed = bool(self._rivals) and abs(best.power / max(each.power for each in seen) - 1) > 0.06
+
+    def visit_due(self, now: Reading) -> Reading | None:
+        """A point of the last search that is to be visited now."""
+        return self._bottom if self._glance else self._rivals[0] if now.time >= self._peek_at else None
+
+    def visited(self, here: Reading, then: Reading, there: Reading) -> None:
+        """`then` is what the search read at the voltage of `there`."""
+        gained = there.current * self._found.current > 1.12 * then.current * here.current
+        self._alarmed |= gained or there.power > 1.02 * here.power
+        if self._glance:
+            self._glance = False
+        else:
+            self._rivals.rotate()
+            self._plan_peek(here, there.time - here.time)
+
+    def _consider_a_glance(self, peak: Reading, calm: bool) -> None:
+        """A rise seldom brings shade, so it must leave half of the savings for falls."""
+        if peak.power > 1.05 * self._brightest.power:
+            self._brightest = peak
+        elif peak.power < self._dimmest.power:
+            self._dimmest = peak
+        fell = peak.power < 0.8 * self._brightest.power or peak.voltage > 1.04 * self._brightest.voltage
+        rose = peak.power > 1.3 * self._dimmest.power and self._savings > _GLANCES / 2 + self._cost
+        if (calm or self._rivals) and (fell or rose) and self._savings >= self._cost and self._bottom is not _NEVER:
+            self._savings -= self._cost
+            self._glance, self._brightest, self._dimmest = True, peak, peak
 
     def _plan_peek(self, here: Reading, length: float) -> None:
         self._peek_at = inf
         if self._rivals and here.power > 0:
-            lost = max(1 - self._rivals[0].power / here.power, 0.2)
-            self._peek_at = here.time + min(lost, 1.0) * length / _PEEK_COST
+            lost = min(max(1 - self._rivals[0].power / here.power, 0.2), 1.0)
+            self._peek_at = here.time + lost * length / _PEEK_COST

@@ -7,31 +7,31 @@ from math import sqrt
 from controllers.mppt.reading import Reading
 
 _TOLERANCE = 1.03  # a stretch is left alone unless it could beat the best by this much
+_STRIDE = 1.14  # from a peak, this is far enough down its own hill to see whether another follows
 _MOST_VISITS = 60
 
 
-def search(now: Reading) -> Generator[float, Reading, list[Reading]]:
-    """Returns the readings that it took, by rising voltage.
+def search(now: Reading, ceiling: float) -> Generator[float, Reading, list[Reading]]:
+    """Returns the readings that it took, by rising voltage. No current flows above `ceiling`, which may be infinite.
 
     Current never rises with voltage. So between two readings the power is at most the left one's current times the
-    right one's voltage, and nothing left of best power / that current can win.
+    right one's voltage, and nothing left of the best power over that current can win.
     """
-    seen, best, ceiling = [now], now.power, None
+    seen = [now, (yield 0.1 * now.voltage)]
     spent: set[float] = set()
-    seen.append((yield 0.1 * now.voltage))
     for _ in range(_MOST_VISITS):
         seen.sort(key=lambda reading: reading.voltage)
-        best, last = max(best, *(reading.power for reading in seen)), seen[-1]
+        best, last = max(reading.power for reading in seen), seen[-1]
         if best <= 0:
             break
-        if ceiling is None and last.current > 0.02 * seen[0].current:
-            wanted = max(1.12 * last.voltage, best / last.current)
+        if last.voltage < ceiling and last.current * min(ceiling, 50 * now.voltage) > _TOLERANCE * best:
+            wanted = max(_STRIDE * last.voltage, best / last.current)
             seen.append(found := (yield wanted))
             if found.voltage < 0.97 * wanted:  # open circuit, or the top of the range
-                ceiling = found
+                ceiling = found.voltage
             continue
-        stretches = [(a.current * b.voltage, a.time, a, b) for a, b in pairwise(seen) if a.time not in spent]
-        bound, _, left, right = max(stretches, key=lambda stretch: stretch[0], default=(0.0, 0.0, now, now))
+        stretches = [(a.current * b.voltage, a, b) for a, b in pairwise(seen) if a.time not in spent]
+        bound, left, right = max(stretches, key=lambda stretch: stretch[0], default=(0.0, now, now))
         if bound <= _TOLERANCE * best:
             break
         found = yield sqrt(best / left.current * right.voltage)

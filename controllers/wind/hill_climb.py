@@ -25,7 +25,7 @@ class ClimbInputs:
 class HillClimb(TorqueLaw):
     """Climbs in the gain of torque = gain × speed², and not in speed, since the best gain is the same in any wind."""
 
-    dwell: Annotated[float, "s", "At each trial gain; the rotor must settle in a third of it.", Gt(0)] = 10.0
+    dwell: Annotated[float, "s", "At each trial gain; the rotor must settle in half of it.", Gt(0)] = 16.0
 
     def __post_init__(self) -> None:
         self.gain = 0.0
@@ -45,7 +45,7 @@ class HillClimb(TorqueLaw):
         gain = self.gain * exp(self._side * _DITHER)
         outputs = self.follow(gain, inputs.speed)
         self._spoilt |= inputs.speed < 0.02 * self._free_speed or outputs.torque_ref < 0.99 * gain * inputs.speed**2
-        if self._elapsed > self.dwell / 3:
+        if self._elapsed > self.dwell / 2:
             self._energy += inputs.power * dt
             self._offered += dt * (1.0 if inputs.wind_speed is None else inputs.wind_speed**3)
         if self._elapsed >= self.dwell:

@@ -6,7 +6,8 @@ from typing import Annotated
 from annotated_types import Ge, Gt, Le
 
 _POLARISATION = 2.0  # V·h for 12 V: C/10 reaches 14.4 V near 90 %, and a full battery floats on C/200
-_GASSING = 5.0  # V for 12 V: the most that polarisation can add
+_GASSING = 5.0  # V for 12 V: the most that polarisation can add for long
+_GASSING_TIME = 3.0  # s
 
 
 @dataclass
@@ -17,13 +18,15 @@ class LeadAcid:
     soc: Annotated[float, "%", "At the start.", Ge(0), Le(100)] = 50.0
 
     def __post_init__(self) -> None:
+        self._recent = 0.0
         self.charge(0.0, 0.0)
 
     def charge(self, current: float, dt: float) -> None:
         """Take a current, negative to discharge. Until the next, the voltage is `emf + current × impedance`."""
         soc = self.soc + current * dt / 36 / self.capacity
         self.soc = soc = 100.0 if soc > 100 else soc if soc > 0 else 0.0
+        self._recent += (max(current, 0.0) - self._recent) * dt / (dt + _GASSING_TIME)
         blocks = self.voltage / 12
         polarisation = _POLARISATION / self.capacity / (1.01 - soc / 100) if current >= 0 else 0.0
         self.emf = blocks * (11.8 + 0.009 * soc)
-        self.impedance = self.resistance + blocks * polarisation / (1 + current * polarisation / _GASSING)
+        self.impedance = self.resistance + blocks * polarisation / (1 + self._recent * polarisation / _GASSING)

@@ -53,7 +53,7 @@ class Pv(PvArray):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._dcdc = Dcdc(self.converter, self.resistance, self.diode_drop)
-        self._voltage = inf
+        self._voltage, self._output = inf, 0.0
 
     def configure(self, wired: Mapping[str, int]) -> None:
         self.check_shade(wired["shade"])
@@ -62,14 +62,14 @@ class Pv(PvArray):
 
     def step(self, inputs: PvInputs, dt: float) -> PvSignals:
         curve, battery = self.expose(inputs, dt), self.battery
+        battery.charge(self._output - inputs.load_current, dt)
         emf, impedance = max(battery.emf - inputs.load_current * battery.impedance, 1e-3), battery.impedance
         voltage, current = self._steady(inputs, curve, emf, impedance) if inputs.enable else (curve.voltage(0.0), 0.0)
         if self._voltage < inf and dt < 15 * self.settling_time:
             voltage = min(lag(self._voltage, voltage, self.settling_time, dt), curve.voltage(0.0))
             current = curve.current(voltage)
         self._voltage = voltage
-        output = self._dcdc.output_current(voltage, current, emf, impedance)
-        battery.charge(output - inputs.load_current, dt)
+        self._output = output = self._dcdc.output_current(voltage, current, emf, impedance)
         peak_voltage, peak_current = curve.peak
         return PvSignals(
             voltage, current, voltage * current, peak_voltage * peak_current, peak_voltage,

@@ -59,7 +59,7 @@ class CurrentHandle(Handle):
             share = self.power_limit / now.power if now.power > 0 else 0.0
             self.send(self.command * (0.3 + 0.7 * share) if share else 0.0)
             now = yield from self.stay()
-        return now
+        return now if self.command > self.lowest else (yield from self.engage(None, now))
 
     @property
     def _least(self) -> float:

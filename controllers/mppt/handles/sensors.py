@@ -1,15 +1,18 @@
 """What a few periods of keeping still show of the sensors: their noise, and whether the current trails the voltage."""
 
+from collections import deque
 from collections.abc import Sequence
-from statistics import fmean
+from statistics import fmean, linear_regression, median_low
 
 from controllers.mppt.reading import Reading
 
-PAUSE = 6
+PAUSE = 8
 """Periods."""
 
-_MOVES_BETWEEN_PAUSES = 200
+_MOVES_BETWEEN_PAUSES = 300
+_DOUBTS = 10
 _VOTES = 3
+_LONGEST_LAG = 3
 
 
 class Sensors:
@@ -18,19 +21,24 @@ class Sensors:
         self.current_lag = 0
         """In periods. A slope from a new voltage and an old current would lead anywhere."""
         self._votes: list[int] = []
-        self._moves = self._pauses = 0
+        self._scatters = deque([(0.0, 0.0)], maxlen=7)
+        self._moves = self._pauses = self._doubt = 0
 
-    def pause_due(self) -> bool:
-        """Ask after each move."""
+    def pause_due(self, start: Reading, now: Reading) -> bool:
+        """Ask after each move. On a curve, current and voltage never move the same way; drift explains only half."""
         self._moves -= 1
-        return self._moves < 0
+        same_way = (now.voltage - start.voltage) * (now.current - start.current) > 0
+        self._doubt = self._doubt + 1 if same_way else max(self._doubt - 2, 0)
+        return self._moves < 0 or (self._doubt > _DOUBTS and not self.current_lag)
 
     def study(self, start: Reading, still: Sequence[Reading]) -> None:
         """`still` are the readings from the end of a move that began at `start`."""
-        self._pauses += 1
-        weight = 1 / min(self._pauses, 6)
-        self.voltage_noise += weight * (_scatter([each.voltage for each in still[-4:]]) - self.voltage_noise)
-        self.current_noise += weight * (_scatter([each.current for each in still[-4:]]) - self.current_noise)
+        self._pauses, self._doubt = self._pauses + 1, 0
+        # Medians, since a cloud's edge or an operator may spoil a pause.
+        self._scatters.append(
+            (_scatter([r.voltage for r in still[_LONGEST_LAG:]]), _scatter([r.current for r in still[_LONGEST_LAG:]]))
+        )
+        self.voltage_noise, self.current_noise = map(median_low, zip(*self._scatters, strict=True))
         lag = self._lag(start, still)
         self._votes = [*self._votes, lag] if lag is not None and lag != self.current_lag else []
         if len(self._votes) == _VOTES:
@@ -39,14 +47,18 @@ class Sensors:
 
     def _lag(self, start: Reading, still: Sequence[Reading]) -> int | None:
         """How many periods the slope takes to come near its last value; None when noise hides it."""
-        last, before = still[-1], still[-3]
-        dv_dt = (last.voltage - before.voltage) / (last.time - before.time)
-        di_dt = (last.current - before.current) / (last.time - before.time)
-        dv = [each.voltage - start.voltage - dv_dt * (each.time - start.time) for each in still]
-        di = [each.current - start.current - di_dt * (each.time - start.time) for each in still]
-        if di[-1] * dv[-1] >= 0 or abs(di[-1]) <= 6 * self.current_noise:
+        times = [each.time - start.time for each in still]
+        dv, final_dv = _less_trend(times, [each.voltage - start.voltage for each in still])
+        di, final_di = _less_trend(times, [each.current - start.current for each in still])
+        if final_di * final_dv >= 0 or abs(final_di) <= 10 * max(self.current_noise, self._scatters[-1][1]):
             return None
-        return next(n for n in range(len(still)) if di[n] / di[-1] >= 0.75 * dv[n] / dv[-1])
+        return next((n for n in range(_LONGEST_LAG) if di[n] / final_di >= 0.6 * dv[n] / final_dv), _LONGEST_LAG)
+
+
+def _less_trend(times: list[float], changes: list[float]) -> tuple[list[float], float]:
+    """The changes without the drift that the later ones show, and the value at which they then level off."""
+    drift, level = linear_regression(times[_LONGEST_LAG:], changes[_LONGEST_LAG:])
+    return [change - drift * time for time, change in zip(times, changes, strict=True)], level
 
 
 def _scatter(values: Sequence[float]) -> float:

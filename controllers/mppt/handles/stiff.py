@@ -18,6 +18,7 @@ class StiffHandle(Handle):
     def __init__(self, lowest: float, highest: float, resolution: float, patience: float) -> None:
         super().__init__(lowest, highest, resolution, patience)
         self._sensors = Sensors()
+        self._floor = 0.0  # where the last leap downwards stopped short
 
     @abstractmethod
     def voltage_at(self, command: float) -> float:
@@ -61,7 +62,9 @@ class StiffHandle(Handle):
             periods += 1
             if (goal - now.voltage) / distance < 0.35:
                 self.latency = periods + self._sensors.current_lag
-                now = yield from (self._pause(start, now) if self._sensors.pause_due() else self._catch_up(now))
+                now = yield from (
+                    self._pause(start, now) if self._sensors.pause_due(start, now) else self._catch_up(now)
+                )
                 self.gain *= 1 + min(max(0.2 / periods * (now.voltage / goal - 1), -_UNSEEN), _UNSEEN)
                 return now
             if distance > 0 and now.current <= 0 and periods >= self.latency:
@@ -129,7 +132,10 @@ class StiffHandle(Handle):
             if abs(goal - now.voltage) < near or (goal > start.voltage and now.current <= 0.01 * start.current):
                 break
             if abs(now.voltage - start.voltage) > 0.02 * abs(start.voltage):
+                if goal < now.voltage and abs(now.voltage - self._floor) < 0.05 * self._floor:
+                    break
                 if pace < 0.05 * fastest:
+                    self._floor = now.voltage if goal < now.voltage else self._floor
                     break
             elif periods > 2 * self.latency + 1 and (self.latency > 1 or now.time - start.time > self.patience / 3):
                 break

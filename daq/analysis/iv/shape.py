@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.interpolate import PchipInterpolator
-from scipy.signal import find_peaks
 
 from daq.datafiles.blocks import Floats
 
 _MOST_POINTS = 200
+_NARROWEST = 0.025  # of the open-circuit voltage
 _LEAST_STEP = 0.012  # of the short-circuit current
 
 
@@ -64,13 +64,9 @@ def steps(voltage: Floats, current: Floats) -> list[Step]:
     if len(voltage) < 5:
         return []
     x, y = voltage / voltage.max(), current / current.max()
-    hull = _upper_hull(x, y)
-    lid = np.interp(x, x[hull], y[hull])
-    # At right angles to the hull, or noise in the voltage would count as a dent where the curve is steep.
-    depth = (lid - y) / np.hypot(1, np.gradient(lid, x))
-    roughness = 1.2 * np.median(np.abs(depth[1:-1] - (depth[:-2] + depth[2:]) / 2))
-    feet, _ = find_peaks(depth, prominence=max(_LEAST_STEP, 7 * roughness))
-    found = []
+    roughness = 1.2 * np.median(np.abs(np.diff(_dents(x, y), 2))) / 2
+    feet = _feet(x, y, max(_LEAST_STEP, 7 * float(roughness)))
+    found: list[Step] = []
     for previous, foot in zip([0, *feet], feet, strict=False):
         # The shoulder is the point that stands furthest out from the chord between the two feet.
         stretch = slice(previous, foot + 1)
@@ -80,8 +76,26 @@ def steps(voltage: Floats, current: Floats) -> list[Step]:
         middle = (current[shoulder] + current[foot]) / 2
         past = shoulder + int(np.argmax(current[shoulder : foot + 1] <= middle))
         at = np.interp(middle, current[[past, past - 1]], voltage[[past, past - 1]])
-        found.append(Step(float(at), float(current[shoulder]), float(current[foot])))
+        if found and x[foot] - x[previous] < _NARROWEST:  # a rounded foot, found twice
+            found[-1] = found[-1]._replace(current_after=float(current[foot]))
+        else:
+            found.append(Step(float(at), float(current[shoulder]), float(current[foot])))
     return found
+
+
+def _dents(x: Floats, y: Floats) -> Floats:
+    """At right angles to the hull, or noise in the voltage would count as a dent where the curve is steep."""
+    hull = _upper_hull(x, y)
+    lid = np.interp(x, x[hull], y[hull])
+    return np.asarray((lid - y) / np.hypot(1, np.gradient(lid, x)))
+
+
+def _feet(x: Floats, y: Floats, least: float) -> list[int]:
+    """A small step can hide in a large one's dent, so each side of the deepest gets a hull of its own."""
+    if len(x) < 4 or (depth := _dents(x, y)).max() < least:
+        return []
+    foot = int(depth.argmax())
+    return [*_feet(x[: foot + 1], y[: foot + 1], least), foot, *(foot + at for at in _feet(x[foot:], y[foot:], least))]
 
 
 def _upper_hull(x: Floats, y: Floats) -> list[int]:

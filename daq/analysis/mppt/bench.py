@@ -25,6 +25,7 @@ from simulators.plants.pv import Pv
 CELL_TEMPERATURE = 25.0
 
 _COMMANDS = ("voltage_ref", "duty", "current_ref", "output_current_ref")
+_PORTS = "with the inputs voltage and current, and one output of voltage_ref, duty and current_ref"
 _OWNERS = ("devices", "setpoints", "derived", "controllers", "plants")
 _LEFT_OUT = ("interlocks", "sequences", "summary", "scenarios", "weather", "sizing")
 
@@ -131,16 +132,21 @@ class Bench:
         return "pv_generator"
 
 
+def _is_tracker(inputs: set[str], outputs: set[str]) -> bool:
+    """A PV emulator has a tracker's ports too, but also the curve's."""
+    return {"voltage", "current"} <= inputs and "curve_current" not in inputs and bool(outputs & set(_COMMANDS))
+
+
 def _tracker_of(rig: Rig) -> Block:
     found = [
         rig.controllers[name]
         for name, table in rig.config.controllers.items()
-        if {"voltage", "current"} <= set(table.inputs) and set(_COMMANDS) & set(table.outputs)
+        if _is_tracker(set(table.inputs), set(table.outputs))
     ]
     if not found:
         raise InputError(
-            f"{rig.document.path.name}: no controller is a PV tracker, with the inputs voltage and current and an"
-            " output voltage_ref, duty or current_ref; `wattrig init pv-bench` copies a rig that has one"
+            f"{rig.document.path.name}: no controller is a PV tracker, {_PORTS};"
+            " `wattrig init pv-bench` copies a rig that has one"
         )
     if len(found) > 1:
         raise InputError(
@@ -168,6 +174,10 @@ def _tracker_table(rig: Rig, own: dict[str, Any], wanted: str | None) -> dict[st
         ports = ports_of(cls)
     except ValueError as error:
         raise InputError(f"--tracker: {error}") from None
+    if not _is_tracker({port.name for port in ports.inputs}, {port.name for port in ports.outputs}):
+        raise InputError(f"--tracker: {name} is not a PV tracker, {_PORTS}")
+    if not all("=" in parameter for parameter in parameters):
+        raise InputError(f'--tracker {wanted:.80}: write each parameter as ",key=value"')
     kept = {"period"} | {"converter", "patience"} & {field.name for field in fields_of(cls)}
     has_enable = any(port.name == "enable" for port in ports.outputs)
     return {key: value for key, value in own.items() if key in kept} | {

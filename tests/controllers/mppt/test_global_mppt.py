@@ -1,0 +1,58 @@
+from itertools import islice
+
+import pytest
+
+import daq
+from daq.analysis.mppt.bench import Bench
+from daq.analysis.mppt.trials import shade_patterns
+from tests.pv_rigs import between, channel, duty, efficiency, run
+
+LOW_BATTERY = {"plants.pv.battery.voltage": 6}
+
+
+def test_substrings_at_1000_1000_and_300_are_tracked_to_the_global_peak_from_open_circuit():
+    result = daq.simulate("pv-bench", scenario="shade")
+    assert result["pv.voltage"][0] > 21
+    assert result.at("pv.voltage", 5) == pytest.approx(17.3 * 2 / 3 - 0.5, abs=0.2)
+    assert efficiency(result, 5, 60) > 99.5
+
+
+def test_shade_that_lifts_from_a_bypassed_substring_is_noticed_though_the_power_does_not_change():
+    assert efficiency(daq.simulate("pv-bench", scenario="shade"), 90) > 99.8
+
+
+@pytest.mark.parametrize("bench", [{}, channel("ref", delay=0.2), {"plants.pv.settling_time": 0.2}, duty("buck", 6)])
+@pytest.mark.parametrize("over", [0, 3, 60])
+def test_shade_that_falls_on_a_tracker_at_work_is_found(tmp_path, bench, over):
+    result = run(tmp_path, "global_mppt", 70 + over, LOW_BATTERY | bench, [(20, over, {"pv.shade_2": 0.65})])
+    assert efficiency(result, 45 + over) > (98 if bench else 99.5)  # a slower converter's visits cost more
+
+
+def test_a_moving_shadow_is_followed():
+    faster = {"plants.pv.shadow.period": 300}
+    shares = [
+        efficiency(
+            daq.simulate("pv-bench", 300, scenario="moving-shade", set=faster | {"controllers.tracker.type": t}), 0
+        )
+        for t in ("global_mppt", "inccond")
+    ]
+    assert shares[0] > 97 > 93 > shares[1]
+
+
+def test_the_global_peak_of_a_long_string_is_found_in_every_pattern():
+    settings = ["plants.pv.series=8", "devices.dcdc.channels.voltage_ref={writable=true,min=5,max=200,safe=200}"]
+    bench = Bench("pv-bench", settings, "global_mppt", None)
+    assert min(bench.run(trial).efficiency for *_, trial in islice(shade_patterns(24, 1, bench.reaches), 8)) > 99
+
+
+def test_a_search_in_even_light_costs_less_than_a_fifth_of_a_second(tmp_path):
+    result = run(tmp_path, "global_mppt", 320, LOW_BATTERY)
+    shares = between(result, "pv.power", 10) / between(result, "pv.available_power", 10)
+    assert 0.03 < 0.1 * (1 - shares[shares < 0.99]).sum() < 0.2
+
+
+def test_an_hour_of_measured_one_second_irradiance_is_tracked_to_99_7_percent(field_data):
+    settings = {"controllers.tracker.type": "global_mppt", "weather.columns.irradiance": "ghi_2"}
+    result = daq.simulate("pv-bench", weather=field_data / "data/hope_melpitz_1s.csv", every=1, set=settings)
+    assert result["weather.irradiance"].mean() == pytest.approx(605.4, rel=0.002)
+    assert result.summary["tracking_efficiency"] > 99.7

@@ -1,0 +1,101 @@
+import json
+
+import numpy as np
+import pytest
+from pvlib import pvsystem
+
+from simulators.components.pv_array import PvArray
+
+# Photocurrent, saturation current, series and shunt resistance, and n·Ns·Vth.
+KNOWN = (8.2, 3e-9, 0.32, 280.0, 1.72)
+
+
+def analysed(wattrig, *arguments):
+    outcome = wattrig("analyze", "iv", *arguments, "--json")
+    assert outcome.code == 0, outcome.err
+    return json.loads(outcome.out)
+
+
+def write(path, voltage, current, heading="V,I"):
+    np.savetxt(path, np.column_stack([voltage, current]), delimiter=",", header=heading, comments="")
+    return path
+
+
+def known_curve(points=120):
+    voltage = np.linspace(0, pvsystem.v_from_i(0, *KNOWN), points)
+    return voltage, pvsystem.i_from_v(voltage, *KNOWN)
+
+
+def test_sandias_curves_give_sandias_own_key_points_and_no_steps(wattrig, field_data):
+    path = field_data / "data/iv_sandia_mitsubishi.csv"
+    theirs = np.array([line.split(",")[:4] for line in path.read_text().splitlines()[2::3]], float)
+    document = analysed(wattrig, path)
+    ours = {key: np.array([curve[key] for curve in document["curves"]]) for key in document["median"]}
+    assert (document["count"], document["stepped"]) == (300, 0)
+    assert ours["isc"] == pytest.approx(theirs[:, 0], rel=0.003)
+    assert ours["voc"] == pytest.approx(theirs[:, 3], rel=0.003)
+    assert ours["pmp"] == pytest.approx(theirs[:, 1] * theirs[:, 2], rel=0.003)
+    assert (ours["rms_error"] < 0.005 * ours["isc"]).all()
+    assert 1 < document["median"]["ideality"] < 1.5
+
+
+@pytest.mark.parametrize(("name", "near"), [("iv_sdle_step2.csv", [10]), ("iv_sdle_step3.csv", [8.5, 21])])
+def test_the_steps_of_measured_curves_are_found(wattrig, field_data, name, near):
+    (curve,) = analysed(wattrig, field_data / "data" / name)["curves"]
+    assert [step["voltage"] for step in curve["steps"]] == pytest.approx(near, abs=0.6)
+
+
+@pytest.mark.parametrize("form", ["rising", "falling", "shuffled", "negative", "milliamperes", "dense and noisy"])
+def test_the_parameters_of_a_curve_from_pvlib_are_recovered(wattrig, tmp_path, form):
+    random = np.random.default_rng(1)
+    voltage, current = known_curve(5000 if "dense" in form else 120)
+    order = {"falling": slice(None, None, -1), "shuffled": random.permutation(120)}.get(form, slice(None))
+    current = current * {"negative": -1, "milliamperes": 1000}.get(form, 1)
+    current += random.normal(0, 0.03, len(current)) * ("noisy" in form)
+    heading = "Spannung [V],Strom [mA]" if form == "milliamperes" else "V,I"
+    (curve,) = analysed(wattrig, write(tmp_path / "a.csv", voltage[order], current[order], heading))["curves"]
+    found = [curve[key] for key in ("photocurrent", "series_resistance", "shunt_resistance", "thermal_voltage")]
+    assert found == pytest.approx([8.2, 0.32, 280, 1.72], rel=0.05 if "noisy" in form else 0.001)
+    assert curve["pmp"] == pytest.approx(pvsystem.singlediode(*KNOWN)["p_mp"], rel=0.001)
+    assert curve["steps"] == []
+
+
+@pytest.mark.parametrize("shade", [[], [0.5], [0.3, 0.6], [0.05, 0.7, 0.75, 0.9]])
+@pytest.mark.parametrize("seed", range(3))
+def test_each_depth_of_shade_makes_one_step_in_a_noisy_curve(wattrig, tmp_path, shade, seed):
+    curve, random = PvArray(series=2).curve_at(1000, 25, shade), np.random.default_rng(seed)
+    voltage = np.linspace(0, curve.voltage(0), 150)
+    current = np.array([curve.current(each) for each in voltage]) + random.normal(0, 0.008, 150)
+    path = write(tmp_path / "a.csv", voltage + random.normal(0, 0.02, 150), current)
+    levels = [step["current_after"] for step in analysed(wattrig, path)["curves"][0]["steps"]]
+    assert levels == pytest.approx([5 * (1 - lost) for lost in shade], abs=0.1)
+
+
+def test_a_rigs_own_sweeps_are_found_in_its_journal(wattrig):
+    wattrig("init", "pv-bench")
+    settings = ["controllers.tracker.type=iv_sweep", "weather.steady.irradiance=1000", "plants.pv.converter=cuk"]
+    settings += ["plants.pv.inputs.cell_temperature=25"]
+    assert wattrig("simulate", "pv-bench.toml", "--for", 170, "--record", *(f"--set={s}" for s in settings)).code == 0
+    document = analysed(wattrig, "pv-bench.toml", "--sim", "--out", "iv.html")
+    assert (document["count"], document["stepped"]) == (3, 0)
+    for curve in document["curves"]:
+        assert [curve[key] for key in ("isc", "voc", "vmp", "imp")] == pytest.approx([5, 21.9, 17.3, 4.6], rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("voltage", "current", "heading", "message"),
+    [
+        (range(5), range(5), "V,I", "8 or more voltages"),
+        (range(20), range(20), "V,I", "the current must fall"),
+        (range(20), [0] * 20, "V,I", "the current must fall"),
+        (range(20), range(20), "x,y", "--voltage"),
+    ],
+)
+def test_what_is_no_curve_is_refused_with_the_cause(wattrig, tmp_path, voltage, current, heading, message):
+    outcome = wattrig("analyze", "iv", write(tmp_path / "a.csv", voltage, current, heading))
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def test_a_file_of_sandias_that_is_cut_short_names_the_line(wattrig, tmp_path):
+    (tmp_path / "a.csv").write_text("36,0.005,-0.07,x\n2,3\n1,2,3,4,5,6,7\n1,2,3\n")
+    assert "a.csv:3: expected three lines" in wattrig("analyze", "iv", "a.csv").err

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from pvlib import pvsystem
+from pvlib.ivtools.sdm import fit_desoto
+
+from simulators.components.pv_array import PvArray, Shadow
+from simulators.components.single_diode import Module
+
+CONDITIONS = [(1000, 25), (800, 60), (200, 10), (20, -10)]
+
+
+@pytest.fixture(scope="module")
+def cec():
+    """Every 50th module of the table that pvlib ships."""
+    return pvsystem.retrieve_sam("CECMod").T.iloc[::50]
+
+
+def module_of(row):
+    return Module(row.V_mp_ref, row.I_mp_ref, row.V_oc_ref, row.I_sc_ref, row.alpha_sc, row.beta_oc)
+
+
+def by_pvlib(module, irradiance, temperature, reference=None):
+    if reference is None:
+        light, saturation, thermal, series, shunt = module.diode(1000, 25)
+        reference = {"a_ref": thermal, "I_L_ref": light, "I_o_ref": saturation, "R_s": series, "R_sh_ref": 1 / shunt}
+    return pvsystem.calcparams_desoto(irradiance, temperature, module.isc_coefficient, **reference)
+
+
+def key_points(diode):
+    voltage, current = diode.maximum_power_point()
+    return [diode.current(0), diode.open_circuit_voltage(), voltage, current]
+
+
+def pvlib_key_points(parameters):
+    found = pvsystem.singlediode(*parameters, method="newton")
+    return [found[name] for name in ("i_sc", "v_oc", "v_mp", "i_mp")]
+
+
+def test_the_fit_returns_the_datasheet_of_every_module_when_pvlib_solves_it(cec):
+    assert len(cec) > 400
+    for row in cec.itertuples():
+        datasheet = [row.I_sc_ref, row.V_oc_ref, row.V_mp_ref, row.I_mp_ref]
+        assert pvlib_key_points(by_pvlib(module_of(row), 1000, 25)) == pytest.approx(datasheet, rel=1e-3), row.Index
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_fit_and_model_agree_with_pvlibs_own_fit_in_any_weather(cec):
+    compared = 0
+    for row in cec.iloc[::3].itertuples():
+        module = module_of(row)
+        start = {"IL_0": row.I_L_ref, "Io_0": row.I_o_ref, "Rs_0": row.R_s, "Rsh_0": row.R_sh_ref, "a_0": row.a_ref}
+        datasheet = (row.V_mp_ref, row.I_mp_ref, row.V_oc_ref, row.I_sc_ref, row.alpha_sc, row.beta_oc, row.N_s)
+        try:
+            fitted, _ = fit_desoto(*datasheet, init_guess=start, root_kwargs={"method": "lm"})
+        except RuntimeError:
+            continue
+        if fitted["R_s"] <= 0 or not 0 < fitted["R_sh_ref"] < 1e6:  # no physical diode meets all five conditions
+            continue
+        compared += 1
+        reference = {name: fitted[name] for name in ("a_ref", "I_L_ref", "I_o_ref", "R_s", "R_sh_ref")}
+        for weather in CONDITIONS:
+            expected = pvlib_key_points(by_pvlib(module, *weather, reference))
+            assert key_points(module.diode(*weather)) == pytest.approx(expected, rel=1e-3), row.Index
+    assert compared > 100
+
+
+@pytest.mark.parametrize("weather", CONDITIONS)
+def test_the_whole_curve_agrees_with_pvlib(weather):
+    diode, parameters = Module().diode(*weather), by_pvlib(Module(), *weather)
+    voltages = np.linspace(-1.5, diode.open_circuit_voltage(), 50)
+    currents = pvsystem.i_from_v(voltages, *parameters)
+    assert [diode.current(each) for each in voltages] == pytest.approx(currents, abs=1e-6)
+    assert [diode.voltage(each) for each in currents] == pytest.approx(voltages, abs=1e-4)
+
+
+@pytest.mark.parametrize("shade", [[0, 0, 0.7], [0, 0.3, 0.6, 0.6, 0.9, 0], [0.1], [0.999, 0, 0.5], [0.5] * 6])
+def test_a_shaded_string_is_the_sum_of_pvlibs_substrings(shade):
+    curve = PvArray(series=2, parallel=3).curve_at(900, 40, shade)
+    currents = np.linspace(0, 4.5, 20_001)
+    lights = [900 * (1 - lost) for lost in [*shade, *[0] * 6][:6]]
+    voltages = sum(np.maximum(pvsystem.v_from_i(currents, *by_pvlib(Module(), g, 40)) / 3, -0.5) for g in lights)
+    assert curve.peak[0] * curve.peak[1] == pytest.approx(3 * (voltages * currents).max(), rel=1e-5)
+    for voltage, current in zip(voltages[voltages > 0][::500], currents[::500], strict=False):
+        assert curve.current(voltage) == pytest.approx(3 * current, abs=1e-4)
+        assert curve.voltage(3 * current) == pytest.approx(voltage, abs=1e-3)
+
+
+@pytest.mark.parametrize("model", ["single-diode", "c-si"])
+def test_a_dark_substring_is_bypassed(model):
+    array = PvArray(curve=model, bypass_drop=0)
+    even, shaded, dark = (array.curve_at(1000, 25, shade) for shade in ([], [0, 1, 0], [1, 1, 1]))
+    assert shaded.peak == pytest.approx((even.peak[0] * 2 / 3, even.peak[1]), rel=1e-3)
+    assert dark.peak[0] * dark.peak[1] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "full", "fifth", "ratio"), [("c-si", 0.7194, 0.1365, 0.949), ("thin-film", 0.5764, 0.1133, 0.983)]
+)
+def test_the_standards_curves_give_the_reference_figures(model, full, fifth, ratio):
+    (v1, i1), (v2, i2) = (PvArray(curve=model).curve_at(light, 25).peak for light in (1000, 200))
+    assert [v1 * i1 / (21.9 * 5), v2 * i2 / (21.9 * 5)] == pytest.approx([full, fifth], abs=1e-4)
+    assert v2 / v1 == pytest.approx(ratio, abs=1e-3)
+
+
+def test_a_shadow_enters_crosses_and_leaves():
+    shadow = Shadow(depth=0.8, width=1, period=40)
+    assert np.array([shadow.shade(3, time) for time in (0, 10, 15, 35)]) == pytest.approx(
+        np.array([[0, 0, 0], [0.8, 0, 0], [0.4, 0.4, 0], [0, 0, 0.4]])
+    )
+
+
+def test_a_datasheet_that_cannot_be_is_refused():
+    with pytest.raises(ValueError, match="vmp must lie"):
+        Module(vmp=22)
+    with pytest.raises(ValueError, match="no single diode fits"):
+        Module(vmp=21.8, imp=4.99)
