@@ -97,6 +97,8 @@ def _view(status: dict[str, Any], height: int) -> "RenderableType":
     title.append(f" {status['uptime']:.0f} s. Ctrl-C makes the outputs safe and stops.", "not bold dim")
     if page := status["addresses"].get("page"):
         title.append(f"\n{page}", "not bold")
+    if status["stopped"]:
+        title.append("\nEvery output is held at safe, until `wattrig safe --release`.", "red")
     for name, interlock in status["interlocks"].items():
         if interlock["state"] == "tripped":
             title.append(f"\n{name} has tripped: {interlock['cause']}", "red")

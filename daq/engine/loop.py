@@ -154,7 +154,11 @@ class ControlLoop:
         stale = [channel.key for channel in self._needed if now > self._latest.first_stale([channel.slot])]
         if stale:
             self._stop(Status.STALE, f"{', '.join(stale)} {'is' if len(stale) == 1 else 'are'} stale", "warning")
-        return bool(stale)
+        elif now > self._stepped_at + self.period + self.owner.max_age:
+            self._stop(Status.STALE, "its inputs keep going missing in turn", "warning")
+        else:
+            return False
+        return True
 
     def _stop(self, status: Status, cause: str, level: Level = "info") -> None:
         if cause and status is not self.status:

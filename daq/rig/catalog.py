@@ -1,6 +1,7 @@
 """Finds drivers, controllers, plants and rigs by name: ours by their file's name, and users' by path or entry point."""
 
 import importlib.util
+import inspect
 import re
 import sys
 from collections.abc import Iterator
@@ -64,7 +65,7 @@ def lookup(kind: Kind, name: str) -> type[Any] | None:
         wanted = stem.replace("_", "") + ("emulator" if kind == "emulator" else "")
         for title, found in vars(import_module(module)).items():
             if title.lower() == wanted and isinstance(found, type) and hasattr(found, _METHODS[kind]):
-                return found
+                return None if inspect.isabstract(found) else found
     return next((entry.load() for entry in _entry_points(kind) if entry.name == name), None)
 
 

@@ -19,10 +19,12 @@ from daq.rig.schema import ChannelKeys, DeviceKeys
 from daq.rig.units import conversion, spelling
 from drivers.driver import Driver, Point, Settings
 from drivers.links.link import Link, link_class, make_link, split_address
+from drivers.modbus.registers import Register
 
 AnyDriver = Driver[Any, Any, Any]
 
-_SIGNED = re.compile(r"(^|_)(power|current)(_ref|_l?[123abc])?$")
+_FLOWS = re.compile(r"[mkM]?(W|A|var)")
+_BOUNDS = re.compile(r"limit|max|min|rat(ed|ing)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +106,8 @@ def load_device(name: str, table: Mapping[str, Any], folder: Path) -> Device:
         raise Mistake((*where, "max_age"), f"must be longer than the period, {keys.period:g} s")
     device = Device(name, keys, both, driver_type, list(points.values()), _address(keys, driver_type, serial, where))
     _check_siblings(points, where)
+    if keys.invert and not any(_has_direction(name, entry.unit) for name, entry in points.items()):
+        raise Mistake((*where, "invert"), "no channel is in W, var or A; give units, or invert a channel by itself")
     with at(*where):
         driver = device.make_driver(device.make_link())
     if device.settings.watchdog and not driver.has_watchdog:
@@ -124,7 +128,7 @@ def _check_siblings(points: Mapping[str, DeviceChannel], where: Key) -> None:
 
 def check_shared_links(devices: Mapping[str, Device]) -> None:
     first_on: dict[str, Device] = {}
-    units: dict[tuple[str, object], str] = {}
+    writers: dict[object, str] = {}
     for device in devices.values():
         first = first_on.setdefault(device.port, device)
         ours, theirs = device.make_link(), first.make_link()
@@ -132,13 +136,13 @@ def check_shared_links(devices: Mapping[str, Device]) -> None:
             problem = f"shares its port with {first.name}, whose link is {first.address}; give both the same settings"
             raise Mistake(("devices", device.name, "link"), problem)
         for entry in device.points:
-            place = (
-                getattr(device.settings, "address", 0),
-                *(getattr(entry.point, k, 0) for k in ("table", "address")),
-            )
-            key = f"{device.name}.{entry.name}"
-            if entry.point.writable and place[1] and (other := units.setdefault((device.port, place), key)) != key:
-                raise Mistake(("devices", device.name, "channels", entry.name), f"{other} writes this register too")
+            key, point = f"{device.name}.{entry.name}", entry.point
+            if point.writable and isinstance(point, Register):
+                for address in range(point.address, point.address + point.width):
+                    place = (device.port, getattr(device.settings, "address", 0), point.table, address)
+                    if (other := writers.setdefault(place, key)) != key:
+                        where = ("devices", device.name, "channels", entry.name)
+                        raise Mistake(where, f"{other} writes this register too")
 
 
 def _profile(driver: str, folder: Path) -> dict[str, Any]:
@@ -206,8 +210,8 @@ def _point(
             keys.reader(point.unit, unit)
         else:
             scale, offset = conversion(point.unit, unit)
-    if keys.invert or (keys.invert is None and device.invert and _SIGNED.search(name)):
-        scale, offset = -scale, -offset
+    if keys.invert or (keys.invert is None and device.invert and _has_direction(name, unit)):
+        scale, offset = -scale, 1.0 if point.boolean else -offset
     if not point.writable:
         for key in {"safe", "slew", "refresh"} & set(own):
             raise Mistake((*where, key), "only a writable channel has this; add writable = true")
@@ -216,6 +220,11 @@ def _point(
         raise Mistake(where, "a writable channel takes no calibration or plausible range; use scale and offset")
     limits = _limits(point, own, preset, scale, offset, where)
     return DeviceChannel(name, point.model_copy(update=limits), keys, unit, scale, offset)
+
+
+def _has_direction(name: str, unit: str) -> bool:
+    """Whether a channel is a power or a current that flows, and not a bound on one."""
+    return bool(_FLOWS.fullmatch(unit)) and not any(_BOUNDS.fullmatch(word) for word in name.split("_"))
 
 
 def _limits(

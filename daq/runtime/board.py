@@ -74,6 +74,7 @@ class Board:
                     "value": output.value if output.value == output.value else None,
                     "writer": output.rank.name.lower(),
                     "confirmed": key not in service.deliveries or service.deliveries[key].confirmed,
+                    "refused": service.deliveries[key].refused if key in service.deliveries else "",
                 }
                 for key, output in engine.guard.outputs.items()
             },

@@ -28,7 +28,8 @@ class Delivery:
         """Whether the device has been seen to hold `wanted`; where it cannot be seen, whether it accepted it."""
         self.urgent = False
         """Whether `wanted` is a safe value or an interlock's."""
-        self.refused = False
+        self.refused = ""
+        """Why the device refused the last write, if it did."""
         self.unanswered = 0
         """Writes in a row that got no reply."""
         self.rebase: Callable[[float], None] = lambda held: None
@@ -52,7 +53,7 @@ class Delivery:
         """NaN leaves the device alone."""
         self.wanted, self._wanted_at, self.urgent = value, now, urgent
         if value != value:
-            self.due_at, self._written, self.refused = math.inf, math.nan, False
+            self.due_at, self._written, self.refused = math.inf, math.nan, ""
         elif self.point.pulse or not self._same(value, self._written):
             self.due_at, self.confirmed, self._attempts = now, False, 0
 
@@ -87,7 +88,7 @@ class Delivery:
         if not self._recent:
             self._agreed_at = now
         self._written, self._seen, self.unanswered = value, math.nan, 0
-        self._last, self.refused = value, False
+        self._last, self.refused = value, ""
         self._recent.append(value)
         if self._same(value, self.wanted):
             self.due_at = now + (self.point.refresh or math.inf) if not self.point.pulse else math.inf
@@ -100,7 +101,7 @@ class Delivery:
         self._written, self._seen = math.nan, math.nan
         self.due_at = now + RETRY_INTERVAL if message else now
         self.unanswered += not message
-        self.refused = bool(message)
+        self.refused = message or ""
         if message:
             self._complain("write", f"the device refuses the write: {message}")
 

@@ -26,7 +26,7 @@ def locked(rig: Rig, source: Source) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            what = "already running" if source == "real" else "already being simulated"
+            what = "already running, or being read," if source == "real" else "already being simulated"
             raise AlreadyRunning(f"{rig.name} is {what} from {rig.data_folder}; see `wattrig status`") from None
         yield
     finally:

@@ -39,6 +39,7 @@ async def read_once(
     engine.loops.clear()
     for name in pollers:
         engine.latest.store(scans[name].owner, scans[name].values, 0.0)
+    engine.latest.fresh = -1  # what reads only the clock is worked out too
     engine.cycle(0.0)
     shown = [owner for owner in rig.owners.values() if owner.kind in ("device", "derived") and owner.name in scans]
     channels = {key: reading for owner in shown for key, reading in readings(owner, scans[owner.name]).items()}

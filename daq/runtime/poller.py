@@ -118,7 +118,7 @@ class Poller:
 
     async def _set_up(self, *, arm: bool) -> None:
         link = self.driver.link
-        if link and (not link.connected or self._failures):
+        if link and (not link.connected or self._failures or self._set_up_on >= 0):  # it has been away
             for delivery in self.deliveries.values():
                 delivery.forget(self._clock())
             await link.open()

@@ -55,7 +55,7 @@ async def make_safe(pollers: Iterable[Poller]) -> dict[str, str]:
         async with asyncio.timeout(_TIME_ALLOWED):
             await asyncio.gather(*(_serve_link(shared) for shared in links.values()))
     return {
-        delivery.channel.key: poller.problem or "the device does not show its safe value"
+        delivery.channel.key: poller.problem or delivery.refused or "the device does not show its safe value"
         for shared in links.values()
         for poller in shared
         for delivery in _guarded(poller)

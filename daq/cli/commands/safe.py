@@ -1,17 +1,20 @@
 """wattrig safe"""
 
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from daq.cli import options
-from daq.errors import RunError
+from daq.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from daq.rig.rig import Rig
 
 _TIME_ALLOWED = 5.0
+_LONGEST_QUEUE = 30.0
+_HELD = "; the service holds them until --release"
 
 
 def command(
@@ -26,12 +29,8 @@ def command(
 
     Example: wattrig safe bench.toml
     """
-    import asyncio
-
     from daq.rig.load import load_devices
     from daq.runtime.control import ask
-    from daq.runtime.lock import AlreadyRunning, borrowed
-    from daq.runtime.once import safe_once
     from daq.runtime.safe_state import not_confirmed
 
     loaded = load_devices(rig, settings)
@@ -39,16 +38,28 @@ def command(
         ask(loaded, sim or None, "stop", stopped=False)
         print("the service has its outputs back")
         return
-    try:
-        if sim:
-            raise AlreadyRunning
-        with borrowed(loaded):
-            unconfirmed, how = asyncio.run(safe_once(loaded)), ""
-    except AlreadyRunning:
-        unconfirmed, how = _through_service(loaded, sim or None), "; the service holds them until --release"
+    unconfirmed, how = (_through_service(loaded, True), _HELD) if sim else _by_any_way(loaded)
     if unconfirmed:
         raise not_confirmed(unconfirmed)
     print(f"every output of {loaded.name} is confirmed safe{how}")
+
+
+def _by_any_way(rig: "Rig") -> tuple[dict[str, str], str]:
+    """Directly or through the service. A `read`, or a service that is starting or stopping, is waited for."""
+    import asyncio
+
+    from daq.runtime.control import NotRunning
+    from daq.runtime.lock import AlreadyRunning, borrowed
+    from daq.runtime.once import safe_once
+
+    deadline = time.monotonic() + _LONGEST_QUEUE
+    while time.monotonic() < deadline:
+        with suppress(AlreadyRunning), borrowed(rig):
+            return asyncio.run(safe_once(rig)), ""
+        with suppress(NotRunning, InputError):
+            return _through_service(rig, None), _HELD
+        time.sleep(0.2)
+    raise RunError(f"nothing was written: another process has the links of {rig.name}, and does not answer")
 
 
 def _through_service(rig: "Rig", sim: bool | None) -> dict[str, str]:
@@ -62,7 +73,7 @@ def _through_service(rig: "Rig", sim: bool | None) -> dict[str, str]:
             raise RunError(f"{rig.name} is running read-only, and has the links; stop it first")
         problems = {key: status["devices"].get(key.partition(".")[0], {}).get("problem") for key in status["outputs"]}
         unconfirmed = {
-            key: problems[key] or "the device does not show its safe value"
+            key: problems[key] or output["refused"] or "the device does not show its safe value"
             for key, output in status["outputs"].items()
             if output["value"] is not None and (problems[key] or not output["confirmed"])
         }

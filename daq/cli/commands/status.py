@@ -32,7 +32,7 @@ def command(
         for name, each in status["interlocks"].items()
     ]
     rows += [("sequence", name, each["state"], each["cause"]) for name, each in status["sequences"].items()]
-    rows += [("output", key, each["writer"], "") for key, each in status["outputs"].items()]
+    rows += [("output", key, each["writer"], each["refused"]) for key, each in status["outputs"].items()]
     print_table(rows)
     print()
     print_readings(status["channels"])

@@ -52,6 +52,13 @@ def test_the_command_never_rises_when_only_one_input_fails(tmp_path):
     assert [bench.at(now, meter=-500, probe=None).heater[0] for now in (2, 3, 4, 5, 6)] == [2, 2, 2, 0, 0]
 
 
+def test_a_controller_whose_inputs_go_missing_in_turn_goes_to_safe(tmp_path):
+    bench = running(tmp_path)
+    for now in range(2, 7):
+        bench.at(now, meter=None if now % 2 else 0, probe=20 if now % 2 else None)
+    assert bench.heater == (0, 0)
+
+
 def test_a_controller_resumes_from_the_present_output_not_from_where_it_stopped(tmp_path):
     bench = running(tmp_path).at(10)
     assert bench.at(11, meter=-300, probe=20).heater == (0.3, 1)

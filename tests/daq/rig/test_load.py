@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from daq.engine.readings import Readings
 from daq.errors import InputError
 from daq.rig.document import _key_lines
 from daq.rig.load import load_rig
@@ -118,6 +119,26 @@ def test_naming_a_profile_moves_nothing_and_a_new_unit_converts(tmp_path):
     assert rig.devices["d"].points[0].scale == 1000
     assert "cannot be written" in complaint(tmp_path, text + "\nchannels.current.writable = true")
     assert 'did you mean "current"?' in complaint(tmp_path, text + "\nchannels.curent.noise = 1")
+
+
+def test_invert_turns_flows_round_and_swaps_a_switch(tmp_path):
+    names = {"p": "kW", "current_dc": "A", "power_limit": "W", "voltage": "V"}
+    text = 'name = "x"\n[devices.d]\ndriver = "modbus"\nlink = "tcp://127.0.0.1:1"\ninvert = true\n'
+    relay = 'channels.relay = { table = "coil", register = 0, invert = true, writable = true, safe = 0 }\n'
+    meters = "".join(f'channels.{name} = {{ register = 0, unit = "{unit}" }}\n' for name, unit in names.items())
+    device = load_rig(write_rig(tmp_path, text=text + relay + meters)).devices["d"]
+    assert Readings(device).convert([1, 2, 3, 4, 5], 0)[0] == [0, -2, -3, 4, 5]
+    assert device.points[0].raw_point.safe == 1
+    assert "no channel is in W, var or A" in complaint(tmp_path, text + relay)
+
+
+def test_writable_registers_may_not_overlap(tmp_path):
+    wide = {"devices.heater.channels.power_ref.type": "f32", "devices.heater.channels.enable.table": "holding"}
+    assert "writes this register too" in complaint(
+        tmp_path,
+        RIG,
+        wide | {"devices.heater.channels.enable.register": 1, "devices.heater.channels.enable.type": "bool"},
+    )
 
 
 def test_limits_are_drawn_in_so_that_rounding_cannot_leave_them(tmp_path):

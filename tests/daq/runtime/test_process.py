@@ -6,11 +6,14 @@ import signal
 import socket
 import stat
 import sys
+import threading
 from contextlib import ExitStack
 
 import pytest
 
 from daq.journal.reader import JournalReader
+from daq.rig.load import load_devices
+from daq.runtime.lock import locked
 from tests.foreign_devices import PymodbusDevice, scripted_sr630
 from tests.processes import Process
 from tests.small_rig import write_rig
@@ -123,6 +126,14 @@ def test_after_kill_9_the_safe_command_needs_no_service_and_no_working_controlle
     lab.devices[2].silent = True
     failed = wattrig("safe", lab.rig)
     assert failed.code == 1 and "c.enable" in failed.err
+
+
+def test_safe_waits_for_another_command_that_has_the_links(lab, wattrig):
+    with ExitStack() as reading:
+        reading.enter_context(locked(load_devices(lab.rig), "real"))
+        threading.Timer(1, reading.pop_all().close).start()
+        assert wattrig("safe", lab.rig).code == 0
+    assert lab.states() == [SAFE] * 3
 
 
 def test_read_and_a_read_only_run_write_nothing(lab, wattrig):
