@@ -1,11 +1,9 @@
 """History, events and downloads, from the journal. Other processes do the work, so that control never waits for it."""
 
 import asyncio
-import json
 import shutil
-import sys
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +13,18 @@ from daq.runtime.service import Service
 from daq.web import requests
 from daq.web.gate import Refusal
 from daq.web.requests import parsed
-
-MAX_WAITING = 16
+from daq.web.worker import Worker
 
 _QUERY_PATIENCE = 60.0
 _EXPORT_PATIENCE = 600.0
 _CLIENT_PATIENCE = 30.0
 _PIECE = 2**16
-_PACKAGES = Path(__file__).parents[2]
 
 
 class Archive:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._reader, self._exporter = _Worker(), _Worker()
+        self._reader, self._exporter = Worker(), Worker()
         self._journal = {"folder": str(service.rig.data_folder), "source": service.source}
         self._scratch = service.rig.data_folder / f"{service.source}-download"
         self._downloading = False
@@ -54,7 +50,7 @@ class Archive:
             return await _send(request, path)
 
     async def close(self) -> None:
-        await asyncio.gather(self._reader.close(), self._exporter.close())
+        await asyncio.gather(self._reader.end(), self._exporter.end())
 
     async def _read(self, do: str, **arguments: Any) -> web.Response:
         body = await self._reader.ask(self._journal | {"do": do} | arguments, _QUERY_PATIENCE)
@@ -69,59 +65,10 @@ class Archive:
             yield
         finally:
             try:
-                await self._exporter.close()
+                await self._exporter.end()
                 await asyncio.to_thread(shutil.rmtree, self._scratch, ignore_errors=True)
             finally:
                 self._downloading = False
-
-
-class _Worker:
-    """An archivist, started at the first job. It is killed with a job that nobody waits for any longer."""
-
-    def __init__(self) -> None:
-        self._process: asyncio.subprocess.Process | None = None
-        self._turn = asyncio.Lock()
-        self._waiting = 0
-
-    async def ask(self, job: dict[str, Any], patience: float) -> bytes:
-        if self._waiting >= MAX_WAITING:
-            raise Refusal(429, f"{MAX_WAITING} requests are waiting for the journal; try again shortly")
-        self._waiting += 1
-        try:
-            async with asyncio.timeout(patience), self._turn:
-                status, _, body = (await self._exchange(json.dumps(job).encode())).partition(b" ")
-        except TimeoutError:
-            raise Refusal(503, f"the journal took over {patience:g} s; ask for less, or use `wattrig export`") from None
-        finally:
-            self._waiting -= 1
-        if status != b"200":
-            raise Refusal(int(status), json.loads(body))
-        return body
-
-    async def close(self) -> None:
-        if process := self._process:
-            with suppress(ProcessLookupError):
-                process.kill()
-            await process.communicate(b"")
-            self._process = None
-
-    async def _exchange(self, line: bytes) -> bytes:
-        pipe = asyncio.subprocess.PIPE
-        try:
-            # In a session of its own, a terminal's Ctrl-C does not reach it. It ends when its input does.
-            self._process = process = self._process or await asyncio.create_subprocess_exec(
-                sys.executable, "-m", "daq.web.archivist", cwd=_PACKAGES,
-                stdin=pipe, stdout=pipe, limit=2**26, start_new_session=True,
-            )  # fmt: skip
-            assert process.stdin and process.stdout
-            process.stdin.write(line + b"\n")
-            return await process.stdout.readuntil()
-        except (asyncio.IncompleteReadError, OSError):
-            await self.close()
-            raise Refusal(503, "the process that reads the journal has ended; try again") from None
-        except asyncio.CancelledError:
-            await self.close()
-            raise
 
 
 async def _send(request: web.Request, path: Path) -> web.StreamResponse:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from itertools import zip_longest
 from typing import Any
 
 from daq.records import Channel, Owner
@@ -27,9 +26,14 @@ def figures(rig: Rig, owners: Sequence[Owner], arrays: Collection[str]) -> dict[
     stores = _stores(rig, [*devices, *derived])[:_MOST_FIGURES]
     gauged = {*(channel.key for channel in frequencies), *(store["channel"] for store in stores)}
     chief, others = _ranked(rig, derived, inputs, devices or plants)
+    charted = [
+        channel
+        for channel in [*chief, *others * (len(chief) < _MOST_LANES)]
+        if not (frequencies and channel.unit == "Hz")
+    ]
     return {
-        "headlines": _headlines([channel for channel in [*chief, *others] if channel.key not in gauged]),
-        "charted": _charted(chief if len(chief) >= _MOST_LANES else [*chief, *others]),
+        "headlines": [key for key in [*_varied(chief), *_varied(others)] if key not in gauged][:_MOST_HEADLINES],
+        "charted": _charted([*frequencies, *charted]),
         "iv": _operating_points(rig, arrays)[:_MOST_FIGURES],
         "frequency": [channel.key for channel in frequencies][:_MOST_FIGURES],
         "storage": stores,
@@ -53,29 +57,30 @@ def _ranked(
     has_units = any(channel.unit for channel in [*derived, *measured])
     measured = [c for c in measured if f"v[{c.slot}]" not in copied and (c.unit or not has_units)]
     # Powers, energies and efficiencies are what a rig is run for, so they come before the steps towards them.
-    results = sorted((c for c in derived if c.unit or not has_units), key=lambda c: c.unit not in _RESULTS)
+    derived = sorted((c for c in derived if c.unit or not has_units), key=lambda c: c.unit not in _RESULTS)
+    results = [channel for channel in derived if channel.unit in _RESULTS or channel.slot not in used]
     weather = {c.slot for c in measured if c.name in ("irradiance", "wind_speed")}
     ranks = [controlled, weather, watched, used]
     chief = {c.key: c for c in [*results, *(c for slots in ranks for c in measured if c.slot in slots)]}
-    return list(chief.values()), [channel for channel in measured if channel.key not in chief]
+    return list(chief.values()), [channel for channel in [*measured, *derived] if channel.key not in chief]
 
 
-def _headlines(ranked: list[Channel]) -> list[str]:
+def _varied(ranked: list[Channel]) -> list[str]:
     """The first two of each unit, before any third."""
     seen: Counter[str] = Counter()
     late = {}
     for channel in ranked:
         seen[channel.unit] += 1
         late[channel.key] = seen[channel.unit] > 2
-    return sorted(late, key=late.__getitem__)[:_MOST_HEADLINES]
+    return sorted(late, key=late.__getitem__)
 
 
 def _charted(ranked: list[Channel]) -> list[str]:
-    """The first few units, which take turns at the places. A sum that only grows says little in a chart."""
+    """The first few units, each with one channel or more. A sum that only grows says little in a chart."""
     changing = [channel for channel in ranked if not channel.unit.endswith(("Wh", "J"))] or ranked
     units = list(dict.fromkeys(channel.unit for channel in changing))[:_MOST_LANES]
-    lanes = [[channel.key for channel in changing if channel.unit == unit] for unit in units]
-    chosen = [key for turn in zip_longest(*lanes) for key in turn if key][:_MOST_CHARTED]
+    lanes = [[*{channel.key: None for channel in changing if channel.unit == unit}] for unit in units]
+    chosen = [*(lane[0] for lane in lanes), *(key for lane in lanes for key in lane[1:])][:_MOST_CHARTED]
     return [key for lane in lanes for key in lane if key in chosen]
 
 
@@ -88,13 +93,16 @@ def _frequencies(*choices: list[Channel]) -> list[Channel]:
 
 
 def _operating_points(rig: Rig, arrays: Collection[str]) -> list[dict[str, str | None]]:
-    """A voltage and a current that one controller takes, or that measure a PV plant."""
-    pairs = []
-    for block in rig.controllers.values():
+    """A voltage and a current that one controller takes, or that measure a PV plant. The last for a plant counts."""
+    pairs, plant_of = [], {}
+    for block in [*rig.controllers.values(), *(rig.plants[name] for name in arrays)]:
         ports = {pin.name: pin.channel for pin in block.inputs if pin.channel}
         if {"voltage", "current"} <= ports.keys() and "frequency" not in ports:
+            if block.name in arrays:  # it stands for a panel that a supply emulates
+                plant_of[ports["voltage"].key] = block.name
             pairs.append((ports["voltage"], ports["current"]))
-    plant_of = {key: s.owner for key, s in rig.signals.items() if isinstance(s, Channel) and s.name == "voltage"}
+    signals = {key: s.owner for key, s in rig.signals.items() if isinstance(s, Channel) and s.name == "voltage"}
+    plant_of = signals | plant_of
     for name in rig.devices:
         if plant_of.get(f"{name}.voltage") in arrays and f"{name}.current" in rig.channels:
             pairs.append((rig.channels[f"{name}.voltage"], rig.channels[f"{name}.current"]))
@@ -102,7 +110,8 @@ def _operating_points(rig: Rig, arrays: Collection[str]) -> list[dict[str, str |
     for voltage, current in pairs:
         plant = plant_of.get(voltage.key, voltage.owner)
         drawable = plant in arrays and (voltage.unit, current.unit) == ("V", "A")
-        found[voltage.key] = {"voltage": voltage.key, "current": current.key, "curve": plant if drawable else None}
+        pair = {"voltage": voltage.key, "current": current.key, "curve": plant if drawable else None}
+        found[plant if plant in arrays else voltage.key] = pair
     return list(found.values())
 
 

@@ -11,7 +11,9 @@ _Sample = tuple[dict[str, str], float]
 def health(service: Service) -> dict[str, Any]:
     """A rig's trouble makes the service degraded, not dead: restarting it would mend none of these."""
     engine = service.engine
-    problems = [f"{name} is offline" for name, poller in service.pollers.items() if not poller.online]
+    problems = [
+        f"{name} is offline" for name, poller in service.pollers.items() if poller.problem and not poller.online
+    ]
     problems += [f"{name} has tripped" for name, watch in engine.interlocks.items() if watch.state == "tripped"]
     statuses = {name: loop.status.name.lower() for name, loop in engine.loops.items()}
     problems += [f"{name} is {status}" for name, status in statuses.items() if status in ("stale", "failed")]

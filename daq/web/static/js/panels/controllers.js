@@ -9,7 +9,7 @@ const OVERRULERS = { interlock: "an interlock", operator: "an operator", sequenc
 
 export function controllers(rig) {
   return listCard("Controllers", rig.controllers, (name, { type, outputs }) => {
-    const [status, cause, reasons] = [pill(), el("p.problem"), el("p")];
+    const [status, cause, reasons] = [pill(), el("p.problem"), el("p.reasons")];
     const options = [["Auto", false], ["Manual", true]];
     const mode = choice(`Mode of ${name}`, options, (manual) => operate("mode", { controller: name, manual }), rig.read_only);
     const states = Object.values(rig.owners[name]?.channels ?? {}).filter((c) => c.labels && c.name !== "status");
@@ -20,12 +20,12 @@ export function controllers(rig) {
       mode.show(now.status === "manual");
       setText(cause, now.cause || overruled);
       const known = states.map((channel) => [channel, state.channels[channel.key].value]).filter(([, v]) => v !== null);
-      setText(reasons, known.map(([c, value]) => `${capital(words(c.name))}: ${valueText(c, value)}.`).join(" "));
+      setText(reasons, known.map(([c, value]) => `${capital(words(c.name))}: ${valueText(c, value)}`).join("\n"));
     };
     const element = el(
       "li",
       { "data-controller": name },
-      el(".line", {}, el("div", {}, el("h3", {}, name), el("small", {}, type)), status.element, mode.element),
+      el(".line", {}, el("div", {}, el("h3", {}, name), type !== name && el("small", {}, type)), status.element, mode.element),
       reasons,
       cause,
     );

@@ -35,7 +35,8 @@ export function tile(rig, name, channels, selection) {
   const real = rig.source === "sim" && rig.real_devices.includes(name) ? ", real" : "";
   const about = el("small", {}, (owner.driver ?? KINDS[owner.kind] ?? "") + real);
   const heading = el(".heading", { title: owner.description }, el("h3", {}, name, about), owner.driver && status.element);
-  return { element: el("article.card.tile", { "aria-label": name }, heading, problem, list, more), update };
+  const attributes = { "aria-label": name, "--unit": Math.min(8, Math.max(...channels.map(({ unit }) => unit.length))) };
+  return { element: el("article.card.tile", attributes, heading, problem, list, more), update };
 }
 
 function row(rig, channel, selection) {

@@ -1,0 +1,9 @@
+import pytest
+
+from tests.pages import served, write_bench
+
+
+@pytest.fixture
+async def bench(tmp_path):
+    async with served(write_bench(tmp_path)) as bench:
+        yield bench
