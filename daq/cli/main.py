@@ -39,6 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = [word for word in given if word != "--debug"]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no ° or ²
+    if arguments is None and "--json" in words:  # a C library's printf, such as HiGHS's, must not land in the document
+        sys.stdout = open(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace", buffering=1)  # noqa: SIM115
+        os.dup2(2, 1)
     if words == ["--version"]:
         print("wattrig", version("wattrig"))
         return 0

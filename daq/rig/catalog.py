@@ -110,4 +110,6 @@ def _load(kind: Kind, name: str, folder: Path) -> type[Any]:
     }
     if title not in usable:
         raise ValueError(f'{path.name} has no class "{title}" with a method {_METHODS[kind]}; {suggest(title, usable)}')
+    if inspect.isabstract(usable[title]):
+        raise ValueError(f"{title} needs a method {min(usable[title].__abstractmethods__)}")
     return usable[title]
