@@ -38,6 +38,14 @@ def print_json(document: object) -> None:
     print(json.dumps(_finite(document), indent=2, ensure_ascii=False))
 
 
+def print_outcome(sentence: str, as_json: bool, **facts: object) -> None:
+    """What a command has done."""
+    if as_json:
+        print_json(facts)
+    else:
+        print(sentence + " (simulated)" * (facts.get("source") == "sim"))
+
+
 def print_notices(notices: Iterable[str]) -> None:
     for notice in notices:
         print(f"note: {notice}", file=sys.stderr)

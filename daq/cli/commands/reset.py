@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import options
+from daq.cli.terminal import print_outcome
 
 
 def command(
@@ -12,6 +13,7 @@ def command(
     interlock: Annotated[str, typer.Argument(metavar="INTERLOCK")],
     sim: options.ServiceOption = False,
     settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Reset a latched interlock of a running service, once its condition has cleared.
 
@@ -21,4 +23,4 @@ def command(
     from daq.runtime.control import ask
 
     _, source = ask(load_devices(rig, settings), sim or None, "reset", interlock=interlock)
-    print(f"{interlock} is reset{' (simulated)' * (source == 'sim')}")
+    print_outcome(f"{interlock} is reset", as_json, interlock=interlock, source=source)

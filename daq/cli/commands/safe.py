@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli import options
+from daq.cli.terminal import print_outcome
 from daq.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ def command(
     release: Annotated[bool, typer.Option("--release", help="Let a running service take its outputs back.")] = False,
     sim: Annotated[bool, typer.Option("--sim", help="Tell the simulated run, and touch no hardware.")] = False,
     settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Write and confirm every safe value. A running service is told to hold them until --release.
 
@@ -36,12 +38,12 @@ def command(
     loaded = load_devices(rig, settings)
     if release:
         ask(loaded, sim or None, "stop", stopped=False)
-        print("the service has its outputs back")
+        print_outcome("the service has its outputs back", as_json, held=False)
         return
     unconfirmed, how = (_through_service(loaded, True), _HELD) if sim else _by_any_way(loaded)
     if unconfirmed:
         raise not_confirmed(unconfirmed)
-    print(f"every output of {loaded.name} is confirmed safe{how}")
+    print_outcome(f"every output of {loaded.name} is confirmed safe{how}", as_json, safe=True, held=bool(how))
 
 
 def _by_any_way(rig: "Rig") -> tuple[dict[str, str], str]:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import options
+from daq.cli.terminal import print_outcome
 from daq.errors import InputError, suggest
 
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
@@ -19,6 +20,7 @@ def command(
     duration: options.ForOption = None,
     sim: options.ServiceOption = False,
     settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Take an output of a running service, until it is handed back, --for is over or an interlock trips.
 
@@ -40,7 +42,7 @@ def command(
     lapse = {"lapse": options.duration("--for", duration)} if duration else {}
     _, source = ask(loaded, sim or None, "set", key=channel, value=number, **lapse)
     outcome = "is handed back" if number is None else f"is set to {number:g} {target.unit}".strip()
-    print(f"{channel} {outcome}{' (simulated)' * (source == 'sim')}")
+    print_outcome(f"{channel} {outcome}", as_json, channel=channel, value=number, source=source)
 
 
 # Lets a negative VALUE through, which would otherwise be taken for an option.
