@@ -11,7 +11,7 @@ from tests.manual import ROOT
 
 @pytest.mark.timeout(1500)
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_new_installation_runs_the_demo(tmp_path, source):
+def test_a_new_installation_runs_the_demo_and_the_example_test(tmp_path, source):
     def run(*command):
         environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
@@ -26,3 +26,7 @@ def test_a_new_installation_runs_the_demo(tmp_path, source):
     run(sys.executable, "-m", "pip", "--python", "env/bin/python", "install", "--quiet", "--no-compile", wanted)
     assert "every output is confirmed safe" in run("env/bin/wattrig", "demo", "--for", "5s")
     assert "pv-bench" in run("env/bin/wattrig", "list")
+    if source == "wheel":
+        run("env/bin/wattrig", "init", "pv-bench", "bench")
+        run(sys.executable, "-m", "pip", "--python", "env/bin/python", "install", "--quiet", "--no-compile", "pytest")
+        assert "2 passed" in run("env/bin/python", "-m", "pytest", "bench")

@@ -12,20 +12,34 @@ def command(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled rig; `wattrig list` shows them.")],
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(),
 ) -> None:
-    """Copy a bundled rig, to make it your own. Overwrites nothing.
+    """Copy a bundled rig, with an example test and a GitHub Actions workflow. Overwrites nothing.
 
     Example: wattrig init pv-bench my-bench
     """
     from daq.rig.catalog import RIGS, bundled_rigs
+    from daq.rig.load import load_rig
+    from daq.testing.starter import starter_files
 
     if name not in bundled_rigs():
         raise InputError(f'no bundled rig "{name}"; {suggest(name, bundled_rigs())}')
     path = folder / f"{name}.toml"
-    if path.exists():
+    extras = starter_files(load_rig(RIGS / path.name))
+    if not _create(path, (RIGS / path.name).read_bytes()):
         raise InputError(f"{path} exists already; name another folder")
+    print(f"wrote {path}")
+    for file, text in extras.items():
+        print(f"wrote {folder / file}" if _create(folder / file, text.encode()) else f"kept your {folder / file}")
+    print(f"next: wattrig simulate {path}")
+
+
+def _create(path: Path, content: bytes) -> bool:
+    """False if something has that name already."""
+    if path.is_symlink() or path.exists():
+        return False
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        path.write_bytes((RIGS / path.name).read_bytes())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(content)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
-    print(f"wrote {path}\nnext: wattrig simulate {path}")
+    return True
