@@ -11,6 +11,7 @@ import aiomqtt
 from pydantic_core import to_json
 
 from daq.journal.notices import Notices
+from daq.outlets.home_assistant import discovery
 from daq.outlets.mqtt_client import Broker, Connection, explain
 from daq.outlets.mqtt_commands import Commands
 from daq.records import Event, Owner, Scan, Source, iso
@@ -36,12 +37,14 @@ class MqttOutlet:
         owners: Sequence[Owner],
         commands: Commands,
         notices: Notices,
+        home_assistant: bool = False,
     ) -> None:
         self.online = False
         self.dropped = 0
         self._broker, self._identifier, self._source, self._owners = broker, identifier, source, owners
         self._commands, self._notices = commands, notices
         self._root = f"wattrig/{rig}/"
+        self._discovery = list(discovery(rig, source, owners)) if home_assistant else []
         self._names = {owner.name: [channel.name for channel in owner.channels] for owner in owners}
         widest = max(map(len, self._names.values()), default=1)
         self._scans: deque[Scan] = deque(maxlen=min(MOST_SCANS, max(2 * len(owners), _MOST_VALUES // (widest or 1))))
@@ -92,6 +95,8 @@ class MqttOutlet:
         await connection.subscribe(f"{self._root}set/#", qos=1)
         for owner in self._owners:
             await connection.publish(f"{self._root}meta/{owner.name}", self._meta(owner), qos=1, retain=True)
+        for topic, sensor in self._discovery:
+            await connection.publish(topic, sensor, qos=1, retain=True)
         await connection.publish(f"{self._root}status", "online", qos=1, retain=True)
         self.online = True
         self._notices.up("mqtt", f"connected to {self._broker.url}")

@@ -79,7 +79,9 @@ class Recorder:
 
             self.broker = mqtt_client.Broker(mqtt.url, mqtt, folder)
             self._commands = Commands(mqtt, command, clock.utc, notices, self._journal.remember)
-            self._mqtt = live.MqttOutlet(self.broker, _identifier(path), rig, source, owners, self._commands, notices)
+            self._mqtt = live.MqttOutlet(
+                self.broker, _identifier(path), rig, source, owners, self._commands, notices, mqtt.home_assistant
+            )
 
     def scan(self, scan: Scan) -> None:
         if self._correction is not None:

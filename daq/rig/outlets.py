@@ -120,6 +120,7 @@ class MqttConfig(Login):
     url: str = Field(description='mqtt://HOST:PORT, mqtts://HOST:PORT, or "embedded" for a broker on loopback')
     commands: bool = Field(False, description="Accept set-points")
     command_lapse: Duration = Field(60.0, ge=0.1, le=365 * 86400, description="How long a set-point holds")
+    home_assistant: bool = Field(False, description="Announce each channel to Home Assistant")
 
     @field_validator("url")
     @classmethod
