@@ -1,0 +1,38 @@
+"""wattrig grafana"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daq.cli import options
+from daq.errors import InputError
+
+
+def command(
+    rigs: Annotated[list[str], typer.Argument(metavar="RIG...", help="Rig files' paths, or bundled rigs' names.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Grafana's provisioning folder, or any other.")],
+    settings: options.SetOption = None,
+) -> None:
+    """Write a dashboard for each rig, an overview of all rigs, alert rules and the data source.
+
+    Dashboards and rules are replaced. The two YAML files are yours to adapt, and are never replaced.
+
+    Example: wattrig grafana bench.toml --out /etc/grafana/provisioning
+    """
+    from daq.outlets.grafana.provisioning import made_files, settings_files
+    from daq.rig.load import load_rig
+
+    loaded = [load_rig(rig, settings) for rig in rigs]
+    adaptable = settings_files(loaded)
+    for name, text in (adaptable | made_files(loaded)).items():
+        path, content = out / name, text.encode(errors="replace")
+        try:
+            if name in adaptable and path.exists() and path.read_bytes() != content:
+                print(f"kept {path}, which differs; delete it to have it written again")
+                continue
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        print(f"wrote {path}")

@@ -1,0 +1,1 @@
+"""Grafana's dashboards, alert rules and data source, made from rig files."""
