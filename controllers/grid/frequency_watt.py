@@ -15,7 +15,7 @@ _SETTLED = 1e-3  # of the rating
 class FrequencyWattInputs:
     frequency: Annotated[float, "Hz"]
     available_power: Annotated[float | None, "W", "What the source could give; by default the rating."] = None
-    power_setpoint: Annotated[float | None, "W", "At normal frequency; by default all that is available."] = None
+    power_ref: Annotated[float | None, "W", "At normal frequency; by default all that is available."] = None
     power_limit: Annotated[float | None, "W", "Never exceeded, as from `volt_watt`."] = None
 
 
@@ -49,7 +49,7 @@ class FrequencyWatt:
 
     def step(self, inputs: FrequencyWattInputs, dt: float) -> FrequencyWattOutputs:
         ceiling = _least(self.rating, inputs.available_power, inputs.power_limit)
-        normal = _least(ceiling, inputs.power_setpoint)
+        normal = _least(ceiling, inputs.power_ref)
         deviation = inputs.frequency - self.nominal_frequency
         side = (deviation > self.deadband) - (deviation < -self.deadband)
         if side != self._side:
