@@ -1,5 +1,6 @@
 """What hill-climbing trackers share: a step, a look at what it did, and the next step."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -23,9 +24,9 @@ class Climber(Tracker):
         int, "", "After so many steps one way, pause to see what the light alone does. 0 never does.", Ge(0)
     ] = 3
 
+    @abstractmethod
     def uphill(self, now: Reading, dv: float, di: float) -> bool:
         """Whether the peak lies at a higher voltage, given the changes that led to `now`."""
-        raise NotImplementedError
 
     def cancel_drift(self, before: Reading, moved: Reading, paused: Reading) -> tuple[float, float]:
         """The changes of voltage and current that the step alone made."""

@@ -4,6 +4,7 @@ from collections import deque
 from math import inf, log
 
 from controllers.mppt.reading import Reading
+from controllers.mppt.search import rivals
 
 _GLANCES = 6  # that each interval earns, and that can be saved up
 _USUAL_VISIT = 0.15  # s; on a slower converter a glance counts for more
@@ -53,13 +54,13 @@ class Lookout:
         if power < 0.9 and voltage > 1.035:
             self._creeping_until = now.time + self._interval / 5
             return True
-        return not 0.85 < voltage < 1.15 or (power < 0.85 and now.time < self._creeping_until)
+        return abs(voltage - 1) > (0.04 if self._rivals else 0.15) or (power < 0.85 and now.time < self._creeping_until)
 
     def ceiling(self, now: Reading) -> float:
         """Above open circuit, with room for colder cells and more light. It spares a search its dearest visit."""
         known = self._open
         whole = known.voltage > 0.9 * self._highest  # else a substring was dark, and may be lit again
-        if not whole or now.time - known.time > _MEMORY * self._interval or now.voltage < 0.7 * known.voltage:
+        if not whole or now.time - known.time > _MEMORY * self._interval or now.voltage < 0.66 * known.voltage:
             return inf
         ceiling = known.voltage * (1.07 + 0.09 * log(max(now.current / known.current, 1.0)))
         return ceiling if ceiling > 1.2 * now.voltage else inf
@@ -71,10 +72,7 @@ class Lookout:
         self._peek_at = inf
 
     def searched(self, best: Reading, seen: list[Reading]) -> None:
-        # Past a hill of its own the current falls to nothing; past a shaded one's it finds a lower step.
-        above = [each for each in seen if each.voltage > 1.3 * best.voltage and each.current > 0.05 * best.current]
-        below = [each for each in seen if each.voltage < best.voltage and each.current > 1.25 * best.current]
-        self._rivals = deque(max(side, key=lambda each: each.power) for side in (above, below) if side)
+        self._rivals = deque(rivals(best, seen))
         if seen[-1].current < 0.02 * best.current > 0:
             self._open = Reading(best.time, seen[-1].voltage, best.current, 0.0)
             self._highest = max(self._highest, self._open.voltage)

@@ -2,12 +2,13 @@
 
 from collections.abc import Generator
 from itertools import pairwise
-from math import sqrt
+from math import inf, sqrt
 
 from controllers.mppt.reading import Reading
 
 _TOLERANCE = 1.03  # a stretch is left alone unless it could beat the best by this much
 _STRIDE = 1.14  # from a peak, this is far enough down its own hill to see whether another follows
+_DENT = 0.08  # of the best current: how far a reading must lie under the line between its neighbours
 _MOST_VISITS = 60
 
 
@@ -40,3 +41,27 @@ def search(now: Reading, ceiling: float) -> Generator[float, Reading, list[Readi
         else:
             spent.add(left.time)
     return sorted(seen, key=lambda reading: reading.voltage)
+
+
+def rivals(best: Reading, seen: list[Reading]) -> list[Reading]:
+    """The best reading on another hill, on each side that has one.
+
+    In even light a curve has no dent, and even a thin film's current at short circuit is 1.3 times that at the peak.
+    """
+    dents = [
+        b.voltage
+        for a, b, c in zip(seen, seen[1:], seen[2:], strict=False)
+        if (a.current - b.current - _DENT * best.current) * (c.voltage - a.voltage)
+        > (a.current - c.current) * (b.voltage - a.voltage)
+    ]
+    right = min((dent for dent in dents if dent > best.voltage), default=inf)
+    left = max((dent for dent in dents if dent < best.voltage), default=0.0)
+    above = [each for each in seen if each.voltage >= right or _too_broad(best, each)]
+    below = [each for each in seen if each.voltage < left or each.current > 1.4 * best.current]
+    return [max(side, key=lambda each: each.power) for side in (above, below) if side]
+
+
+def _too_broad(best: Reading, other: Reading) -> bool:
+    """Whether a reading right of the peak has more power than a thin film's broad hill would leave it."""
+    beyond = other.voltage / best.voltage - 1 if best.voltage > 0 else 0.0
+    return beyond > 0.15 and other.power > max(1 - 3.5 * beyond**2, 0.05) * best.power

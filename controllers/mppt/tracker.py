@@ -1,5 +1,6 @@
 """What all PV trackers share: their ports, the wait for the converter, and giving way to a power limit."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from math import inf
@@ -32,7 +33,7 @@ class TrackerOutputs:
 
 
 @dataclass
-class Tracker:
+class Tracker(ABC):
     """A subclass writes `track`, which sees readings and names voltages, whatever the output is."""
 
     converter: Annotated[Topology, "", "What the duty cycle drives, if that is the output."] = field(
@@ -42,9 +43,9 @@ class Tracker:
         default=3.0, kw_only=True
     )
 
+    @abstractmethod
     def track(self, now: Reading) -> Plan:
         """Started afresh after each spell at a power limit or out of control."""
-        raise NotImplementedError(f"{type(self).__name__} needs a method track(self, now)")
 
     def configure(
         self, lowest: TrackerOutputs, highest: TrackerOutputs, resolution: TrackerOutputs, period: float

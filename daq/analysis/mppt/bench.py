@@ -176,6 +176,8 @@ def _tracker_table(rig: Rig, own: dict[str, Any], wanted: str | None) -> dict[st
         raise InputError(f"--tracker: {error}") from None
     if not _is_tracker({port.name for port in ports.inputs}, {port.name for port in ports.outputs}):
         raise InputError(f"--tracker: {name} is not a PV tracker, {_PORTS}")
+    if missing := sorted(getattr(cls, "__abstractmethods__", ())):
+        raise InputError(f"--tracker: {cls.__name__} needs a method {missing[0]}")
     if not all("=" in parameter for parameter in parameters):
         raise InputError(f'--tracker {wanted:.80}: write each parameter as ",key=value"')
     kept = {"period"} | {"converter", "patience"} & {field.name for field in fields_of(cls)}

@@ -72,8 +72,8 @@ def _ramps(everyone: Sequence[Scores], bench: Bench, span: tuple[int, int]) -> S
         text="By slope, in W/m²/s. A sequence scores the mean of its slopes.",
         tables=[Grid(["Tracker", *(f"{slope:g}" for slope in trials.SEQUENCES[span])], rows, terminal=False)],
         figures=[
-            chart("Time [s]", "Power [W]", *power, title=f"Two cycles at {SHOWN_SLOPE} W/m²/s"),
-            chart("Voltage [V]", "Current [A]", *paths, title="The same, in the I-V plane"),
+            chart("Time [s]", "Power [W]", *power, title=f"Two cycles at {SHOWN_SLOPE} W/m²/s", wide=True),
+            chart("Voltage [V]", "Current [A]", *paths, title="The same, in the I-V plane", wide=True),
         ],
     )
 

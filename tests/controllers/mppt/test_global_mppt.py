@@ -1,5 +1,6 @@
 from itertools import islice
 
+import numpy as np
 import pytest
 
 import daq
@@ -25,7 +26,8 @@ def test_shade_that_lifts_from_a_bypassed_substring_is_noticed_though_the_power_
 @pytest.mark.parametrize("over", [0, 3, 60])
 def test_shade_that_falls_on_a_tracker_at_work_is_found(tmp_path, bench, over):
     result = run(tmp_path, "global_mppt", 70 + over, LOW_BATTERY | bench, [(20, over, {"pv.shade_2": 0.65})])
-    assert efficiency(result, 45 + over) > (98 if bench else 99.5)  # a slower converter's visits cost more
+    assert np.median(between(result, "pv.power", 45 + over)) > 0.995 * result["pv.available_power"][-1]
+    assert efficiency(result, 45 + over) > (95 if bench else 99.5)  # on a slow converter one search takes 6 s
 
 
 def test_a_moving_shadow_is_followed():
@@ -45,8 +47,16 @@ def test_the_global_peak_of_a_long_string_is_found_in_every_pattern():
     assert min(bench.run(trial).efficiency for *_, trial in islice(shade_patterns(24, 1, bench.reaches), 8)) > 99
 
 
-def test_a_search_in_even_light_costs_less_than_a_fifth_of_a_second(tmp_path):
-    result = run(tmp_path, "global_mppt", 320, LOW_BATTERY)
+def test_shade_that_lifts_from_a_small_part_of_a_string_is_noticed(tmp_path):
+    string = channel("ref", max=75, safe=75) | {"plants.pv.series": 3, "plants.pv.inputs.shade": [0.8, 0.8]}
+    assert (
+        efficiency(run(tmp_path, "global_mppt", 100, string, [(20, 0, {"pv.shade_1": 0, "pv.shade_2": 0})]), 80) > 99.5
+    )
+
+
+@pytest.mark.parametrize("curve", ["single-diode", "thin-film"])
+def test_five_minutes_of_even_light_lose_less_than_a_fifth_of_a_second_to_searching(tmp_path, curve):
+    result = run(tmp_path, "global_mppt", 320, LOW_BATTERY | {"plants.pv.curve": curve})
     shares = between(result, "pv.power", 10) / between(result, "pv.available_power", 10)
     assert 0.03 < 0.1 * (1 - shares[shares < 0.99]).sum() < 0.2
 

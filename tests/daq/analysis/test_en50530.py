@@ -2,12 +2,13 @@ import json
 
 import pytest
 
+import daq
 from daq.analysis.mppt import trials
 from daq.analysis.mppt.bench import Bench
 from daq.analysis.mppt.scores import irradiance_for
 from simulators.components.pv_array import PvArray
 from tests.manual import examples
-from tests.pv_rigs import RIG
+from tests.pv_rigs import RIG, efficiency
 
 OWN_PORTS = """
 from dataclasses import dataclass
@@ -99,6 +100,12 @@ def test_a_tracker_that_fails_is_named_with_its_error(wattrig, tmp_path):
     (tmp_path / "fixed.py").write_text(OWN_PORTS)
     outcome = wattrig("en50530", "pv-bench", "--tracker", "fixed.py:Fixed,at=0")
     assert (outcome.code, "Fixed,at=0 failed: ZeroDivisionError" in outcome.err) == (1, True)
+
+
+def test_the_manuals_riden_rig_tracks_and_is_scored(tmp_path):
+    (path := tmp_path / "a.toml").write_text(examples("docs/mppt.md", "toml")[0])
+    assert efficiency(daq.simulate(path, 120), 20) > 97
+    assert Bench(str(path), [], None, "c-si").run(trials.static(800, quick=True)).efficiency > 97
 
 
 @pytest.mark.parametrize(
