@@ -6,6 +6,7 @@ import numpy as np
 
 from daq.datafiles.blocks import DAY, HOUR, MINUTE, SECOND, Floats, Times
 from daq.datafiles.table import Site
+from simulators.components.sun import diffuse_part
 
 SOLAR_CONSTANT = 1361.0  # W/m²
 
@@ -47,13 +48,6 @@ def sun_over(middles: Times, step: int, site: Site) -> Sun:
     return sun(middles + shifts // SECOND @ up // np.maximum(up.sum(axis=0), 1) * SECOND, site)
 
 
-def erbs(horizontal: Floats, at: Sun) -> Floats:
-    """The diffuse part of global irradiance (Erbs, Klein and Duffie 1982)."""
-    clearness = np.clip(horizontal / (at.normal * np.maximum(at.cosine, 0.065)), 0, 1)
-    middle = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
-    return horizontal * np.where(clearness <= 0.22, 1 - 0.09 * clearness, np.where(clearness <= 0.8, middle, 0.165))
-
-
 def in_plane(
     at: Sun,
     horizontal: Floats,
@@ -65,7 +59,7 @@ def in_plane(
 ) -> Floats:
     """Irradiance on a plane (Hay and Davies 1980). A level plane gets exactly the global irradiance."""
     total = np.maximum(horizontal, 0)
-    scattered = erbs(total, at)
+    scattered = diffuse_part(total, at.normal, at.cosine)
     if direct is not None:
         scattered = np.where(np.isnan(direct), scattered, total - direct * at.cosine)
     if diffuse is not None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _ALBEDO = 0.2
+_LOWEST_SUN = 0.065
 
 
 class Sun(NamedTuple):
@@ -18,11 +19,9 @@ class Sun(NamedTuple):
     tilt: float
 
     def on_plane(self, horizontal: Floats) -> dict[str, Floats]:
-        """The weather's signals of light, by the diffuse share of Erbs et al. (1982) and an isotropic sky."""
-        height = np.maximum(self.cos_zenith, 0.065)
-        k = np.clip(horizontal / (self.extraterrestrial * height), 0, 1)
-        middle = 0.9511 - 0.1604 * k + 4.388 * k**2 - 16.638 * k**3 + 12.336 * k**4
-        diffuse = horizontal * np.where(k <= 0.22, 1 - 0.09 * k, np.where(k <= 0.8, middle, 0.165))
+        """The weather's signals of light, under an isotropic sky."""
+        height = np.maximum(self.cos_zenith, _LOWEST_SUN)
+        diffuse = diffuse_part(horizontal, self.extraterrestrial, self.cos_zenith)
         sky = (1 + np.cos(np.radians(self.tilt))) / 2
         beam = (horizontal - diffuse) * (np.maximum(self.cos_incidence, 0) / height if self.tilt else 1.0)
         return {
@@ -48,6 +47,13 @@ def sun(unix_time: Floats, latitude: float, longitude: float, tilt: float, azimu
     east = -np.cos(declination) * np.sin(hour_angle)
     incidence = up * np.cos(beta) + np.sin(beta) * (north * np.cos(gamma) + east * np.sin(gamma))
     return Sun(up, incidence, 1361 * (1.00011 + 0.034221 * c1 + 0.00128 * s1 + 0.000719 * c2 + 0.000077 * s2), tilt)
+
+
+def diffuse_part(horizontal: Floats, extraterrestrial: Floats, cos_zenith: Floats) -> Floats:
+    """Of global irradiance (Erbs, Klein and Duffie 1982)."""
+    k = np.clip(horizontal / (extraterrestrial * np.maximum(cos_zenith, _LOWEST_SUN)), 0, 1)
+    middle = 0.9511 - 0.1604 * k + 4.388 * k**2 - 16.638 * k**3 + 12.336 * k**4
+    return horizontal * np.where(k <= 0.22, 1 - 0.09 * k, np.where(k <= 0.8, middle, 0.165))
 
 
 def clear_sky(cos_zenith: Floats) -> Floats:

@@ -7,10 +7,11 @@ import pytest
 
 from daq.datafiles.blocks import DAY, HOUR
 from daq.datafiles.options import ReadOptions
-from daq.datafiles.sun import erbs, sun
+from daq.datafiles.sun import sun
 from daq.datafiles.table import Site
 from daq.datafiles.weather import read_weather
 from daq.errors import InputError
+from simulators.components.sun import diffuse_part
 
 GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 SITE = "Latitude: 45\nLongitude: 120 W\n"
@@ -52,7 +53,9 @@ def test_a_typical_year_in_a_tilted_plane_agrees_with_pvlib():
 
     ours = sun(weather.times, weather.site)
     diffuse = pvlib.irradiance.erbs(frame["ghi"], at["zenith"], frame.index)["dhi"]
-    assert erbs(frame["ghi"].to_numpy(float), ours).sum() == pytest.approx(diffuse.sum(), rel=0.01)
+    assert diffuse_part(frame["ghi"].to_numpy(float), ours.normal, ours.cosine).sum() == pytest.approx(
+        diffuse.sum(), rel=0.01
+    )
 
 
 def test_a_level_plane_gets_the_global_irradiance():
