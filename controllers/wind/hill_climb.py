@@ -73,7 +73,7 @@ class HillClimb(TorqueLaw):
         if len(self._yields) == 3:
             first, middle, last = self._yields
             slope = self._side * (first + last - 2 * middle) / (first + last + 2 * middle) / _DITHER
-            # Steps shrink with each reversal (Kesten 1958), so that gusts average out, and grow again on a long run.
+            # Steps shrink with each reversal, so that gusts average out, and grow again on a long run.
             self._reversals = self._reversals + 1 if slope * self._slope < 0 else max(self._reversals - 0.4, 0)
             self._slope = slope
             self.gain *= exp(max(_BOLDEST / (1 + self._reversals / 2), _MILDEST) * min(max(slope, -0.5), 0.5))

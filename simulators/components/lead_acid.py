@@ -1,4 +1,4 @@
-"""A lead-acid battery as a charger sees it. The shape is Shepherd's (1965); the constants are typical, not fitted."""
+"""A lead-acid battery as a charger sees it. The shape is Shepherd's; the constants are typical, not fitted."""
 
 from dataclasses import dataclass
 from typing import Annotated

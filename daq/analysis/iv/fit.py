@@ -9,7 +9,7 @@ from simulators.components.single_diode import Diode
 
 
 def currents(diode: Diode, voltage: Floats) -> Floats:
-    """The explicit solution by Lambert's W (Jain and Kapoor 2004), in a form that cannot overflow."""
+    """The explicit solution by Lambert's W, in a form that cannot overflow."""
     photocurrent, saturation, thermal, series, shunt = diode
     total, divider = photocurrent + saturation, 1 + series * shunt
     exponent = np.log(series * saturation / (thermal * divider)) + (voltage + series * total) / (thermal * divider)
