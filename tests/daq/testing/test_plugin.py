@@ -10,6 +10,7 @@ import yaml
 from daq import InputError, RunError
 from daq.rig.catalog import bundled_rigs
 from daq.testing.running_rig import RunningRig
+from tests.manual import examples
 
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "daq.testing.plugin", "-p", "no:cacheprovider"]
 
@@ -116,3 +117,9 @@ def test_a_rig_that_cannot_start_says_why(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(RunError, match="cannot use"), RunningRig("tga", tmp_path / "file" / "data"):
         pass
+
+
+def test_the_manuals_examples_pass(wattrig, tmp_path):
+    wattrig("init", "pv-bench")
+    (tmp_path / "test_manual.py").write_text("\n".join(examples("docs/testing.md", "python")))
+    assert "2 passed" in (said := run_pytest(tmp_path, "test_manual.py")), said
