@@ -180,7 +180,7 @@ class Dispatch:
             return _BY_CHARGE
         if not self.following:
             return float("inf"), Reason.FOLLOWING
-        if surplus > (self._burners.least_power if on else 0.0):
+        if surplus > (self._burners.least_power / 10 if on else 0.0):
             return _BY_BALANCE
         return -surplus - self._excess(soc, (self.fuel_cell_on + self.fuel_cell_off) / 2, dt), Reason.FOLLOWING
 

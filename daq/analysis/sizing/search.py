@@ -1,6 +1,7 @@
 """Differential evolution over the parts' sizes, a descent from its best, and confirmation of the finalists."""
 
 import math
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import permutations, product
@@ -16,7 +17,7 @@ from daq.datafiles.blocks import Floats
 
 SEARCH_STEP = 3600.0
 CONFIRM_STEP = 60.0
-_EVOLVING, _DESCENDING = 0.6, 0.9  # the shares of the designs by which each stage ends
+_EVOLVING, _DESCENDING = 0.6, 0.9  # the shares of the designs, and of the time, by which each stage ends
 _BATCH = 8
 _MARGINS = (1.05, 1.12, 1.25, 1.6, 3.0)
 _SHORT = 1e15  # above any cost
@@ -38,7 +39,7 @@ class Search:
         self._seed, self._on_progress = seed, on_progress
         self._parts = list(study.config.parts.values())
         self._largest = tuple(part.steps for part in self._parts)
-        self._allowed = designs
+        self._allowed, self._until = designs, deadline
 
     def explore(self) -> None:
         # Whatever the clock says, there is one design to show.
@@ -46,8 +47,9 @@ class Search:
         stages = [(self._evolve, _EVOLVING), (self._descend, _DESCENDING), (self._trace_front, 1.0), (self._descend, 1)]
         if math.prod(steps + 1 for steps in self._largest) <= self._designs:
             stages = [(lambda: self._try(product(*(range(steps + 1) for steps in self._largest))), 1.0)]
+        began = time.monotonic()
         for stage, share in stages:
-            self._allowed = math.ceil(share * self._designs)
+            self._allowed, self._until = math.ceil(share * self._designs), began + share * (self._deadline - began)
             with suppress(_Spent):
                 stage()
 
@@ -67,7 +69,9 @@ class Search:
     def finalists(self) -> list[list[Design]]:
         """In rounds: the two best, then the best with ever more margin, for what hourly steps did not show."""
         ranked = sorted(self.tried.values(), key=lambda outcome: outcome.rank)
-        designs = [outcome.design for outcome in ranked[:2]]
+        # A size with no effect, such as the hub height of no turbine, makes no new finalist.
+        different = [outcome for outcome in ranked if outcome.rank[:2] != ranked[0].rank[:2]]
+        designs = [outcome.design for outcome in ranked[:1] + different[:1]]
         if not ranked[0].shortfall:
             priced = [at for at, part in enumerate(self._parts) if part.price]
             designs += [self._scaled(ranked[0].design, margin, priced) for margin in _MARGINS]
@@ -76,14 +80,13 @@ class Search:
 
     def _try(self, designs: Iterable[Design]) -> None:
         new = [design for design in dict.fromkeys(designs) if design not in self.tried]
-        room = 0 if self.cut_short else max(self._allowed - len(self.tried), 0)
-        for outcome in self._run(new[:room], SEARCH_STEP, self._deadline):
+        for outcome in self._run(new[: max(self._allowed - len(self.tried), 0)], SEARCH_STEP, self._until):
             if outcome is None:
                 self.cut_short = True
             else:
                 self.tried[outcome.design] = outcome
                 self._on_progress(len(self.tried))
-        if self.cut_short or len(new) > room:
+        if any(design not in self.tried for design in new):
             raise _Spent
 
     def _evolve(self) -> None:

@@ -60,7 +60,7 @@ def size(study: Study, *, budget: float | None, designs: int | None, workers: in
     finalists.sort(key=lambda outcome: outcome.rank)
     notices = list(finalists[0].notices)
     if search.cut_short:
-        notices.append(f"the budget ran out after {len(search.tried)} of {designs} designs; --designs repeats exactly")
+        notices.append(f"the budget ran out after {len(search.tried)} of {designs} designs; --designs N sets no clock")
     if abs(study.duration / YEAR - 1) > 0.01:
         notices.append(f"yearly figures are scaled from {study.duration / 86400:.4g} days")
     for (name, part), index in zip(study.config.parts.items(), finalists[0].design, strict=True):
