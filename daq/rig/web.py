@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from daq.rig.outlets import read_secret
 from drivers.settings import Table
 
-_LISTEN = re.compile(r"(?:\[(?P<six>[0-9A-Fa-f:.]{2,45})\]|(?P<name>[A-Za-z0-9.-]{1,253})):(?P<port>[0-9]{1,5})")
+_LISTEN = re.compile(r"(\[[0-9A-Fa-f:.]{2,45}\]|[A-Za-z0-9.-]{1,253}):(?P<port>[0-9]{1,5})")
 
 
 class WebConfig(Table):

@@ -113,7 +113,8 @@ class _Door:
 
 def _listen(config: WebConfig, any_port: bool) -> socket.socket:
     six = ":" in config.host
-    bind = partial(socket.create_server, family=socket.AF_INET6 if six else socket.AF_INET, dualstack_ipv6=six)
+    family = socket.AF_INET6 if six else socket.AF_INET
+    bind = partial(socket.create_server, family=family, dualstack_ipv6=six and socket.has_dualstack_ipv6())
     try:
         return bind((config.host, config.port))
     except OSError as error:

@@ -12,6 +12,12 @@ from tests.pages import MARKUP, PATIENT, running, write_bench
 from tests.servers import free_port, installed
 
 PATIENCE = 90_000
+# Axes and labels are grey; the first channel is blue.
+DRAWS_A_LINE = """() => {
+  const canvas = document.querySelector("canvas");
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return data.filter((red, n) => n % 4 === 0 && data[n + 2] - red > 150).length > 30;
+}"""
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -75,6 +81,7 @@ def test_a_watcher_sees_live_values_the_curve_and_history_and_downloads_the_reco
         with page.expect_response(lambda response: "logger.ambient" in response.url and response.ok):
             page.locator('[data-channel="logger.ambient"] .plot').click()
         expect(card(page, "Trends").locator(".legend").last).to_contain_text(re.compile(r"logger\.ambient2[45]\."))
+        page.wait_for_function(DRAWS_A_LINE)
         box = page.locator("canvas").first.bounding_box()
         page.locator("canvas").first.hover(position={"x": box["width"] * 0.5, "y": 20})
         page.mouse.down()

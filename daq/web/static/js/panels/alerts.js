@@ -23,7 +23,7 @@ export function alerts(rig) {
       action && el("button", { onclick: () => ACTIONS[action](subject) }, action),
     ),
   );
-  return { element, update: (state) => show([...found(rig, state)]) };
+  return { element, update: (state) => show(state.lost ? [] : [...found(rig, state)]) };
 }
 
 function* found(rig, state) {
