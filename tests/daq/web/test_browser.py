@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from daq.rig.load import load_rig
 from tests.pages import MARKUP, PATIENT, running, write_bench
 from tests.servers import free_port, installed
 
@@ -214,7 +215,9 @@ def test_a_lost_page_says_so_shows_no_old_value_and_comes_back_by_itself(page, t
 def test_flows_show_the_rigs_import_and_export_and_an_opened_breaker_on_a_dark_phone(page, tmp_path):
     page.set_viewport_size({"width": 360, "height": 740})
     page.emulate_media(color_scheme="dark")
-    with running(tmp_path, "demo", "two-microgrids", "--set=web.listen=127.0.0.1:0") as service:
+    devices = load_rig("two-microgrids").devices
+    patient = [f"--set=devices.{name}.{key}=20s" for name in devices for key in ("timeout", "max_age")]
+    with running(tmp_path, "demo", "two-microgrids", "--set=web.listen=127.0.0.1:0", *patient) as service:
         page.goto(service.link)
         first, second = (page.locator(".flow", has_text=name) for name in ("pcc1", "pcc2"))
         expect(first).to_contain_text("importing")

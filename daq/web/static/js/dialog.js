@@ -23,7 +23,11 @@ export function dialog(title, content, actions = []) {
     run(actions[0][1]);
   };
   const footer = el(".actions", {}, cancel, [...buttons].reverse());
-  const element = el("dialog", { "aria-label": title }, el("form", { onsubmit }, el("h2", {}, title), content, problem, footer));
+  const element = el(
+    "dialog",
+    { "aria-label": title },
+    el("form", { onsubmit }, el("h2", {}, title), content, problem, footer),
+  );
   document.body.append(element);
   element.showModal();
   return new Promise((resolve) =>
@@ -40,7 +44,11 @@ export function field(label, input) {
 
 /** `options` are [label, value]. */
 export function select(options, attributes = {}) {
-  return el("select", attributes, options.map(([label, value]) => el("option", { value }, label)));
+  return el(
+    "select",
+    attributes,
+    options.map(([label, value]) => el("option", { value }, label)),
+  );
 }
 
 export function toast(text) {

@@ -38,7 +38,9 @@ function wait(error) {
 /** Gives each channel its key, and the rig a table of them all. */
 function indexed(rig) {
   const entries = Object.entries(rig.owners).flatMap(([owner, { channels, max_age }]) =>
-    Object.entries(channels).map(([name, channel]) => Object.assign(channel, { key: `${owner}.${name}`, name, max_age })),
+    Object.entries(channels).map(([name, channel]) =>
+      Object.assign(channel, { key: `${owner}.${name}`, name, max_age }),
+    ),
   );
   return { ...rig, channels: Object.fromEntries(entries.map((channel) => [channel.key, channel])) };
 }

@@ -6,7 +6,13 @@ import { el } from "./dom.js";
 export async function unlock() {
   if (session.operator) return true;
   const input = el("input", { type: "password", required: true, autocomplete: "off" });
-  const help = el("p.muted", {}, "On the rig's computer, ", el("code", {}, "wattrig page RIG"), " prints a link that holds it.");
+  const help = el(
+    "p.muted",
+    {},
+    "On the rig's computer, ",
+    el("code", {}, "wattrig page RIG"),
+    " prints a link that holds it.",
+  );
   const attempt = async () => {
     useToken(tokenIn(input.value) ?? input.value.trim());
     const problem = await getState().then(() => undefined, explain);
@@ -22,7 +28,9 @@ export async function send(path, body) {
   try {
     await post(path, body);
   } catch (error) {
-    return error instanceof Refusal ? `refused: ${error.message}` : "no answer: the command may or may not have arrived";
+    return error instanceof Refusal
+      ? `refused: ${error.message}`
+      : "no answer: the command may or may not have arrived";
   }
 }
 

@@ -29,7 +29,8 @@ export function valueTicks([low, high], count) {
   const size = Math.max(Math.abs(low), Math.abs(high));
   const [factor, suffix] = size >= 1e6 ? [1e6, "M"] : size >= 1e4 ? [1e3, "k"] : [1, ""];
   const decimals = Math.max(0, -Math.floor(Math.log10(step / factor) + 1e-9));
-  const label = (value) => (size >= 1e10 || decimals > 6 ? value.toExponential(2) : fixed(value / factor, decimals) + suffix);
+  const label = (value) =>
+    size >= 1e10 || decimals > 6 ? value.toExponential(2) : fixed(value / factor, decimals) + suffix;
   const [first, last] = [Math.ceil(low / step), Math.floor(high / step)];
   return Array.from({ length: last - first + 1 }, (_, n) => (first + n) * step).map((v) => [v, v ? label(v) : "0"]);
 }
@@ -43,7 +44,10 @@ export function timeTicks({ start, end }, count) {
     const time = n * step - offset(n * step - offset(start));
     const whole = clock(time + 0.001);
     const fraction = `${whole.slice(3)}.${Math.round(time * 10) % 10}`;
-    ticks.push([time, (n * step) % DAY === 0 ? day(time) : step < 1 ? fraction : step < 60 ? whole : whole.slice(0, 5)]);
+    ticks.push([
+      time,
+      (n * step) % DAY === 0 ? day(time) : step < 1 ? fraction : step < 60 ? whole : whole.slice(0, 5),
+    ]);
   }
   return ticks;
 }

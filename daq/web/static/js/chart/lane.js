@@ -6,9 +6,22 @@ import { extent, timeTicks, valueTicks, widened } from "./axes.js";
 const [LEFT, RIGHT, TOP, AXIS] = [50, 8, 8, 22];
 
 export function lane(channels, selection, traces, timed) {
-  const canvas = el("canvas", { class: timed && "timed", role: "img", "aria-label": `Chart of ${channels.map((c) => c.key).join(", ")}` });
+  const canvas = el("canvas", {
+    class: timed && "timed",
+    role: "img",
+    "aria-label": `Chart of ${channels.map((c) => c.key).join(", ")}`,
+  });
   const entries = channels.map((channel) => legendEntry(channel, selection));
-  const element = el(".lane", {}, el(".legend", {}, entries.map((entry) => entry.button)), canvas);
+  const element = el(
+    ".lane",
+    {},
+    el(
+      ".legend",
+      {},
+      entries.map((entry) => entry.button),
+    ),
+    canvas,
+  );
   const inks = el("span", { hidden: true });
   element.append(inks);
   // A canvas cannot read a custom property, but an element resolves it for the present theme.
@@ -27,7 +40,8 @@ export function lane(channels, selection, traces, timed) {
   const draw = (state, pointer) => {
     const window = selection.window();
     const series = channels.map((channel) => traces.runs(channel, window));
-    const read = (n) => (pointer.at === null ? state.channels[channels[n].key].value : nearest(series[n], pointer.at, selection.span));
+    const read = (n) =>
+      pointer.at === null ? state.channels[channels[n].key].value : nearest(series[n], pointer.at, selection.span);
     entries.forEach((entry, n) => entry.show(read(n)));
     const { context, width, height } = cleared(canvas);
     const bottom = height - (timed ? AXIS : TOP);

@@ -6,7 +6,15 @@ import { card, choice, elements } from "../widgets.js";
 import { lane } from "./lane.js";
 import { Traces } from "./traces.js";
 
-const SPANS = [["1 min", 60], ["10 min", 600], ["1 h", 3600], ["6 h", 21600], ["1 d", 86400], ["7 d", 604800], ["30 d", 2592000]];
+const SPANS = [
+  ["1 min", 60],
+  ["10 min", 600],
+  ["1 h", 3600],
+  ["6 h", 21600],
+  ["1 d", 86400],
+  ["7 d", 604800],
+  ["30 d", 2592000],
+];
 const LEAST_DRAG = 0.01;
 
 export function trends(rig, selection) {
@@ -21,7 +29,11 @@ export function trends(rig, selection) {
   const spans = choice("Period", SPANS, (span) => selection.show(span));
   const [caption, problem] = [el("small"), el("p.problem")];
   const live = el("button.small.primary", { onclick: () => selection.show(selection.span) }, "Back to live");
-  const area = el(".lanes", { tabindex: 0, role: "group", "aria-label": "Chart. Arrows move it; plus and minus zoom." });
+  const area = el(".lanes", {
+    tabindex: 0,
+    role: "group",
+    "aria-label": "Chart. Arrows move it; plus and minus zoom.",
+  });
   let [lanes, charted, state] = [[], null, null];
 
   const draw = () => {
@@ -33,7 +45,10 @@ export function trends(rig, selection) {
       area.style.setProperty("--height", `${Math.max(88, 270 / lanes.length)}px`);
     }
     const { start, end } = selection.window();
-    setText(caption, pointer.at === null ? `${moment(start)} to ${selection.end ? moment(end) : "now"}` : `At ${moment(pointer.at)}`);
+    setText(
+      caption,
+      pointer.at === null ? `${moment(start)} to ${selection.end ? moment(end) : "now"}` : `At ${moment(pointer.at)}`,
+    );
     spans.show(selection.end === null ? selection.span : null);
     live.hidden = selection.end === null;
     lanes.forEach((each) => each.draw(state, pointer));
@@ -47,7 +62,11 @@ export function trends(rig, selection) {
     due = selection.end === null ? performance.now() + Math.max(3000, selection.span * 2) : Infinity;
     area.setAttribute("aria-busy", true);
     try {
-      await traces.load(selection.keys, selection.window(), Math.min(2000, Math.max(100, Math.round(area.clientWidth))));
+      await traces.load(
+        selection.keys,
+        selection.window(),
+        Math.min(2000, Math.max(100, Math.round(area.clientWidth))),
+      );
       setText(problem, "");
     } catch (error) {
       setText(problem, `No history: ${explain(error)}.`);
@@ -64,8 +83,16 @@ export function trends(rig, selection) {
     load();
   };
   listen(area, pointer, moves, selection, (x) => lanes[0].timeAt(x), draw);
-  const buttons = moves.map(([sign, label, , onclick]) => el("button.small", { onclick, title: label, "aria-label": label }, sign));
-  const element = card("Trends", spans.element, area, problem, el(".line", {}, caption, live, el(".actions", {}, buttons)));
+  const buttons = moves.map(([sign, label, , onclick]) =>
+    el("button.small", { onclick, title: label, "aria-label": label }, sign),
+  );
+  const element = card(
+    "Trends",
+    spans.element,
+    area,
+    problem,
+    el(".line", {}, caption, live, el(".actions", {}, buttons)),
+  );
   element.classList.add("trends", "wide");
   const update = (next) => {
     state = next;
@@ -80,7 +107,14 @@ export function trends(rig, selection) {
 function lanesOf(rig, selection, traces) {
   const channels = selection.keys.map((key) => rig.channels[key]);
   const units = [...new Set(channels.map((channel) => channel.unit))];
-  return units.map((unit, n) => lane(channels.filter((c) => c.unit === unit), selection, traces, n === units.length - 1));
+  return units.map((unit, n) =>
+    lane(
+      channels.filter((c) => c.unit === unit),
+      selection,
+      traces,
+      n === units.length - 1,
+    ),
+  );
 }
 
 function listen(area, pointer, moves, selection, timeAt, draw) {
@@ -98,7 +132,8 @@ function listen(area, pointer, moves, selection, timeAt, draw) {
   area.onpointerup = () => {
     const { at, from } = pointer;
     point(at, null);
-    if (from !== null && Math.abs(at - from) > LEAST_DRAG * selection.span) selection.show(Math.abs(at - from), Math.max(at, from));
+    if (from !== null && Math.abs(at - from) > LEAST_DRAG * selection.span)
+      selection.show(Math.abs(at - from), Math.max(at, from));
   };
   area.onpointerleave = area.onpointercancel = () => point(null, null);
   area.onkeydown = (event) => {

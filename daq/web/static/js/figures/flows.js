@@ -4,7 +4,11 @@ import { withPrefix, words } from "../format.js";
 import { card, elements, figure, joined } from "../widgets.js";
 
 // What a part is doing when its power flows into the bus, and out of it.
-const DOINGS = { storage: ["discharging", "charging"], grid: ["importing", "exporting"], tie: ["importing", "exporting"] };
+const DOINGS = {
+  storage: ["discharging", "charging"],
+  grid: ["importing", "exporting"],
+  tie: ["importing", "exporting"],
+};
 const IDLE = 0.005;
 
 export function flows(rig) {
@@ -28,7 +32,10 @@ function bus({ bus: name, flows: metered }, named) {
     const largest = Math.max(1, ...powers.map(Math.abs));
     nodes.forEach((each, n) => each.show(state, powers[n], largest));
   };
-  return { element: el(".bus", {}, named && el("h3", {}, `Bus ${name}`), side(true), el(".busbar"), side(false)), update };
+  return {
+    element: el(".bus", {}, named && el("h3", {}, `Bus ${name}`), side(true), el(".busbar"), side(false)),
+    update,
+  };
 }
 
 function node({ name, role, channels, closed }) {
@@ -40,7 +47,10 @@ function node({ name, role, channels, closed }) {
     const still = power === null || Math.abs(power) <= IDLE * largest;
     const open = closed && state.channels[closed].value === 0;
     const [into, outOf] = DOINGS[role] ?? [role === "source" ? "" : "supplying", role === "load" ? "" : "drawing"];
-    setText(doing, open ? "open" : !still ? (power > 0 ? into : outOf) : role in DOINGS && power !== null ? "idle" : "");
+    setText(
+      doing,
+      open ? "open" : !still ? (power > 0 ? into : outOf) : role in DOINGS && power !== null ? "idle" : "",
+    );
     wire.dataset.way = still ? "none" : power > 0 === left ? "right" : "left";
     wire.style.setProperty("--share", Math.abs(power) / largest);
   };

@@ -46,5 +46,9 @@ function gauge(channel) {
     marks.forEach((mark, n) => setText(mark, scale[n]));
   };
   const name = el("small", {}, channel.key);
-  return { element: el("li.gauge", {}, el("div", {}, name, el("br"), value.element), bar.element, el(".scale", {}, marks)), bar, show };
+  return {
+    element: el("li.gauge", {}, el("div", {}, name, el("br"), value.element), bar.element, el(".scale", {}, marks)),
+    bar,
+    show,
+  };
 }

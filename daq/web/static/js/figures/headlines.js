@@ -30,9 +30,20 @@ function headline(channel, traces) {
     const runs = traces.runs(channel, window).map((run) => run.filter(([time]) => time >= window.start));
     const [low, high] = widened(extent(runs), 0.05);
     const place = ([time, mean]) => [(time - window.start) / (window.end - window.start), (high - mean) / (high - low)];
-    line.setAttribute("d", runs.filter((run) => run.length).map((run) => `M${run.map(place).join("L")}`).join(""));
+    line.setAttribute(
+      "d",
+      runs
+        .filter((run) => run.length)
+        .map((run) => `M${run.map(place).join("L")}`)
+        .join(""),
+    );
   };
   const spark = svg("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none", "aria-hidden": "true" }, line);
-  const name = el("p.name", { title: channel.key }, el("span", {}, capital(words(channel.name))), channel.key.split(".")[0]);
+  const name = el(
+    "p.name",
+    { title: channel.key },
+    el("span", {}, capital(words(channel.name))),
+    channel.key.split(".")[0],
+  );
   return { element: el("li.card.headline", {}, name, value.element, spark), update };
 }

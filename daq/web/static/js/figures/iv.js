@@ -18,12 +18,21 @@ export function operatingPoint(rig, { voltage, current, curve: plant }) {
     if (known) trail.push(point);
     if (trail.length > TRAIL) trail.shift();
     // The axes only grow, so that a cloud visibly lowers the curve.
-    for (const pair of [...(curve?.points ?? []), ...trail]) pair.forEach((value, n) => (most[n] = Math.max(most[n], value)));
+    for (const pair of [...(curve?.points ?? []), ...trail])
+      pair.forEach((value, n) => (most[n] = Math.max(most[n], value)));
     setText(summary, known && volts.unit === "V" && amps.unit === "A" ? describe(point, curve) : "\u00a0");
     const frame = axes(plot, most, volts, amps);
     plot.replaceChildren(...frame.marks, ...marks(frame, known && point, trail, curve, most[1]));
   };
-  const keys = [["Measured", "--ink"], ...(plant ? [["Model", "--series-0"], ["Its power and peak", "--series-1"]] : [])];
+  const keys = [
+    ["Measured", "--ink"],
+    ...(plant
+      ? [
+          ["Model", "--series-0"],
+          ["Its power and peak", "--series-1"],
+        ]
+      : []),
+  ];
   const legend = keys.map(([text, colour]) => el("li", {}, el("i.swatch", { "--colour": `var(${colour})` }), text));
   const element = card("Operating point", null, summary, el(".frame", {}, plot), el("ul.keys", {}, legend));
   element.classList.add("iv");
@@ -34,7 +43,9 @@ function describe([voltage, current], curve) {
   const available = curve && curve.peak[0] * curve.peak[1];
   const watts = (power) => withPrefix(power, "W").join(" ");
   const drawn = watts(voltage * current);
-  return available > 0 ? `${drawn} of ${watts(available)} available, ${fixed((100 * voltage * current) / available, 0)} %` : drawn;
+  return available > 0
+    ? `${drawn} of ${watts(available)} available, ${fixed((100 * voltage * current) / available, 0)} %`
+    : drawn;
 }
 
 function axes(plot, most, volts, amps) {
@@ -44,7 +55,10 @@ function axes(plot, most, volts, amps) {
   const x = (value) => LEFT + (value / widest) * (width - LEFT - RIGHT);
   const y = (value) => height - BOTTOM - (value / tallest) * (height - BOTTOM - TOP);
   const text = (label, at, anchor) => svg("text", { x: at[0], y: at[1], "text-anchor": anchor }, label);
-  const lines = [...across.map(([v]) => `M${x(v)},${TOP}V${y(0)}`), ...up.map(([i]) => `M${LEFT},${y(i)}H${width - RIGHT}`)];
+  const lines = [
+    ...across.map(([v]) => `M${x(v)},${TOP}V${y(0)}`),
+    ...up.map(([i]) => `M${LEFT},${y(i)}H${width - RIGHT}`),
+  ];
   const marks = [
     svg("path.grid", { d: lines.join("") }),
     ...across.map(([value, label]) => text(label, [x(value), y(0) + 15], "middle")),
@@ -61,7 +75,10 @@ function* marks({ place }, point, trail, curve, highest) {
   if (point) yield path("path.drawn", [[0, 0], [point[0], 0], point, [0, point[1]]]);
   if (curve?.peak[1] > 0) {
     // Power has no axis: it is scaled so that its peak meets the current's curve at the maximum power point.
-    yield path("path.power", curve.points.map(([v, i]) => [v, Math.min((v * i) / curve.peak[0], highest)]));
+    yield path(
+      "path.power",
+      curve.points.map(([v, i]) => [v, Math.min((v * i) / curve.peak[0], highest)]),
+    );
     yield path("path.curve", curve.points);
     yield dot("circle.peak", curve.peak, 8);
   }

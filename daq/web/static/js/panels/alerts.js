@@ -7,7 +7,9 @@ const MOST_NAMED = 3;
 
 const ACTIONS = {
   Release: () =>
-    confirmed("Release the outputs?", "Controllers take their outputs back at once.", "Release", "safe", { held: false }),
+    confirmed("Release the outputs?", "Controllers take their outputs back at once.", "Release", "safe", {
+      held: false,
+    }),
   Reset: (interlock) => operate("reset", { interlock }),
   Confirm: (sequence) => operate("sequence", { sequence, action: "confirm" }),
   "Hand back": (channel) => operate("set", { channel, value: null }),
@@ -33,21 +35,38 @@ function* found(rig, state) {
   for (const [subject, { question }] of Object.entries(state.sequences)) {
     if (question) yield { tone: "accent", title: `${subject} asks`, text: question, action: "Confirm", subject };
   }
-  yield* each(state.interlocks, "bad", "tripped", (one) => one.state === "tripped" && {
-    text: one.cause,
-    action: one.latched && "Reset",
-  });
+  yield* each(
+    state.interlocks,
+    "bad",
+    "tripped",
+    (one) =>
+      one.state === "tripped" && {
+        text: one.cause,
+        action: one.latched && "Reset",
+      },
+  );
   yield* each(state.devices, "bad", "offline", (one) => one.online === false && one.problem && { text: one.problem });
-  yield* each(state.controllers, "warn", "not in control", (one) => /stale|failed/.test(one.status) && { text: one.cause });
+  yield* each(
+    state.controllers,
+    "warn",
+    "not in control",
+    (one) => /stale|failed/.test(one.status) && { text: one.cause },
+  );
   // A set-point is there to be set; any other output that an operator holds has been taken from its controller.
-  yield* each(state.outputs, "warn", "set by an operator", (one, key) =>
-    one.writer === "operator" && rig.owners[key.split(".")[0]].kind === "device" && {
-      text: one.lapses_in !== null ? "Until it lapses." : "Until it is handed back.",
-      action: "Hand back",
-    },
+  yield* each(
+    state.outputs,
+    "warn",
+    "set by an operator",
+    (one, key) =>
+      one.writer === "operator" &&
+      rig.owners[key.split(".")[0]].kind === "device" && {
+        text: one.lapses_in !== null ? "Until it lapses." : "Until it is handed back.",
+        action: "Hand back",
+      },
   );
   const lost = state.channels["health.journal_lost"]?.value;
-  if (lost) yield { tone: "bad", title: "The record has gaps", text: `${fixed(lost, 0)} values were lost in this run.` };
+  if (lost)
+    yield { tone: "bad", title: "The record has gaps", text: `${fixed(lost, 0)} values were lost in this run.` };
 }
 
 /** An alert for each entry that `describe` has something to say of; one for all when they are many. */

@@ -10,8 +10,16 @@ const OVERRULERS = { interlock: "an interlock", operator: "an operator", sequenc
 export function controllers(rig) {
   return listCard("Controllers", rig.controllers, (name, { type, outputs }) => {
     const [status, cause, reasons] = [pill(), el("p.problem"), el("p.reasons")];
-    const options = [["Auto", false], ["Manual", true]];
-    const mode = choice(`Mode of ${name}`, options, (manual) => operate("mode", { controller: name, manual }), rig.read_only);
+    const options = [
+      ["Auto", false],
+      ["Manual", true],
+    ];
+    const mode = choice(
+      `Mode of ${name}`,
+      options,
+      (manual) => operate("mode", { controller: name, manual }),
+      rig.read_only,
+    );
     const states = Object.values(rig.owners[name]?.channels ?? {}).filter((c) => c.labels && c.name !== "status");
     const update = (state) => {
       const now = state.controllers[name];
@@ -25,7 +33,13 @@ export function controllers(rig) {
     const element = el(
       "li",
       { "data-controller": name },
-      el(".line", {}, el("div", {}, el("h3", {}, name), type !== name && el("small", {}, type)), status.element, mode.element),
+      el(
+        ".line",
+        {},
+        el("div", {}, el("h3", {}, name), type !== name && el("small", {}, type)),
+        status.element,
+        mode.element,
+      ),
       reasons,
       cause,
     );

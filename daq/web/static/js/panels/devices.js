@@ -4,7 +4,12 @@ import { elements } from "../widgets.js";
 import { tile } from "./tile.js";
 
 const TILES_AT_ONCE = 30;
-const FOLDED = { controller: "Controllers' channels", sequence: "Sequences' channels", plant: "Simulated plants", health: "Health" };
+const FOLDED = {
+  controller: "Controllers' channels",
+  sequence: "Sequences' channels",
+  plant: "Simulated plants",
+  health: "Health",
+};
 
 export function devices(rig, selection) {
   const content = el("div");
@@ -15,7 +20,9 @@ export function devices(rig, selection) {
     const element = el(".tiles");
     const more = el("button.quiet", { onclick: add }, "Show more");
     function add() {
-      const next = owners.splice(0, TILES_AT_ONCE).map((name) => tile(rig, name, matching(rig, name, words), selection));
+      const next = owners
+        .splice(0, TILES_AT_ONCE)
+        .map((name) => tile(rig, name, matching(rig, name, words), selection));
       element.append(...elements(next));
       for (const part of next) {
         shown.add(part);
@@ -44,7 +51,12 @@ export function devices(rig, selection) {
   build("");
 
   const label = "Find a channel";
-  const search = el("input", { type: "search", placeholder: label, "aria-label": label, oninput: () => build(search.value) });
+  const search = el("input", {
+    type: "search",
+    placeholder: label,
+    "aria-label": label,
+    oninput: () => build(search.value),
+  });
   const heading = el(".heading", {}, el("h2", {}, "Devices and channels"), search);
   const update = (state) => {
     last = state;

@@ -27,7 +27,14 @@ function item({ time, kind, subject, message, level }, format) {
 async function showEarlier() {
   try {
     const found = (await get("events", { last: 1000 })).events.reverse();
-    dialog(`The last ${found.length} events`, el("ol.events", { tabindex: 0 }, found.map((event) => item(event, moment))));
+    dialog(
+      `The last ${found.length} events`,
+      el(
+        "ol.events",
+        { tabindex: 0 },
+        found.map((event) => item(event, moment)),
+      ),
+    );
   } catch (error) {
     toast(explain(error));
   }

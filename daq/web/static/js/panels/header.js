@@ -8,7 +8,11 @@ import { pill } from "../widgets.js";
 export function header(rig) {
   const link = pill();
   const lock = el("button", { hidden: rig.read_only && !rig.simulation, onclick: toggleLock });
-  const safe = el("button.danger", { hidden: rig.read_only, onclick: () => operate("safe", { held: true }) }, "All to safe");
+  const safe = el(
+    "button.danger",
+    { hidden: rig.read_only, onclick: () => operate("safe", { held: true }) },
+    "All to safe",
+  );
   const since = el("span");
   const lost = el("p.band.lost", { role: "alert" }, el("b", {}, "No connection"), since);
   const bar = el(
@@ -22,7 +26,10 @@ export function header(rig) {
   );
   const update = (state) => {
     lost.hidden = !state.lost;
-    setText(since, state.lost ? `Nothing heard since ${clock(state.time)}. The rig may still be running. Trying again…` : "");
+    setText(
+      since,
+      state.lost ? `Nothing heard since ${clock(state.time)}. The rig may still be running. Trying again…` : "",
+    );
     if (state.lost) link.show("Disconnected", "bad");
     else link.show(rig.read_only ? "Live, read-only" : "Live", "good");
     link.element.title = `Running for ${duration(state.uptime)}`;

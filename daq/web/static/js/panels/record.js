@@ -5,9 +5,23 @@ import { el } from "../dom.js";
 import { card, elements, joined, pill, reading } from "../widgets.js";
 
 const OUTLETS = { influxdb: "InfluxDB", mqtt: "MQTT" };
-const SPANS = [["Last hour", 3600], ["Last 24 hours", 86400], ["Last 7 days", 604800], ["Last 30 days", 2592000]];
-const INTERVALS = [["Every scan", ""], ["1 s means", 1], ["1 min means", 60], ["1 h means", 3600]];
-const FORMATS = [["CSV", "csv"], ["Excel", "xlsx"], ["Parquet", "parquet"]];
+const SPANS = [
+  ["Last hour", 3600],
+  ["Last 24 hours", 86400],
+  ["Last 7 days", 604800],
+  ["Last 30 days", 2592000],
+];
+const INTERVALS = [
+  ["Every scan", ""],
+  ["1 s means", 1],
+  ["1 min means", 60],
+  ["1 h means", 3600],
+];
+const FORMATS = [
+  ["CSV", "csv"],
+  ["Excel", "xlsx"],
+  ["Parquet", "parquet"],
+];
 
 export function record(rig, selection) {
   const figures = [
@@ -37,12 +51,20 @@ function connection(outlet) {
 
 function download(selection) {
   const span = select([["What the chart shows", "chart"], ...SPANS, ["Everything", "all"]]);
-  const which = select([["All", ""], ["Those in the chart", selection.keys.join()]]);
+  const which = select([
+    ["All", ""],
+    ["Those in the chart", selection.keys.join()],
+  ]);
   const [every, format] = [select(INTERVALS), select(FORMATS)];
   const save = async () => {
     const periods = { chart: selection.window(), all: {} };
     const period = periods[span.value] ?? { start: selection.now - span.value };
-    const query = { ...period, channels: which.value, format: format.value, ...(every.value && { every: every.value }) };
+    const query = {
+      ...period,
+      channels: which.value,
+      format: format.value,
+      ...(every.value && { every: every.value }),
+    };
     try {
       const response = await request(`download?${new URLSearchParams(query)}`, { patience: 3600e3 });
       const href = URL.createObjectURL(await response.blob());

@@ -9,7 +9,9 @@ const TONES = { running: "good", done: "good", asking: "accent", suspended: "war
 export function sequences(first) {
   return listCard("Sequences", first.sequences, (name, { description }) => {
     const [status, progress, step, cause, actions] = [pill(), meter(), el("p"), el("p.muted"), el(".actions")];
-    const showActions = mirror(actions, (action) => el("button.small", { onclick: () => act(name, action) }, capital(action)));
+    const showActions = mirror(actions, (action) =>
+      el("button.small", { onclick: () => act(name, action) }, capital(action)),
+    );
     const update = (state) => {
       const now = state.sequences[name];
       status.show(capital(now.state), TONES[now.state]);
@@ -21,7 +23,10 @@ export function sequences(first) {
     };
     const title = el(".line", {}, el("h3", {}, name), status.element);
     const about = el("p.muted", {}, description);
-    return { element: el("li", { "data-sequence": name }, title, about, progress.element, step, cause, actions), update };
+    return {
+      element: el("li", { "data-sequence": name }, title, about, progress.element, step, cause, actions),
+      update,
+    };
   });
 }
 

@@ -4,7 +4,12 @@ import { el } from "../dom.js";
 import { isSwitch, valueText, words } from "../format.js";
 import { confirmed, send, unlock } from "../operate.js";
 
-const LAPSES = [["Until handed back", ""], ["1 minute", 60], ["10 minutes", 600], ["1 hour", 3600]];
+const LAPSES = [
+  ["Until handed back", ""],
+  ["1 minute", 60],
+  ["10 minutes", 600],
+  ["1 hour", 3600],
+];
 
 export async function setOutput(channel, now) {
   const { key, unit, output } = channel;
@@ -34,7 +39,10 @@ function valueInput(channel, present) {
   // Labels may name only a few special values of a number.
   const input =
     states.length > 1 && !channel.unit
-      ? select(states.map(([value, label]) => [words(label), value]), { required: true })
+      ? select(
+          states.map(([value, label]) => [words(label), value]),
+          { required: true },
+        )
       : el("input", { type: "number", step: "any", min, max, required: true });
   input.value = present === null ? "" : Number(present.toPrecision(6));
   return input;

@@ -51,7 +51,11 @@ function labelOf(key, { description }) {
 }
 
 function switchKnob(key, knob) {
-  const options = [["As rig", null], ["Off", 0], ["On", 1]];
+  const options = [
+    ["As rig", null],
+    ["Off", 0],
+    ["On", 1],
+  ];
   const { element, show } = choice(key, options, (value) => operate("knob", { knob: key, value }));
   const update = ({ knobs }) => show(knobs[key].set ? knobs[key].value : null);
   return { element: el("li.line", {}, labelOf(key, knob), element), update };
@@ -76,7 +80,14 @@ function numberKnob(key, knob) {
   const turn = (text) => operate("knob", { knob: key, value: text === "" ? null : Number(text) });
   const step = 10 ** Math.floor(Math.log10((max - min) / 50));
   const box = el("input", { type: "number", step: "any", min, max, placeholder: "as rig", "aria-label": key });
-  const slider = el("input", { type: "range", step, min, max, hidden: max - min >= 1e6, "aria-label": `${key} slider` });
+  const slider = el("input", {
+    type: "range",
+    step,
+    min,
+    max,
+    hidden: max - min >= 1e6,
+    "aria-label": `${key} slider`,
+  });
   const undo = el("button.small.quiet", { onclick: () => turn(""), "aria-label": `Put back ${key}` }, "Put back");
   const [showInBox, showOnSlider] = [editable(box, turn), editable(slider, turn)];
   const update = ({ knobs }) => {
@@ -92,5 +103,8 @@ function numberKnob(key, knob) {
 function fault(device) {
   const input = select(FAULTS, { "aria-label": `Fault on ${device}` });
   const show = editable(input, (kind) => operate("fault", { device, kind: kind || null }));
-  return { element: el("li.line", {}, el("span", {}, device), input), update: ({ faults }) => show(faults[device] ?? "") };
+  return {
+    element: el("li.line", {}, el("span", {}, device), input),
+    update: ({ faults }) => show(faults[device] ?? ""),
+  };
 }

@@ -34,8 +34,16 @@ export function tile(rig, name, channels, selection) {
   add(channels.length > FIRST_ROWS + 2 ? FIRST_ROWS : channels.length);
   const real = rig.source === "sim" && rig.real_devices.includes(name) ? ", real" : "";
   const about = el("small", {}, (owner.driver ?? KINDS[owner.kind] ?? "") + real);
-  const heading = el(".heading", { title: owner.description }, el("h3", {}, name, about), owner.driver && status.element);
-  const attributes = { "aria-label": name, "--unit": Math.min(8, Math.max(...channels.map(({ unit }) => unit.length))) };
+  const heading = el(
+    ".heading",
+    { title: owner.description },
+    el("h3", {}, name, about),
+    owner.driver && status.element,
+  );
+  const attributes = {
+    "aria-label": name,
+    "--unit": Math.min(8, Math.max(...channels.map(({ unit }) => unit.length))),
+  };
   return { element: el("article.card.tile", attributes, heading, problem, list, more), update };
 }
 
