@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The tests start hundreds of processes, each of which would compile our source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint soak bench grafana
 
@@ -11,7 +13,7 @@ demo: $(VENV)/.run
 
 test: $(VENV)/.test
 	@sh tests/get-servers.sh
-	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -q -n 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

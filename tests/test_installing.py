@@ -13,7 +13,7 @@ from tests.manual import ROOT
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_new_installation_runs_the_demo_and_the_example_test(tmp_path, source):
     def run(*command):
-        environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+        environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout

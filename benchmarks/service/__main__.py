@@ -19,7 +19,8 @@ from daq.journal.reader import JournalReader
 from tests.servers import Influxd, Mosquitto, free_port
 
 ROUNDS = int(os.environ.get("ROUNDS", 3))
-WARM_UP, WINDOW = 4.0, 20.0
+WARM_UP, WINDOW = 4.0, 12.0
+PACKING_WINDOW = 100.0  # the journal packs these scans every 100 s, which a fair window must hold once
 IMPORTS = "import pymodbus.client, aiomqtt, aiohttp, time; from pydantic import BaseModel; print(time.monotonic())"
 
 
@@ -56,9 +57,9 @@ def peak_memory(process: subprocess.Popen[str]) -> float:
     return int(re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]) * 1024 / 1e6
 
 
-def window(process: subprocess.Popen[str], instruments: Devices) -> tuple[float, Tally]:
+def window(process: subprocess.Popen[str], instruments: Devices, seconds: float = WINDOW) -> tuple[float, Tally]:
     before = cpu_time(process)
-    time.sleep(WINDOW)
+    time.sleep(seconds)
     return cpu_time(process) - before, instruments.tally()
 
 
@@ -80,9 +81,10 @@ def cpu(contenders: Contenders, instruments: Devices) -> None:
         for name, make in makers.items():
             if command := make():
                 with running(command, instruments, one_core=name.endswith("5,000")) as process:
-                    seconds, tally = window(process, instruments)
+                    length = PACKING_WINDOW if "Wattrig" in name else WINDOW
+                    seconds, tally = window(process, instruments, length)
                     costs[name].append(seconds / tally.values * 1e6)
-                    note = f"{tally.values / WINDOW:.0f} values/s, {peak_memory(process):.0f} MB"
+                    note = f"{tally.values / length:.0f} values/s, {peak_memory(process):.0f} MB"
                 missed = f", {last_health(contenders.folder, 'overruns'):.0f} scans missed" if "Wattrig" in name else ""
                 notes[name].append(note + missed)
     cost = {name: statistics.median(each) for name, each in costs.items()}

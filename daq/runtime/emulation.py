@@ -70,7 +70,9 @@ class Emulation:
                         bus.serve(link, [self.stations[n] for n in names], target)
                     )
                 except OSError as error:
-                    raise RunError(f"cannot serve {', '.join(names)} at {target}: {error.strerror}") from None
+                    raise RunError(
+                        f"cannot serve {', '.join(names)} at {target or 'a port of its own'}: {error.strerror}"
+                    ) from None
             yield
 
     def advance(self, share: float = 0.5) -> None:

@@ -25,7 +25,7 @@ _LIVE_SPAN = 7 * _DAY
 class Weather:
     """Also settles when a simulation starts, where, and for how long it runs.
 
-    A `live` run, which may never end, repeats its weather, and starts in daylight unless the rig file says when.
+    A `live` run, which may never end, repeats its weather, and starts in daylight in place of midnight.
     """
 
     def __init__(self, rig: Rig, duration: float | None = None, *, live: bool = False) -> None:
@@ -50,7 +50,9 @@ class Weather:
                 self.notices.append("the run outlasts the weather file, which repeats")
             if self.names:
                 self._tabulate(self._complete(series))
-        if live and rig.config.simulation.start is None and "irradiance" in self.names:
+        start = rig.config.simulation.start or time()
+        at_midnight = (start.time() if isinstance(start, datetime) else start) == time()
+        if live and at_midnight and "irradiance" in self.names:
             light = self._values[self._times < _DAY, self.names.index("irradiance")]
             self._shift = max(0.0, float(self._times[np.argmax(light >= 0.6 * light.max())]))
             self.start += round(self._shift) * SECOND

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import daq
+from daq.rig.load import load_rig
+from daq.world.weather import Weather
 from tests.manual import examples
 from tests.small_rig import write_rig
 
@@ -115,6 +117,13 @@ def test_a_weather_file_is_interpolated_and_repeats(tmp_path):
     )
     assert [result.at("weather.temperature", time) for time in ("30min", "2h", "3h 30min")] == pytest.approx([5, 20, 5])
     assert any("repeats" in notice for notice in result.notices)
+
+
+@pytest.mark.parametrize("rig", ["pv-bench", "hydrogen-house"])
+def test_a_run_beside_emulators_starts_in_daylight(rig):
+    weather = Weather(load_rig(rig), live=True)
+    assert 7 < weather.start_hour < 14
+    assert weather.row(0)[weather.names.index("irradiance")] > 100
 
 
 def test_a_run_too_large_to_hold_is_refused_at_once(example):

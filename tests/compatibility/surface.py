@@ -1,0 +1,130 @@
+"""Every name that users may depend on. `python -m tests.compatibility.surface` adds new ones to surface.txt."""
+
+import asyncio
+import dataclasses
+import inspect
+from collections import defaultdict
+from importlib import import_module
+from pathlib import Path
+from typing import Literal, get_args, get_origin, get_type_hints
+from urllib.parse import quote
+
+import typer
+from pydantic import BaseModel
+
+from daq.analysis.sizing.config import SizingConfig
+from daq.cli import commands
+from daq.cli.main import build_app
+from daq.records import Event
+from daq.rig import catalog, reference
+from daq.rig.load import load_rig
+from daq.rig.ports import ports_of
+from daq.rig.schema import ChannelKeys, DeviceKeys, RigConfig
+from daq.rig.sequence_schema import SequenceConfig
+from daq.rig.web import WebConfig
+from daq.runtime.service import Service
+from daq.testing import plugin
+from daq.testing.running_rig import RunningRig
+from daq.web import requests
+from daq.web.api import Api
+from daq.web.gate import Gate
+from drivers import Point, Settings
+from drivers.links.link import link_class
+
+RECORD = Path(__file__).with_name("surface.txt")
+
+
+def keys(annotation, place, seen=()):
+    """(place, name) for each key of each table under a type, and for each word that a key may be."""
+    if get_origin(annotation) is Literal:
+        yield from ((f"{place} =", quote(str(word))) for word in get_args(annotation))
+    elif isinstance(annotation, type) and annotation not in seen:
+        fields = {}
+        if issubclass(annotation, BaseModel):
+            fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
+        elif dataclasses.is_dataclass(annotation):
+            hints = get_type_hints(annotation)
+            fields = {
+                each.name.removesuffix("_"): hints[each.name] for each in dataclasses.fields(annotation) if each.init
+            }
+        for name, inner in fields.items():
+            yield place, name
+            yield from keys(inner, f"{place}.{name}", (*seen, annotation))
+    else:
+        for argument in get_args(annotation):
+            yield from keys(argument, place, seen)
+
+
+def command_line(command=None, place="wattrig"):
+    command = command or typer.main.get_command(build_app(commands, []))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield place, name
+        yield from command_line(inner, f"{place} {name}")
+    yield from ((place, option) for parameter in command.params for option in parameter.opts if option[0] == "-")
+
+
+def rig_file():
+    tables = {"rig": RigConfig, "rig.sequences": SequenceConfig, "rig.sizing": SizingConfig}
+    for place, model in [
+        *tables.items(),
+        ("device", DeviceKeys),
+        ("device", Settings),
+        ("channel", ChannelKeys),
+        ("channel", Point),
+    ]:
+        yield from keys(model, place)
+    common = {"": set(Settings.model_fields), " channel": set(Point.model_fields)}
+    for name, driver in catalog.listing("driver"):
+        for part, model in (("", driver.settings_type), (" channel", driver.point_type)):
+            place = f"driver {name}{part}"
+            yield from (pair for pair in keys(model, place) if pair[0] != place or pair[1] not in common[part])
+        for scheme in driver.schemes:
+            yield from keys(link_class(scheme).options_type, f"link {scheme}")
+    for heading, entries in reference.everything().items():
+        yield from ((heading, name) for name in entries)
+    for name in reference.everything()["drivers"]:
+        yield from ((f"driver {name} gives", channel) for channel in reference.describe(name)["channels"])
+    for kind in ("controller", "plant", "weather"):
+        for name, cls in catalog.listing(kind):
+            yield from keys(cls, f"{kind} {name}")
+            for side in ("inputs", "outputs") * (kind != "weather"):
+                yield from ((f"{kind} {name} {side}", port.name) for port in getattr(ports_of(cls), side))
+    for name in catalog.bundled_rigs():
+        yield from ((f"rig {name} scenarios", scenario) for scenario in reference.describe(name)["scenarios"])
+    yield from (("health", channel.name) for channel in load_rig("pv-bench").owners["health"].channels)
+
+
+async def routes():
+    api = Api(Service(load_rig("pv-bench")), Gate(WebConfig(), "token"))
+    return [(f"http {route.method}", route.path) for route in api.routes()]
+
+
+def python():
+    for package in ("daq", "controllers", "drivers", "simulators"):
+        module = import_module(package)
+        for name in module.__all__:
+            yield package, name
+            if inspect.isfunction(found := getattr(module, name)):
+                yield from ((f"{package}.{name}", argument) for argument in inspect.signature(found).parameters)
+    yield from keys(import_module("daq").Result, "daq.Result")
+    yield from (("daq.Event", name) for name in Event._fields)
+    yield from (("pytest", name) for name in vars(plugin) if name.endswith("_rig"))
+    yield from (("pytest run_rig", name) for name in vars(RunningRig) if not name.startswith("_"))
+
+
+def present():
+    bodies = [cls for cls in vars(requests).values() if isinstance(cls, type) and cls.__module__ == requests.__name__]
+    posted = [pair for cls in bodies for pair in keys(cls, f"http {cls.__name__.lower()}")]
+    return {*command_line(), *rig_file(), *asyncio.run(routes()), *posted, *python()}
+
+
+def recorded():
+    lines = [line.split(": ") for line in RECORD.read_text().splitlines()]
+    return {(place, name) for place, names in lines for name in names.split(" ")}
+
+
+if __name__ == "__main__":
+    places = defaultdict(list)
+    for place, name in sorted(recorded() | present()):
+        places[place].append(name)
+    RECORD.write_text("".join(f"{place}: {' '.join(names)}\n" for place, names in places.items()))
