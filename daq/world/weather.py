@@ -53,8 +53,9 @@ class Weather:
         start = rig.config.simulation.start or time()
         at_midnight = (start.time() if isinstance(start, datetime) else start) == time()
         if live and at_midnight and "irradiance" in self.names:
-            light = self._values[self._times < _DAY, self.names.index("irradiance")]
-            self._shift = max(0.0, float(self._times[np.argmax(light >= 0.6 * light.max())]))
+            first_day = (self._times >= 0) & (self._times < _DAY)
+            light = self._values[first_day, self.names.index("irradiance")]
+            self._shift = float(self._times[first_day][np.argmax(light >= 0.6 * light.max())])
             self.start += round(self._shift) * SECOND
 
     @property
