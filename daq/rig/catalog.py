@@ -103,7 +103,7 @@ def _load(kind: Kind, name: str, folder: Path) -> type[Any]:
         except Exception as error:
             del sys.modules[module_name]
             raise ValueError(f"{path.name} fails to load: {error!r}") from error
-    usable = {
+    usable: dict[str, type[Any]] = {
         key: found
         for key, found in vars(sys.modules[module_name]).items()
         if isinstance(found, type) and hasattr(found, _METHODS[kind])
