@@ -13,6 +13,9 @@ from collections.abc import Callable
 import daq
 from daq.analysis.mppt import trials
 from daq.analysis.mppt.bench import Bench
+from daq.rig.load import load_rig
+from daq.world.simulation import Simulation
+from daq.world.weather import Weather
 
 ROUNDS = 3
 YEAR = 365 * 86400
@@ -47,9 +50,16 @@ def rate(work: Callable[[], float]) -> float:
 def dispatch(peer: str | None) -> None:
     year = daq.simulate("longhouse", set=HOURLY)
     series = json.dumps([year["load.power"].tolist(), year["pv.power"].tolist()])
+    weather = Weather(load_rig("longhouse", HOURLY, virtual=True))
+
+    def longhouse() -> float:
+        """Like the peer, it is given its weather, builds its model, and keeps every step."""
+        simulation = Simulation(load_rig("longhouse", HOURLY, virtual=True), weather=weather)
+        return sum(len(block.times) for block in list(simulation.blocks()))
+
     ours, theirs = [], []
-    for _ in range(ROUNDS):
-        ours.append(rate(lambda: len(daq.simulate("longhouse", set=HOURLY).elapsed)))
+    for _ in range(2 * ROUNDS + 1):
+        ours.append(rate(longhouse))
         if peer:
             done = subprocess.run([peer, "-c", PEER], input=series, capture_output=True, text=True, check=True)
             theirs.append(float(done.stdout))
