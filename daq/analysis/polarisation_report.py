@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis.charts import chart, line, points
+from daq.analysis.charts import Trace, chart, line, points
 from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.polarisation import FEWEST_CURRENTS, FITTED, Fit, fit
 from daq.analysis.source import describe
@@ -144,14 +144,15 @@ def _sections(fits: dict[tuple[float, ...], Fit], names: list[str], cells: int) 
         for key, found in fits.items()
     ]
     traces, errors = [], []
+    curves: list[Trace] = []
     for key in list(fits)[:: math.ceil(len(fits) / _DRAWN)]:
         found, name = fits[key], ", ".join(f"{value:g}" for value in key) or "Measured"
         smooth = np.linspace(found.currents.min(), found.currents.max(), 100)
-        traces += [
-            points(found.currents / found.cell.area, found.voltages, name),
-            line(smooth / found.cell.area, found.predict(smooth), f"{name}: fit"),
-        ]
+        traces.append(points(found.currents / found.cell.area, found.voltages, name))
+        style = {"line": {"color": "grey", "width": 1}, "legendgroup": "fit", "showlegend": not curves}
+        curves.append(line(smooth / found.cell.area, found.predict(smooth), "Fit", **style))
         errors.append(points(found.currents / found.cell.area, 1000 * found.residuals, name))
+    traces += curves  # last, so that each curve has the same colour in both charts
     keys = ", ".join(f"{key} = {value:.7g}" for key, value in strongest.parameters.items())
     axis = "Current density [A/cm²]"
     return [
