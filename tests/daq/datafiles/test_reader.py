@@ -250,7 +250,7 @@ def test_an_encoding_can_be_named(read):
         (b"\xd0\xcf\x11\xe0" + b"\xa1" * 99, "old or password-protected Excel"),
         (b"PK\x03\x04 broken", "damaged"),
         (b"PAR1 broken", "damaged"),
-        (gzip.compress(CLEAN.encode())[:-20], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "cut short"),
         (text(number=lambda value: str(value).replace(".", ",")), "names 3 columns, but line 2 has 5 fields"),
         (CLEAN.replace("1334.5", "1,334.5"), "data.csv:12: this row has 4 fields"),
         (CLEAN.replace("1334.5", '"1334.5'), "data.csv:12: a quote"),
