@@ -54,7 +54,7 @@ class ControlLoop:
     def __init__(self, block: Block, rig: Rig, latest: Latest, guard: Guard, report: Report, submit: Submit) -> None:
         self.block = block
         self.owner = rig.owners[block.name]
-        self.period = max(block.config.period or 0.0, self.owner.period)
+        self.period = rig.control_period(block.name)
         self.law = configured(block, self.period, rig)
         self.status = Status.WAITING
         self.cause = ""

@@ -61,6 +61,10 @@ class Rig:
         beside = Path.cwd() if self.folder == RIGS else self.folder
         return (beside / Path(self.config.journal.path or f"{self.name}.data").expanduser()).resolve()
 
+    def control_period(self, controller: str) -> float:
+        """The pace of its inputs, or its own `period` where that is longer."""
+        return max(self.controllers[controller].config.period or 0.0, self.owners[controller].period)
+
     def mask(self, slots: Iterable[int]) -> int:
         return reduce(or_, (self.sources[slot] for slot in slots), 0)
 

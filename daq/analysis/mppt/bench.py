@@ -71,7 +71,7 @@ class Bench:
         overrides |= {key: {} for key in _LEFT_OUT} | _needed(tree, {own.name, self._plant})
         self.rig = load_rig(name, overrides)
         self.plant: Pv = self.rig.plants[self._plant].make()
-        self.period = max(own.config.period or 0.0, self.rig.owners[own.name].period)
+        self.period = self.rig.control_period(own.name)
         self.simulated = 0.0
         self._tracker = own.name
         self._runs = 0

@@ -16,7 +16,7 @@ def command(rig: options.RigArgument, settings: options.SetOption = None, as_jso
     loaded = load_rig(rig, settings)
     warnings: list[str] = []
     for name, block in loaded.controllers.items():
-        period = max(block.config.period or 0.0, loaded.owners[name].period)
+        period = loaded.control_period(name)
         found = call_hook(configured(block, period, loaded), "warnings", {"period": period})
         warnings += [f"controllers.{name}: {warning}" for warning in found or ()]
     if loaded.config.sizing:
