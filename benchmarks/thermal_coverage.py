@@ -10,8 +10,8 @@ from collections.abc import Mapping
 import numpy as np
 
 import daq
-from daq.analysis.collector import analyse
-from daq.analysis.collector_loop import find_loops
+from daq.analysis.collector.curve import analyse
+from daq.analysis.collector.loop import find_loops
 from daq.analysis.sensors import Sensors
 from daq.analysis.uncertainty import Estimate
 from daq.datafiles.table import DataTable, Series

@@ -32,7 +32,7 @@ def command(
 
     Example: wattrig report tubes.toml --out tubes.html
     """
-    from daq.analysis.run_report import choose_runs, run_report, span_of
+    from daq.analysis.run.report import choose_runs, run_report, span_of
     from daq.journal.reader import JournalReader
     from daq.rig.load import load_rig
 
@@ -50,9 +50,9 @@ def command(
 
 def _analyses(rig: "Rig", reader: "JournalReader", period: Period) -> dict[str, Report]:
     """Those of `[analysis]`. One that cannot be done must not cost the rest of the report."""
-    from daq.analysis.collector_report import collector_report
+    from daq.analysis.collector.report import collector_report
     from daq.analysis.sensors import Sensors
-    from daq.analysis.tank_report import tank_report
+    from daq.analysis.tank.report import tank_report
     from daq.datafiles.journals import read_journal
     from daq.datafiles.options import ReadOptions
 

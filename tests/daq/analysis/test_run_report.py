@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import daq
-from daq.analysis.run_survey import Statistics, step_spans
+from daq.analysis.run.survey import Statistics, step_spans
 from daq.datafiles.blocks import SECOND, Block
 from daq.records import Event
 

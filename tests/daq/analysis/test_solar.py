@@ -6,7 +6,7 @@ import pandas as pd
 import pvlib
 import pytest
 
-from daq.analysis import solar
+from daq.analysis.solar import resource
 from daq.datafiles.blocks import MINUTE
 from daq.datafiles.sun import Sun
 from daq.datafiles.table import Site
@@ -55,7 +55,7 @@ def test_a_day_above_the_atmosphere_equals_pvlibs_minutes_added_up(latitude, dat
     minutes = pd.date_range(date, periods=1440, freq="min", tz="UTC")
     cosines = np.cos(np.radians(pvlib.solarposition.spa_python(minutes, latitude, 0)["zenith"])).clip(0)
     normal = pvlib.irradiance.get_extra_radiation(minutes, 1361, method="nrel")
-    insolation, hours = solar.above_the_air(np.array([date], "datetime64[D]"), Site(latitude, 0))
+    insolation, hours = resource.above_the_air(np.array([date], "datetime64[D]"), Site(latitude, 0))
     assert insolation[0] == pytest.approx((normal * cosines).sum() / 60_000, abs=0.01)
     assert hours[0] == pytest.approx((cosines > 0).sum() / 60, abs=0.05)
 
@@ -64,18 +64,18 @@ def test_each_bsrn_limit_lies_where_it_is_published():
     """With the sun overhead and S = 1000 W/m², the limits are round numbers."""
     at = Sun(np.zeros(4), np.zeros(4), np.full(4, 1000.0))
     edges = {"global": (1250, 1600), "diffuse": (780, 1000), "direct": (960, 1000)}
-    flags = solar.quality_flags(at, {part: np.repeat(pair, 2) + np.tile([-1, 1], 2) for part, pair in edges.items()})
+    flags = resource.quality_flags(at, {part: np.repeat(pair, 2) + np.tile([-1, 1], 2) for part, pair in edges.items()})
     for part in edges:
         assert flags[f"{part}, extremely rare"].high.tolist() == [False, True, True, True]
         assert flags[f"{part}, physically possible"].high.tolist() == [False, False, False, True]
     parts = {"global": np.array([915.0, 925, 1075, 1085]), "diffuse": np.full(4, 100.0), "direct": np.full(4, 900.0)}
-    closure = solar.quality_flags(at, parts)["global over its parts"]
+    closure = resource.quality_flags(at, parts)["global over its parts"]
     assert (closure.low.tolist(), closure.high.tolist()) == ([1, 0, 0, 0], [0, 0, 0, 1])
 
 
 def test_the_terengganu_sunshine_relation_is_recovered(analyze):
     days = np.arange("2004-01-01", "2005-01-01", dtype="datetime64[D]")
-    most, length = solar.above_the_air(days, Site(5.3, 103.1, 0, 8))
+    most, length = resource.above_the_air(days, Site(5.3, 103.1, 0, 8))
     share = np.random.default_rng(7).random(len(days))
     columns = {"date": days, "global [MJ/m2]": 3.6 * most * (0.2207 + 0.5249 * share), "sunshine [h]": share * length}
     pd.DataFrame(columns).to_csv("days.csv", index=False)
@@ -93,7 +93,7 @@ def test_a_day_with_a_gap_is_left_out_of_the_mean(analyze):
 
 def test_rows_count_for_their_own_time_when_the_logging_rate_changes():
     times = np.cumsum([1] * 20 + [10] * 20) * MINUTE
-    assert solar.durations(times).sum() * 60 == pytest.approx(19 + 210)
+    assert resource.durations(times).sum() * 60 == pytest.approx(19 + 210)
 
 
 def test_a_longitude_with_the_wrong_sign_is_caught(analyze):

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from daq.analysis import weibull, wind
+from daq.analysis import weibull
 from daq.analysis.weibull import Weibull
-from daq.analysis.wind import PowerCurve
-from daq.analysis.wind_forecast import try_forecasts
+from daq.analysis.wind import resource
+from daq.analysis.wind.forecast import try_forecasts
+from daq.analysis.wind.resource import PowerCurve
 from daq.datafiles.blocks import HOUR
 
 
@@ -44,13 +45,13 @@ def test_the_terengganu_wind_is_recovered_from_its_samples_and_calms_are_left_ou
 )
 def test_the_small_turbines_yearly_energy(k, c, published, at_constant_cp):
     """The paper's power curve is lost; constant Cp must come within 25 % of its figures."""
-    energy = wind.yearly_energy(PowerCurve.from_rotor(50, 1.5, 7.5, 1.16, 0.495).mean_power(Weibull(k, c)))
+    energy = resource.yearly_energy(PowerCurve.from_rotor(50, 1.5, 7.5, 1.16, 0.495).mean_power(Weibull(k, c)))
     assert energy == pytest.approx(at_constant_cp, abs=0.6)
     assert energy == pytest.approx(published, rel=0.25)
 
 
 def test_the_small_turbines_log_law():
-    assert 2 * wind.log_law(10, 100, 1.6) == pytest.approx(4.51, abs=0.005)
+    assert 2 * resource.log_law(10, 100, 1.6) == pytest.approx(4.51, abs=0.005)
 
 
 def test_ras_benas(analyze):
@@ -58,7 +59,7 @@ def test_ras_benas(analyze):
     found = analyze(frame, "--method", "empirical", "--height", 10, "--hub-height", 70, "--shear", 0.25)
     assert (round(found["k"], 2), round(found["c"], 1), round(found["air_density"], 2)) == (1.95, 6.2, 1.18)
     assert found["shear"]["hub_mean_power_law"] == pytest.approx(8.9, abs=0.05)
-    assert 6_507_012 / wind.yearly_energy(1.5e6) == pytest.approx(0.495, abs=0.0005)
+    assert 6_507_012 / resource.yearly_energy(1.5e6) == pytest.approx(0.495, abs=0.0005)
 
 
 @pytest.mark.parametrize(("rated", "factor"), [(4, 0.5305), (5, 0.4053), (6, 0.3065)])
@@ -76,7 +77,7 @@ def test_a_power_curve_file_gives_the_energy_of_the_record(analyze, tmp_path):
 
 def test_shear_and_the_rose_come_from_the_masts_other_columns(analyze):
     top = np.array([6, 8, 10, 12.0])
-    frame = pd.DataFrame({"ws_40m": top, "ws_10m": top * wind.log_law(40, 10, 0.1), "wd_38m": [355, 11, 12, 270]})
+    frame = pd.DataFrame({"ws_40m": top, "ws_10m": top * resource.log_law(40, 10, 0.1), "wd_38m": [355, 11, 12, 270]})
     found = analyze(frame, "--column", "ws_40m")
     assert found["shear"] == pytest.approx(
         {"exponent": np.log(np.log(400) / np.log(100)) / np.log(4), "roughness": 0.1}

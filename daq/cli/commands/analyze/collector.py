@@ -48,7 +48,7 @@ def command(
     Example: wattrig analyze collector test.csv --area 2.1 --unit flow=L/min --out collector.html
     """
     given = dict(locals())
-    from daq.analysis.collector_report import collector_report
+    from daq.analysis.collector.report import collector_report
     from daq.analysis.sensors import Sensors, rig_behind, with_options
     from daq.datafiles.table import Site
     from daq.rig.analysis import CollectorAnalysis, CollectorKeys

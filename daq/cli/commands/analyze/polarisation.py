@@ -28,7 +28,7 @@ def command(
 
     Example: wattrig analyze polarisation stack.csv --cells 35 --area 50.6 --temperature 70
     """
-    from daq.analysis.polarisation_report import polarisation_report
+    from daq.analysis.polarisation.report import polarisation_report
 
     report = polarisation_report(
         source.open(),

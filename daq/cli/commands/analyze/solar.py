@@ -31,7 +31,7 @@ def command(
 
     Example: wattrig analyze solar honolulu.epw --tilt 20 --out solar.html
     """
-    from daq.analysis.solar_report import SolarStudy
+    from daq.analysis.solar.report import SolarStudy
     from daq.datafiles.table import Site
 
     if (latitude is None) != (longitude is None):

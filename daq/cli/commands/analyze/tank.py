@@ -36,7 +36,7 @@ def command(
     """
     given = dict(locals())
     from daq.analysis.sensors import Sensors, rig_behind, with_options
-    from daq.analysis.tank_report import tank_report
+    from daq.analysis.tank.report import tank_report
     from daq.rig.analysis import TankAnalysis
 
     loaded = rig_behind(source, rig)

@@ -39,8 +39,8 @@ def command(
 
     Example: wattrig analyze wind mast.csv --column Spd80mN --hub-height 100 --power-curve turbine.csv --out wind.html
     """
-    from daq.analysis.wind import PowerCurve
-    from daq.analysis.wind_report import WindStudy, read_power_curve
+    from daq.analysis.wind.report import WindStudy, read_power_curve
+    from daq.analysis.wind.resource import PowerCurve
 
     if power_curve and rated_power:
         raise InputError("give --power-curve or --rated-power, not both")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from daq.analysis.html import Fact, Grid, Report, Section, shown
-from daq.analysis.run_charts import run_charts
-from daq.analysis.run_survey import MOST_GAPS, MOST_STEPS, StepSpan, Survey, step_spans, survey
+from daq.analysis.run.charts import run_charts
+from daq.analysis.run.survey import MOST_GAPS, MOST_STEPS, StepSpan, Survey, step_spans, survey
 from daq.analysis.uncertainty import rounded
 from daq.datafiles.blocks import SECOND
 from daq.datafiles.period import Period

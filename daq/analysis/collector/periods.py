@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daq.analysis.collector_loop import Loop
+from daq.analysis.collector.loop import Loop
 from daq.analysis.steady import SHORT_MEAN, Bins, Criterion, Windows, shares_met
 from daq.datafiles.blocks import SECOND, Floats, Times
 from daq.datafiles.table import DataTable

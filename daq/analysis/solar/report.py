@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.analysis import solar
 from daq.analysis.charts import bars, chart, line, moments, points
 from daq.analysis.html import Fact, Grid, Report, Section
+from daq.analysis.solar import resource
 from daq.analysis.source import describe
 from daq.datafiles import quantities
 from daq.datafiles.blocks import DAY, Floats
@@ -63,7 +63,7 @@ class SolarStudy:
         """Sum rows that are shorter than a day, and make the sections that only such rows allow."""
         table, site = self.table, self.site
         self._dates, self._places = np.unique(table.local(table.middles()).astype("datetime64[D]"), return_inverse=True)
-        self._hours = solar.durations(table.clock())
+        self._hours = resource.durations(table.clock())
         quality = plane = None
         if site is None:
             if wild := np.count_nonzero(faulty := _absurd(self._global)):
@@ -82,14 +82,14 @@ class SolarStudy:
             check_against_the_sun(
                 table, site, self._parts["global"], self._parts.get("diffuse"), self._parts.get("direct")
             )
-            self._global, most = self._parts["global"], solar.above_the_air(self._dates, site)[0]
+            self._global, most = self._parts["global"], resource.above_the_air(self._dates, site)[0]
             seen = self._by_day(np.isfinite(self._global) * self._sun.normal * self._sun.cosine / 1000)
             self._daily["coverage"] = np.divide(seen, most, out=np.ones(len(most)), where=most > 0.05)
             plane = self._plane(site)
             if "direct" in self._parts:
                 direct = self._parts["direct"]
                 lacking = self._by_day(np.isnan(direct) * (self._sun.zenith < 85)) > 1
-                self._daily["sunshine_h"] = np.where(lacking, np.nan, self._by_day(direct > solar.SUNSHINE))
+                self._daily["sunshine_h"] = np.where(lacking, np.nan, self._by_day(direct > resource.SUNSHINE))
         self._daily["coverage"] = np.minimum(self._daily["coverage"], 1)
         self._daily["insolation"] = self._by_day(np.maximum(self._global, 0) / 1000)
         if (hours := self._sunshine_column()) is not None:
@@ -122,7 +122,7 @@ class SolarStudy:
         return np.bincount(self._places, np.nan_to_num(rates * self._hours)).astype(float)
 
     def _quality(self) -> Section:
-        flags = solar.quality_flags(self._sun, self._parts)
+        flags = resource.quality_flags(self._sun, self._parts)
         for part, values in self._parts.items():
             self._parts[part] = np.where(_absurd(values), np.nan, values)
         counts = {test: {key: rows.sum() for key, rows in each._asdict().items()} for test, each in flags.items()}
@@ -170,7 +170,7 @@ class SolarStudy:
             table.notice(
                 f"{np.count_nonzero(~whole)} of {len(whole)} days are not whole, and are left out of the means"
             )
-        most = solar.above_the_air(self._dates, self.site)[0] if self.site else np.full(len(whole), np.nan)
+        most = resource.above_the_air(self._dates, self.site)[0] if self.site else np.full(len(whole), np.nan)
         daily["clearness"] = daily["insolation"] / np.where(whole & (most > 0.05), most, np.nan)
 
         def means(days: np.ndarray) -> dict[str, float]:
@@ -235,16 +235,16 @@ class SolarStudy:
     def _sunshine(self) -> Section | None:
         if self.site is None or "sunshine_h" not in self._daily:
             return None
-        lengths = solar.above_the_air(self._dates, self.site)[1]
+        lengths = resource.above_the_air(self._dates, self.site)[1]
         share, clearness = self._daily["sunshine_h"] / np.where(lengths > 0, lengths, np.nan), self._daily["clearness"]
-        self._data["angstrom_prescott"] = fit = solar.angstrom_prescott(share, clearness)
+        self._data["angstrom_prescott"] = fit = resource.angstrom_prescott(share, clearness)
         if fit is None:
             self.table.notice("the Ångström-Prescott fit needs ten whole days with unequal sunshine")
             return None
         traces = points(share, clearness, "Days"), line([0, 1], [fit["a"], fit["a"] + fit["b"]], "Fit")
         text = (
             "H/H0 = a + b·n/N. Without a column of sunshine hours, n is the time with direct irradiance above"
-            f" {solar.SUNSHINE:g} W/m², which hourly means overstate."
+            f" {resource.SUNSHINE:g} W/m², which hourly means overstate."
         )
         facts = [Fact("a", fit["a"]), Fact("b", fit["b"]), Fact("r²", fit["r2"]), Fact("Days", fit["count"])]
         return Section("Ångström-Prescott", text, facts, figures=[chart("Sunshine n/N", "Clearness H/H0", *traces)])

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.analysis.collector_loop import Loop
-from daq.analysis.collector_periods import Periods, steady_periods
+from daq.analysis.collector.loop import Loop
+from daq.analysis.collector.periods import Periods, steady_periods
 from daq.analysis.uncertainty import Erring, Estimate, propagate
 from daq.datafiles.blocks import SECOND, Floats
 from daq.datafiles.table import DataTable

@@ -8,7 +8,7 @@ from daq.analysis.charts import bars, chart, line
 from daq.analysis.html import Grid, Report, Section
 from daq.analysis.sensors import Sensors
 from daq.analysis.source import describe
-from daq.analysis.tank import StandingTank
+from daq.analysis.tank.loss import StandingTank
 from daq.analysis.uncertainty import budget_grid, documents
 from daq.rig.analysis import TankAnalysis
 

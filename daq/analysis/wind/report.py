@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis import weibull, wind
+from daq.analysis import weibull
 from daq.analysis.charts import bars, chart, line, moments, points
 from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.source import describe
-from daq.analysis.wind_forecast import FEWEST_CASES, LAGS, try_forecasts
+from daq.analysis.wind import resource
+from daq.analysis.wind.forecast import FEWEST_CASES, LAGS, try_forecasts
 from daq.datafiles import quantities
 from daq.datafiles.blocks import DAY, Floats
 from daq.datafiles.reader import read_table
@@ -33,7 +34,7 @@ class WindStudy:
     hub_height: float | None = None
     exponent: float | None = None
     roughness: float | None = None
-    curve: wind.PowerCurve | None = None
+    curve: resource.PowerCurve | None = None
 
     def report(self) -> Report:
         self._series, self._speeds = quantities.require(self.table, "wind_speed", self.column)
@@ -55,17 +56,17 @@ class WindStudy:
             return np.full(table.rows, self.density)
         pressure, temperature = quantities.read(table, "pressure"), quantities.read(table, "temperature")
         altitude = table.site.altitude if table.site else 0.0
-        usual = wind.standard_pressure(altitude), 15 - 0.0065 * altitude
+        usual = resource.standard_pressure(altitude), 15 - 0.0065 * altitude
         if pressure is None or temperature is None:
             lacking = " and ".join(
                 name for name, v in (("pressure", pressure), ("temperature", temperature)) if v is None
             )
             table.notice(f"air density uses the standard atmosphere's {lacking} at {altitude:g} m; --density sets it")
-        both = wind.air_density(
+        both = resource.air_density(
             usual[0] if pressure is None else pressure, usual[1] if temperature is None else temperature
         )
         known = np.isfinite(both := np.broadcast_to(both, table.rows))
-        return np.where(known, both, both[known].mean() if known.any() else wind.air_density(*usual))
+        return np.where(known, both, both[known].mean() if known.any() else resource.air_density(*usual))
 
     def _resource(self) -> Section:
         speeds, densities, fit = self._speeds[self._present], self._densities[self._present], self._fit
@@ -110,27 +111,27 @@ class WindStudy:
             return None
         speeds, width = self._speeds[rows], max(round(self._fit.c / 3), 1)
         edges = [float(width * step) for step in range(len(_ROSE_COLOURS))]
-        shares = wind.rose(speeds, directions[rows], edges)
+        shares = resource.rose(speeds, directions[rows], edges)
         names = [*(f"{low:g}–{low + width:g}" for low in edges[:-1]), f"{edges[-1]:g}+ m/s"]
         petals = [
-            {"type": "barpolar", "r": share, "theta": wind.SECTORS, "name": name, "marker": {"color": colour}}
+            {"type": "barpolar", "r": share, "theta": resource.SECTORS, "name": name, "marker": {"color": colour}}
             for share, name, colour in zip(shares.T, names, _ROSE_COLOURS, strict=True)
         ]
-        cubes = np.bincount(wind.sectors(directions[rows]), speeds**3, 16)
+        cubes = np.bincount(resource.sectors(directions[rows]), speeds**3, 16)
         times, energies = shares.sum(axis=1), 100 * cubes / cubes.sum()
         self._data["rose"] = {
             "column": vane.name,
-            "sectors": wind.SECTORS,
+            "sectors": resource.SECTORS,
             "time_percent": times,
             "energy_percent": energies,
         }
         polar = {"angularaxis": {"direction": "clockwise"}, "radialaxis": {"ticksuffix": "%", "nticks": 4, "angle": 45}}
         layout = {"title": {"text": "Wind rose"}, "polar": polar, "legend": {"orientation": "v", "y": 0}}
-        both = bars(wind.SECTORS, times, "Time"), bars(wind.SECTORS, energies, "Energy")
+        both = bars(resource.SECTORS, times, "Time"), bars(resource.SECTORS, energies, "Energy")
         figures = [{"data": petals, "layout": layout}, chart("", "Share [%]", *both, title="By sector")]
         facts = [
-            Fact("Most often from", wind.SECTORS[times.argmax()]),
-            Fact("Most energy from", wind.SECTORS[energies.argmax()]),
+            Fact("Most often from", resource.SECTORS[times.argmax()]),
+            Fact("Most energy from", resource.SECTORS[energies.argmax()]),
         ]
         return Section(f"Direction: {vane.stem}", "Where the wind comes from, calms aside.", facts, figures=figures)
 
@@ -153,7 +154,7 @@ class WindStudy:
             if self.exponent is not None or self.roughness:
                 raise self.table.error("--shear and --roughness carry the wind to another height; give --hub-height")
             return None
-        exponent, roughness = wind.fit_shear(*profile) if profile else (1 / 7, None)
+        exponent, roughness = resource.fit_shear(*profile) if profile else (1 / 7, None)
         if profile is None and self.exponent is None and self.roughness is None:
             self.table.notice("with one height the shear exponent is taken as 1/7; --shear or --roughness sets it")
         exponent, roughness = exponent if self.exponent is None else self.exponent, self.roughness or roughness
@@ -164,9 +165,11 @@ class WindStudy:
                 raise self.table.error(f'--hub-height needs the height of "{self._series.name}"; give it with --height')
             if self.roughness and self.roughness >= min(hub, self.height):
                 raise self.table.error("--roughness must be less than the heights")
-            by_power = wind.power_law(self.height, hub, exponent)
+            by_power = resource.power_law(self.height, hub, exponent)
             by_log = (
-                wind.log_law(self.height, hub, roughness) if roughness and roughness < min(hub, self.height) else np.nan
+                resource.log_law(self.height, hub, roughness)
+                if roughness and roughness < min(hub, self.height)
+                else np.nan
             )
             self._to_hub = by_log if self.roughness else by_power
             means = {"power": np.nanmean(self._speeds) * by_power, "log": np.nanmean(self._speeds) * by_log}
@@ -182,25 +185,25 @@ class WindStudy:
         if (curve := self.curve) is None:
             return None
         # Thin air acts like a lighter wind (IEC 61400-12-1, for turbines with power control).
-        factors = self._to_hub * np.cbrt(self._densities[self._present] / wind.STANDARD_DENSITY)
+        factors = self._to_hub * np.cbrt(self._densities[self._present] / resource.STANDARD_DENSITY)
         speeds, rated = self._speeds[self._present] * factors, curve.powers.max()
         measured = float(curve.at(speeds).mean())
         fitted = np.mean(speeds > 0) * curve.mean_power(self._fit._replace(c=self._fit.c * factors.mean()))
         if not self.table.dated or np.ptp(self.table.clock()) < 350 * DAY:
             self.table.notice("the yearly energy comes from less than a year of wind, and misses the other seasons")
-        self._data |= {"yearly_energy_kwh": wind.yearly_energy(measured), "capacity_factor": measured / rated}
+        self._data |= {"yearly_energy_kwh": resource.yearly_energy(measured), "capacity_factor": measured / rated}
         self._data |= {
-            "weibull_yearly_energy_kwh": wind.yearly_energy(fitted),
+            "weibull_yearly_energy_kwh": resource.yearly_energy(fitted),
             "weibull_capacity_factor": fitted / rated,
         }
         facts = [
-            Fact("Yearly energy", wind.yearly_energy(measured), "kWh"),
+            Fact("Yearly energy", resource.yearly_energy(measured), "kWh"),
             Fact("Capacity factor", 100 * measured / rated, "%"),
-            Fact("Energy by the fit", wind.yearly_energy(fitted), "kWh"),
+            Fact("Energy by the fit", resource.yearly_energy(fitted), "kWh"),
             Fact("Capacity factor by the fit", 100 * fitted / rated, "%"),
         ]
         across = np.linspace(0, curve.speeds[-1] * 1.1, 400)
-        by_speed = wind.yearly_energy(1) * np.bincount(np.round(speeds).astype(int), curve.at(speeds)) / len(speeds)
+        by_speed = resource.yearly_energy(1) * np.bincount(np.round(speeds).astype(int), curve.at(speeds)) / len(speeds)
         figures = [
             chart("Speed [m/s]", "Power [kW]", line(across, curve.at(across) / 1000), title="Power curve"),
             chart(
@@ -244,7 +247,7 @@ def _profile_chart(heights: Floats, means: Floats, exponent: float, roughness: f
     return chart("Mean speed [m/s]", "Height [m]", *traces, title="Profile")
 
 
-def read_power_curve(path: Path, notices: list[str]) -> wind.PowerCurve:
+def read_power_curve(path: Path, notices: list[str]) -> resource.PowerCurve:
     """A table of wind speed and power. Its remarks are added to `notices`."""
     table = read_table(path)
     columns = [*table.columns.values()]
@@ -263,4 +266,4 @@ def read_power_curve(path: Path, notices: list[str]) -> wind.PowerCurve:
     if len(rows) < 2 or powers[rows].max() <= 0 or not 0 <= speeds[rows[0]] < speeds[rows[-1]] <= 120:
         raise table.error("a power curve needs two or more speeds from 0 to 120 m/s, and some power above zero")
     notices += [f"{path.name}: {notice}" for notice in table.notices if "no unit is given" not in notice]
-    return wind.PowerCurve(speeds[rows], powers[rows])
+    return resource.PowerCurve(speeds[rows], powers[rows])

@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 
 from daq.analysis.charts import Trace, bars, chart, line, moments, points
-from daq.analysis.collector import NEAR_STEADY, REFERENCE_IRRADIANCE, Finding, Measured, analyse, compare, weights_at
-from daq.analysis.collector_loop import find_loops
+from daq.analysis.collector.curve import (
+    NEAR_STEADY,
+    REFERENCE_IRRADIANCE,
+    Finding,
+    Measured,
+    analyse,
+    compare,
+    weights_at,
+)
+from daq.analysis.collector.loop import find_loops
 from daq.analysis.html import Grid, Report, Section
 from daq.analysis.sensors import Sensors
 from daq.analysis.source import describe

@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.analysis.charts import Trace, chart, line, points
 from daq.analysis.html import Fact, Grid, Report, Section
-from daq.analysis.polarisation import FEWEST_CURRENTS, FITTED, Fit, fit
+from daq.analysis.polarisation.fit import FEWEST_CURRENTS, FITTED, Fit, fit
 from daq.analysis.source import describe
 from daq.datafiles.blocks import Floats
 from daq.datafiles.table import DataTable, Series

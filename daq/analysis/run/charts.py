@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from daq.analysis.charts import Trace, chart, line, moments
-from daq.analysis.run_survey import StepSpan
+from daq.analysis.run.survey import StepSpan
 from daq.datafiles.blocks import SECOND, Column
 from daq.journal.overview import Overview
 from daq.journal.reader import JournalReader

@@ -1,0 +1,1 @@
+"""A collector test: steady periods, and the efficiency curve through them."""

@@ -1,0 +1,1 @@
+"""A fuel cell's polarisation curves."""

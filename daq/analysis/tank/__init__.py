@@ -1,0 +1,1 @@
+"""A standing tank's heat loss."""
