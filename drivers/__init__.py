@@ -2,7 +2,7 @@
 
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
-from drivers.lines import number, take_line
+from drivers.lines import parse_number, take_line
 from drivers.links.stream import StreamLink
 
-__all__ = ["DeviceError", "Driver", "Point", "Row", "Settings", "StreamLink", "number", "take_line"]
+__all__ = ["DeviceError", "Driver", "Point", "Row", "Settings", "StreamLink", "parse_number", "take_line"]

@@ -31,7 +31,7 @@ def take_text(buffer: bytearray) -> str | None:
     return line
 
 
-def number(text: str) -> float:
+def parse_number(text: str) -> float:
     """The decimal number that is the whole of a reply."""
     if not _NUMBER.fullmatch(text):
         raise DeviceError("corrupt", f"expected a number, got {text[:40]!r}")

@@ -39,7 +39,7 @@ Topic = Annotated[str, AfterValidator(_one_topic)]
 class MqttSettings(Settings, Login):
     url: str | None = Field(None, description="The broker. Default: the one under [mqtt], with its login.")
     topic: Topic | None = Field(None, description="Of every channel that names none.")
-    stale_after: Period | None = Field(None, description="How long a message's values hold. Default: two periods.")
+    message_timeout: Period | None = Field(None, description="How long a message's values hold. Default: two periods.")
     max_skew: Duration = Field(5.0, description="How far another Wattrig's clock may be behind ours.")
     accept_retained: bool = Field(False, description="Take a retained message as new, although its age is unknown.")
     accept_sim: bool = Field(False, description="Take simulated values in a real run.")
@@ -79,7 +79,7 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
             for part in parts
             if len(part) == 4 and part[::2] == ["wattrig", "data"]
         }
-        self._stale_after = settings.stale_after or 2 * float(getattr(settings, "period", 1.0))
+        self._message_timeout = settings.message_timeout or 2 * float(getattr(settings, "period", 1.0))
         self._latest: dict[str, tuple[float | str, float]] = {}  # a value or a reason, and when it arrived
         self._wrong_unit: set[str] = set()
         self._accept_sim = settings.accept_sim
@@ -103,7 +103,7 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self.settings.timeout):
                     await self._settled.wait()
-        oldest = asyncio.get_running_loop().time() - self._stale_after
+        oldest = asyncio.get_running_loop().time() - self._message_timeout
         row: Row = []
         for name in self.points:
             value, arrived = self._latest.get(name, ("no_message", math.inf))
@@ -162,7 +162,7 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
                 age = time.time() - datetime.fromisoformat(_find(content, "time")).timestamp()
             except (ValueError, TypeError, OverflowError):
                 return "corrupt"
-            if age > self._stale_after + self.settings.max_skew:
+            if age > self._message_timeout + self.settings.max_skew:
                 return "late"
         return "retained" if retained and not self.settings.accept_retained else None
 

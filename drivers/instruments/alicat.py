@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from drivers.alicat import GASES, UNITS, Column, Frame, Quantity, is_streaming, parse_frame, parse_layout
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
-from drivers.fixed import preset, states
+from drivers.frames.alicat import GASES, UNITS, Column, Frame, Quantity, is_streaming, parse_frame, parse_layout
 from drivers.lines import take_text
 from drivers.links.stream import StreamLink
+from drivers.presets import preset, states
 
 _TABLE_PAUSE = 0.2
 _SETTLING = 0.1

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from drivers.driver import Point, Row
 from drivers.errors import DeviceError
-from drivers.fixed import check_fixed, preset, states
 from drivers.links.can import CanLink, Frame
+from drivers.presets import check_fixed, preset, states
 from drivers.settings import Period
 from drivers.talker import Talker, TalkerSettings, Values
 
@@ -53,7 +53,7 @@ class H2sys(Talker[H2sysSettings, Point, CanLink]):
             "pressure": preset("barg", 0.1, 0.6, "Of the hydrogen."),
             "state": states(_STATES, WAITING) | {"typical": None},
             "faults": preset("", 1, 0, "The bits of frame 0x666, its first byte lowest."),
-            "hydrogen_leak": states(("no", "leak"), 0),
+            "leak": states(("no", "leak"), 0),
             "enable": preset("", 1, 0, "Writes start or stop; reads 1 from starting to running.", **switch),
         }
 
@@ -104,7 +104,7 @@ def decode(frame: Frame) -> Values:
         }
     if frame.identifier == FAULTS and len(data) >= 2:
         bits = int.from_bytes(data[:4], "little")
-        return {"faults": float(bits), "hydrogen_leak": float(bool(bits & LEAK))}
+        return {"faults": float(bits), "leak": float(bool(bits & LEAK))}
     return {}
 
 

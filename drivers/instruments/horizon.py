@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import Field
 
 from drivers.driver import Point
-from drivers.fixed import states
 from drivers.links.stream import StreamLink
+from drivers.presets import states
 from drivers.settings import Period
 from drivers.talker import Talker, TalkerSettings
 

@@ -9,8 +9,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from drivers.driver import Point
-from drivers.fixed import check_fixed, preset
 from drivers.links.stream import StreamLink
+from drivers.presets import check_fixed, preset
 from drivers.talker import Talker, TalkerSettings, Values
 
 _METRES_A_SECOND = {"M": 1.0, "N": 1852 / 3600, "K": 1 / 3.6, "P": 0.44704, "S": 0.44704, "F": 0.00508}

@@ -9,9 +9,18 @@ from pydantic import Field
 
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
-from drivers.fixed import check_fixed, preset, states
+from drivers.frames.pylontech import (
+    ALL_MODULES,
+    LIMITS,
+    MEASUREMENTS,
+    Frame,
+    Module,
+    parse_limits,
+    parse_modules,
+    take_frame,
+)
 from drivers.links.stream import StreamLink
-from drivers.pylontech import ALL_MODULES, LIMITS, MEASUREMENTS, Frame, Module, parse_limits, parse_modules, take_frame
+from drivers.presets import check_fixed, preset, states
 from drivers.settings import Period
 
 MOST_MODULES = 16

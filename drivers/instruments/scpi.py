@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
-from drivers.lines import number, take_text
+from drivers.lines import parse_number, take_text
 from drivers.links.stream import StreamLink
 
 _OVERFLOW = 9.9e37
@@ -90,7 +90,7 @@ class ScpiPoint(Point):
             if word.upper() == text.upper() and (self.boolean or word in self.words):
                 return float(code)
         match = _WITH_UNIT.fullmatch(text)
-        value = number(match[1] if match and match[2].upper() == self.unit.upper() else text)
+        value = parse_number(match[1] if match and match[2].upper() == self.unit.upper() else text)
         return value if abs(value) < _OVERFLOW else "out_of_range"
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
-from drivers.lines import number, take_text
+from drivers.lines import parse_number, take_text
 from drivers.links.stream import StreamLink
 from drivers.settings import Period
 
@@ -100,7 +100,7 @@ def _judge(point: Sr630Point, reply: str, open_inputs: int) -> float | str:
     if point.thermocouple and open_inputs >> (point.input - 1) & 1:
         return "open_circuit"
     try:
-        reading = number(reply)
+        reading = parse_number(reply)
     except DeviceError as error:
         return error.reason
     low, high = -_LARGEST_READING, _LARGEST_READING

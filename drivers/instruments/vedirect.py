@@ -5,13 +5,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from drivers.driver import Point
-from drivers.fixed import check_fixed, preset, states
 from drivers.links.stream import StreamLink
+from drivers.presets import check_fixed, preset, states
 from drivers.talker import Talker, TalkerSettings, Values
 
 _CHARGE_STATES = {
     0: "off", 2: "fault", 3: "bulk", 4: "absorption", 5: "float", 7: "equalise", 245: "starting",
     247: "auto_equalise", 252: "external_control",
+}  # fmt: skip
+_FAULTS = {
+    0: "none", 2: "battery_voltage_high", 17: "too_hot", 18: "over_current", 19: "reversed_current",
+    20: "bulk_too_long", 33: "pv_voltage_high", 34: "pv_current_high", 116: "calibration", 117: "firmware",
+    119: "settings",
 }  # fmt: skip
 # Each label's channel. Its resolution is also the label's scale.
 FIELDS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -23,19 +28,19 @@ FIELDS: dict[str, tuple[str, dict[str, Any]]] = {
     "TTG": ("time_to_go", preset("s", 60, 36000)),
     "T": ("temperature", preset("°C", 1, 25, "Of the battery.")),
     "VS": ("auxiliary_voltage", preset("V", 0.001, 12.6)),
-    "H17": ("discharged_energy", preset("Wh", 10, 68000)),
-    "H18": ("charged_energy", preset("Wh", 10, 85000)),
-    "AR": ("alarms", preset("", 1, 0, "A bit mask.")),
+    "H17": ("energy_discharged", preset("Wh", 10, 68000)),
+    "H18": ("energy_charged", preset("Wh", 10, 85000)),
+    "AR": ("warnings", preset("", 1, 0, "A monitor's alarms, as a bit mask.")),
     "Relay": ("relay", states(("off", "on"), 0)),
     "VPV": ("pv_voltage", preset("V", 0.001, 18)),
     "PPV": ("pv_power", preset("W", 1, 33)),
     "IL": ("load_current", preset("A", 0.001, 0)),
-    "LOAD": ("load", states(("off", "on"), 1)),
+    "LOAD": ("load_enable", states(("off", "on"), 1, "Whether the load output is on.")),
     "H19": ("energy", preset("Wh", 10, 82000, "A charger's total yield.")),
     "H20": ("energy_today", preset("Wh", 10, 120)),
     "CS": ("state", states(_CHARGE_STATES, 3)),
     "MPPT": ("tracking", states(("off", "limited", "tracking"), 2)),
-    "ERR": ("error", preset("", 1, 0, "Victron's code; 0 is none.")),
+    "ERR": ("fault", states(_FAULTS, 0, "Victron's error code.")),
     "DC_IN_V": ("input_voltage", preset("V", 0.01, 24, "Of a DC-DC charger.")),
     "DC_IN_I": ("input_current", preset("A", 0.1, 1.4, "Of a DC-DC charger.")),
 }

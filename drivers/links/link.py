@@ -127,9 +127,8 @@ def link_class(scheme: str) -> type[Link[Any]]:
     raise ValueError(f'unknown kind of link "{scheme}"')
 
 
-def make_link(address: str, defaults: Mapping[str, object] | None = None) -> Any:
+def make_link(address: str) -> Any:
     """The link at an address such as "serial:///dev/ttyUSB0?baud=9600", not yet opened."""
     scheme, target, options = split_address(address)
     kind = link_class(scheme)
-    known = {key: value for key, value in (defaults or {}).items() if key in kind.options_type.model_fields}
-    return kind(scheme, target, kind.options_type.model_validate(known | dict(options)))
+    return kind(scheme, target, kind.options_type.model_validate(options))

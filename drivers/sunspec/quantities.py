@@ -47,7 +47,7 @@ QUANTITIES = {
     "energy_exported": Quantity("Wh", _ac(meter="TotWhExp")),
     "energy_absorbed": Quantity("Wh", _ac(der="TotWhAbs")),
     "state": Quantity("", _ac("St", "InvSt"), labels=STATES),
-    "events": Quantity("", _ac("Evt1", "Alrm", "Evt", "Evt1"), "The model's alarm bits; 0 when all is well."),
+    "faults": Quantity("", _ac("Evt1", "Alrm", "Evt", "Evt1"), "The model's alarm bits; 0 when all is well."),
     "temperature": Quantity("°C", _ac("TmpCab", "TmpCab"), "Of the cabinet."),
     "heatsink_temperature": Quantity("°C", _ac("TmpSnk", "TmpSnk")),
     "dc_power": Quantity("W", _ac("DCW") | {714: "DCW"}),

@@ -3,7 +3,7 @@
 import math
 import re
 
-from drivers.alicat import GASES, UNITS, Column, Quantity
+from drivers.frames.alicat import GASES, UNITS, Column, Quantity
 from drivers.instruments.alicat import Alicat
 from drivers.lines import take_line
 from simulators.emulators.emulator import Emulator, Terminals

@@ -44,7 +44,7 @@ class H2sysEmulator(Emulator[h2sys.H2sys]):
         return bytes((_signed(temperature, 1), 0, 0, 0, _signed(pressure, 0.1), counts(state, 1, 0, 255)))
 
     def _faults(self) -> bytes:
-        faults, leak = self.measure("faults"), self.measure("hydrogen_leak")
+        faults, leak = self.measure("faults"), self.measure("leak")
         if math.isnan(faults + leak):
             return b""
         return (counts(faults, 1, 0, 0xFFFFFFFF) | h2sys.LEAK * bool(leak)).to_bytes(4, "little")

@@ -3,8 +3,8 @@
 import math
 import struct
 
+from drivers.frames.pylontech import ALL_MODULES, LIMITS, MEASUREMENTS, ZERO_CELSIUS, Frame, take_frame
 from drivers.instruments.pylontech import Pylontech
-from drivers.pylontech import ALL_MODULES, LIMITS, MEASUREMENTS, ZERO_CELSIUS, Frame, take_frame
 from simulators.emulators.emulator import Emulator, counts
 
 _CELL_VOLTAGE = 3.3

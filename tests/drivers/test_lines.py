@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
-from drivers.lines import MAX_LINE, number, take_line, take_text
+from drivers.lines import MAX_LINE, parse_number, take_line, take_text
 from tests.wires import in_pieces
 
 
@@ -29,9 +29,9 @@ def test_an_endless_line_or_one_with_noise_is_refused(data):
 @pytest.mark.parametrize("text", ["", "nan", "inf", "1_0", "1,5", "١", "1.2.3", "12 V", "--", "0x10"])
 def test_what_python_would_take_for_a_number_is_not_one(text):
     with pytest.raises(DeviceError):
-        number(text)
+        parse_number(text)
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_every_float_is_read_back(value):
-    assert number(repr(value)) == number(f"{value:+.17E}") == value
+    assert parse_number(repr(value)) == parse_number(f"{value:+.17E}") == value

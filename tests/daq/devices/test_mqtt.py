@@ -18,7 +18,7 @@ TOPIC = "wattrig/bench/data/battery"
 
 
 def device(points, source="real", **settings):
-    settings = MqttSettings(**{"topic": TOPIC, "stale_after": 600, "timeout": 0.001} | settings)
+    settings = MqttSettings(**{"topic": TOPIC, "message_timeout": 600, "timeout": 0.001} | settings)
     driver = Mqtt(settings, {name: MqttPoint(**keys) for name, keys in points.items()})
     driver.attach(None, source, Broker("mqtt://127.0.0.1:1", Login(), None))
     return driver
@@ -63,7 +63,7 @@ async def test_another_wattrigs_values_reasons_and_units_arrive(tmp_path, mosqui
 
 
 async def test_values_go_stale_and_return_with_the_broker(mosquitto):
-    driver = device({"level": {}}, url=mosquitto.url, topic="tank", stale_after=1)
+    driver = device({"level": {}}, url=mosquitto.url, topic="tank", message_timeout=1)
     mosquitto.publish("tank", "1", "--retain")
     await reads(driver, ["retained"])
     await reads(driver, [2.5], lambda: mosquitto.publish("tank", "2.5"))

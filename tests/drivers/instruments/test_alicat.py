@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.alicat import UNITS, Column, parse_frame, parse_layout
 from drivers.errors import DeviceError
+from drivers.frames.alicat import UNITS, Column, parse_frame, parse_layout
 from tests.wires import Script, device, emulated, in_virtual_time, scan, scripted
 
 PSI = 0.0689475729

@@ -48,7 +48,7 @@ async def test_frames_decode_and_other_nodes_are_ignored():
         say(bus, 0x090, "FF FF FF FF", 0.005, is_error_frame=True)
         assert await scan(driver) == {
             "voltage": 36.0072, "current": -0.6105, "temperature": -5, "pressure": 0.6, "state": 17, "faults": 0x2002,
-            "hydrogen_leak": 1, "enable": 1,
+            "leak": 1, "enable": 1,
         }  # fmt: skip
         assert commands(bus) == []
 
@@ -58,7 +58,7 @@ async def test_a_fault_frame_that_never_comes_is_not_taken_for_no_fault():
     async with fuel_cell() as (driver, bus):
         say(bus, 0x091, RUNNING)
         row = await scan(driver)
-        assert (row["state"], row["hydrogen_leak"]) == (17, "not_sent")
+        assert (row["state"], row["leak"]) == (17, "not_sent")
 
 
 @in_virtual_time

@@ -63,7 +63,7 @@ async def test_a_plain_sr05_is_read_five_registers_at_a_time(manual):
 
 
 async def test_the_epever_manuals_frame(manual):
-    async with driving(replay(manual["epever"]), "epever-tracer", only=["battery_voltage"]) as driver:
+    async with driving(replay(manual["epever"]), "epever-tracer", only=["voltage"]) as driver:
         assert await driver.read() == [12.30]
 
 
@@ -139,7 +139,7 @@ async def test_the_tracer_capture(tracer):
             bank.tables[table] |= registers(reply, int.from_bytes(bytes.fromhex(request)[2:4]))
     async with driving(bank, "epever-tracer", channels={"float_voltage": {}}) as driver:
         values = await scan(driver)
-    expected = {"voltage": 1.97, "battery_voltage": 12.96, "battery_temperature": 25, "temperature": 28.89, "soc": 70}
+    expected = {"pv_voltage": 1.97, "voltage": 12.96, "battery_temperature": 25, "temperature": 28.89, "soc": 70}
     assert values.items() >= (expected | {"energy": 2780, "float_voltage": 13.8}).items()
     assert not [value for value in values.values() if isinstance(value, str)]
 

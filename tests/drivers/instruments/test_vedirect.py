@@ -56,7 +56,7 @@ async def test_a_bluesolar_capture_decodes(field_data, link):
 @pytest.mark.parametrize("link", ["serial", "tcp"])
 async def test_a_bmv_capture_decodes_with_its_two_blocks_merged_and_discharge_positive(field_data, link):
     data = (field_data / "captures/vedirect/bmv702.bin").read_bytes()
-    only = ["voltage", "current", "soc", "power", "consumed_charge", "time_to_go", "discharged_energy"]
+    only = ["voltage", "current", "soc", "power", "consumed_charge", "time_to_go", "energy_discharged"]
     async with scripted(device("vedirect", link, only=only, timeout=60), script := Script()) as driver:
         rows = await replay(driver, script, data, 2)
     assert len(rows) == 906 / 2
@@ -93,7 +93,7 @@ def test_values_that_are_not_available_are_missing():
 @in_virtual_time
 async def test_a_label_that_a_product_lacks_slows_no_scan_and_a_lost_block_repeats_no_value():
     async with scripted(
-        device("vedirect", only=["voltage", "soc", "charged_energy", "pv_power"]), script := Script()
+        device("vedirect", only=["voltage", "soc", "energy_charged", "pv_power"]), script := Script()
     ) as driver:
         seconds = [[block(V=n, SOC=n) * (n != 6), block(H18=n), 1] for n in range(1, 9)]
         script.say([piece for second in seconds for piece in second])

@@ -22,7 +22,7 @@ CASES = [
     ("tuf2000", {}, "flow", 25, "-t 4:float", 0, 1.5),
     ("eastron-sdm230", {}, "energy", 291500, "-t 3:float -B", 72, 291.5),
     ("eastron-sdm630", {}, "power", -1500, "-t 3:float -B", 52, -1500),
-    ("epever-tracer", {}, "power", 700.5, "-t 3:int", 0x3102, 70050),
+    ("epever-tracer", {}, "pv_power", 700.5, "-t 3:int", 0x3102, 70050),
     ("riden", {"model": "RD6018"}, "current", 12.34, "-t 4", 11, 1234),
     ("dps", {}, "current", 1.234, "-t 4", 3, 1234),
     ("enapter-el", {}, "flow", 500, "-t 3:float -B", 1008, 500),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from drivers.errors import DeviceError
-from drivers.lines import number
+from drivers.lines import parse_number
 
 Quantity = Literal[
     "pressure", "gauge_pressure", "temperature", "volumetric_flow", "mass_flow", "setpoint", "total", "gas", "other"
@@ -119,7 +119,7 @@ def parse_frame(words: Sequence[str], layout: Sequence[Column]) -> Frame:
     texts: dict[Quantity, str] = {}
     for column, word in zip(layout, words, strict=False):
         if column.quantity not in ("gas", "other") and not _is_blank(word):
-            number(word)
+            parse_number(word)
         texts.setdefault(column.quantity, word)
     return Frame(texts, dict(reversed(layout)), frozenset(flags))
 

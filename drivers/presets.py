@@ -1,4 +1,4 @@
-"""For drivers whose channels are the instrument's own, and cannot be added to."""
+"""The channels that an instrument always has: their keys, and a check for a driver that takes no others."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
