@@ -1,14 +1,14 @@
 """Mistakes in a rig file, each tied to its key, and pydantic's findings put in those terms."""
 
-import types
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from daq.errors import suggest
+from daq.rig.annotations import alternatives
 
 Key = tuple[str | int, ...]
 M = TypeVar("M", bound=BaseModel)
@@ -115,10 +115,6 @@ def _follow(annotation: Any, location: Key) -> tuple[Key, list[str]]:
 
 
 def _container(annotation: Any) -> Any:
-    if get_origin(annotation) is Annotated:
-        return _container(get_args(annotation)[0])
-    if get_origin(annotation) in (Union, types.UnionType):
-        members = [_container(member) for member in get_args(annotation)]
-        nested = [m for m in members if get_origin(m) in (dict, list, tuple) or hasattr(m, "model_fields")]
-        return nested[0] if nested else None
-    return annotation
+    """The table or list that it allows, if any."""
+    nested = (t for t in alternatives(annotation) if get_origin(t) in (dict, list, tuple) or hasattr(t, "model_fields"))
+    return next(nested, None)

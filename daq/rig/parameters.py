@@ -2,13 +2,13 @@
 
 import dataclasses
 import re
-import types
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import ConfigDict, TypeAdapter
 
+from daq.rig.annotations import sole_type
 from daq.rig.mistakes import Key, Mistake, at, each, raise_all, unknown_key
 from daq.rig.ports import fields_of
 from daq.rig.units import conversion
@@ -33,7 +33,7 @@ def build(cls: type[T], table: object, where: Key, other_keys: Iterable[str] = (
 
 
 def _value(annotation: Any, given: Any, where: Key, unit: str | None) -> Any:
-    inner = _unwrapped(annotation)
+    inner = sole_type(annotation)
     origin, arguments = get_origin(inner), get_args(inner)
     if isinstance(inner, type) and dataclasses.is_dataclass(inner):
         return build(inner, given, where)
@@ -49,22 +49,13 @@ def _value(annotation: Any, given: Any, where: Key, unit: str | None) -> Any:
 
 
 def _quantity(text: str, unit: str) -> float | str:
-    """ "2.4 kW" in a parameter's own unit."""
+    """A text such as "2.4 kW", in a parameter's own unit."""
     if unit == "s":
         return seconds(text)
     if match := _QUANTITY.fullmatch(text):
         scale, offset = conversion(match[2], unit)
         return float(match[1]) * scale + (0.0 if unit == "K" else offset)
     return text
-
-
-def _unwrapped(annotation: Any) -> Any:
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        return _unwrapped(arguments[0])
-    if origin in (Union, types.UnionType) and len(arguments) == 2 and type(None) in arguments:
-        return _unwrapped(arguments[arguments[0] is type(None)])
-    return annotation
 
 
 @cache

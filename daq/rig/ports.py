@@ -7,7 +7,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from enum import IntEnum
 from functools import cache
-from typing import Annotated, Any, Union, cast, get_args, get_origin, get_type_hints
+from typing import Any, cast, get_args, get_origin, get_type_hints
+
+from daq.rig.annotations import alternatives, sole_type, texts
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,17 +81,13 @@ def call_hook(target: object, name: str, offered: Mapping[str, object]) -> Any:
 
 
 def _declared(field: dataclasses.Field[Any], annotation: Any) -> Declared:
-    base, texts, group, nullable = annotation, list[str](), False, False
-    while True:
-        origin, arguments = get_origin(base), get_args(base)
-        if origin is Annotated:
-            base, texts = arguments[0], texts + [item for item in arguments[1:] if isinstance(item, str)]
-        elif origin in (Union, types.UnionType) and len(arguments) == 2 and type(None) in arguments:
-            base, nullable = arguments[arguments[0] is type(None)], True
-        elif origin in (list, tuple, Sequence) and not group:
-            base, group = arguments[0], True
-        else:
-            break
+    base = sole_type(annotation)
+    group = get_origin(base) in (list, tuple, Sequence)
+    item = get_args(base)[0] if group else annotation
+    nullable = types.NoneType in alternatives(annotation) + alternatives(item)
     default = field.default if field.default_factory is MISSING else field.default_factory()
-    unit = texts[0] if texts and texts[0] != "*" else None
-    return Declared(field.name, annotation, base, unit, " ".join(texts[1:]), default, group, nullable, field.metadata)
+    unit, *help_ = texts(annotation) or ["*"]
+    return Declared(
+        field.name, annotation, sole_type(item), None if unit == "*" else unit, " ".join(help_),
+        default, group, nullable, field.metadata,
+    )  # fmt: skip
