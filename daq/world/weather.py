@@ -36,7 +36,7 @@ class Weather:
         self.wind_height: float | None = None
         self._span: tuple[float, float] | None = None
         self._from = self._until = self._shift = 0.0
-        self._pieces: list[tuple[float, float]] = []
+        self._pieces: list[list[float]] = []
         with rig.document.explained():
             series = self._read_file() if rig.config.weather.file else {}
             if self._span is None:
@@ -54,7 +54,7 @@ class Weather:
         at_midnight = (start.time() if isinstance(start, datetime) else start) == time()
         if live and at_midnight and "irradiance" in self.names:
             first_day = (self._times >= 0) & (self._times < _DAY)
-            light = self._values[first_day, self.names.index("irradiance")]
+            light = self._table[first_day, 1 + self.names.index("irradiance"), 0]
             self._shift = float(self._times[first_day][np.argmax(light >= 0.6 * light.max())])
             self.start += round(self._shift) * SECOND
 
@@ -76,11 +76,8 @@ class Weather:
         moment = now + self._shift
         if moment > last:
             moment = first + (moment - first) % (last - first)
-        index = max(0, int(self._times.searchsorted(moment, "right")) - 1)
-        self._from = now - (moment - self._times.item(index))
-        self._until = now + (self._times.item(index + 1) - moment) if index + 1 < len(self._times) else now
-        values, slopes = self._values[index].tolist(), self._slopes[index].tolist()
-        self._pieces = list(zip(values, slopes, strict=True))
+        (begins, ends), *self._pieces = self._table[self._later_times.searchsorted(moment, "right")].tolist()
+        self._from, self._until = now - (moment - begins), now + (ends - moment)
 
     def _start_on(self, day: datetime) -> int:
         start = self._rig.config.simulation.start or time()
@@ -156,8 +153,11 @@ class Weather:
                 columns.append(np.interp(self._times, times, np.unwrap(values, period=360)) % 360)
             else:
                 columns.append(np.interp(self._times, times, values))
-        self._values = np.column_stack(columns)
-        rises = np.diff(self._values, axis=0, append=self._values[-1:])
-        self._slopes = rises / np.diff(self._times, append=math.inf)[:, None]
+        values = np.column_stack(columns)
+        slopes = np.diff(values, axis=0, append=values[-1:]) / np.diff(self._times, append=math.inf)[:, None]
         if "wind_direction" in self.names:
-            self._slopes[:, self.names.index("wind_direction")] = 0.0  # lest it sweep through south from 359° to 1°
+            slopes[:, self.names.index("wind_direction")] = 0.0  # lest it sweep through south from 359° to 1°
+        self._later_times = self._times[1:]
+        ends = np.append(self._later_times, self._times[-1])
+        self._table = np.dstack([np.column_stack([self._times, values]), np.column_stack([ends, slopes])])
+        """For each interval: when it begins and ends, and then each signal's first value and slope."""
