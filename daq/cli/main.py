@@ -16,7 +16,8 @@ from daq.errors import InputError, RunError
 
 HELP = """Acquire data from a renewable-energy test rig and close its control loops.
 
-Start with `wattrig demo`. Any command takes --debug, to show a traceback when it fails."""
+Start with `wattrig demo`. Any command takes --help, and --debug to show a traceback when it fails.
+`wattrig --version` prints the version."""
 
 
 def build_app(package: ModuleType, arguments: Sequence[str]) -> typer.Typer:
@@ -29,7 +30,10 @@ def build_app(package: ModuleType, arguments: Sequence[str]) -> typer.Typer:
         if entry.ispkg:
             app.add_typer(build_app(module, arguments[1:]), name=entry.name)
         else:
-            app.command(entry.name, context_settings=getattr(module, "CONTEXT", None))(module.command)
+            summary = " ".join(module.command.__doc__.partition("\n\n")[0].split())  # or the list would cut it short
+            app.command(entry.name, short_help=summary, context_settings=getattr(module, "CONTEXT", None))(
+                module.command
+            )
     return app
 
 

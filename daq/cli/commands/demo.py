@@ -14,6 +14,7 @@ def command(
     duration: options.ForOption = None,
     scenario: options.ScenarioOption = None,
     weather: options.WeatherOption = None,
+    seed: options.SeedOption = None,
     settings: options.SetOption = None,
 ) -> None:
     """Run a rig on emulated instruments, with the live page and a broker of its own. Needs no set-up.
@@ -24,5 +25,5 @@ def command(
     from daq.rig.load import load_rig
 
     self_contained = ['mqtt={ url = "embedded" }', "web={}"]
-    loaded = load_rig(rig, [*self_contained, *(settings or ())], scenario=scenario, weather=weather)
+    loaded = load_rig(rig, [*self_contained, *(settings or ())], scenario=scenario, weather=weather, seed=seed)
     serve(loaded, list(loaded.devices), options.duration("--for", duration), page=loaded.config.web, any_port=True)
