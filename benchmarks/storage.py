@@ -1,7 +1,6 @@
-"""Measures the journal and the outlets, each beside its peer in the same run: python -m benchmarks.storage"""
+"""The journal's size, its drain into InfluxDB, and its overviews: python -m benchmarks.storage"""
 
 import asyncio
-import json
 import math
 import random
 import statistics
@@ -12,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from benchmarks.targets import at_least, at_most
 from daq.clock import SECOND
 from daq.journal import backlog
 from daq.journal.reader import JournalReader
@@ -21,7 +21,7 @@ from daq.outlets.lines import parcel_lines
 from daq.records import Owner, Scan
 from daq.rig.outlets import JournalConfig
 from tests.recording import NOON, Bench, owner, until
-from tests.servers import Influxd, Mosquitto
+from tests.servers import Influxd
 
 DEVICES = [owner(f"meter{i}", 100, period=0.1, resolution=0.01) for i in range(5)]
 ROUNDS = 3
@@ -61,7 +61,7 @@ def size(folder: Path) -> None:
     for name, noise in (("noise of 10 counts", 10), ("noise over the whole range", 28_000)):
         journal = write(folder / str(noise), DEVICES, registers(DEVICES, 3000, noise))
         ours, theirs = journal.stat().st_size, sum(map(len, bodies(journal)))
-        print(f"size, {name}: {ours / 1.5e6:.2f} bytes a value, {ours / theirs:.3f} of line protocol")
+        at_most(0.2, f"the journal with {name}, over line protocol", ours / theirs, f"{ours / 1.5e6:.2f} bytes a value")
 
 
 async def drain(folder: Path, influxd: Influxd) -> None:
@@ -85,24 +85,7 @@ async def drain(folder: Path, influxd: Influxd) -> None:
             assert influxd.query("SELECT count(c99) FROM meter4", name)[0]["count"] == 10_000
             influxd.query(f"DROP DATABASE {name}")
     rate, ratio = statistics.median(rates), statistics.median(ratios)
-    print(f"drain: {rate:,.0f} values/s, {ratio:.2f} of the rate of ready-made lines")
-
-
-async def live(folder: Path, influxd: Influxd, mosquitto: Mosquitto) -> None:
-    for devices, cycles in ((5, 300), (50, 150)):
-        owners = [owner(f"meter{i}", 100, period=0.1, resolution=0.01) for i in range(devices)]
-        scans = list(registers(owners, cycles))
-        outlets = {"mqtt": {"url": mosquitto.url}, "influxdb": {"url": influxd.url, "database": "live"}}
-        async with Bench(folder / f"live{devices}", owners, commit_interval=1, **outlets) as bench:
-            bench.scan(scans[0])
-            await until(lambda: bench.health()["mqtt_online"] and bench.health()["influxdb_online"])
-            cpu, started = time.process_time(), time.monotonic()
-            for cycle in range(cycles):
-                for scan in scans[cycle * devices : (cycle + 1) * devices]:
-                    bench.scan(scan._replace(time=scan.time + 1))
-                await asyncio.sleep(started + 0.1 * (cycle + 1) - time.monotonic())
-        cost = (time.process_time() - cpu) / (100 * len(scans)) * 1e6
-        print(f"live, {100 * devices} channels at 10 Hz: {cost:.2f} µs of CPU a value;", json.dumps(bench.health()))
+    at_least(0.5, "draining a backlog, over posting ready-made lines", ratio, f"{rate:,.0f} values/s")
 
 
 def overview(folder: Path) -> None:
@@ -112,15 +95,14 @@ def overview(folder: Path) -> None:
     for days in (30, 7, 2.9, 1):
         started = time.process_time()
         reader.overview(NOON, NOON + round(days * 86_400 * SECOND))
-        print(f"overview of {days} days of 10 channels at 1 Hz: {time.process_time() - started:.2f} s of CPU")
+        print(f"       overview of {days} days of 10 channels at 1 Hz: {time.process_time() - started:.2f} s of CPU")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         size(folder)
-        with Influxd(folder / "influxd") as influxd, Mosquitto(folder / "mosquitto") as mosquitto:
-            asyncio.run(live(folder, influxd, mosquitto))
+        with Influxd(folder / "influxd") as influxd:
             asyncio.run(drain(folder, influxd))
         overview(folder)
 

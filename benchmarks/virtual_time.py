@@ -4,20 +4,17 @@ PEER_PYTHON is the interpreter of an environment with python-microgrid, which ne
 """
 
 import json
-import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import daq
+from benchmarks.targets import at_least, medians
 from daq.analysis.mppt import trials
 from daq.analysis.mppt.bench import Bench
-from daq.rig.load import load_rig
-from daq.world.simulation import Simulation
-from daq.world.weather import Weather
 
-ROUNDS = 3
 YEAR = 365 * 86400
 HOURLY = {"simulation.step": "1h"}
 
@@ -47,26 +44,21 @@ def rate(work: Callable[[], float]) -> float:
     return work() / (time.process_time() - began)
 
 
-def dispatch(peer: str | None) -> None:
+def longhouse() -> float:
+    """All of a user's call: it loads the rig, makes a year of weather, and keeps every step."""
+    return len(daq.simulate("longhouse", set=HOURLY).elapsed)
+
+
+def dispatch(peer: str) -> None:
     year = daq.simulate("longhouse", set=HOURLY)
     series = json.dumps([year["load.power"].tolist(), year["pv.power"].tolist()])
-    weather = Weather(load_rig("longhouse", HOURLY, virtual=True))
-
-    def longhouse() -> float:
-        """Like the peer, it is given its weather, builds its model, and keeps every step."""
-        simulation = Simulation(load_rig("longhouse", HOURLY, virtual=True), weather=weather)
-        return sum(len(block.times) for block in list(simulation.blocks()))
-
-    ours, theirs = [], []
-    for _ in range(2 * ROUNDS + 1):
-        ours.append(rate(longhouse))
-        if peer:
-            done = subprocess.run([peer, "-c", PEER], input=series, capture_output=True, text=True, check=True)
-            theirs.append(float(done.stdout))
-    print(f"a year of PV, battery and genset: {statistics.median(ours):,.0f} steps/s")
-    if peer:
-        ratio = statistics.median(ours) / statistics.median(theirs)
-        print(f"beside python-microgrid: {ratio:.1f} (target: at least 10); it does {statistics.median(theirs):,.0f}")
+    ours, theirs = medians(
+        lambda: rate(longhouse),
+        lambda: float(subprocess.check_output([peer, "-c", PEER], input=series, text=True)),
+        rounds=9,
+    )
+    detail = f"{ours:,.0f} steps/s beside {theirs:,.0f}"
+    at_least(10, "a year of PV, battery and genset, over python-microgrid", ours / theirs, detail)
 
 
 def hydrogen_house() -> float:
@@ -89,10 +81,11 @@ def tracker() -> float:
 
 
 def main() -> None:
-    dispatch(sys.argv[1] if sys.argv[1:] else None)
+    if sys.argv[1:]:
+        dispatch(sys.argv[1])
     for work, target in ((hydrogen_house, 500_000), (two_microgrids, 20), (tracker, 2000)):
-        speed = statistics.median(rate(work) for _ in range(ROUNDS))
-        print(f"{work.__name__.replace('_', ' ')}: {speed:,.0f} times real time (target: {target:,})")
+        (speed,) = medians(partial(rate, work), rounds=3)
+        at_least(target, f"{work.__name__.replace('_', ' ')}, over real time", speed)
 
 
 if __name__ == "__main__":

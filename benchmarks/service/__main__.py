@@ -15,6 +15,7 @@ from pathlib import Path
 
 from benchmarks.service.contenders import Contenders
 from benchmarks.service.devices import Devices, Tally, devices
+from benchmarks.targets import at_most, medians
 from daq.journal.reader import JournalReader
 from tests.servers import Influxd, Mosquitto, free_port
 
@@ -76,7 +77,7 @@ def cpu(contenders: Contenders, instruments: Devices) -> None:
         "collectd": lambda: contenders.collectd(few),
         "Wattrig, 5,000": lambda: contenders.wattrig(many),
     }
-    costs, notes = defaultdict(list), defaultdict(list)
+    costs, notes, memory, missed = defaultdict(list), defaultdict(list), defaultdict(float), defaultdict(float)
     for _ in range(ROUNDS):
         for name, make in makers.items():
             if command := make():
@@ -84,21 +85,21 @@ def cpu(contenders: Contenders, instruments: Devices) -> None:
                     length = PACKING_WINDOW if "Wattrig" in name else WINDOW
                     seconds, tally = window(process, instruments, length)
                     costs[name].append(seconds / tally.values * 1e6)
-                    note = f"{tally.values / length:.0f} values/s, {peak_memory(process):.0f} MB"
-                missed = f", {last_health(contenders.folder, 'overruns'):.0f} scans missed" if "Wattrig" in name else ""
-                notes[name].append(note + missed)
+                    memory[name] = max(memory[name], peak := peak_memory(process))
+                    notes[name].append(f"{tally.values / length:.0f} values/s, {peak:.0f} MB")
+                if "Wattrig" in name:
+                    missed[name] += last_health(contenders.folder, "overruns")
     cost = {name: statistics.median(each) for name, each in costs.items()}
-    for name in makers:
-        print(
-            f"CPU, {name}: "
-            + (f"{cost[name]:.2f} ms a 1000 values ({'; '.join(notes[name])})" if name in cost else "not installed")
-        )
+    for name in cost:
+        print(f"       CPU, {name}: {cost[name]:.2f} ms a 1000 values ({'; '.join(notes[name])})")
     for peer, target in (("collectd", 0.2), ("the bare script", 1)):
         if peer in cost:
-            print(f"CPU beside {peer}: {cost['Wattrig, 500'] / cost[peer]:.2f} (target: at most {target})")
-    print(
-        f"CPU at 5,000 channels beside 500: {cost['Wattrig, 5,000'] / cost['Wattrig, 500']:.2f} (target: at most 1.2)"
-    )
+            at_most(target, f"CPU a value, over {peer}", cost["Wattrig, 500"] / cost[peer])
+        else:
+            print(f"       {peer} is not installed")
+    at_most(1.2, "CPU a value at 5,000 channels, over that at 500", cost["Wattrig, 5,000"] / cost["Wattrig, 500"])
+    at_most(0, "scans missed on one core at 5,000 channels", missed["Wattrig, 5,000"])
+    at_most(100, "peak memory in MB", max(memory["Wattrig, 500"], memory["Wattrig, 5,000"]))
 
 
 def loop(contenders: Contenders, instruments: Devices) -> None:
@@ -114,26 +115,27 @@ def loop(contenders: Contenders, instruments: Devices) -> None:
         samples["lateness", "bare"] += json.loads(subprocess.check_output(contenders.bare("timer", WINDOW)))
     for name, target in (("lateness", 2), ("latency", 1.5)):
         ours, bare = (statistics.quantiles([1e3 * x for x in samples[name, who]], n=100) for who in ("ours", "bare"))
-        print(
-            f"100 Hz loop, {name}: {ours[49] / bare[49]:.2f} (target: at most {target}); median {ours[49]:.3f} ms "
-            f"beside {bare[49]:.3f}, p99 {ours[98]:.2f} beside {bare[98]:.2f}"
-        )
-    print(f"100 Hz loop, overruns in each run of {WARM_UP + WINDOW:.0f} s: {overruns}")
+        detail = f"median {ours[49]:.3f} ms beside {bare[49]:.3f}, p99 {ours[98]:.2f} beside {bare[98]:.2f}"
+        at_most(target, f"a 100 Hz loop's {name}, over a bare one's", ours[49] / bare[49], detail)
+    print(f"       its overruns in each run of {WARM_UP + WINDOW:.0f} s: {overruns}")
 
 
 def start(contenders: Contenders, instruments: Devices) -> None:
-    ours, theirs = [], []
-    for _ in range(3 * ROUNDS):
+    def wattrig() -> float:
         command = contenders.wattrig(instruments.ports[:5])
         instruments.tally()
         began = time.monotonic()
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, text=True) as process:
-            ours.append(first_read(process, instruments) - began)
+            taken = first_read(process, instruments) - began
             process.terminate()
+        return taken
+
+    def imports() -> float:
         began = time.monotonic()
-        theirs.append(float(subprocess.check_output([sys.executable, "-c", IMPORTS])) - began)
-    mine, peer = statistics.median(ours), statistics.median(theirs)
-    print(f"start to first scan: {mine / peer:.2f} (target: at most 2); {mine:.2f} s beside {peer:.2f}")
+        return float(subprocess.check_output([sys.executable, "-c", IMPORTS])) - began
+
+    ours, theirs = medians(wattrig, imports, rounds=3 * ROUNDS)
+    at_most(2, "the start to the first scan, over the imports", ours / theirs, f"{ours:.2f} s beside {theirs:.2f}")
 
 
 def main(names: list[str]) -> None:
