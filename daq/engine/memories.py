@@ -88,7 +88,9 @@ class Mean(Memory):
         self._area += (previous + value) / 2 * dt
         while pieces[0][0] + pieces[0][1] <= edge:
             _, length, first, last = pieces.popleft()
-            self._area -= (first + last) / 2 * length
+            self._area -= (gone := (first + last) / 2 * length)
+            if not abs(gone) <= 1e6 * abs(self._area):  # a wild value has swallowed the digits of all the others
+                self._area = sum((first + last) / 2 * length for _, length, first, last in pieces)
         start, length, first, last = pieces[0]
         outside = max(0.0, edge - start)
         cut = (first + (last - first) * outside / length / 2) * outside

@@ -166,3 +166,11 @@ def test_units_convert(source, target, one):
 def test_unlike_units_do_not_convert(source, target):
     with pytest.raises(ValueError, match="cannot convert"):
         conversion(source, target)
+
+
+@pytest.mark.parametrize("glitch", [3.4e38, -1e20, 1e13])
+def test_a_wild_value_leaves_no_trace_in_a_mean_once_it_is_out_of_the_window(tmp_path, glitch):
+    bench = Bench(tmp_path, MEMORIES)
+    for tick in range(60):
+        bench.at(tick / 10, meter=glitch if tick == 20 else 7.3, probe=0)
+    assert bench["d.recent"] == pytest.approx(7.3, rel=1e-9)
