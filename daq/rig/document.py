@@ -1,6 +1,5 @@
-"""A rig file as text and as tables: reading it, overriding its keys, and finding the line of a key."""
+"""A rig file's tables, the overrides of their keys, and where in the file each mistake is."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -9,24 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from daq.errors import InputError
+from daq.rig.catalog import RIGS
 from daq.rig.mistakes import Key, Mistake
+from daq.rig.toml_text import MAX_DEPTH, key_lines, parse, read_text
 
-MAX_BYTES = 2_000_000
-MAX_DEPTH = 20
 _MAX_SHOWN = 20
-
-_STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+\''''
-_TOKEN = re.compile(rf"{_STRING}|#[^\n]*|[\w+:-]+|[][{{}}=,.\n]", re.DOTALL)
-_WIDE_ENCODINGS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
-_HINTS = (
-    (r"[“”‘’„]", 'use straight quotes (") in place of typographic ones'),
-    (r"=\s*-?\d+,\d", "write decimals with a point"),
-    (r"=\s*[\d.]+\s*[a-zµ]+\s*($|[,}#])", 'put a duration in quotes, like "100ms"'),
-    (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
-    (r'"[^"]*\\[^"]*"', "a backslash needs 'single quotes'; or write paths with /"),
-    (r"=\s*(?!true|false)[A-Za-z/]", "put text in quotes"),
-    (r"\{[^}]*$", "a table in braces must end on its own line"),
-)
 
 
 class Document:
@@ -34,8 +20,10 @@ class Document:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.text = _read(path)
-        self.tree = _parse(self.text, path)
+        self.folder = Path.cwd() if path.parent == RIGS else path.parent
+        """Where its relative paths start: beside it, or for a bundled rig in the working folder."""
+        self.text = read_text(path)
+        self.tree = parse(self.text, path)
         self.overrides: dict[Key, tuple[str, object]] = {}
 
     def override(self, key: str, value: object, origin: str = "--set") -> None:
@@ -71,7 +59,7 @@ class Document:
         try:
             yield
         except Mistake as mistake:
-            lines = _key_lines(self.text)
+            lines = key_lines(self.text)
             told = [self._explain(where, message, lines) for where, message in mistake.found[:_MAX_SHOWN]]
             if len(mistake.found) > _MAX_SHOWN:
                 told.append(f"and {len(mistake.found) - _MAX_SHOWN} more")
@@ -112,97 +100,3 @@ def flatten(table: Any) -> Any:
 
 def _dotted(key: Key) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part:.60}" for part in key).removeprefix(".")
-
-
-def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path.name}: larger than the limit of {MAX_BYTES // 10**6} MB for a rig file")
-    encoding = next((name for mark, name in _WIDE_ENCODINGS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        # Every Western code page agrees on ° ² ³ µ, which is all that a rig file's meaning can depend on.
-        text = data.decode("cp1252", "replace")
-        if encoding != "utf-8-sig" or re.search(r"[^\x00-\x7f°²³µ·]", re.sub(r"#.*|description.*", "", text)):
-            line = data[: error.start].count(b"\n") + 1
-            raise InputError(f"{path.name}:{line}: this is not UTF-8 text; save the file as UTF-8") from None
-    return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").replace("\ufeff", "").rstrip("\x1a")
-
-
-def _parse(text: str, path: Path) -> dict[str, Any]:
-    depth = dots = 0
-    for match in _TOKEN.finditer(text):
-        depth += (match[0] in "[{") - (match[0] in "]}")
-        dots = 0 if match[0] in "=,\n" else dots + (match[0] == ".")
-        if max(depth, dots) > MAX_DEPTH:
-            line = text.count("\n", 0, match.start()) + 1
-            raise InputError(f"{path.name}:{line}: nested deeper than the limit of {MAX_DEPTH}")
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        problem, _, place = str(error).partition(" (at ")
-        rows = text.rstrip("\n").split("\n")
-        line = min(int(found[1]), len(rows)) if (found := re.match(r"line (\d+)", place)) else len(rows)
-        row = rows[line - 1][:500]
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, row)), f"mend {row.strip()[:60]!r}")
-        if "twice" in problem or "overwrite" in problem:
-            hint = f"{row.partition('=')[0].strip()} is given twice; keep one"
-        raise InputError(f"{path.name}:{line}: not valid TOML ({problem[:100]}); {hint}") from None
-
-
-def _key_lines(text: str) -> dict[Key, int]:
-    """The line on which each key and list item first appears, in text that is known to be valid TOML."""
-    lines: dict[Key, int] = {(): 1}
-    counts: dict[Key, int] = {}
-    table: Key = ()
-    current: Key = ()
-    words: list[str] = []
-    nesting: list[tuple[str, Key]] = []
-    line, header, in_value = 1, 0, False
-
-    def note(key: Key) -> Key:
-        for length in range(1, len(key) + 1):
-            lines.setdefault(key[:length], line)
-        return key
-
-    def next_item(key: Key) -> Key:
-        counts[key] = counts.get(key, -1) + 1
-        return (*key, counts[key])
-
-    for token in _TOKEN.findall(text):
-        in_list = bool(nesting) and nesting[-1][0] == "["
-        if token == "\n" and not nesting:
-            words, header, in_value = [], 0, False
-        elif token in "\n." or token[0] == "#":
-            pass
-        elif token == "[" and not in_value:
-            header += 1
-        elif token == "]" and not in_value:
-            if header:
-                table = ()
-                for word in words[:-1]:
-                    table = (*table, word, counts[*table, word]) if (*table, word) in counts else (*table, word)
-                table, header = note(next_item((*table, words[-1])) if header == 2 else (*table, words[-1])), 0
-        elif token == "=":
-            current, words, in_value = note((*(nesting[-1][1] if nesting else table), *words)), [], True
-        elif token in "[{":
-            nesting.append((token, note(current)))
-            current, in_value = (next_item(current), True) if token == "[" else (current, False)
-        elif token in "]}":
-            nesting.pop()
-            in_value = True
-        elif token == ",":
-            current, in_value = (next_item(nesting[-1][1]), True) if in_list else (current, False)
-        elif in_value:
-            note(current)
-        else:
-            words.append(token.strip("\"'"))
-        line += token.count("\n")
-    return lines

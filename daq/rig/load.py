@@ -101,7 +101,7 @@ def _enabled(tree: dict[str, Any]) -> dict[str, Any]:
 def _assemble(document: Document, config: RigConfig, scenario: str | None, virtual: bool) -> Rig:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", config.name):
         raise Mistake(("name",), 'a rig\'s name has up to 64 letters, digits, "-" and "_", like "pv-bench"')
-    folder = document.path.parent
+    folder = document.folder
     devices = each(config.devices, lambda name, table: load_device(name, table, folder))
     check_shared_links(devices)
     controllers = each(config.controllers, lambda name, table: load_block(name, table, folder))

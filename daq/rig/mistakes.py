@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -61,6 +62,12 @@ def each(tables: Mapping[str, T], build: Callable[[str, T], R]) -> dict[str, R]:
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
     return f'unknown key "{key:.60}"; {suggest(key, known)}'
+
+
+@cache
+def joined(ours: type[BaseModel], drivers: type[BaseModel]) -> type[BaseModel]:
+    """A model with the keys of both, for a table that a driver shares with us."""
+    return type(drivers.__name__, (ours, drivers), {"__module__": drivers.__module__})
 
 
 def validate(model: type[M], table: object, where: Key) -> M:

@@ -9,7 +9,6 @@ from typing import Any
 
 from daq.records import Channel, Owner
 from daq.rig.blocks import Block
-from daq.rig.catalog import RIGS
 from daq.rig.channels import Channels
 from daq.rig.devices import Device
 from daq.rig.document import Document
@@ -53,13 +52,12 @@ class Rig:
     @property
     def folder(self) -> Path:
         """Where the rig file's relative paths start."""
-        return self.document.path.parent
+        return self.document.folder
 
     @property
     def data_folder(self) -> Path:
-        """The journal, latches and socket. A bundled rig keeps them in the working folder."""
-        beside = Path.cwd() if self.folder == RIGS else self.folder
-        return (beside / Path(self.config.journal.path or f"{self.name}.data").expanduser()).resolve()
+        """The journal, latches and socket."""
+        return (self.folder / Path(self.config.journal.path or f"{self.name}.data").expanduser()).resolve()
 
     def control_period(self, controller: str) -> float:
         """The pace of its inputs, or its own `period` where that is longer."""

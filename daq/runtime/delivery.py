@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from daq.engine.guard import Report
 from daq.records import Channel
-from daq.rig.devices import DeviceChannel
+from daq.rig.device_channels import DeviceChannel
 
 SETTLING_TIME = 3.0
 """How long a device may go on showing an earlier value. Some take 2 s."""

@@ -7,7 +7,8 @@ from typing import Any
 
 from daq.engine.latest import Latest
 from daq.records import Channel
-from daq.rig.devices import Device, DeviceChannel
+from daq.rig.device_channels import DeviceChannel
+from daq.rig.devices import Device
 from daq.rig.rig import Rig
 from daq.rig.wiring import signal_conversion
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from daq.engine.readings import Readings
 from daq.errors import InputError
-from daq.rig.document import _key_lines
 from daq.rig.load import load_rig
+from daq.rig.toml_text import key_lines
 from drivers.settings import seconds
 from tests.manual import examples
 from tests.small_rig import RIG, write_rig
@@ -185,7 +185,7 @@ def test_every_key_is_found_on_its_line():
         '# a = 1\n[a]\nb.c = """x\n[y]"""\nd = [\n 1,\n { e = 2.5, "f.g" = [3] },\n]\n[[h]]\n[[h]]\ni = 1\n[h.j]\nk = 1'
     )
     tomllib.loads(text)
-    lines = _key_lines(text)
+    lines = key_lines(text)
     keys = [("a", "b", "c"), ("a", "d", 0), ("a", "d", 1, "f.g", 0), ("h", 0), ("h", 1, "i"), ("h", 1, "j", "k")]
     assert [lines[key] for key in keys] == [3, 6, 7, 9, 11, 13]
     assert ("y",) not in lines
@@ -234,3 +234,10 @@ def test_any_slip_of_the_keyboard_loads_or_names_a_line(tmp_path_factory, at, cu
         load_rig(path)
     except InputError as error:
         assert str(error).split(":")[1].isdecimal()
+
+
+def test_a_bundled_rigs_relative_paths_start_in_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.toml").write_text('channels.level = { register = 3, unit = "m" }')
+    rig = load_rig("pv-bench", {"devices.gauge": {"driver": "mine.toml", "link": "tcp://127.0.0.1:1"}})
+    assert (rig.channels["gauge.level"].unit, rig.data_folder) == ("m", tmp_path / "pv-bench.data")
