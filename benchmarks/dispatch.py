@@ -23,13 +23,13 @@ SIZES = {
 }  # fmt: skip
 # For all the controllers alike. They were tuned for `dispatch`, on the first three weeks of Honolulu's year.
 THRESHOLDS = {
-    "loads.shed_below": 21, "loads.restore_above": 23, "fuel_cell_on": 23, "fuel_cell_off": 36, "electrolyser_off": 88,
-    "electrolyser_on": 96, "full": 100, "fuel_cells.0.minimum": 80,
+    "loads.shed_soc": 21, "loads.restore_soc": 23, "fuel_cell_on_soc": 23, "fuel_cell_off_soc": 36, "electrolyser_off_soc": 88,
+    "electrolyser_on_soc": 96, "full_soc": 100, "fuel_cells.0.min_load": 80,
 }  # fmt: skip
-_NO_BANDS = {"electrolyser_off": 96, "fuel_cell_off": 23, "fuel_cells.0.minimum": 20}
+_NO_BANDS = {"electrolyser_off_soc": 96, "fuel_cell_off_soc": 23, "fuel_cells.0.min_load": 20}
 _NO_WAITING = {f"{kind}.0.{key}": 0 for kind in ("electrolysers", "fuel_cells") for key in ("min_run", "min_rest")}
 CONTROLLERS: dict[str, dict[str, object]] = {
-    "following the surplus": {"smoothing": 0, "lookahead": 0, **_NO_BANDS, **_NO_WAITING},
+    "following the surplus": {"smoothing_time": 0, "lookahead": 0, **_NO_BANDS, **_NO_WAITING},
     "plain hysteresis": {"following": False},
     "dispatch": {},
     "predictive_dispatch": {"type": "predictive_dispatch", "tank_capacity": SIZES["tank"] * 34 / 35},
@@ -60,7 +60,7 @@ def score(run: Result, problem: Problem) -> Score:
     cost = PRICES.unmet * unmet + PRICES.electrolyser_start * making + PRICES.fuel_cell_start * burning
     cost += PRICES.battery * kwh(np.maximum(run["bank.power"], 0))
     cost += PRICES.fuel_cell_hour * np.count_nonzero(run["fuel_cell.consumption"]) / 60
-    cost -= PRICES.hydrogen * hydrogen + problem.charge_value * gain(run["bank.stored"]) / 1000
+    cost -= PRICES.hydrogen * hydrogen + problem.charge_value * gain(run["bank.energy_stored"]) / 1000
     return Score(float(cost), unmet, making, burning, hydrogen)
 
 
@@ -69,7 +69,7 @@ def foreseen(run: Result) -> Problem:
     supply = run["pv.available_power"] + run["wind.power"] + run["wave.power"]
     standby = run["h2.electrolyser_power"].min()
     given, taken = (kwh(np.maximum(sign * run["bank.power"], 0)) for sign in (1, -1))
-    per_percent = np.polyfit(run["bank.soc"], run["bank.stored"] / 1000, 1)[0]
+    per_percent = np.polyfit(run["bank.soc"], run["bank.energy_stored"] / 1000, 1)[0]
     made, burnt = (run[key][1:].sum() * 60 for key in ("electrolyser.production", "fuel_cell.consumption"))
     tank, electrolyser, fuel_cell = SIZES["tank"], SIZES["electrolyser"] / 1000, SIZES["fuel_cell"] / 1000
     return Problem(
@@ -80,7 +80,7 @@ def foreseen(run: Result) -> Problem:
         fuel_cell=Stack(0.2 * fuel_cell, fuel_cell, False),
         prices=PRICES,
         efficiencies=Efficiencies(
-            battery=(given + gain(run["bank.stored"]) / 1000) / taken,
+            battery=(given + gain(run["bank.energy_stored"]) / 1000) / taken,
             electrolyser=kwh(run["h2.electrolyser_power"] - standby) / made,
             fuel_cell=kwh(run["h2.fuel_cell_power"]) / burnt,
         ),

@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import pairwise
 from math import expm1
 from typing import Annotated
 
 from annotated_types import Ge, Gt, Le
 
 from controllers.dispatch.load_rules import LoadRules
-from controllers.dispatch.machine import Machine, check_wiring
-from controllers.dispatch.stacks import Stacks
+from controllers.dispatch.machine import check_wiring
+from controllers.dispatch.stacks import Stack, Stacks
 
 _MAY_BE_MISSING = {"may_be_missing": True}
+_RISING = ("fuel_cell_on_soc", "fuel_cell_off_soc", "electrolyser_off_soc", "electrolyser_on_soc", "full_soc")
 _TANK_BAND = 0.05  # of the span between empty and full, before a stack may start again
 
 Charge = Annotated[float, "%", Ge(0), Le(100)]
@@ -51,7 +53,7 @@ _URGENT = frozenset({Reason.TANK_FULL, Reason.TANK_EMPTY, Reason.BATTERY_LOW, Re
 @dataclass(slots=True)
 class DispatchInputs:
     demand: Annotated[float, "W", "The users' load, without the stacks."]
-    solar: Annotated[float, "W", "The source that `solar_limit` curtails."] = 0.0
+    solar_power: Annotated[float, "W", "The source that `solar_power_limit` curtails."] = 0.0
     generation: Annotated[list[float], "W", "The other renewable sources."] = field(default_factory=list)
     soc: Annotated[float | None, "%", "Without it, the stacks follow the power alone."] = None
     tank_pressure: Annotated[float | None, "bar"] = None
@@ -63,10 +65,10 @@ class DispatchInputs:
 @dataclass(slots=True)
 class DispatchOutputs:
     electrolyser_enable: list[bool] = field(default_factory=list)
-    electrolyser_rate: Annotated[list[float], "%"] = field(default_factory=list)
+    electrolyser_rate_ref: Annotated[list[float], "%"] = field(default_factory=list)
     fuel_cell_enable: list[bool] = field(default_factory=list)
-    fuel_cell_rate: Annotated[list[float], "%"] = field(default_factory=list)
-    solar_limit: Annotated[float, "%", "Of `solar_power`."] = 100.0
+    fuel_cell_rate_ref: Annotated[list[float], "%"] = field(default_factory=list)
+    solar_power_limit: Annotated[float, "%", "Of `solar_rated_power`."] = 100.0
     shed: bool = False
     deferrable_enable: bool = True
     surplus: Annotated[float, "W", "Smoothed, after the stacks' standby."] = 0.0
@@ -78,47 +80,52 @@ class DispatchOutputs:
 class Dispatch:
     """Makes hydrogen from what the battery cannot take, and burns it when the battery runs low."""
 
-    electrolysers: list[Machine] = field(default_factory=list)
-    fuel_cells: list[Machine] = field(default_factory=list)
+    electrolysers: list[Stack] = field(default_factory=list)
+    fuel_cells: list[Stack] = field(default_factory=list)
     battery_capacity: Annotated[float, "Wh", "Lets the stacks steer the charge as well as follow.", Ge(0)] = 0.0
-    solar_power: Annotated[float, "W", "The rating of the source that can be curtailed.", Ge(0)] = 0.0
-    electrolyser_on: Charge = 85.0
-    electrolyser_off: Charge = 75.0
-    fuel_cell_on: Charge = 40.0
-    fuel_cell_off: Charge = 50.0
-    full: Annotated[Charge, "The charge that curtailment holds."] = 98.0
-    tank_full: Annotated[float, "bar", Gt(0)] = 34.0
-    tank_empty: Annotated[float, "bar", Ge(0)] = 2.0
+    solar_rated_power: Annotated[float, "W", "The rating of the source that can be curtailed.", Ge(0)] = 0.0
+    electrolyser_on_soc: Charge = 85.0
+    electrolyser_off_soc: Charge = 75.0
+    fuel_cell_on_soc: Charge = 40.0
+    fuel_cell_off_soc: Charge = 50.0
+    full_soc: Annotated[Charge, "The charge that curtailment holds."] = 98.0
+    tank_full_pressure: Annotated[float, "bar", Gt(0)] = 34.0
+    tank_empty_pressure: Annotated[float, "bar", Ge(0)] = 2.0
     following: Annotated[bool, "", "False gives plain hysteresis, at rated power."] = True
-    smoothing: Annotated[float, "s", "The time constant of the surplus.", Ge(0)] = 600.0
+    smoothing_time: Annotated[float, "s", "The time constant of the surplus.", Ge(0)] = 600.0
     lookahead: Annotated[
         float, "s", "A surplus too large for the electrolysers counts as charge, as if it had lasted so long.", Ge(0)
     ] = 3 * 3600.0
     loads: LoadRules = field(default_factory=LoadRules)
 
     def __post_init__(self) -> None:
-        if not self.fuel_cell_on <= self.fuel_cell_off <= self.electrolyser_off <= self.electrolyser_on <= self.full:
-            raise ValueError("fuel_cell_on, fuel_cell_off, electrolyser_off, electrolyser_on and full must not fall")
-        if self.tank_empty >= self.tank_full:
-            raise ValueError("tank_empty must be below tank_full")
+        for lower, upper in pairwise(_RISING):
+            if (low := getattr(self, lower)) > (high := getattr(self, upper)):
+                raise ValueError(f"{lower} ({low:g} %) must not be above {upper} ({high:g} %)")
+        if self.tank_empty_pressure >= self.tank_full_pressure:
+            raise ValueError("tank_empty_pressure must be below tank_full_pressure")
         self._makers, self._burners = Stacks(self.electrolysers), Stacks(self.fuel_cells)
         self._surplus: float | None = None
         self._limit = 100.0
 
     def configure(self, wired: Mapping[str, int], lowest: DispatchOutputs) -> None:
         for kind, stacks in (("electrolyser", self._makers), ("fuel_cell", self._burners)):
-            enables, rates = getattr(lowest, f"{kind}_enable"), getattr(lowest, f"{kind}_rate")
-            counts = {"state": wired[f"{kind}_state"], "enable": len(enables), "rate": len(rates)}
+            enables, rates = getattr(lowest, f"{kind}_enable"), getattr(lowest, f"{kind}_rate_ref")
+            counts = {"state": wired[f"{kind}_state"], "enable": len(enables), "rate_ref": len(rates)}
             check_wiring(stacks.machines, f"{kind}s", {f"{kind}_{port}": count for port, count in counts.items()})
             if stacks.machines and not enables and (not rates or any(rates)):
-                raise ValueError(f"nothing can stop the {kind}s; wire {kind}_enable, or a {kind}_rate that can be 0")
+                raise ValueError(
+                    f"nothing can stop the {kind}s; wire {kind}_enable, or a {kind}_rate_ref that can be 0"
+                )
             stacks.limit_rates(rates)
-        if lowest.solar_limit is not None and not (wired["solar"] and wired["soc"] and self.battery_capacity):
-            raise ValueError("solar_limit needs the inputs solar and soc, and the key battery_capacity")
+        if lowest.solar_power_limit is not None and not (
+            wired["solar_power"] and wired["soc"] and self.battery_capacity
+        ):
+            raise ValueError("solar_power_limit needs the inputs solar_power and soc, and the key battery_capacity")
 
     def resume(self, outputs: DispatchOutputs) -> None:
-        self._makers.adopt(outputs.electrolyser_enable, outputs.electrolyser_rate)
-        self._burners.adopt(outputs.fuel_cell_enable, outputs.fuel_cell_rate)
+        self._makers.adopt(outputs.electrolyser_enable, outputs.electrolyser_rate_ref)
+        self._burners.adopt(outputs.fuel_cell_enable, outputs.fuel_cell_rate_ref)
 
     def step(self, inputs: DispatchInputs, dt: float) -> DispatchOutputs:
         makers, burners = self._makers, self._burners
@@ -126,9 +133,9 @@ class Dispatch:
         burners.observe(inputs.fuel_cell_state, dt)
         # A running electrolyser's rating includes its standby.
         rest = sum(inputs.generation) - inputs.demand - burners.standby_power
-        present = inputs.solar + rest - (0.0 if makers.is_on else makers.standby_power)
-        before = present if self._surplus is None or not self.smoothing else self._surplus
-        self._surplus = surplus = before - (present - before) * expm1(-dt / (self.smoothing or 1.0))
+        present = inputs.solar_power + rest - (0.0 if makers.is_on else makers.standby_power)
+        before = present if self._surplus is None or not self.smoothing_time else self._surplus
+        self._surplus = surplus = before - (present - before) * expm1(-dt / (self.smoothing_time or 1.0))
 
         make = self._electrolysis(inputs, surplus, dt) if makers.machines else _NOT_FITTED
         burn = self._generation(inputs, surplus, dt) if burners.machines else _NOT_FITTED
@@ -159,11 +166,11 @@ class Dispatch:
     def _electrolysis(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
         soc, on, least = inputs.soc, self._makers.is_on, self._makers.least_power
         if soc is not None:
-            if soc <= self.fuel_cell_on:
+            if soc <= self.fuel_cell_on_soc:
                 return (None, Reason.BATTERY_LOW) if on else _BY_CHARGE
             if self.following and self.battery_capacity and (beyond := surplus - self._makers.full_rating) > 0:
                 soc += 100 * beyond * self.lookahead / 3600 / self.battery_capacity
-            if soc < (self.electrolyser_off if on else self.electrolyser_on):
+            if soc < (self.electrolyser_off_soc if on else self.electrolyser_on_soc):
                 return _BY_CHARGE
         if not self.following:
             return float("inf"), Reason.FOLLOWING
@@ -172,41 +179,41 @@ class Dispatch:
         # Once on, it rides through a cloud on the battery.
         if surplus <= 0 or surplus < (least / 2 if on else least):
             return _BY_BALANCE
-        return surplus + self._excess(soc, (self.electrolyser_on + self.full) / 2, dt), Reason.FOLLOWING
+        return surplus + self._excess(soc, (self.electrolyser_on_soc + self.full_soc) / 2, dt), Reason.FOLLOWING
 
     def _generation(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
         soc, on = inputs.soc, self._burners.is_on
-        if soc is not None and soc > (self.fuel_cell_off if on else self.fuel_cell_on):
+        if soc is not None and soc > (self.fuel_cell_off_soc if on else self.fuel_cell_on_soc):
             return _BY_CHARGE
         if not self.following:
             return float("inf"), Reason.FOLLOWING
         if surplus > (self._burners.least_power / 10 if on else 0.0):
             return _BY_BALANCE
-        return -surplus - self._excess(soc, (self.fuel_cell_on + self.fuel_cell_off) / 2, dt), Reason.FOLLOWING
+        return -surplus - self._excess(soc, (self.fuel_cell_on_soc + self.fuel_cell_off_soc) / 2, dt), Reason.FOLLOWING
 
     def _excess(self, soc: float | None, target: float, dt: float) -> float:
         """The power that takes the charge down to a target in about an hour, and in no fewer than two steps."""
         return 0.0 if soc is None else self.battery_capacity * (soc - target) / 100 / max(1.0, dt / 1800)
 
     def _is_curtailing(self, inputs: DispatchInputs) -> bool:
-        return self._limit < 100 and 0 < inputs.solar >= 0.98 * self._limit / 100 * self.solar_power
+        return self._limit < 100 and 0 < inputs.solar_power >= 0.98 * self._limit / 100 * self.solar_rated_power
 
     def _within_tank(self, make: Wish, burn: Wish, pressure: float) -> tuple[Wish, Wish]:
-        band = _TANK_BAND * (self.tank_full - self.tank_empty)
+        band = _TANK_BAND * (self.tank_full_pressure - self.tank_empty_pressure)
         makers, burners = self._makers.is_on, self._burners.is_on
-        if (makers or make[0] is not None) and pressure >= self.tank_full - (0.0 if makers else band):
+        if (makers or make[0] is not None) and pressure >= self.tank_full_pressure - (0.0 if makers else band):
             make = (None, Reason.TANK_FULL)
-        if (burners or burn[0] is not None) and pressure <= self.tank_empty + (0.0 if burners else band):
+        if (burners or burn[0] is not None) and pressure <= self.tank_empty_pressure + (0.0 if burners else band):
             burn = (None, Reason.TANK_EMPTY)
         return make, burn
 
     def _curtailment(self, soc: float | None, rest: float, dt: float) -> float:
         """Near full, the sun may give what the load and the electrolysers take, and what still fits in the battery."""
-        if soc is None or soc < self.electrolyser_on or not (self.solar_power and self.battery_capacity):
+        if soc is None or soc < self.electrolyser_on_soc or not (self.solar_rated_power and self.battery_capacity):
             return 100.0
-        fits = self.battery_capacity * (self.full - soc) / 100 / max(0.1, dt / 3600)
+        fits = self.battery_capacity * (self.full_soc - soc) / 100 / max(0.1, dt / 3600)
         taken = self._makers.rating if self._makers.is_on else self._makers.standby_power
-        return min(max(100 * (taken + fits - rest) / self.solar_power, 0.0), 100.0)
+        return min(max(100 * (taken + fits - rest) / self.solar_rated_power, 0.0), 100.0)
 
 
 def _carry_out(stacks: Stacks, wish: Wish, dt: float) -> Reason:

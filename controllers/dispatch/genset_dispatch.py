@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 from annotated_types import Ge, Le
 
 from controllers.dispatch.load_rules import LoadRules
-from controllers.dispatch.machine import Machine, check_wiring, observe_all
+from controllers.dispatch.machine import Machine, check_wiring
 
 MAX_SETS = 16
 _START_PENALTY = 0.15  # A set that runs counts as this much smaller than one that must be started.
-_TAPER = 10.0  # Beside running sets the battery gives all it can, down to this many % above `stop_above`.
+_TAPER = 10.0  # Beside running sets the battery gives all it can, down to this many % above `stop_soc`.
 
 
 class Reason(IntEnum):
@@ -50,50 +50,51 @@ class GensetDispatch:
 
     sets: list[Machine]
     strategy: Literal["load_following", "cycle_charging"] = "load_following"
-    battery_power: Annotated[float, "W", "What the battery can give while it has charge.", Ge(0)] = 0.0
-    start_below: Annotated[float, "%", "The charge at which the battery stops counting.", Ge(0), Le(100)] = 40.0
-    stop_above: Annotated[float, "%", "Where it counts again, and cycle charging ends.", Ge(0), Le(100)] = 45.0
-    load_reserve: Annotated[float, "%", "Of the demand.", Ge(0)] = 10.0
-    renewable_reserve: Annotated[float, "%", "Of the renewable power.", Ge(0), Le(100)] = 25.0
+    battery_max_power: Annotated[float, "W", "What the battery can give while it has charge.", Ge(0)] = 0.0
+    start_soc: Annotated[float, "%", "The charge at which the battery stops counting.", Ge(0), Le(100)] = 40.0
+    stop_soc: Annotated[float, "%", "Where it counts again, and cycle charging ends.", Ge(0), Le(100)] = 45.0
+    load_reserve: Annotated[float, "", "As a share of the demand.", Ge(0), Le(1)] = 0.1
+    renewable_reserve: Annotated[float, "", "As a share of the renewable power.", Ge(0), Le(1)] = 0.25
     fixed_reserve: Annotated[float, "W", Ge(0)] = 0.0
     loads: LoadRules = field(default_factory=LoadRules)
 
     def __post_init__(self) -> None:
         if not 0 < len(self.sets) <= MAX_SETS:
             raise ValueError(f"sets must list from 1 to {MAX_SETS} gensets")
-        if self.start_below > self.stop_above:
-            raise ValueError("start_below must not be above stop_above")
+        if self.start_soc > self.stop_soc:
+            raise ValueError("start_soc must not be above stop_soc")
         self._low = False
 
     def configure(self, wired: Mapping[str, int], lowest: GensetOutputs) -> None:
         check_wiring(self.sets, "sets", {"state": wired["state"], "enable": len(lowest.enable)})
-        if wired["soc"] and not self.battery_power:
-            raise ValueError("soc is wired, so give battery_power: what the battery's converter can deliver")
+        if wired["soc"] and not self.battery_max_power:
+            raise ValueError("soc is wired, so give battery_max_power: what the battery's converter can deliver")
 
     def resume(self, outputs: GensetOutputs) -> None:
         for machine, on in zip(self.sets, outputs.enable, strict=True):
             machine.adopt(bool(on))
 
     def step(self, inputs: GensetInputs, dt: float) -> GensetOutputs:
-        observe_all(self.sets, inputs.state, dt)
+        for index, machine in enumerate(self.sets):
+            machine.observe(inputs.state[index] if inputs.state else None, dt)
         soc, renewable = inputs.soc, sum(inputs.generation)
-        self._low = soc is not None and soc < (self.stop_above if self._low else self.start_below)
-        battery = 0.0 if soc is None or self._low else self.battery_power
+        self._low = soc is not None and soc < (self.stop_soc if self._low else self.start_soc)
+        battery = 0.0 if soc is None or self._low else self.battery_max_power
         lack = inputs.demand - renewable
-        margin = (self.load_reserve * inputs.demand + self.renewable_reserve * renewable) / 100 + self.fixed_reserve
+        margin = self.load_reserve * inputs.demand + self.renewable_reserve * renewable + self.fixed_reserve
         need = lack + margin - battery
         charging = self._low and self.strategy == "cycle_charging" and (need > 0 or any(m.on for m in self.sets))
         committed = self._commit(max(need, 1e-3) if charging else need)
 
-        running = sum(machine.power for machine in self.sets if machine.on and machine.is_running)
+        running = sum(machine.rated_power for machine in self.sets if machine.on and machine.is_running)
         if committed < need:
             reason = Reason.SHORT
         elif committed:
             reason = Reason.CHARGING if charging else Reason.LOAD if need > 0 else Reason.MINIMUM_RUN
         else:
             reason = Reason.NOT_NEEDED
-        least = max((machine.minimum for machine in self.sets if machine.on), default=0.0)
-        spent = battery * min(max(((soc or 0.0) - self.stop_above) / _TAPER, 0.0), 1.0)
+        least = max((machine.min_load for machine in self.sets if machine.on), default=0.0)
+        spent = battery * min(max(((soc or 0.0) - self.stop_soc) / _TAPER, 0.0), 1.0)
         load = 100.0 if charging else 100 * (lack - spent) / (running or committed) if committed else 0.0
         shed, deferrable = self.loads.decide(soc, inputs.backlog)
         return GensetOutputs(
@@ -108,18 +109,18 @@ class GensetDispatch:
     def _commit(self, need: float) -> float:
         """Switch sets, and return the capacity that is told to run."""
         free = [machine for machine in self.sets if machine.may_stop or machine.may_start]
-        free.sort(key=lambda machine: (machine.power, not machine.on, machine.run_time))
-        bound = sum(machine.power for machine in self.sets if machine.on and not machine.may_stop)
-        choices = _choices(tuple((machine.power, machine.on) for machine in free))
+        free.sort(key=lambda machine: (machine.rated_power, not machine.on, machine.run_time))
+        bound = sum(machine.rated_power for machine in self.sets if machine.on and not machine.may_stop)
+        choices = _choices(tuple((machine.rated_power, machine.on) for machine in free))
         chosen = next((mask for capacity, mask in choices if capacity >= need - bound), choices[-1][1])
-        running = sum(machine.power for machine in self.sets if machine.on and machine.is_running)
+        running = sum(machine.rated_power for machine in self.sets if machine.on and machine.is_running)
         for index, machine in enumerate(free):
             if chosen >> index & 1:
                 machine.switch(True)
-            elif machine.on and running - machine.power * machine.is_running >= need:
-                running -= machine.power * machine.is_running
+            elif machine.on and running - machine.rated_power * machine.is_running >= need:
+                running -= machine.rated_power * machine.is_running
                 machine.switch(False)
-        return sum(machine.power for machine in self.sets if machine.on)
+        return sum(machine.rated_power for machine in self.sets if machine.on)
 
 
 @lru_cache(maxsize=4096)

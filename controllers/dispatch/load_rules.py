@@ -11,22 +11,20 @@ _BAND = 5.0
 
 @dataclass
 class LoadRules:
-    shed_below: Annotated[float, "%", "The charge at which only critical loads are left on.", Ge(0), Le(100)] = 25.0
-    restore_above: Annotated[float, "%", Ge(0), Le(100)] = 30.0
-    deferrable_above: Annotated[float, "%", "Below this charge, deferrable work waits if it can.", Ge(0), Le(100)] = (
-        70.0
-    )
+    shed_soc: Annotated[float, "%", "The charge at which only critical loads are left on.", Ge(0), Le(100)] = 25.0
+    restore_soc: Annotated[float, "%", Ge(0), Le(100)] = 30.0
+    deferrable_soc: Annotated[float, "%", "Below this charge, deferrable work waits if it can.", Ge(0), Le(100)] = 70.0
 
     def __post_init__(self) -> None:
-        if self.shed_below > self.restore_above:
-            raise ValueError("shed_below must not be above restore_above")
+        if self.shed_soc > self.restore_soc:
+            raise ValueError("shed_soc must not be above restore_soc")
         self.shed = self._spare = self._urgent = False
 
     def decide(self, soc: float | None, backlog: float) -> tuple[bool, bool]:
         """Whether to shed, and whether the deferrable load may run."""
         if soc is None:
             return False, True
-        self.shed = soc < (self.restore_above if self.shed else self.shed_below)
-        self._spare = soc >= self.deferrable_above - _BAND * self._spare
+        self.shed = soc < (self.restore_soc if self.shed else self.shed_soc)
+        self._spare = soc >= self.deferrable_soc - _BAND * self._spare
         self._urgent = backlog >= (_RELIEVED if self._urgent else _URGENT)
         return self.shed, not self.shed and (self._spare or self._urgent)

@@ -8,21 +8,19 @@ from typing import Annotated
 from annotated_types import Ge, Gt, Le
 
 _PATIENCE = 10.0  # s for which a missing state is taken to be the last one
-_LONGEST_RETRY = 8  # times `retry_after`
+_LONGEST_RETRY = 8  # times `retry_delay`
 
 
 @dataclass
 class Machine:
     """The default state codes are the plants': 0 off, 1 starting, 2 running, 3 stopping, 4 fault."""
 
-    power: Annotated[float, "W", "Rated. With 0 it is never used.", Ge(0)]
-    minimum: Annotated[float, "%", "Its least load.", Ge(0), Le(100)] = 20.0
-    standby_power: Annotated[float, "W", "What it draws while off.", Ge(0)] = 0.0
+    rated_power: Annotated[float, "W", "With 0 it is never used.", Ge(0)]
+    min_load: Annotated[float, "%", Ge(0), Le(100)] = 20.0
     min_run: Annotated[float, "s", Ge(0)] = 900.0
     min_rest: Annotated[float, "s", Ge(0)] = 600.0
-    ramp: Annotated[float, "%/s", Gt(0)] = 2.0
     start_timeout: Annotated[float, "s", "It has failed if it does not run by then.", Gt(0)] = 300.0
-    retry_after: Annotated[float, "s", "After a failure. It doubles with each, up to eightfold.", Ge(0)] = 900.0
+    retry_delay: Annotated[float, "s", "After a failure. It doubles with each, up to eightfold.", Ge(0)] = 900.0
     running: Annotated[tuple[int, ...], "", "The reported states in which it takes load."] = (2,)
     stopped: Annotated[tuple[int, ...], "", "Those in which it is off, and can start."] = (0,)
     faulted: Annotated[tuple[int, ...], "", "Those in which it is off, and cannot."] = (4,)
@@ -38,16 +36,11 @@ class Machine:
         """Told to run, or reported as anything but off."""
         self.is_healthy = False
         self.is_heard = False
-        self.rate = 0.0
         self.run_time = 0.0
         self._since = self._silent = inf
         self._stalled = self._barred = 0.0
         self._failures = 0
         self._has_run = False
-
-    @property
-    def least_power(self) -> float:
-        return self.power * self.minimum / 100
 
     @property
     def may_start(self) -> bool:
@@ -62,7 +55,7 @@ class Machine:
             # One that never ran, as when an interlock held it, needs no rest.
             self._since = 0.0 if on or self._has_run else inf
             self.on, self.is_active, self._has_run = on, True, False
-            self._stalled = self.rate = 0.0
+            self._stalled = 0.0
 
     def adopt(self, on: bool) -> None:
         """Take over from an operator or an interlock. What it failed to do meanwhile was not its fault."""
@@ -85,7 +78,7 @@ class Machine:
         if self.on:
             self._supervise(down, stopped, dt)
         self.is_active = self.on or not stopped
-        self.is_healthy = not down and self._barred <= 0 and self.power > 0
+        self.is_healthy = not down and self._barred <= 0 and self.rated_power > 0
 
     def _supervise(self, down: bool, stopped: bool, dt: float) -> None:
         if self.is_running:
@@ -97,13 +90,8 @@ class Machine:
         self._stalled += dt
         if down or (stopped and self._has_run) or self._stalled >= self.start_timeout:
             self.switch(False)
-            self._barred = self.retry_after * min(2**self._failures, _LONGEST_RETRY)
+            self._barred = self.retry_delay * min(2**self._failures, _LONGEST_RETRY)
             self._failures = min(self._failures + 1, _LONGEST_RETRY)
-
-
-def observe_all(machines: Sequence[Machine], states: Sequence[float], dt: float) -> None:
-    for index, machine in enumerate(machines):
-        machine.observe(states[index] if states else None, dt)
 
 
 def check_wiring(machines: Sequence[Machine], key: str, counts: dict[str, int]) -> None:

@@ -12,7 +12,7 @@ from annotated_types import Ge, Gt, Le
 
 from controllers.dispatch.dispatch import Dispatch, DispatchInputs, DispatchOutputs, Reason, Wish
 from controllers.dispatch.forecast import Forecast
-from controllers.dispatch.schedule import Efficiencies, Prices, Problem, Stack, Store
+from controllers.dispatch.schedule import Converter, Efficiencies, Prices, Problem, Store
 from controllers.dispatch.stacks import Stacks
 
 _FIRM_HOURS = 6
@@ -54,9 +54,9 @@ class PredictiveDispatch(Dispatch):
     """Plans the next two days each hour, from forecasts of its own. Every limit of `dispatch` still holds."""
 
     horizon: Annotated[float, "s", Ge(6 * 3600), Le(7 * 86400)] = 48 * 3600.0
-    plan_life: Annotated[float, "s", "An older plan is late, and gives way to the rules.", Ge(3600)] = 2 * 3600.0
-    solver_time: Annotated[float, "s", "After this the best plan so far is taken.", Gt(0)] = 60.0
-    tank_capacity: Annotated[float | None, "kg", "At tank_full. Default: as if endless.", Gt(0)] = None
+    plan_timeout: Annotated[float, "s", "An older plan is late, and gives way to the rules.", Ge(3600)] = 2 * 3600.0
+    solver_timeout: Annotated[float, "s", "After this the best plan so far is taken.", Gt(0)] = 60.0
+    tank_capacity: Annotated[float | None, "kg", "At tank_full_pressure. Default: as if endless.", Gt(0)] = None
     caution: Annotated[float, "", "The share of the forecast supply not counted on.", Ge(0), Le(1)] = 0.25
     prices: Prices = field(default_factory=Prices)
     efficiencies: Efficiencies = field(default_factory=Efficiencies)
@@ -81,7 +81,7 @@ class PredictiveDispatch(Dispatch):
         outputs = PredictiveOutputs(*_RULES_OUTPUTS(super().step(inputs, dt)))
         outputs.mode = mode
         if hours != self._demand.hours >= 24:
-            outputs.job = partial(_make_plan, self._demand.hours, self._problem(inputs), self.solver_time)
+            outputs.job = partial(_make_plan, self._demand.hours, self._problem(inputs), self.solver_timeout)
         return outputs
 
     def _learn(self, inputs: PredictiveInputs, dt: float) -> None:
@@ -89,7 +89,7 @@ class PredictiveDispatch(Dispatch):
             if self._hour is not None and 2 * dt + 60 < (gap := (inputs.hour - self._hour) % 24 * 3600) < 23 * 3600:
                 dt = gap
             self._hour = inputs.hour
-        supply, demand = inputs.solar + sum(inputs.generation), inputs.demand
+        supply, demand = inputs.solar_power + sum(inputs.generation), inputs.demand
         # Curtailment and shedding hide what there would have been.
         self._supply.add(max(supply, self._supply.usual) if self._is_curtailing(inputs) else supply, dt)
         self._demand.add(max(demand, self._demand.usual) if self.loads.shed else demand, dt)
@@ -99,7 +99,7 @@ class PredictiveDispatch(Dispatch):
             return Mode.LEARNING if self._demand.hours <= 24 else Mode.LATE
         first, problem, hourly = self._plan
         age = self._demand.hours - first
-        if age * 3600 >= self.plan_life or age >= _FIRM_HOURS or hourly is None:
+        if age * 3600 >= self.plan_timeout or age >= _FIRM_HOURS or hourly is None:
             self._now = None
             return Mode.LATE if hourly else Mode.INFEASIBLE
         if fresh:
@@ -115,13 +115,13 @@ class PredictiveDispatch(Dispatch):
         ahead = zip(self._supply.ahead(hours), self._demand.ahead(hours), strict=True)
         return Problem(
             surplus=[(supply * (1 - self.caution) - demand - standby) / 1000 for supply, demand in ahead],
-            battery=Store((inputs.soc or 0.0) * percent, self.loads.shed_below * percent, self.full * percent),
+            battery=Store((inputs.soc or 0.0) * percent, self.loads.shed_soc * percent, self.full_soc * percent),
             tank=self._tank(inputs.tank_pressure),
             electrolyser=_as_one(self._makers),
             fuel_cell=_as_one(self._burners),
             prices=self.prices,
             efficiencies=self.efficiencies,
-            reserve=self.fuel_cell_on * percent,
+            reserve=self.fuel_cell_on_soc * percent,
             dip_price=_DIP_PRICE * self.prices.unmet,
         )
 
@@ -129,13 +129,17 @@ class PredictiveDispatch(Dispatch):
         if pressure is None:
             return Store(0.0, -inf, inf)
         if self.tank_capacity is None:
-            return Store(0.0, -inf if pressure > self.tank_empty else 0.0, inf if pressure < self.tank_full else 0.0)
-        per_bar = self.tank_capacity / self.tank_full
-        return Store(pressure * per_bar, self.tank_empty * per_bar, self.tank_capacity)
+            return Store(
+                0.0,
+                -inf if pressure > self.tank_empty_pressure else 0.0,
+                inf if pressure < self.tank_full_pressure else 0.0,
+            )
+        per_bar = self.tank_capacity / self.tank_full_pressure
+        return Store(pressure * per_bar, self.tank_empty_pressure * per_bar, self.tank_capacity)
 
     def _electrolysis(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
         by_rules, now, soc = super()._electrolysis(inputs, surplus, dt), self._now, inputs.soc or 0.0
-        if now is None or soc <= self.fuel_cell_on:
+        if now is None or soc <= self.fuel_cell_on_soc:
             return by_rules
         # The battery takes up the forecast's errors, until it is too far below the plan.
         planned, on = now["battery"] * 1e5 / self.battery_capacity, self._makers.is_on
@@ -146,7 +150,7 @@ class PredictiveDispatch(Dispatch):
 
     def _generation(self, inputs: DispatchInputs, surplus: float, dt: float) -> Wish:
         by_rules, now, soc = super()._generation(inputs, surplus, dt), self._now, inputs.soc or 0.0
-        if now is None or now["burning"] < 0.5 or surplus >= 0 or soc >= self.electrolyser_off:
+        if now is None or now["burning"] < 0.5 or surplus >= 0 or soc >= self.electrolyser_off_soc:
             return by_rules
         # A start is put off while it can be, since the forecast may be wrong. It cannot be, once the plan needs all
         # that the fuel cells can give for hours on end.
@@ -155,10 +159,10 @@ class PredictiveDispatch(Dispatch):
         return by_rules
 
 
-def _as_one(stacks: Stacks) -> Stack:
+def _as_one(stacks: Stacks) -> Converter:
     healthy = [machine for machine in stacks.machines if machine.is_healthy]
     least = min((machine.least_power for machine in healthy), default=0.0)
-    return Stack(least / 1000, sum(machine.power for machine in healthy) / 1000, stacks.is_on)
+    return Converter(least / 1000, sum(machine.rated_power for machine in healthy) / 1000, stacks.is_on)
 
 
 def _make_plan(first_hour: int, problem: Problem, seconds: float) -> Plan:

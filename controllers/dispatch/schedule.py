@@ -38,7 +38,7 @@ class Store(NamedTuple):
     highest: float
 
 
-class Stack(NamedTuple):
+class Converter(NamedTuple):
     least: float
     most: float
     on: bool
@@ -58,8 +58,8 @@ class Problem:
     surplus: Sequence[float]
     battery: Store
     tank: Store
-    electrolyser: Stack
-    fuel_cell: Stack
+    electrolyser: Converter
+    fuel_cell: Converter
     prices: Prices
     efficiencies: Efficiencies
     reserve: float = 0.0

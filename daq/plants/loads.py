@@ -17,13 +17,13 @@ _UNSCALED = profile.Inputs()
 class Deferrable:
     """Work that can wait, such as filling a water tank. What waits beyond `storage` is lost, and counts as shed."""
 
-    power: Annotated[float, "W", Gt(0)]
+    rated_power: Annotated[float, "W", Gt(0)]
     daily_energy: Annotated[float, "Wh", Gt(0)]
     storage: Annotated[float, "Wh", "How much of the work can wait.", Gt(0)]
 
     def __post_init__(self) -> None:
-        if self.daily_energy > 24 * self.power:
-            raise ValueError("at this power a day is too short for daily_energy")
+        if self.daily_energy > 24 * self.rated_power:
+            raise ValueError("at this rated_power a day is too short for daily_energy")
 
 
 @dataclass(slots=True)
@@ -80,7 +80,7 @@ class Loads(profile.Profile):
             return LoadSignals(demand, demand - shed, shed, 0.0)
         if hours := dt / 3600:
             waiting = self._backlog + job.daily_energy / 24 * hours
-            done = min(waiting, job.power * hours) if inputs.deferrable_enable and not inputs.shed else 0.0
+            done = min(waiting, job.rated_power * hours) if inputs.deferrable_enable and not inputs.shed else 0.0
             lost = max(0.0, waiting - done - job.storage)
             self._backlog = waiting - done - lost
             demand, shed = demand + (done + lost) / hours, shed + lost / hours

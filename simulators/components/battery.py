@@ -59,17 +59,18 @@ class Battery:
 
     capacity: Annotated[float, "Wh", "Ampere-hours times the nominal voltage.", Gt(0)] = 10_000.0
     chemistry: Literal["lead_acid", "li_ion"] = "lead_acid"
-    voltage: Annotated[float, "V", "Nominal.", Gt(0)] = 48.0
-    soc: Annotated[float, "%", "At the start.", Ge(5), Le(100)] = 50.0
+    nominal_voltage: Annotated[float, "V", Gt(0)] = 48.0
+    initial_soc: Annotated[float, "%", Ge(5), Le(100)] = 50.0
     min_soc: Annotated[float, "%", "Where it disconnects, at 25 °C.", Ge(5), Le(95)] = 20.0
     c_rate: Annotated[float, "", "The highest current, in capacities an hour.", Gt(0), Le(10)] = 0.5
 
     def __post_init__(self) -> None:
         self._model = CHEMISTRIES[self.chemistry]
+        self.soc = self.initial_soc
         self._depth = (1 - self.soc / 100) ** self._model.depth_exponent
         self._energy = self._model.energy(self.soc / 100)
         self._present_capacity = self.capacity
-        self.terminal_voltage = self.voltage * self._model.source(self.soc / 100, False)[0]
+        self.terminal_voltage = self.nominal_voltage * self._model.source(self.soc / 100, False)[0]
         self.loss = 0.0
         """In W, over the last step."""
         self.wear = 0.0
@@ -114,4 +115,4 @@ class Battery:
         self._depth, self._energy = depth, model.energy(soc)
         faded = (capacity - self._present_capacity) * self._energy / hours if dt else 0.0
         self.loss = rest * drawn * capacity - power + faded
-        self.soc, self.terminal_voltage = 100 * soc, volts * self.voltage
+        self.soc, self.terminal_voltage = 100 * soc, volts * self.nominal_voltage

@@ -30,7 +30,7 @@ class Cell(NamedTuple):
     best_faraday: float
     rated_density: float
     temperature: float
-    minimum: float
+    min_load: float
     """The least load, in %."""
     start_wear: float
     """In V for each start."""

@@ -8,16 +8,16 @@ FuelName = Literal["diesel", "biomass"]
 class FuelCurve(NamedTuple):
     """Diesel is counted in litres, and biomass in kilograms."""
 
-    no_load: float
+    fuel_intercept: float
     """An hour, for each kW of the rating."""
-    slope: float
+    fuel_slope: float
     """For each kWh."""
     co2: float
     """Fossil, in kg for each unit of fuel."""
 
     def rate(self, power: float, rating: float) -> float:
         """Fuel an hour, for powers in W."""
-        return (self.no_load * rating + self.slope * power) / 1000
+        return (self.fuel_intercept * rating + self.fuel_slope * power) / 1000
 
 
 _STIRLING = 3.6 / 15.3 / 0.12  # kg/kWh at full load: 12 % efficient on wood of 15.3 MJ/kg (Munthe 2009)

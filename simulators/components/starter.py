@@ -1,7 +1,6 @@
 """How a stack or an engine starts, runs and stops."""
 
 from enum import IntEnum
-from typing import Annotated
 
 
 class State(IntEnum):
@@ -13,10 +12,6 @@ class State(IntEnum):
 
 
 OFF, STARTING, RUNNING, STOPPING, FAULT = State
-
-Codes = Annotated[
-    tuple[int, int, int, int, int], "", "What `state` shows when off, starting, running, stopping and at fault."
-]
 
 
 class Starter:

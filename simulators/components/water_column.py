@@ -23,7 +23,7 @@ def highest_wave(significant_height: float) -> float:
 class WaterColumn:
     """Chambers with Savonius rotors, which turn a fixed share of the waves' power into electricity."""
 
-    power: Annotated[float, "W", "Rated.", Ge(0)] = 1590.0
+    rated_power: Annotated[float, "W", Ge(0)] = 1590.0
     width: Annotated[float | None, "m", "Of its front. Default: 5 m for each 1590 W.", Gt(0)] = None
     efficiency: Annotated[float, "", "From wave to wire.", Gt(0), Le(1)] = 0.0162
     survival_height: Annotated[float, "m", "It shuts down in a sea with any higher wave.", Gt(0)] = 9.0
@@ -31,5 +31,7 @@ class WaterColumn:
     def output(self, height: float, period: float, *, regular: bool = False) -> float:
         if height <= 0 or period <= 0 or (height if regular else highest_wave(height)) > self.survival_height:
             return 0.0
-        power = self.efficiency * (self.width or self.power * 5 / 1590) * wave_flux(height, period, regular=regular)
-        return power if power < self.power else self.power
+        power = (
+            self.efficiency * (self.width or self.rated_power * 5 / 1590) * wave_flux(height, period, regular=regular)
+        )
+        return power if power < self.rated_power else self.rated_power

@@ -22,7 +22,7 @@ class BankSignals:
     battery_voltage: Annotated[float, "V"]
     charge_limit: Annotated[float, "W", "For the next step."]
     discharge_limit: Annotated[float, "W", "For the next step."]
-    stored: Annotated[float, "Wh"]
+    energy_stored: Annotated[float, "Wh"]
     loss: Annotated[float, "W", "In the battery and the converter."]
     wear: Annotated[float, "%", "Of its life."]
 
@@ -31,7 +31,7 @@ class BankSignals:
 class BatteryBank(Battery):
     """A lead-acid or Li-ion bank and its converter. It follows a `power_bus`, and tells it its limits."""
 
-    max_power: Annotated[float | None, "W", "The converter's rating.", Gt(0)] = None
+    rated_power: Annotated[float | None, "W", "The converter's rating.", Gt(0)] = None
     inverter_efficiency: Annotated[float, "", Gt(0), Le(1)] = 0.95
     charger_efficiency: Annotated[float, "", Gt(0), Le(1)] = 0.95
 
@@ -39,7 +39,7 @@ class BatteryBank(Battery):
         self._period = period
 
     def step(self, inputs: BankInputs, dt: float) -> BankSignals:
-        power, rating = inputs.power, self.max_power or inf
+        power, rating = inputs.power, self.rated_power or inf
         direct = power / self.inverter_efficiency if power > 0 else power * self.charger_efficiency
         self.exchange(direct, dt, inputs.temperature)
         taken, given = self.limits(self._period, inputs.temperature)

@@ -8,59 +8,43 @@ from annotated_types import Ge, Gt, Le
 from simulators.components.amphlett import Amphlett
 from simulators.components.hydrogen import KG_PER_COULOMB
 from simulators.components.lag import lag
-from simulators.components.starter import OFF, STARTING, Codes, Starter
+from simulators.components.stack import WORN_OUT, Stack, StackInputs, StackSignals
+from simulators.components.starter import OFF, STARTING, Starter
 
 _THERMAL_TIME = 120.0
-_WORN_OUT = 0.1  # of the rated voltage
 # A city bus's cells, in V: for each start, and for each second at idle and at high load.
 _START_WEAR, _IDLE_WEAR, _LOAD_WEAR = 13.79e-6, 8.662e-6 / 3600, 10.0e-6 / 3600
 
 
 @dataclass(slots=True)
-class FuelCellInputs:
-    enable: bool
-    rate: Annotated[float, "%", "Of the rated power."] = 100.0
-    ambient_temperature: Annotated[float, "°C"] = 25.0
+class FuelCellInputs(StackInputs):
     usable: Annotated[float | None, "kg", "What the tank can give."] = None
-    fails_to_start: bool = False
-    fault: bool = False
-    cooling: Annotated[bool, "", "Without it the stack overheats."] = True
 
 
 @dataclass(slots=True)
-class FuelCellSignals:
-    power: Annotated[float, "W", "Net."]
+class FuelCellSignals(StackSignals):
     consumption: Annotated[float, "kg/s"]
-    voltage: Annotated[float, "V"]
-    current: Annotated[float, "A"]
-    temperature: Annotated[float, "°C"]
-    state: Annotated[float, "", "One of `codes`."]
-    starts: int
-    wear: Annotated[float, "%", "Of its life."]
 
 
 @dataclass
-class FuelCell:
+class FuelCell(Stack):
     """As many Amphlett cells as its rating needs. While it starts, it feeds only its own auxiliaries."""
 
-    power: Annotated[float, "W", "Net, at full rate.", Ge(0)] = 1000.0
+    rated_power: Annotated[float, "W", "Net, at full rate.", Ge(0)] = 1000.0
     cell: Amphlett = field(default_factory=Amphlett)
-    rated_current: Annotated[float, "", "As a share of the cell's limiting current.", Gt(0), Le(0.7)] = 0.4
-    temperature: Annotated[float, "°C", "Its thermostat.", Ge(20), Le(95)] = 60.0
-    auxiliaries: Annotated[float, "", "Fan and controls, as a share of `power`.", Gt(0), Le(0.5)] = 0.06
-    converter_efficiency: Annotated[float, "", Gt(0), Le(1)] = 0.95
+    rated_current_share: Annotated[float, "", "As a share of the cell's limiting current.", Gt(0), Le(0.7)] = 0.4
+    operating_temperature: Annotated[float, "°C", "Its thermostat.", Ge(20), Le(95)] = 60.0
+    auxiliaries: Annotated[float, "", "Fan and controls, as a share of `rated_power`.", Gt(0), Le(0.5)] = 0.06
     purge: Annotated[float, "", "Hydrogen blown off, for each unit that reacts.", Ge(0), Le(1)] = 0.02
-    start_time: Annotated[float, "s", Ge(0)] = 120.0
     stop_time: Annotated[float, "s", Ge(0)] = 30.0
-    codes: Codes = (0, 1, 2, 3, 4)
 
     def __post_init__(self) -> None:
-        self._current = self.rated_current * self.cell.max_current
+        self._current = self.rated_current_share * self.cell.max_current
         self._most_current = 1.3 * self._current
-        self._rated_voltage = self.cell.voltage(self._current, self.temperature)
+        self._rated_voltage = self.cell.voltage(self._current, self.operating_temperature)
         if self.cell.voltage(self._most_current, 20.0) < 0.2 * self._rated_voltage or self._rated_voltage <= 0:
-            raise ValueError("this cell has no voltage left at its rated current; lower rated_current")
-        gross = self.power * (1 / self.converter_efficiency + self.auxiliaries)
+            raise ValueError("this cell has no voltage left at its rated current; lower rated_current_share")
+        gross = self.rated_power * (1 / self.converter_efficiency + self.auxiliaries)
         self._cells = gross / (self._rated_voltage * self._current)
         self._starter = Starter(self.start_time, self.stop_time)
         self._temperature = self._aged = 0.0
@@ -69,29 +53,29 @@ class FuelCell:
         starter, heading_for = self._starter, inputs.ambient_temperature
         power = consumption = voltage = current = share = 0.0
         if inputs.enable or inputs.fault or starter.state is not OFF:
-            run = inputs.enable and self.power > 0 and (inputs.usable is None or inputs.usable > 0)
+            run = inputs.enable and self.rated_power > 0 and (inputs.usable is None or inputs.usable > 0)
             share = starter.step(run, dt, inputs.fails_to_start, inputs.fault)
         working = share or (starter.state is STARTING and not inputs.fails_to_start)
         if working:
-            heading_for = self.temperature if inputs.cooling else 120.0
+            heading_for = self.operating_temperature if inputs.cooling else 120.0
         self._temperature = lag(self._temperature, heading_for, _THERMAL_TIME if dt else 0.0, dt)
         worn = self._aged + starter.starts * _START_WEAR
         if working:
-            load, overhead = min(max(inputs.rate, 0.0), 100.0) / 100 * share, self.auxiliaries * self.power
-            voltage, current = self._operating_point(load * self.power / self.converter_efficiency + overhead, worn)
+            load, overhead = min(max(inputs.rate_ref, 0.0), 100.0) / 100 * share, self.auxiliaries * self.rated_power
+            gross = load * self.rated_power / self.converter_efficiency + overhead
+            voltage, current = self._operating_point(gross, worn)
             power = max(0.0, voltage * current - overhead) * self.converter_efficiency
             consumption = self._cells * current * KG_PER_COULOMB * (1 + self.purge)
             if inputs.usable is not None and consumption * dt > inputs.usable:
                 power, consumption = power * inputs.usable / (consumption * dt), inputs.usable / dt
             self._aged += (_IDLE_WEAR * (1 - load) + _LOAD_WEAR * load) * dt
-        wear = 100 * worn / (_WORN_OUT * self._rated_voltage)
-        return FuelCellSignals(
-            power, consumption, voltage, current, self._temperature, self.codes[starter.state], starter.starts, wear
-        )
+        wear = 100 * worn / (WORN_OUT * self._rated_voltage)
+        state = self.state_codes[starter.state]
+        return FuelCellSignals(power, voltage, current, self._temperature, state, starter.starts, wear, consumption)
 
     def _operating_point(self, gross: float, worn: float) -> tuple[float, float]:
         """The stack's voltage and current. Below the peak of the power curve, this iteration converges."""
-        worn = min(worn, _WORN_OUT * self._rated_voltage)  # by then the stack is replaced
+        worn = min(worn, WORN_OUT * self._rated_voltage)  # by then the stack is replaced
         temperature, current = max(self._temperature, 20.0), self._current
         for _ in range(30):
             voltage = self._cells * (self.cell.voltage(current, temperature) - worn)

@@ -11,11 +11,13 @@ from simulators.components.starter import OFF, Starter, State
 
 @dataclass(frozen=True)
 class Engine:
-    power: Annotated[float, "W", "Its rating on site.", Ge(0)]
+    rated_power: Annotated[float, "W", "Its rating on site.", Ge(0)]
     fuel: FuelName = "diesel"
-    no_load: Annotated[float | None, "", "Fuel an hour for each kW of rating. Default: the fuel's.", Ge(0)] = None
-    slope: Annotated[float | None, "", "Fuel for each kWh. Default: the fuel's.", Ge(0)] = None
-    minimum: Annotated[float, "%", "A dump load keeps it above this.", Ge(0), Le(100)] = 30.0
+    fuel_intercept: Annotated[float | None, "", "Fuel an hour for each kW of rating. Default: the fuel's.", Ge(0)] = (
+        None
+    )
+    fuel_slope: Annotated[float | None, "", "Fuel for each kWh. Default: the fuel's.", Ge(0)] = None
+    min_load: Annotated[float, "%", "A dump load keeps it above this.", Ge(0), Le(100)] = 30.0
     start_time: Annotated[float, "s", "From the command to taking load.", Ge(0)] = 30.0
 
 
@@ -50,11 +52,15 @@ class Gensets:
 
     def __post_init__(self) -> None:
         if not self.sets:
-            raise ValueError('list at least one set, like sets = [{ power = "10 kW" }]')
+            raise ValueError('list at least one set, like sets = [{ rated_power = "10 kW" }]')
         self._starters = [Starter(engine.start_time) for engine in self.sets]
         self._curves = [
             FUEL_CURVES[engine.fuel]._replace(
-                **{key: value for key in ("no_load", "slope") if (value := getattr(engine, key)) is not None}
+                **{
+                    key: value
+                    for key in ("fuel_intercept", "fuel_slope")
+                    if (value := getattr(engine, key)) is not None
+                }
             )
             for engine in self.sets
         ]
@@ -69,15 +75,15 @@ class Gensets:
             if (run or failed or starter.state is not OFF) and (share := starter.step(run, dt, fault=failed)):
                 engine = self.sets[number]
                 running.append((number, share))
-                capacity += engine.power * share
-                least += engine.power * share * engine.minimum / 100
+                capacity += engine.rated_power * share
+                least += engine.rated_power * share * engine.min_load / 100
         lack = inputs.demand - sum(inputs.sources)
         power = min(max(capacity * inputs.load_ref / 100, lack - inputs.discharge_limit), lack + inputs.charge_limit)
         power = min(max(power, least), capacity)
         burnt, co2 = {"diesel": 0.0, "biomass": 0.0}, 0.0
         for number, share in running if capacity else ():
             engine, curve = self.sets[number], self._curves[number]
-            rate = share * curve.rate(engine.power * power / capacity, engine.power)
+            rate = share * curve.rate(engine.rated_power * power / capacity, engine.rated_power)
             burnt[engine.fuel] += rate
             co2 += rate * curve.co2
         return GensetSignals(

@@ -36,7 +36,7 @@ class HydrogenStore:
     """A real-gas tank at the ambient temperature, with a relief valve and an optional compressor."""
 
     capacity: Annotated[float, "kg", "At the highest pressure and 25 °C.", Gt(0)] = 10.0
-    level: Annotated[float, "%", "Of the capacity, at the start.", Ge(0), Le(100)] = 50.0
+    initial_level: Annotated[float, "%", "Of the capacity, at the start.", Ge(0), Le(100)] = 50.0
     max_pressure: Annotated[float, "bar", "Where electrolysers stop by themselves.", Gt(1), Le(900)] = 35.0
     min_pressure: Annotated[float, "bar", "The least that a fuel cell needs.", Gt(0)] = 1.5
     ventilation: Annotated[float, "m³/s", "The room's fresh air, which dilutes a leak.", Gt(0)] = 0.05
@@ -46,7 +46,7 @@ class HydrogenStore:
         if self.min_pressure >= self.max_pressure:
             raise ValueError("min_pressure must be below max_pressure")
         self._volume = self.capacity / hydrogen.density(self.max_pressure, 25.0)
-        self._stored = self.capacity * self.level / 100
+        self._stored = self.capacity * self.initial_level / 100
 
     def step(self, inputs: StoreInputs, dt: float) -> StoreSignals:
         temperature, volume, inflow = inputs.temperature, self._volume, sum(inputs.inflows)

@@ -11,7 +11,7 @@ class SolarInputs:
     irradiance: Annotated[float, "W/m²", "In the plane of the modules."]
     ambient_temperature: Annotated[float, "°C"] = 25.0
     wind_speed: Annotated[float, "m/s"] = 1.0
-    limit: Annotated[float, "%", "Of the rated power."] = 100.0
+    power_limit: Annotated[float, "%", "Of the rated power."] = 100.0
 
 
 @dataclass(slots=True)
@@ -25,7 +25,7 @@ class SolarSignals:
 class SolarArray:
     """Power in proportion to irradiance, less a temperature coefficient and fixed losses, as in PVWatts."""
 
-    power: Annotated[float, "W", "At 1000 W/m² and 25 °C. The inverter has the same rating.", Ge(0)] = 1000.0
+    rated_power: Annotated[float, "W", "At 1000 W/m² and 25 °C. The inverter has the same rating.", Ge(0)] = 1000.0
     derate: Annotated[float, "", "What is left after dirt, wiring and conversion.", Gt(0), Le(1)] = 0.86
     temperature_coefficient: Annotated[float, "1/K", Ge(-0.01), Le(0)] = -0.004
     heating: Annotated[Literal["noct", "terengganu"], "", "By the NOCT, or by the fit of Muzathik (2011)."] = "noct"
@@ -41,4 +41,6 @@ class SolarArray:
         if share <= 0:
             return SolarSignals(0.0, 0.0, temperature)
         share = share if share < 1 else 1.0
-        return SolarSignals(self.power * max(0.0, min(share, inputs.limit / 100)), self.power * share, temperature)
+        return SolarSignals(
+            self.rated_power * max(0.0, min(share, inputs.power_limit / 100)), self.rated_power * share, temperature
+        )

@@ -24,9 +24,9 @@ class WindSignals:
 class WindTurbine:
     """A power curve in the wind at hub height."""
 
-    power: Annotated[float, "W", "Rated.", Ge(0)] = 1000.0
+    rated_power: Annotated[float, "W", Ge(0)] = 1000.0
     hub_height: Annotated[float, "m", Gt(0)] = 10.0
-    measured_at: Annotated[float | None, "m", "Default: the weather file's anemometer, or 10 m.", Gt(0)] = None
+    wind_height: Annotated[float | None, "m", "Default: the weather file's anemometer, or 10 m.", Gt(0)] = None
     shear_exponent: Annotated[float, "", Ge(0), Le(1)] = 1 / 7
     roughness: Annotated[float | None, "m", "Uses the log law in place of the exponent.", Gt(0)] = None
     curve: PowerCurve = field(default_factory=PowerCurve)
@@ -35,9 +35,9 @@ class WindTurbine:
         self.configure(None)
 
     def configure(self, wind_height: float | None) -> None:
-        measured_at = self.measured_at or wind_height or 10.0
-        self._gain = shear(self.hub_height, measured_at, self.shear_exponent, self.roughness)
+        measured_height = self.wind_height or wind_height or 10.0
+        self._gain = shear(self.hub_height, measured_height, self.shear_exponent, self.roughness)
 
     def step(self, inputs: WindInputs, dt: float) -> WindSignals:
         speed = inputs.wind_speed * self._gain
-        return WindSignals(self.power * self.curve.share(speed) if inputs.enable else 0.0, speed)
+        return WindSignals(self.rated_power * self.curve.share(speed) if inputs.enable else 0.0, speed)

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from daq.datafiles.blocks import Floats
 from simulators.components.amphlett import Amphlett
 
-FITTED = ("xi1", "xi4", "water_content", "contact_resistance", "concentration", "max_density", "crossover")
+FITTED = ("xi1", "xi4", "water_content", "contact_resistance", "concentration_loss", "max_current_density", "crossover")
 FEWEST_CURRENTS = len(FITTED) + 1
 _MOST_POINTS = 200
 

@@ -9,7 +9,7 @@ from controllers.dispatch.machine import Machine
 
 
 def law(*ratings, **keys):
-    return GensetDispatch([Machine(rating, minimum=30, min_run=0, min_rest=0) for rating in ratings], **keys)
+    return GensetDispatch([Machine(rating, min_load=30, min_run=0, min_rest=0) for rating in ratings], **keys)
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=8), st.integers(1, 9000))
@@ -44,17 +44,17 @@ def test_a_set_that_trips_is_replaced_at_once():
     ("strategy", "loads"), [("load_following", [0, 50, 30, 0, 0]), ("cycle_charging", [0, 100, 100, 100, 0])]
 )
 def test_load_following_serves_only_the_load_and_cycle_charging_fills_the_battery(strategy, loads):
-    dispatch = law(1000, strategy=strategy, battery_power=2000, start_below=40, stop_above=80)
+    dispatch = law(1000, strategy=strategy, battery_max_power=2000, start_soc=40, stop_soc=80)
     steps = [(500, 41), (500, 39), (100, 60), (0, 79), (500, 81)]
     assert [dispatch.step(GensetInputs(demand, soc=soc), 1).load_ref for demand, soc in steps] == loads
 
 
 def test_beside_a_full_battery_a_set_gives_only_what_the_battery_cannot():
-    assert law(1000, battery_power=600).step(GensetInputs(1000, soc=95), 1).load_ref == 40
+    assert law(1000, battery_max_power=600).step(GensetInputs(1000, soc=95), 1).load_ref == 40
 
 
 def test_deferrable_work_waits_for_charge_until_it_is_urgent():
-    dispatch = law(1000, battery_power=2000)
+    dispatch = law(1000, battery_max_power=2000)
     steps = [(50, 50), (75, 50), (50, 50), (50, 95), (50, 75), (50, 65)]
     found = [dispatch.step(GensetInputs(100, soc=soc, backlog=backlog), 1).deferrable_enable for soc, backlog in steps]
     assert found == [False, True, False, True, True, False]

@@ -6,13 +6,19 @@ import pytest
 import daq
 from controllers.dispatch.dispatch import Reason
 from controllers.dispatch.forecast import Forecast
-from controllers.dispatch.machine import Machine
 from controllers.dispatch.predictive_dispatch import Mode, PredictiveDispatch, PredictiveInputs
-from controllers.dispatch.schedule import Efficiencies, Prices, Problem, Stack, Store
+from controllers.dispatch.schedule import Converter, Efficiencies, Prices, Problem, Store
+from controllers.dispatch.stacks import Stack
 
 FREE = Prices(battery=0, electrolyser_start=0, fuel_cell_start=0, fuel_cell_hour=0)
 PROBLEM = Problem(
-    [], Store(0, 0, 0), Store(1, 0, 9), Stack(1.2, 2, False), Stack(0.2, 1, False), FREE, Efficiencies(0.64, 50, 20)
+    [],
+    Store(0, 0, 0),
+    Store(1, 0, 9),
+    Converter(1.2, 2, False),
+    Converter(0.2, 1, False),
+    FREE,
+    Efficiencies(0.64, 50, 20),
 )
 
 
@@ -57,7 +63,7 @@ class Day:
     """Hourly steps from midnight, after a day of learning. A job's result arrives in the next step."""
 
     def __init__(self, demand=300, **keys):
-        self.law = PredictiveDispatch([Machine(2400, 60)], [Machine(1000)], 10_000, lookahead=0, smoothing=0, **keys)
+        self.law = PredictiveDispatch([Stack(2400, 60)], [Stack(1000)], 10_000, lookahead=0, smoothing_time=0, **keys)
         self.hour, self.job, self.demand = 0, None, demand
         self.modes = [self.step().mode for _ in range(24)]
 
@@ -91,7 +97,7 @@ def test_the_rules_take_over_from_a_plan_that_is_late():
 
 
 def test_the_rules_take_over_when_the_solver_finds_nothing():
-    out = Day(solver_time=1e-9).step(soc=35)
+    out = Day(solver_timeout=1e-9).step(soc=35)
     assert (out.mode, out.fuel_cell_enable) == (Mode.INFEASIBLE, [True])
 
 

@@ -26,13 +26,13 @@ def analyze(wattrig, tmp_path):
 def test_the_mark_v_fits_at_least_as_well_as_published_and_its_keys_drive_the_plant(analyze):
     out = analyze("I [A],U [V]", AMPS, VOLTS, options=["--cells", 35, "--area", 50.6, "--temperature", 70]).out
     table = tomllib.loads(next(row for row in out.splitlines() if "cell = {" in row))
-    plant = build(FuelCell, table | {"temperature": 70}, ())
+    plant = build(FuelCell, table | {"operating_temperature": 70}, ())
     assert sum((35 * plant.cell.voltage(i, 70) - v) ** 2 for i, v in zip(AMPS, VOLTS, strict=True)) < 0.8139
     assert [plant.step(FuelCellInputs(True), 600).power for _ in range(2)][-1] == pytest.approx(1000, rel=0.002)
 
 
 def test_a_noisy_log_in_other_units_gives_back_the_curve_that_made_it(analyze):
-    cell, random = Amphlett(area=25, thickness=0.005, water_content=12, crossover=0.002), np.random.default_rng(0)
+    cell, random = Amphlett(area=25, thickness=50, water_content=12, crossover=0.002), np.random.default_rng(0)
     amps = random.uniform(0, 33, 2000)
     volts = np.array([cell.voltage(each, 60) for each in amps]) + random.normal(0, 0.005, len(amps))
     report = json.loads(

@@ -18,7 +18,7 @@ name = "toy"   # a remark to keep
 steady = { irradiance = 1000, wind_speed = 12 }
 [plants.pv]
 type = "solar_array"
-power = 1   # a remark that would be wrong
+rated_power = 1   # a remark that would be wrong
 derate = 1
 temperature_coefficient = 0
 inputs.irradiance = "weather.irradiance"
@@ -38,8 +38,8 @@ lpsp = 10.5
 demand = "bus.demand"
 unmet = "bus.unmet"
 discount_rate = 0
-parts.pv = { keys = ["plants.pv.power"], min = 0, max = 600, step = 100, price = 2, life = 10, upkeep = 0 }
-parts.wind = { keys = ["plants.wind.power"], min = 0, max = 2000, step = 100, price = 3, life = 10, upkeep = 0 }
+parts.pv = { keys = ["plants.pv.rated_power"], min = 0, max = 600, step = 100, price = 2, life = 10, upkeep = 0 }
+parts.wind = { keys = ["plants.wind.rated_power"], min = 0, max = 2000, step = 100, price = 3, life = 10, upkeep = 0 }
 """
 
 
@@ -111,7 +111,7 @@ def test_simulate_confirms_a_sized_hydrogen_house_from_another_folder(size, watt
 
 
 def test_a_scenario_that_was_sized_for_does_not_undo_the_sizes(size, wattrig, tmp_path):
-    scenario = '[scenarios.half]\nset = { "plants.pv.power" = 5, "plants.load.daily_energy" = 12000 }'
+    scenario = '[scenarios.half]\nset = { "plants.pv.rated_power" = 5, "plants.load.daily_energy" = 12000 }'
     (tmp_path / "toy.toml").write_text(TOY + scenario)
     assert json.loads(size("--designs", 150, "--scenario", "half").out)["sizes"] == {"pv": 500, "wind": 0}
     run = json.loads(wattrig("simulate", "toy-sized.toml", "--scenario", "half", "--json").out)
@@ -122,9 +122,9 @@ def test_a_scenario_that_was_sized_for_does_not_undo_the_sizes(size, wattrig, tm
     "setting",
     [
         "plants.load.inputs.demand=500",
-        "controllers.dispatch.loads.shed_below=22",
+        "controllers.dispatch.loads.shed_soc=22",
         "weather.steady.temperature=5",
-        "controllers.dispatch.fuel_cells=[{ power = 900, running = [17], stopped = [10] }]",
+        "controllers.dispatch.fuel_cells=[{ rated_power = 900, running = [17], stopped = [10] }]",
         "description=a \"quoted\" ''' text",
     ],
 )
@@ -144,7 +144,7 @@ def test_fuel_its_carbon_and_wear_are_counted():
 
 
 def test_a_design_that_lives_off_its_stores_does_not_count():
-    outcome = Study("desalination", ("plants.bank.soc=100",), duration=86400).run((0, 18), 3600)
+    outcome = Study("desalination", ("plants.bank.initial_soc=100",), duration=86400).run((0, 18), 3600)
     assert outcome.lpsp == 0 < outcome.shortfall
 
 
@@ -188,9 +188,9 @@ def test_each_bundled_rig_runs_at_both_ends_of_its_ranges(rig):
         (["--set", "sizing.unmet=pv.temperature"], "does not convert"),
         (["--set", "sizing.parts.pv.min=700"], "min is above max"),
         (["--set", "sizing.parts.pv.step=1e-9"], "limit of 1,000,000 steps"),
-        (["--set", "sizing.parts.pv.min=-100"], "plants.pv.power"),
-        (["--set", "sizing.parts.pv.keys=['plants.pv.powr']"], 'did you mean "power"'),
-        (["--set", "sizing.parts.pv.keys=['plants.wind.power']"], "sets plants.wind.power too"),
+        (["--set", "sizing.parts.pv.min=-100"], "plants.pv.rated_power"),
+        (["--set", "sizing.parts.pv.keys=['plants.pv.rated_powr']"], 'did you mean "rated_power"'),
+        (["--set", "sizing.parts.pv.keys=['plants.wind.rated_power']"], "sets plants.wind.rated_power too"),
         (["--set", "plants.load.daily_energy=0"], "no demand"),
         (["--out", "toy.toml"], "is being sized"),
         (["--out", "absent/toy.toml"], "cannot write"),

@@ -36,7 +36,7 @@ def test_shedding_leaves_the_critical_share():
 
 
 def test_deferred_work_is_lost_only_once_its_storage_is_used_up():
-    job = Deferrable(power=1000, daily_energy=2400, storage=3000)
+    job = Deferrable(rated_power=1000, daily_energy=2400, storage=3000)
     signals = run(3600, 2, LoadInputs(deferrable_enable=False), daily_energy=0, deferrable=job)
     assert [each.shed for each in signals] == pytest.approx([0] * 30 + [100] * 18)
     assert signals[-1].backlog == pytest.approx(100)

@@ -40,7 +40,7 @@ def test_masirah_meets_its_load_with_ten_sets_and_its_energy_balances():
     assert figures["lpsp"] < 0.005
     assert figures["solar"] == pytest.approx(3100, rel=0.05)
     assert all(result[f"plc.enable{number}"].max() > 0 for number in range(1, 11))
-    lost = (result["bank.loss"].sum() * 24 + result["bank.stored"][-1] - result["bank.stored"][0]) / 1e6
+    lost = (result["bank.loss"].sum() * 24 + result["bank.energy_stored"][-1] - result["bank.energy_stored"][0]) / 1e6
     assert figures["solar"] + figures["diesel"] == pytest.approx(
         figures["demand"] + figures["spilled"] + lost, rel=1e-4
     )

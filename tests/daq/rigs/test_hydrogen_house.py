@@ -5,7 +5,7 @@ import daq
 from daq.errors import InputError
 from simulators.plants.solar_array import SolarArray, SolarInputs
 
-SUNNY = {"simulation.step": "1s", "plants.bank.soc": 90, "weather.steady.irradiance": 900}
+SUNNY = {"simulation.step": "1s", "plants.bank.initial_soc": 90, "weather.steady.irradiance": 900}
 OFFERED = {
     "house.demand": "W", "house.unmet": "W", "h2.electrolyser_power": "W", "h2.fuel_cell_power": "W",
     "h2.stored": "kg", "bank.soc": "%",
@@ -23,7 +23,9 @@ def assert_sound(result):
         return result[key][-1] - result[key][0]
 
     given = total("pv.power", "wind.power", "wave.power", "h2.fuel_cell_power", "house.unmet")
-    taken = total("house.demand", "h2.electrolyser_power", "house.spilled", "bank.loss") + 3600 * gain("bank.stored")
+    taken = total("house.demand", "h2.electrolyser_power", "house.spilled", "bank.loss") + 3600 * gain(
+        "bank.energy_stored"
+    )
     assert taken == pytest.approx(given, rel=0.001)
     assert total("electrolyser.production") == pytest.approx(total("fuel_cell.consumption") + gain("h2.stored"))
     assert not (result["electrolyser.production"] * result["fuel_cell.consumption"]).any()
@@ -42,8 +44,10 @@ def test_a_year_loses_no_load_ends_with_more_hydrogen_and_balances():
 
 
 def test_a_design_far_too_small_still_balances_and_owns_up_to_its_losses():
-    small = {"plants.pv.power": 4000, "controllers.dispatch.solar_power": 4000, "plants.h2.capacity": 1}
-    result = daq.simulate("hydrogen-house", "30d", set=small | {"simulation.step": "15min", "plants.bank.soc": 95})
+    small = {"plants.pv.rated_power": 4000, "controllers.dispatch.solar_rated_power": 4000, "plants.h2.capacity": 1}
+    result = daq.simulate(
+        "hydrogen-house", "30d", set=small | {"simulation.step": "15min", "plants.bank.initial_soc": 95}
+    )
     assert_sound(result)
     assert result.summary["lpsp"] > 5
     assert result["dispatch.shed"].any()
@@ -88,11 +92,20 @@ def test_a_leak_stops_both_stacks_in_the_cycle_that_sees_it_and_for_good():
 @pytest.mark.parametrize(
     ("interlock", "settings", "stopped"),
     [
-        ("over_pressure", {"plants.h2.level": 94, "plants.h2.inputs.temperature": 70}, "electrolyser.production"),
+        (
+            "over_pressure",
+            {"plants.h2.initial_level": 94, "plants.h2.inputs.temperature": 70},
+            "electrolyser.production",
+        ),
         ("electrolyser_hot", {"plants.electrolyser.inputs.cooling": 0}, "electrolyser.production"),
         (
             "fuel_cell_hot",
-            {"plants.fuel_cell.inputs.cooling": 0, "plants.bank.soc": 35, "plants.wave.power": 0, "plants.pv.power": 0},
+            {
+                "plants.fuel_cell.inputs.cooling": 0,
+                "plants.bank.initial_soc": 35,
+                "plants.wave.rated_power": 0,
+                "plants.pv.rated_power": 0,
+            },
             "fuel_cell.consumption",
         ),
     ],
@@ -129,19 +142,19 @@ channels.enable = { table = "coil", register = 0, type = "bool", writable = true
 power = { expr = "400 + 300 * ((time // 20) % 2)", unit = "W" }
 [controllers.dispatch]
 type = "dispatch"
-electrolysers = [{ power = "2.4 kW", minimum = 20, standby_power = 15 }]
-inputs = { demand = 0, solar = "plc.surplus", electrolyser_state = ["plc.state"] }
-outputs = { electrolyser_enable = ["plc.enable"], electrolyser_rate = ["plc.rate"] }
+electrolysers = [{ rated_power = "2.4 kW", min_load = 20, standby_power = 15 }]
+inputs = { demand = 0, solar_power = "plc.surplus", electrolyser_state = ["plc.state"] }
+outputs = { electrolyser_enable = ["plc.enable"], electrolyser_rate_ref = ["plc.rate"] }
 [plants.stack]
 type = "electrolyser"
-inputs = { enable = "plc.enable", rate = "plc.rate" }
+inputs = { enable = "plc.enable", rate_ref = "plc.rate" }
 """
 
 
-@pytest.mark.parametrize("smoothing", [600, 0])
-def test_a_surplus_that_flickers_about_the_minimum_load_causes_no_chatter(tmp_path, smoothing):
+@pytest.mark.parametrize("smoothing_time", [600, 0])
+def test_a_surplus_that_flickers_about_the_minimum_load_causes_no_chatter(tmp_path, smoothing_time):
     (rig := tmp_path / "flicker.toml").write_text(FLICKER)
-    result = daq.simulate(rig, "1h", set={"controllers.dispatch.smoothing": smoothing})
+    result = daq.simulate(rig, "1h", set={"controllers.dispatch.smoothing_time": smoothing_time})
     rates = result["plc.rate"]
     assert ((rates == 0) | (rates >= 20)).all()
     assert 1 <= result["stack.starts"][-1] <= 6
@@ -151,7 +164,10 @@ def test_a_surplus_that_flickers_about_the_minimum_load_causes_no_chatter(tmp_pa
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ("controllers.dispatch.fuel_cell_on=90", "must not fall"),
+        (
+            "controllers.dispatch.fuel_cell_on_soc=90",
+            r"fuel_cell_on_soc \(90 %\) must not be above fuel_cell_off_soc \(50 %\)",
+        ),
         ("controllers.dispatch.inputs.electrolyser_state=['el.state', 'fc.state']", "wired to 2 channels"),
         ("controllers.dispatch.outputs.electrolyser_enable=[]", "nothing can stop the electrolysers"),
         ("plants.h2.min_pressure=50", "below max_pressure"),

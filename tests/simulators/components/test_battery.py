@@ -33,12 +33,12 @@ def test_discharge_follows_the_equation_of_tremblay_and_dessaint(chemistry, volt
 
 
 def test_round_trips_are_typical_of_each_chemistry():
-    assert cycle(Battery(soc=90), 40, 90) == pytest.approx(0.8, abs=0.02)
-    assert cycle(Battery(chemistry="li_ion", soc=90), 40, 90) > 0.97
+    assert cycle(Battery(initial_soc=90), 40, 90) == pytest.approx(0.8, abs=0.02)
+    assert cycle(Battery(chemistry="li_ion", initial_soc=90), 40, 90) > 0.97
 
 
 def test_one_deep_cycle_wears_more_than_four_shallow_ones_and_heat_wears_more_still():
-    shallow, deep, hot = (Battery(soc=99) for _ in range(3))
+    shallow, deep, hot = (Battery(initial_soc=99) for _ in range(3))
     for _ in range(4):
         cycle(shallow, 81, 99)
     cycle(deep, 27, 99)
@@ -47,7 +47,7 @@ def test_one_deep_cycle_wears_more_than_four_shallow_ones_and_heat_wears_more_st
 
 
 def test_cold_puts_charge_out_of_reach_and_bars_charging_lithium():
-    assert Battery(soc=35).limits(60, 25)[1] > 0 == Battery(soc=35).limits(60, 0)[1]
+    assert Battery(initial_soc=35).limits(60, 25)[1] > 0 == Battery(initial_soc=35).limits(60, 0)[1]
     assert Battery(chemistry="li_ion").limits(60, -5)[0] == 0 < Battery(chemistry="lead_acid").limits(60, -5)[0]
 
 

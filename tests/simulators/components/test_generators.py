@@ -34,7 +34,7 @@ def test_shear_gives_the_published_speeds_aloft():
 
 def test_the_water_column_of_dorrell_and_fillet():
     assert 5 * wave_flux(2, 5, regular=True) == pytest.approx(97e3, rel=0.015)
-    assert WaterColumn(power=3000, width=5).output(2, 5, regular=True) == pytest.approx(1590, rel=0.002)
+    assert WaterColumn(rated_power=3000, width=5).output(2, 5, regular=True) == pytest.approx(1590, rel=0.002)
 
 
 def test_a_water_column_shuts_down_when_the_highest_wave_of_terengganus_fit_is_too_high():

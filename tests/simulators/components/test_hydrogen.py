@@ -56,5 +56,5 @@ def test_the_fuel_cell_agrees_with_opem_at_other_conditions(amps, celsius, h2, o
     t, area = celsius + 273.15, 100
     losses = opem.Eta_Act_Calc(t, o2, h2, amps, area) + opem.Eta_Ohmic_Calc(amps, 0.005, area, t, 14, R_elec=2e-4)
     losses += opem.Eta_Conc_Calc(amps, area, opem.B_Calc(t), 1.2)
-    cell = Amphlett(area, 0.005, 1.2, h2, o2, water_content=14, contact_resistance=2e-4)
+    cell = Amphlett(area, 50, 1.2, h2 * 1.01325, o2 * 1.01325, water_content=14, contact_resistance=2e-4)
     assert cell.voltage(amps, celsius) == pytest.approx(opem.Enernst_Calc(t, h2, o2) - losses, abs=1e-5)

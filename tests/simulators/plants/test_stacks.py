@@ -14,7 +14,7 @@ def run(plant, inputs, seconds, dt=10):
 
 
 def test_a_warm_electrolyser_of_an_enapters_rating_makes_about_its_500_litres_an_hour():
-    last = run(Electrolyser(2400, temperature=55), ElectrolyserInputs(True), 6 * 3600)[-1]
+    last = run(Electrolyser(2400, operating_temperature=55), ElectrolyserInputs(True), 6 * 3600)[-1]
     assert (last.power, last.temperature) == pytest.approx((2400, 55), rel=0.005)
     assert last.production * 3600 / NORMAL_DENSITY * 1000 == pytest.approx(500, rel=0.1)
 
@@ -30,7 +30,7 @@ def test_an_electrolyser_draws_before_it_makes_and_makes_less_while_cold(technol
 
 
 def test_below_its_minimum_an_electrolyser_only_stands_by():
-    last = run(Electrolyser(minimum=60), ElectrolyserInputs(True, rate=59), 600)[-1]
+    last = run(Electrolyser(min_load=60), ElectrolyserInputs(True, rate_ref=59), 600)[-1]
     assert (last.power, last.production, last.starts) == (15, 0, 0)
 
 
@@ -75,7 +75,7 @@ def test_a_fuel_cell_with_an_empty_tank_gives_nothing():
 
 
 def test_a_tank_keeps_account_of_what_its_compressor_adds_and_its_relief_valve_loses():
-    tank = HydrogenStore(capacity=1, level=100, max_pressure=350, compressor=Compressor())
+    tank = HydrogenStore(capacity=1, initial_level=100, max_pressure=350, compressor=Compressor())
     assert tank.step(StoreInputs(), 0).pressure == pytest.approx(350)
     signals = run(tank, StoreInputs(inflows=[1e-4]), 3000)
     assert signals[-1].stored + sum(each.lost * 10 for each in signals) == pytest.approx(1.3)

@@ -37,7 +37,7 @@ def command(
         by=by,
         cells=cells,
         area=area,
-        thickness=thickness / 1e4,
+        thickness=thickness,
         temperature=temperature,
     )
     deliver(report, as_json=as_json, out=out)
