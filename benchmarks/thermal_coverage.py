@@ -1,6 +1,6 @@
 """How often the 95 % intervals of `analyze collector` hold a simulated collector's true η0 and a1.
 
-Run: python benchmarks/thermal_coverage.py [SEEDS]
+Run: python -m benchmarks.thermal_coverage [SEEDS]
 """
 
 import sys

@@ -18,9 +18,9 @@ class Mode(IntEnum):
 
 @dataclass(slots=True)
 class ThermostatInputs:
-    collector: Annotated[float, "°C", "At its outlet."]
-    tank_bottom: Annotated[float, "°C"]
-    tank_top: Annotated[float | None, "°C", "For the tank's limits. Default: the bottom."] = None
+    collector_temperature: Annotated[float, "°C", "At its outlet."]
+    tank_bottom_temperature: Annotated[float, "°C"]
+    tank_top_temperature: Annotated[float | None, "°C", "For the tank's limits. Default: the bottom."] = None
 
 
 @dataclass(slots=True)
@@ -35,19 +35,21 @@ class DifferentialThermostat:
 
     on_difference: Annotated[float, "K", "", Gt(0)] = 7.0
     off_difference: Annotated[float, "K", "", Ge(0)] = 2.0
-    min_run: Annotated[float, "s", "Lets the cold water in the pipes pass.", Ge(0)] = 60.0
-    frost: Annotated[float, "°C", "Below this the tank warms the collector. Lower it for glycol."] = 4.0
-    tank_full: Annotated[float, "°C", "Charging stops here."] = 70.0
-    tank_limit: Annotated[float, "°C", "Cooling the collector stops here."] = 90.0
-    collector_hot: Annotated[float, "°C", "Above this the collector is cooled, even into a full tank."] = 95.0
-    collector_limit: Annotated[float, "°C", "Above this it holds steam, and the pump stays off."] = 120.0
-    hysteresis: Annotated[float, "K", "Of each of these five.", Gt(0)] = 3.0
+    min_run_time: Annotated[float, "s", "Lets the cold water in the pipes pass.", Ge(0)] = 60.0
+    frost_temperature: Annotated[float, "°C", "Below this the tank warms the collector. Lower it for glycol."] = 4.0
+    full_temperature: Annotated[float, "°C", "Charging stops here."] = 70.0
+    tank_temperature_limit: Annotated[float, "°C", "Cooling the collector stops here."] = 90.0
+    cooling_temperature: Annotated[float, "°C", "Above this the collector is cooled, even into a full tank."] = 95.0
+    collector_temperature_limit: Annotated[float, "°C", "Above this it holds steam, and the pump stays off."] = 120.0
+    hysteresis: Annotated[float, "K", "Of each of the five temperatures.", Gt(0)] = 3.0
 
     def __post_init__(self) -> None:
         if self.off_difference >= self.on_difference:
             raise ValueError("off_difference must be below on_difference")
-        if not self.frost < self.tank_full <= self.tank_limit or self.collector_hot >= self.collector_limit:
-            raise ValueError("the order must be frost < tank_full <= tank_limit, and collector_hot < collector_limit")
+        if not self.frost_temperature < self.full_temperature <= self.tank_temperature_limit:
+            raise ValueError("the order must be frost_temperature < full_temperature <= tank_temperature_limit")
+        if self.cooling_temperature >= self.collector_temperature_limit:
+            raise ValueError("cooling_temperature must be below collector_temperature_limit")
         self._passed: set[str] = set()
         self._mode, self._time_in_mode = Mode.IDLE, 0.0
 
@@ -57,14 +59,14 @@ class DifferentialThermostat:
         return ThermostatOutputs(pump=mode in (Mode.CHARGING, Mode.FROST, Mode.COOLING), mode=mode)
 
     def _choose(self, inputs: ThermostatInputs) -> Mode:
-        collector, difference = inputs.collector, inputs.collector - inputs.tank_bottom
-        top = inputs.tank_bottom if inputs.tank_top is None else inputs.tank_top
+        collector, bottom = inputs.collector_temperature, inputs.tank_bottom_temperature
+        top = bottom if inputs.tank_top_temperature is None else inputs.tank_top_temperature
         excesses = {
-            "frost": self.frost - collector,
-            "full": top - self.tank_full,
-            "overfull": top - self.tank_limit,
-            "hot": collector - self.collector_hot,
-            "steam": collector - self.collector_limit,
+            "frost": self.frost_temperature - collector,
+            "full": top - self.full_temperature,
+            "overfull": top - self.tank_temperature_limit,
+            "hot": collector - self.cooling_temperature,
+            "steam": collector - self.collector_temperature_limit,
         }
         passed = self._passed = {
             name for name, excess in excesses.items() if excess >= -self.hysteresis * (name in self._passed)
@@ -76,5 +78,7 @@ class DifferentialThermostat:
         if "full" in passed:
             return Mode.COOLING if "hot" in passed else Mode.FULL
         if self._mode is Mode.CHARGING:
-            return Mode.CHARGING if difference > self.off_difference or self._time_in_mode < self.min_run else Mode.IDLE
-        return Mode.CHARGING if difference >= self.on_difference else Mode.IDLE
+            charging = collector - bottom > self.off_difference or self._time_in_mode < self.min_run_time
+        else:
+            charging = collector - bottom >= self.on_difference
+        return Mode.CHARGING if charging else Mode.IDLE

@@ -9,16 +9,19 @@ from annotated_types import Ge, Gt, Le
 from controllers.pid import Pid
 
 _HYSTERESIS = 2.0  # K
+_CHARGE_HYSTERESIS = 10.0  # K; the fan cools the collector that started it
+_NEW_BATCH = 5.0  # % of moisture above the final one
+_OPTIONAL = {"may_be_missing": True}
 
 
 @dataclass(slots=True)
 class DryerInputs:
-    supply: Annotated[float, "°C", "The air that meets the product."]
-    supply_ref: Annotated[float, "°C"] = 50.0
-    collector: Annotated[float, "°C", "At its outlet."] = field(default=nan, metadata={"may_be_missing": True})
-    bed: Annotated[float, "°C", "At its hot end."] = field(default=nan, metadata={"may_be_missing": True})
-    charger: Annotated[float, "°C", "The bed's collector."] = field(default=nan, metadata={"may_be_missing": True})
-    moisture: Annotated[float, "%", "Of the product."] = field(default=nan, metadata={"may_be_missing": True})
+    supply_temperature: Annotated[float, "°C", "The air that meets the product."]
+    temperature_ref: Annotated[float, "°C", "For the supply."] = 50.0
+    collector_temperature: Annotated[float, "°C", "At its outlet."] = field(default=nan, metadata=_OPTIONAL)
+    bed_temperature: Annotated[float, "°C", "At its hot end."] = field(default=nan, metadata=_OPTIONAL)
+    charger_temperature: Annotated[float, "°C", "The bed's collector."] = field(default=nan, metadata=_OPTIONAL)
+    moisture: Annotated[float, "%", "Of the product."] = field(default=nan, metadata=_OPTIONAL)
 
 
 @dataclass(slots=True)
@@ -37,7 +40,7 @@ class DryerAir:
     kp: Annotated[float, "%/K", "", Ge(0)] = 2.0
     ki: Annotated[float, "%/(K·s)", "", Gt(0)] = 0.02
     min_fan: Annotated[float, "%", "", Gt(0), Le(100)] = 30.0
-    charge_margin: Annotated[float, "K", "The bed takes air that is this much above `supply_ref`.", Ge(0)] = 5.0
+    charge_margin: Annotated[float, "K", "The bed takes air that is this much above `temperature_ref`.", Ge(0)] = 5.0
     final_moisture: Annotated[float, "%", "The fans stop here, until a wetter batch is loaded.", Ge(0)] = 19.0
 
     def __post_init__(self) -> None:
@@ -49,15 +52,15 @@ class DryerAir:
 
     def step(self, inputs: DryerInputs, dt: float) -> DryerOutputs:
         if inputs.moisture == inputs.moisture:
-            self._done = inputs.moisture <= self.final_moisture + 5.0 * self._done
+            self._done = inputs.moisture <= self.final_moisture + _NEW_BATCH * self._done
         if self._done:
             return DryerOutputs(fan=0.0, fresh_damper=100.0, done=True)
         # A collector that is bypassed stagnates, so it must be clearly the warmer before it takes the bed's place.
-        self._bed_helps = inputs.bed > min(inputs.collector, inputs.supply_ref) - _HYSTERESIS * self._bed_helps
-        self._charging = inputs.charger > inputs.supply_ref + self.charge_margin + 5 * _HYSTERESIS * (
-            not self._charging
-        )
-        demand = self._pid.update(inputs.supply_ref, inputs.supply, dt)
+        to_beat = min(inputs.collector_temperature, inputs.temperature_ref)
+        self._bed_helps = inputs.bed_temperature > to_beat - _HYSTERESIS * self._bed_helps
+        margin = self.charge_margin + _CHARGE_HYSTERESIS * (not self._charging)
+        self._charging = inputs.charger_temperature > inputs.temperature_ref + margin
+        demand = self._pid.update(inputs.temperature_ref, inputs.supply_temperature, dt)
         return DryerOutputs(
             fan=100 - (100 - self.min_fan) * max(demand - 100, 0.0) / 100,
             fresh_damper=max(-demand, 0.0),

@@ -37,7 +37,7 @@ LIQUID = Kind("°C", -60, 400, absolute=0.1)
 AIR = Kind("°C", -90, 70, absolute=0.5)
 AMBIENT = r"t?(amb\w*|room|air|env\w*)|outdoor|outside|umgebung\w*|^t ?a$"
 
-_CONSTANTS = ("area", "fluid", "b0", "capacity", "volume", "conductivity")
+_CONSTANTS = ("area", "fluid", "b0", "heat_capacity", "volume", "conductivity")
 
 
 class Sensor(NamedTuple):

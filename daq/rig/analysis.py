@@ -35,11 +35,13 @@ class CollectorAnalysis(CollectorKeys, FluidKeys):
     azimuth: float | None = Field(None, ge=0, le=360)
     meter_at: Literal["inlet", "outlet"] = "inlet"
     b0: float = Field(0.1, ge=-0.5, le=0.5, description="Of the incidence angle modifier.")
-    capacity: float = Field(8000.0, ge=0, le=1e6, description="In J/(m²·K), for what a steady period still stores.")
+    heat_capacity: float = Field(
+        8000.0, ge=0, le=1e6, description="In J/(m²·K), for what a steady period still stores."
+    )
     max_incidence: float = Field(30.0, gt=0, le=70)
     min_irradiance: float = Field(700.0, ge=50, le=1500)
-    period: Annotated[Period, Field(ge=90, le=86400)] = 600.0
-    conditioning: Annotated[Duration, Field(le=86400)] = 300.0
+    measurement_time: Annotated[Period, Field(ge=90, le=86400)] = 600.0
+    conditioning_time: Annotated[Duration, Field(le=86400)] = 300.0
     loosen: float = Field(1.0, ge=0.1, le=100, description="Multiplies the limits on steadiness.")
     points: bool = Field(False, description="Each row is the mean of a steady period already.")
 

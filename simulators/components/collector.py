@@ -13,9 +13,9 @@ _LONGEST_STEP = 60.0
 
 # Typical of each kind, for its gross area.
 _TYPICAL = {
-    "glazed": {"eta0": 0.75, "a1": 3.7, "a2": 0.012, "a3": 0.0, "a4": 0.0, "capacity": 8000.0, "b0": 0.1},
-    "unglazed": {"eta0": 0.85, "a1": 11.0, "a2": 0.0, "a3": 3.5, "a4": 0.5, "capacity": 15000.0, "b0": 0.03},
-    "evacuated": {"eta0": 0.6, "a1": 1.3, "a2": 0.006, "a3": 0.0, "a4": 0.0, "capacity": 10000.0, "b0": 0.05},
+    "glazed": {"eta0": 0.75, "a1": 3.7, "a2": 0.012, "a3": 0.0, "a4": 0.0, "heat_capacity": 8000.0, "b0": 0.1},
+    "unglazed": {"eta0": 0.85, "a1": 11.0, "a2": 0.0, "a3": 3.5, "a4": 0.5, "heat_capacity": 15000.0, "b0": 0.03},
+    "evacuated": {"eta0": 0.6, "a1": 1.3, "a2": 0.006, "a3": 0.0, "a4": 0.0, "heat_capacity": 10000.0, "b0": 0.05},
 }
 
 
@@ -41,7 +41,7 @@ class Collector:
     a2: Annotated[float | None, "W/(m²·K²)", "Its growth with temperature.", Ge(0)] = None
     a3: Annotated[float | None, "J/(m³·K)", "Its growth with wind.", Ge(0)] = None
     a4: Annotated[float | None, "", "The share of the long-wave loss to a clear sky.", Ge(0), Le(1)] = None
-    capacity: Annotated[float | None, "J/(m²·K)", "With the fluid; a5 on a datasheet.", Gt(0)] = None
+    heat_capacity: Annotated[float | None, "J/(m²·K)", "With the fluid; a5 on a datasheet.", Gt(0)] = None
     b0: Annotated[float | None, "", "The beam counts 1 - b0 (1 / cos θ - 1).", Ge(-0.5), Le(1)] = None
     kd: Annotated[float, "", "What diffuse light counts.", Gt(0), Le(2)] = 1.0
     nodes: Annotated[int, "", "", Ge(1), Le(100)] = 3

@@ -28,11 +28,13 @@ class Tank:
     volume: Annotated[float, "L", "", Gt(0)] = 270.0
     height: Annotated[float, "m", "", Gt(0)] = 1.5
     nodes: Annotated[int, "", "", Ge(1), Le(200)] = 9
-    u: Annotated[list[Annotated[float, Ge(0), Le(1000)]], "W/(m²·K)", "Heat loss."] = field(
-        default_factory=lambda: [1.2]
-    )
+    u: Annotated[
+        list[Annotated[float, Ge(0), Le(1000)]], "W/(m²·K)", "Heat loss, from the top down in equal bands."
+    ] = field(default_factory=lambda: [1.2])
     areas: Annotated[list[Annotated[float, Gt(0)]] | None, "m²", "Of each node. Default: a cylinder's."] = None
-    temperature: Annotated[list[float], "°C", "At the start."] = field(default_factory=lambda: [20.0])
+    initial_temperature: Annotated[list[float], "°C", "From the top down, in equal bands."] = field(
+        default_factory=lambda: [20.0]
+    )
     wall_conductivity: Annotated[float, "W/(m·K)", "What the wall adds to the fluid's.", Ge(0), Le(1000)] = 0.0
     fluid: Fluid = field(default_factory=Fluid)
 
@@ -40,7 +42,7 @@ class Tank:
         if self.areas is not None and len(self.areas) != self.nodes:
             raise ValueError(f"areas needs {self.nodes} values, one for each node")
         areas = self.areas or cylinder_areas(self.volume, self.height, self.nodes)
-        self.temperatures = self._spread("temperature", self.temperature)
+        self.temperatures = self._spread("initial_temperature", self.initial_temperature)
         self._losses = [u * area for u, area in zip(self._spread("u", self.u), areas, strict=True)]
         self._mass = self.volume / 1000 / self.nodes * self.fluid.density(self.mean_temperature)
         self._section_by_spacing = self.volume / 1000 / self.height / (self.height / self.nodes)

@@ -14,15 +14,15 @@ from simulators.components.lag import lag
 @dataclass(slots=True, kw_only=True)
 class BenchInputs(Sky):
     supply_temperature: Annotated[float, "°C"]
-    inlet_ref: Annotated[float | None, "°C", "A heater raises the supply to this."] = None
+    inlet_temperature_ref: Annotated[float | None, "°C", "A heater raises the supply to this."] = None
     head: Annotated[float, "%", "The supply's pressure, of that at which `full_flow` holds."] = 100.0
     valve: Annotated[list[float], "%"] = field(default_factory=list, metadata={"resting": 100.0})
 
 
 @dataclass(slots=True)
 class BenchSignals:
-    inlet: Annotated[float, "°C"]
-    outlet: Annotated[list[float], "°C"]
+    inlet_temperature: Annotated[float, "°C"]
+    outlet_temperature: Annotated[list[float], "°C"]
     flow: Annotated[list[float], "L/min", "At the inlet."]
     power: Annotated[list[float], "W", "The useful heat."]
 
@@ -47,7 +47,8 @@ class CollectorBench:
         return list(self.collectors)
 
     def step(self, inputs: BenchInputs, dt: float) -> BenchSignals:
-        supply = max(inputs.supply_temperature, -math.inf if inputs.inlet_ref is None else inputs.inlet_ref)
+        supply, wanted_inlet = inputs.supply_temperature, inputs.inlet_temperature_ref
+        supply = supply if wanted_inlet is None else max(supply, wanted_inlet)
         inlet = self._inlet = supply if math.isnan(self._inlet) else lag(self._inlet, supply, self.heater_time, dt)
         signals, density = BenchSignals(inlet, [], [], []), self.fluid.density(inlet)
         for index, collector in enumerate(self.collectors.values()):
@@ -58,7 +59,7 @@ class CollectorBench:
             mean = (inlet + (collector.temperatures or [inlet])[-1]) / 2
             capacity_rate = flow / 60_000 * density * self.fluid.heat_capacity(mean)
             outlet = collector.step(inputs, inlet, capacity_rate, dt)
-            signals.outlet.append(outlet)
+            signals.outlet_temperature.append(outlet)
             signals.flow.append(flow)
             signals.power.append(capacity_rate * (outlet - inlet))
         return signals

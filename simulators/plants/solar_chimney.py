@@ -16,8 +16,8 @@ _FLOW_TIME = 10.0  # stands for the air's inertia
 
 @dataclass(slots=True)
 class ChimneySignals:
-    temperature: Annotated[float, "°C", "At the foot of the stack."]
-    speed: Annotated[float, "m/s", "In the stack."]
+    stack_temperature: Annotated[float, "°C", "At its foot."]
+    air_speed: Annotated[float, "m/s", "In the stack."]
     air_flow: Annotated[float, "kg/s"]
     draught: Annotated[float, "Pa"]
     power: Annotated[float, "W", "The heat that the air takes up."]
@@ -27,7 +27,7 @@ class ChimneySignals:
 class SolarChimney:
     """The weight of the air outside, less that of the air in the stack, is spent on speed and friction."""
 
-    collector: Collector = field(default_factory=lambda: Collector(area=78.5, eta0=0.65, a1=10, capacity=60_000))
+    collector: Collector = field(default_factory=lambda: Collector(area=78.5, eta0=0.65, a1=10, heat_capacity=60_000))
     height: Annotated[float, "m", "", Gt(0)] = 12.0
     diameter: Annotated[float, "m", "", Gt(0)] = 0.5
     friction: Annotated[float, "", "The losses, in velocity heads; 0 is an ideal stack.", Ge(0)] = 0.0

@@ -22,12 +22,12 @@ class DryerInputs(Sky):
 
 @dataclass(slots=True)
 class DryerSignals:
-    supply: Annotated[float, "°C", "The air that meets the product."]
-    exhaust: Annotated[float, "°C"]
-    collector: Annotated[float, "°C", "At its outlet."]
-    charger: Annotated[float, "°C", "At the outlet of the bed's collector."]
-    bed_top: Annotated[float, "°C"]
-    bed_bottom: Annotated[float, "°C"]
+    supply_temperature: Annotated[float, "°C", "The air that meets the product."]
+    exhaust_temperature: Annotated[float, "°C"]
+    collector_temperature: Annotated[float, "°C", "At its outlet."]
+    charger_temperature: Annotated[float, "°C", "At the outlet of the bed's collector."]
+    bed_top_temperature: Annotated[float, "°C"]
+    bed_bottom_temperature: Annotated[float, "°C"]
     air_flow: Annotated[float, "kg/s"]
     mass: Annotated[float, "kg", "Of the product."]
     moisture: Annotated[float, "%", "Of the product's wet mass."]
@@ -37,18 +37,20 @@ class DryerSignals:
 class Product:
     """It dries like open water down to its critical moisture, and then ever more slowly (Lewis 1921)."""
 
-    mass: Annotated[float, "kg", "Wet, at the start.", Gt(0)] = 834.0
-    moisture: Annotated[float, "%", "At the start. All moistures are of the wet mass.", Gt(0), Lt(100)] = 76.0
-    critical: Annotated[float, "%", "", Gt(0), Lt(100)] = 61.0
-    equilibrium: Annotated[float, "%", "", Ge(0), Lt(100)] = 11.0
+    initial_mass: Annotated[float, "kg", "Wet.", Gt(0)] = 834.0
+    initial_moisture: Annotated[float, "%", "All moistures are of the wet mass.", Gt(0), Lt(100)] = 76.0
+    critical_moisture: Annotated[float, "%", "Below this it dries more slowly.", Gt(0), Lt(100)] = 61.0
+    equilibrium_moisture: Annotated[float, "%", "It gets no drier.", Ge(0), Lt(100)] = 11.0
     saturation: Annotated[float, "", "How near to its wet bulb a wet product takes the air.", Gt(0), Le(1)] = 0.8
 
     def __post_init__(self) -> None:
-        if self.equilibrium >= min(self.critical, self.moisture):
-            raise ValueError("equilibrium must be below critical and moisture")
-        self.dry_mass = self.mass * (1 - self.moisture / 100)
-        self.water = self.mass - self.dry_mass
-        self._critical, self._equilibrium = (self.dry_mass * x / (100 - x) for x in (self.critical, self.equilibrium))
+        if self.equilibrium_moisture >= min(self.critical_moisture, self.initial_moisture):
+            raise ValueError("equilibrium_moisture must be below critical_moisture and initial_moisture")
+        self.dry_mass = self.initial_mass * (1 - self.initial_moisture / 100)
+        self.water = self.initial_mass - self.dry_mass
+        self._critical, self._equilibrium = (
+            self.dry_mass * x / (100 - x) for x in (self.critical_moisture, self.equilibrium_moisture)
+        )
 
     def dry(self, supply: float, moisture: float, flow: float, dt: float) -> float:
         """Returns the temperature of the air that leaves. `moisture` is the air's humidity ratio."""
@@ -68,7 +70,7 @@ class SolarDryer:
     collector: Collector = field(default_factory=lambda: Collector(area=100, eta0=0.6, a1=6))
     charger: Collector = field(default_factory=lambda: Collector(area=300, eta0=0.6, a1=6))
     bed: RockBed = field(default_factory=RockBed)
-    full_flow: Annotated[float, "kg/s", "Of the fan.", Gt(0)] = 1.0
+    fan_flow: Annotated[float, "kg/s", "Of the fan.", Gt(0)] = 1.0
     charge_flow: Annotated[float, "kg/s", "Of the bed's fan.", Gt(0)] = 2.0
     duct_time: Annotated[float, "s", "The time constant of the duct to the product.", Ge(0)] = 60.0
 
@@ -78,7 +80,7 @@ class SolarDryer:
     def step(self, inputs: DryerInputs, dt: float) -> DryerSignals:
         ambient, bed, product = inputs.ambient_temperature, self.bed, self.product
         moisture = air.humidity_ratio(ambient, 100 * _share(inputs.humidity))
-        heat_capacity, flow = air.humid_heat(moisture), self.full_flow * _share(inputs.fan)
+        heat_capacity, flow = air.humid_heat(moisture), self.fan_flow * _share(inputs.fan)
         heated = 1 - _share(inputs.fresh_damper)
         stored = heated * _share(inputs.bed_damper)
         charging = self.charge_flow * heat_capacity * inputs.charge_fan

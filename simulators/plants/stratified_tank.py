@@ -19,7 +19,7 @@ class TankInputs:
 class TankSignals:
     temperature: Annotated[list[float], "°C"]
     mean_temperature: Annotated[float, "°C"]
-    loss: Annotated[float, "W", "To the air."]
+    loss_power: Annotated[float, "W", "To the air."]
 
 
 @dataclass

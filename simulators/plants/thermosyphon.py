@@ -24,11 +24,11 @@ class HeaterInputs(Sky):
 
 @dataclass(slots=True)
 class HeaterSignals:
-    inlet: Annotated[float, "°C", "Of the collector, from the bottom of the tank."]
-    outlet: Annotated[float, "°C", "Of the collector."]
-    top: Annotated[float, "°C", "Of the tank."]
+    inlet_temperature: Annotated[float, "°C", "Of the collector, from the bottom of the tank."]
+    outlet_temperature: Annotated[float, "°C", "Of the collector."]
+    top_temperature: Annotated[float, "°C", "Of the tank."]
     mean_temperature: Annotated[float, "°C", "Of the tank."]
-    flow: Annotated[float, "kg/s"]
+    mass_flow: Annotated[float, "kg/s"]
     power: Annotated[float, "W", "The useful heat."]
 
 
@@ -40,7 +40,7 @@ class Thermosyphon:
     tank: Tank = field(default_factory=lambda: Tank(volume=90, height=0.6, nodes=5))
     collector_height: Annotated[float, "m", "From its inlet to its outlet.", Gt(0)] = 0.9
     tank_elevation: Annotated[float, "m", "Its base above the collector's outlet. Below zero it needs a pump."] = 0.3
-    resistance: Annotated[float, "Pa·s/kg", "The loop's friction for each kg/s, at 40 °C.", Ge(500)] = 5000.0
+    flow_resistance: Annotated[float, "Pa·s/kg", "The loop's friction for each kg/s, at 40 °C.", Ge(500)] = 5000.0
     pump_flow: Annotated[float, "kg/s", "", Gt(0)] = 0.03
 
     def __post_init__(self) -> None:
@@ -67,4 +67,5 @@ class Thermosyphon:
         cold, hot = fluid.density(tank.temperatures[-1]), fluid.density(plate[-1])
         weight = (cold - fluid.density((mean + sum(plate) / len(plate)) / 2)) * self.collector_height
         weight += (cold - hot) * self.tank_elevation + (fluid.density(tank.mean_temperature) - hot) * tank.height
-        return float(max(GRAVITY * weight, 0.0) / (self.resistance * fluid.viscosity(mean) / fluid.viscosity(40.0)))
+        resistance = self.flow_resistance * fluid.viscosity(mean) / fluid.viscosity(40.0)
+        return float(max(GRAVITY * weight, 0.0) / resistance)

@@ -54,7 +54,7 @@ class Measured:
         means = loop.erred(self.periods.means, erring)
         gain = loop.power(means, erring) / erring(loop.constants["area"], loop.area or math.nan)
         if "warming" in means:  # even a steady period stores a little
-            gain = gain + erring(loop.constants["capacity"], loop.keys.capacity) * means["warming"]
+            gain = gain + erring(loop.constants["heat_capacity"], loop.keys.heat_capacity) * means["warming"]
         irradiance = loop.effective_irradiance(means, erring)
         return Points((means["inlet"] + means["outlet"]) / 2 - means["ambient"], irradiance, gain / irradiance)
 

@@ -72,7 +72,7 @@ def find_loops(sensors: Sensors, keys: CollectorAnalysis) -> list[Loop]:
     fluid, fluid_source = sensors.fluid(keys)
     constants = {"fluid": fluid_source, "area": sensors.constant("area", "m²", relative=0.003)}
     if not keys.points:
-        constants["capacity"] = sensors.constant("capacity", "J/(m²·K)", relative=0.5)
+        constants["heat_capacity"] = sensors.constant("heat_capacity", "J/(m²·K)", relative=0.5)
     if "incidence" in shared:
         constants["b0"] = sensors.constant("b0", "", absolute=0.05)
     loops = []

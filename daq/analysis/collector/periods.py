@@ -39,13 +39,13 @@ def steady_periods(table: DataTable, loop: Loop, loosen: float) -> Periods:
     if keys.points:
         return _as_given(table, loop)
     bins = Bins(table.clock(), table.step(), SHORT_MEAN)
-    if bins.width * _FEWEST_BINS > keys.period * SECOND:
+    if bins.width * _FEWEST_BINS > keys.measurement_time * SECOND:
         obstacle = (
-            f"rows {bins.width / SECOND:g} s apart cannot show that {keys.period:g} s were steady;"
-            " give a longer --period, or --points if each row is a steady point already"
+            f"rows {bins.width / SECOND:g} s apart cannot show that {keys.measurement_time:g} s were steady;"
+            " give a longer --measurement-time, or --points if each row is a steady point already"
         )
         return Periods(bins.times[:0], {}, obstacle=obstacle)
-    windows = Windows(bins, keys.conditioning, keys.period)
+    windows = Windows(bins, keys.conditioning_time, keys.measurement_time)
     short = {role: bins.means(sensor.values) for role, sensor in loop.sensors.items()}
     means = {role: windows.mean(values) for role, values in short.items()}
     flowing = means["flow"] > _LEAST_FLOW * np.nanpercentile(np.abs(short["flow"]), 99)
@@ -59,7 +59,7 @@ def steady_periods(table: DataTable, loop: Loop, loosen: float) -> Periods:
     chosen = windows.choose(sunny & np.all([each.met for each in criteria.values()], axis=0))
     offsets = (np.arange(windows.length) - (windows.length - 1) / 2) * bins.width / SECOND
     warming = (short["inlet"] + short["outlet"])[chosen] / 2 @ offsets / (offsets @ offsets)
-    minutes = (keys.conditioning + keys.period) / 60
+    minutes = (keys.conditioning_time + keys.measurement_time) / 60
     return Periods(
         starts=bins.times[chosen[:, 0]],
         means={role: values[chosen].mean(axis=1) for role, values in short.items()} | {"warming": warming},

@@ -206,7 +206,7 @@ def _history(table: DataTable, measured: Measured) -> dict[str, Any]:
 
     traces = [line(axis(table.clock()), loop.sensors[r].values, r.title()) for r in ("outlet", "inlet", "ambient")]
     if len(periods):
-        middles = axis(periods.starts + round(loop.keys.period * SECOND / 2))
+        middles = axis(periods.starts + round(loop.keys.measurement_time * SECOND / 2))
         traces.append(points(middles, periods.means["outlet"], "Periods"))
     sun = line(axis(table.clock()), loop.sensors["irradiance"].values, "Irradiance", yaxis="y2", opacity=0.45)
     right = {

@@ -50,7 +50,7 @@ def test_thermostat_switches_with_hysteresis_and_protects_against_frost_and_stea
 
 
 def test_thermostat_rides_out_the_cold_water_in_its_pipes():
-    thermostat = DifferentialThermostat(min_run=60)
+    thermostat = DifferentialThermostat(min_run_time=60)
     pumps = [thermostat.step(ThermostatInputs(collector, 40), 10).pump for collector in (50, *[35] * 8)]
     assert pumps == [True] * 7 + [False] * 2
 
@@ -62,10 +62,13 @@ def test_thermostat_refuses_thresholds_in_the_wrong_order():
 
 def test_dryer_opens_the_bed_before_it_slows_the_fan_and_never_draws_on_a_cold_one():
     warm, cold = DryerAir(), DryerAir()
-    steps = [warm.step(DryerInputs(40, collector=30, bed=45), 10) for _ in range(200)]
+    steps = [warm.step(DryerInputs(40, collector_temperature=30, bed_temperature=45), 10) for _ in range(200)]
     assert all(each.bed_damper == 100 for each in steps if each.fan < 100)
     assert steps[-1].fan == 30
-    assert max(cold.step(DryerInputs(40, collector=42, bed=25), 10).bed_damper for _ in range(200)) == 0
+    assert (
+        max(cold.step(DryerInputs(40, collector_temperature=42, bed_temperature=25), 10).bed_damper for _ in range(200))
+        == 0
+    )
 
 
 def test_dryer_stays_stopped_when_its_scale_fails_and_starts_for_a_new_batch():

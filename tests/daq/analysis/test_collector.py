@@ -62,7 +62,7 @@ def test_curve_is_recovered_from_a_test_worked_out_by_hand(analyze, tmp_path):
 
 
 def test_budget_names_the_sensor_that_dominates_and_matches_the_formula(analyze, tmp_path):
-    exact = " ".join(f"--uncertainty {name}=0" for name in ("T_in", "T_out", "T_amb", "area", "fluid", "capacity"))
+    exact = " ".join(f"--uncertainty {name}=0" for name in ("T_in", "T_out", "T_amb", "area", "fluid", "heat_capacity"))
     eta0 = analyze(write_test(tmp_path / "a.csv"), f"--area 2 {exact} --uncertainty G=1% --uncertainty flow=3%")
     eta0 = eta0["fit"]["eta0"]
     assert eta0["uncertainty"] == pytest.approx(0.8 * np.hypot(0.01, 0.03), rel=0.01)
@@ -149,7 +149,7 @@ def test_impossible_efficiency_is_pointed_out(analyze, tmp_path):
     ("--flow G", "does not convert"),
     ("--fluid oil", "--fluid"),
     ("--glycol 30", "needs --fluid"),
-    ("--period soon", "not a duration"),
+    ("--measurement-time soon", "not a duration"),
     ("--tilt 30", "--latitude"),
     ("--uncertainty G", "NAME=2%"),
 ])  # fmt: skip

@@ -51,12 +51,12 @@ def test_thermosyphons_have_the_published_efficiencies_and_flow(heaters):
 
 @pytest.mark.parametrize("heater", ["glazed", "unglazed"])
 def test_thermosyphon_water_peaks_within_an_hour_of_14_00(heaters, heater):
-    assert 13 < 9 + heaters.elapsed[np.argmax(heaters[f"{heater}.outlet"])] / 3600 < 14.99
+    assert 13 < 9 + heaters.elapsed[np.argmax(heaters[f"{heater}.outlet_temperature"])] / 3600 < 14.99
 
 
 def test_pumped_heater_charges_by_day_and_rests_at_night():
     result = daq.simulate("thermosyphon", "14h", scenario="pumped", set={"simulation.step": "1min"})
-    assert (result.at("io.pump", "3h"), result.at("io.pump", "13h"), result.at("glazed.flow", "13h") < 1e-9) == (
+    assert (result.at("io.pump", "3h"), result.at("io.pump", "13h"), result.at("glazed.mass_flow", "13h") < 1e-9) == (
         1,
         0,
         True,
@@ -83,7 +83,7 @@ def test_tank_stays_stratified_through_the_diffusion_test():
 def test_dryer_removes_the_published_water_and_holds_50_degrees_through_both_nights():
     result = daq.simulate("solar-dryer")
     drying = (result.elapsed > 3600) & (result["air.done"] == 0)
-    error, dark = np.abs(result["dryer.supply"] - 50), result["weather.irradiance"] == 0
+    error, dark = np.abs(result["dryer.supply_temperature"] - 50), result["weather.irradiance"] == 0
     assert (result.summary["water_removed"], result.summary["drying_time"]) == pytest.approx((586, 48), abs=1.5)
     assert error[drying].max() < 3
     assert error[drying & dark].max() < 1
@@ -93,7 +93,7 @@ def test_dryer_removes_the_published_water_and_holds_50_degrees_through_both_nig
 
 def test_dryer_without_a_bed_cannot_bridge_the_night():
     result = daq.simulate("solar-dryer", "18h", set={"plants.dryer.bed.volume": 0.5})
-    assert (result["dryer.supply"][-1] < 40, result["io.fan"][-1]) == (True, pytest.approx(30))
+    assert (result["dryer.supply_temperature"][-1] < 40, result["io.fan"][-1]) == (True, pytest.approx(30))
 
 
 @pytest.mark.parametrize(("friction", "share"), [(0, 1), (0.5, 1.5**-0.5)])

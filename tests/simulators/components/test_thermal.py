@@ -51,7 +51,7 @@ def test_collector_settles_where_hottel_and_whillier_say_at_any_flow(capacity_ra
 
 
 def test_collector_without_flow_warms_by_its_heat_capacity_up_to_stagnation():
-    collector = Collector(a1=4, a2=0.01, capacity=8000)
+    collector = Collector(a1=4, a2=0.01, heat_capacity=8000)
     assert collector.step(SUN, 50, 0, 10) - 20 == pytest.approx(0.75 * 900 * 10 / 8000, rel=0.01)
     excess = settled(collector, SUN, 50, 0) - 20
     assert 4 * excess + 0.01 * excess**2 == pytest.approx(0.75 * 900)
@@ -73,7 +73,7 @@ def test_unglazed_collector_wins_when_cool_loses_in_wind_and_chills_under_a_nigh
 
 
 def test_conduction_in_a_tank_follows_the_error_function():
-    tank = Tank(nodes=100, u=[0], temperature=[45, 35], wall_conductivity=1.7)
+    tank = Tank(nodes=100, u=[0], initial_temperature=[45, 35], wall_conductivity=1.7)
     tank.advance(20, 4 * 3600)
     diffusivity, heights = (0.6285 + 1.7) / (992.2 * 4179), 0.75 - 1.5 * (np.arange(100) + 0.5) / 100
     assert tank.temperatures == pytest.approx(40 + 5 * erf(heights / math.sqrt(4 * diffusivity * 4 * 3600)), abs=0.02)
@@ -83,7 +83,7 @@ def test_conduction_in_a_tank_follows_the_error_function():
     ("before", "after"), [([50, 20, 40], [50, 30, 30]), ([20, 30, 70], [40] * 3), ([1, 2, 4], [1, 2, 4])]
 )
 def test_inversions_mix_by_density(before, after):
-    tank = Tank(nodes=3, u=[0], temperature=before)
+    tank = Tank(nodes=3, u=[0], initial_temperature=before)
     tank.advance(20, 0.001)
     assert tank.temperatures == pytest.approx(after, abs=1e-4)
 
@@ -96,7 +96,7 @@ def test_charge_fills_a_tank_from_the_top_with_all_its_heat_in_one_long_step():
 
 
 def test_rock_bed_gives_back_its_heat_hottest_first():
-    bed = RockBed(volume=10, loss=0, temperature=20)
+    bed = RockBed(volume=10, ua=0, initial_temperature=20)
     stored = sum(1000 * 60 * (70 - bed.blow(70, 1000, 60, upward=False)) for _ in range(100))
     assert stored == pytest.approx(13.5e6 * (np.mean(bed.temperatures) - 20))
     returned = [bed.blow(20, 1000, 60, upward=True) for _ in range(1000)]

@@ -30,5 +30,5 @@ def test_thermosyphon_puts_its_useful_heat_in_the_tank_and_stops_in_the_dark(dt)
     assert sum(each.power for each in day) * dt == pytest.approx(
         89.84 * 4180 * (day[-1].mean_temperature - 20), rel=0.003
     )
-    assert day[-1].flow > 0.005
-    assert heater.step(HeaterInputs(irradiance=0, ambient_temperature=10), 4 * 3600).flow < 1e-6
+    assert day[-1].mass_flow > 0.005
+    assert heater.step(HeaterInputs(irradiance=0, ambient_temperature=10), 4 * 3600).mass_flow < 1e-6

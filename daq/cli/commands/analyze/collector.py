@@ -30,13 +30,17 @@ def command(
     fluid: FluidOption = None,
     glycol: GlycolOption = None,
     meter_at: Annotated[str | None, typer.Option(metavar="END", help="inlet (default) or outlet.")] = None,
-    period: Annotated[str | None, typer.Option(metavar="T", help="Of a measurement. Default: 10min.")] = None,
-    conditioning: Annotated[str | None, typer.Option(metavar="T", help="Steady before it. Default: 5min.")] = None,
+    measurement_time: Annotated[
+        str | None, typer.Option(metavar="T", help="Of a steady period. Default: 10min.")
+    ] = None,
+    conditioning_time: Annotated[str | None, typer.Option(metavar="T", help="Steady before it. Default: 5min.")] = None,
     loosen: Annotated[float | None, typer.Option(metavar="X", help="Multiplies the limits on steadiness.")] = None,
     min_irradiance: Annotated[float | None, typer.Option(metavar="W/M²", help="Default: 700.")] = None,
     max_incidence: Annotated[float | None, typer.Option(metavar="DEG", help="Default: 30.")] = None,
     b0: Annotated[float | None, typer.Option(metavar="X", help="Of the incidence modifier. Default: 0.1.")] = None,
-    capacity: Annotated[float | None, typer.Option(metavar="J/M²K", help="Of the collector. Default: 8000.")] = None,
+    heat_capacity: Annotated[
+        float | None, typer.Option(metavar="J/M²K", help="Of the collector. Default: 8000.")
+    ] = None,
     points: Annotated[bool, typer.Option("--points", help="Each row is the mean of a steady period already.")] = False,
     rig: RigOption = None,
     uncertainty: UncertaintyOption = None,
