@@ -2,10 +2,14 @@
 
 import json
 import math
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+_NARROWEST = 24
 
 
 def number(value: float | None) -> str:
@@ -16,13 +20,17 @@ def number(value: float | None) -> str:
 
 
 def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] | None = None) -> None:
-    """Aligned columns, with numbers to the right."""
+    """Aligned columns, with numbers to the right. On a terminal, a long last column wraps within itself."""
     body = list(rows)
     numeric = {at for row in body for at, cell in enumerate(row) if isinstance(cell, float)}
     cells = [[number(cell) if isinstance(cell, float) else str(cell) for cell in row] for row in body]
     cells = [list(header), *cells] if header and cells else cells
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    indent = sum(widths[:-1]) + 2 * len(widths[:-1])
+    room = shutil.get_terminal_size().columns - indent if sys.stdout.isatty() else 0
     for row in cells:
+        if _NARROWEST <= room < len(row[-1]):
+            row[-1] = ("\n" + " " * indent).join(textwrap.wrap(row[-1], room, break_long_words=False))
         padded = [(cell.rjust if at in numeric else cell.ljust)(widths[at]) for at, cell in enumerate(row)]
         print("  ".join(padded).rstrip())
 
