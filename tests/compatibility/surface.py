@@ -17,18 +17,21 @@ from daq.cli import commands
 from daq.cli.main import build_app
 from daq.records import Event
 from daq.rig import catalog, reference
+from daq.rig.expressions import FUNCTIONS, MEMORIES
 from daq.rig.load import load_rig
 from daq.rig.ports import ports_of
-from daq.rig.schema import ChannelKeys, DeviceKeys, RigConfig
+from daq.rig.schema import WEATHER_UNITS, ChannelKeys, DeviceKeys, RigConfig
 from daq.rig.sequence_schema import SequenceConfig
 from daq.rig.web import WebConfig
+from daq.rig.wiring import STATISTICS
 from daq.runtime.service import Service
 from daq.testing import plugin
 from daq.testing.running_rig import RunningRig
 from daq.web import requests
 from daq.web.api import Api
 from daq.web.gate import Gate
-from drivers import Point, Settings
+from drivers import Driver, Point, Settings
+from drivers.instruments.modbus import Modbus
 from drivers.links.link import link_class
 
 RECORD = Path(__file__).with_name("surface.txt")
@@ -60,7 +63,8 @@ def command_line(command=None, place="wattrig"):
     for name, inner in getattr(command, "commands", {}).items():
         yield place, name
         yield from command_line(inner, f"{place} {name}")
-    yield from ((place, option) for parameter in command.params for option in parameter.opts if option[0] == "-")
+    options = [option for parameter in command.params for option in parameter.opts + parameter.secondary_opts]
+    yield from ((place, option) for option in options if option[0] == "-")
 
 
 def rig_file():
@@ -73,11 +77,10 @@ def rig_file():
         ("channel", Point),
     ]:
         yield from keys(model, place)
-    common = {"": set(Settings.model_fields), " channel": set(Point.model_fields)}
     for name, driver in catalog.listing("driver"):
-        for part, model in (("", driver.settings_type), (" channel", driver.point_type)):
-            place = f"driver {name}{part}"
-            yield from (pair for pair in keys(model, place) if pair[0] != place or pair[1] not in common[part])
+        base = Modbus if issubclass(driver, Modbus) and driver is not Modbus else Driver
+        for place, kind in ((f"driver {name}", "settings_type"), (f"driver {name} channel", "point_type")):
+            yield from set(keys(getattr(driver, kind), place)) - set(keys(getattr(base, kind), place))
         for scheme in driver.schemes:
             yield from keys(link_class(scheme).options_type, f"link {scheme}")
     for heading, entries in reference.everything().items():
@@ -90,7 +93,14 @@ def rig_file():
             for side in ("inputs", "outputs") * (kind != "weather"):
                 yield from ((f"{kind} {name} {side}", port.name) for port in getattr(ports_of(cls), side))
     for name in catalog.bundled_rigs():
-        yield from ((f"rig {name} scenarios", scenario) for scenario in reference.describe(name)["scenarios"])
+        rig = load_rig(name)
+        for table in ("scenarios", "summary", "sequences", "interlocks"):
+            yield from ((f"rig {name} {table}", key) for key in getattr(rig.config, table))
+        for owner in rig.owners.values():
+            if owner.kind in ("device", "setpoints", "derived"):
+                yield from ((f"rig {name} {owner.name}", channel.name) for channel in owner.channels)
+    yield from (("expression", name) for name in (*FUNCTIONS, *MEMORIES, *STATISTICS))
+    yield from (("weather", name) for name in WEATHER_UNITS)
     yield from (("health", channel.name) for channel in load_rig("pv-bench").owners["health"].channels)
 
 
@@ -103,7 +113,7 @@ def python():
     for package in ("daq", "controllers", "drivers", "simulators"):
         module = import_module(package)
         for name in module.__all__:
-            yield package, name
+            yield f"import {package}", name
             if inspect.isfunction(found := getattr(module, name)):
                 yield from ((f"{package}.{name}", argument) for argument in inspect.signature(found).parameters)
     yield from keys(import_module("daq").Result, "daq.Result")
