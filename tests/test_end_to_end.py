@@ -14,7 +14,6 @@ import pytest
 from daq.records import nanoseconds
 from daq.rig.catalog import bundled_rigs
 from tests.foreign_devices import PymodbusDevice, scripted_sr630
-from tests.manual import ROOT, examples
 from tests.processes import Process
 from tests.servers import free_port, installed
 
@@ -201,31 +200,6 @@ def qualities(wattrig, rig):
     return {each["quality"] for key, each in status["channels"].items() if key.partition(".")[0] in status["devices"]}
 
 
-def test_the_readmes_commands_run(wattrig):
-    commands = [
-        line for block in examples("README.md", "sh") for line in block.splitlines() if line.startswith("wattrig")
-    ]
-    assert len(commands) >= 4
-    for command in commands:
-        assert wattrig(*command.partition("#")[0].split()[1:]).code == 0, command
-
-
-def test_the_architectures_controller_runs_as_written(tmp_path, wattrig):
-    (tmp_path / "mine.py").write_text(examples("docs/architecture.md", "python")[0])
-    heater = 'type = "mine.py:Thermostat", inputs.temperature = "logger.module", outputs.heater = "dcdc.enable"'
-    (tmp_path / "bench.toml").write_text(examples("docs/rig-file.md", "toml")[0])
-    for threshold, heating in ((40, 0), (70, 1)):
-        setting = f"--set=controllers.tracker={{ {heater}, threshold = {threshold} }}"
-        result = json.loads(wattrig("simulate", "bench.toml", "--for", "5s", setting, "--json").out)
-        assert result["channels"]["dcdc.enable"]["last"] == heating
-
-
-def test_the_python_pages_examples_run(tmp_path):
-    (tmp_path / "test_examples.py").write_text("\n".join(examples("docs/python.md", "python")))
-    done = subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-
-
 def test_a_run_on_hardware_loads_no_heavy_library(tmp_path):
     script = "import sys; from daq.cli.main import main; main(); print('loaded', *sys.modules)"
     with PymodbusDevice() as device:
@@ -236,10 +210,3 @@ def test_a_run_on_hardware_loads_no_heavy_library(tmp_path):
     assert not {"numpy", "scipy", "pandas", "pint", "pvlib", "plotly"} & set(
         service.output.partition("loaded")[2].split()
     )
-
-
-def test_every_link_in_the_manual_leads_somewhere():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())]
-    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
-    assert {page.name for page in pages[1:]} <= {link.removeprefix("docs/") for page, link in links if page == pages[0]}

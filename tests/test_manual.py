@@ -1,0 +1,62 @@
+"""The README and the general pages: their examples run, and their links lead somewhere."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+import typer
+
+from daq.cli import commands
+from daq.cli.main import build_app
+from tests.manual import ROOT, examples
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_readmes_commands_run(wattrig):
+    commands = [
+        line for block in examples("README.md", "sh") for line in block.splitlines() if line.startswith("wattrig")
+    ]
+    assert len(commands) >= 4
+    for command in commands:
+        assert wattrig(*command.partition("#")[0].split()[1:]).code == 0, command
+
+
+def test_the_controller_and_plant_of_the_manual_run_as_written(tmp_path, wattrig):
+    page = "docs/writing-controllers.md"
+    (tmp_path / "heating.py").write_text(examples(page, "python")[0])
+    (tmp_path / "kettle.toml").write_text(examples(page, "toml")[0])
+    simulate, run = (line.split()[1:] for line in examples(page, "sh")[0].splitlines())
+    water = json.loads(wattrig(*simulate, "--json").out)["channels"]["water.temperature"]
+    assert (water["min"], water["last"]) == pytest.approx((20, 60), abs=0.5)
+    assert wattrig(*run).code == 0
+
+
+def test_the_python_pages_examples_run(tmp_path):
+    (tmp_path / "test_examples.py").write_text("\n".join(examples("docs/python.md", "python")))
+    done = subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_page_of_commands_names_each_and_is_right_about_json():
+    text = (ROOT / "docs/commands.md").read_text()
+    found = typer.main.get_command(build_app(commands, [])).commands
+    assert [name for name in found if not re.search(rf"`{name}[ `]", text)] == []
+    ends = {**found, **found["analyze"].commands}
+    lacking = {name for name, command in ends.items() if not any("--json" in each.opts for each in command.params)}
+    assert lacking == {"analyze", "run", "demo", "emulate"}
+
+
+def test_every_link_leads_to_a_page_and_a_heading_that_exist():
+    def broken(page, link):
+        path, _, anchor = link.partition("#")
+        target = page.parent / (path or page.name)
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor and target.exists() else []
+        anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+        return not target.exists() or (anchor and anchor not in anchors)
+
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([^)]+)", page.read_text())]
+    assert [(page.name, link) for page, link in links if broken(page, link)] == []
+    assert {f"docs/{page.name}" for page in PAGES[1:]} <= {link for page, link in links if page == PAGES[0]}
