@@ -1,82 +1,50 @@
-"""Where the sun stands, and how much of its light falls on a tilted plane."""
-
-from typing import NamedTuple
+"""The sun at a table's times, and whether the measured light keeps time with it."""
 
 import numpy as np
 
-from daq.datafiles.blocks import DAY, HOUR, MINUTE, SECOND, Floats, Times
-from daq.datafiles.table import Site
-from simulators.components.sun import diffuse_part
-
-SOLAR_CONSTANT = 1361.0  # W/m²
-
-
-class Sun(NamedTuple):
-    zenith: Floats  # degrees, without refraction
-    azimuth: Floats  # degrees clockwise from north
-    normal: Floats  # W/m² above the atmosphere
-
-    @property
-    def cosine(self) -> Floats:
-        """Of the zenith angle; 0 at night."""
-        return np.maximum(np.cos(np.radians(self.zenith)), 0)
+from daq.datafiles.blocks import HOUR, MINUTE, SECOND, Floats, Times
+from daq.datafiles.table import DataTable, Site
+from simulators.components.sun import Sun, position
 
 
 def sun(times: Times, site: Site) -> Sun:
-    """By the Astronomical Almanac's short formulae, good to 0.01° from 1950 to 2050. They spare a Pi pandas."""
-    days = times / DAY - 10_957.5  # since noon on 1 January 2000
-    anomaly = np.radians(357.528 + 0.9856003 * days)
-    longitude = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
-    obliquity = np.radians(23.439 - 4e-7 * days)
-    declination = np.arcsin(np.sin(obliquity) * np.sin(longitude))
-    ascension = np.arctan2(np.cos(obliquity) * np.sin(longitude), np.cos(longitude))
-    hour = np.radians(280.46061837 + 360.98564736629 * days + site.longitude) - ascension
-    latitude = np.radians(site.latitude)
-    up = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(hour)
-    north = np.cos(latitude) * np.sin(declination) - np.sin(latitude) * np.cos(declination) * np.cos(hour)
-    azimuth = np.degrees(np.arctan2(-np.cos(declination) * np.sin(hour), north)) % 360
-    distance = 1.00014 - 0.01671 * np.cos(anomaly) - 0.00014 * np.cos(2 * anomaly)
-    return Sun(np.degrees(np.arccos(np.clip(up, -1, 1))), azimuth, SOLAR_CONSTANT / distance**2)
+    return position(times / SECOND, site.latitude, site.longitude)
 
 
-def sun_over(middles: Times, step: int, site: Site) -> Sun:
-    """The sun for means over `step`: in an interval that holds sunrise or sunset, amid the part in which it is up."""
+def sun_of_rows(table: DataTable, site: Site) -> Sun:
+    """For a mean over an interval that holds sunrise or sunset, the sun amid the part in which it is up."""
+    middles, step = table.middles(), table.step() * (table.stamp != "instant")
     if step < HOUR // 4:
         return sun(middles, site)
     shifts = ((np.arange(12) - 5.5) / 12 * step).astype(np.int64)
-    up = np.array([sun(middles + shift, site).zenith < 90 for shift in shifts])
+    up = np.array([sun(middles + shift, site).up > 0 for shift in shifts])
     return sun(middles + shifts // SECOND @ up // np.maximum(up.sum(axis=0), 1) * SECOND, site)
 
 
-def in_plane(
-    at: Sun,
-    horizontal: Floats,
-    diffuse: Floats | None,
-    direct: Floats | None,
-    tilt: float,
-    azimuth: float,
-    albedo: float,
-) -> Floats:
-    """Irradiance on a plane (Hay and Davies 1980). A level plane gets exactly the global irradiance."""
-    total = np.maximum(horizontal, 0)
-    scattered = diffuse_part(total, at.normal, at.cosine)
-    if direct is not None:
-        scattered = np.where(np.isnan(direct), scattered, total - direct * at.cosine)
-    if diffuse is not None:
-        scattered = np.where(np.isnan(diffuse), scattered, diffuse)
-    # Near the horizon a small error in the global value would become a large beam.
-    normal = np.where(at.zenith < 88, (total - np.clip(scattered, 0, total)) / np.maximum(at.cosine, 0.03), 0)
-    normal = np.minimum(normal, at.normal)
-    scattered = total - normal * at.cosine
-    slope, zenith = np.radians(tilt), np.radians(at.zenith)
-    facing = np.cos(slope) * np.cos(zenith) + np.sin(slope) * np.sin(zenith) * np.cos(np.radians(at.azimuth - azimuth))
-    facing, circumsolar = np.maximum(facing, 0), normal / at.normal
-    sky = scattered * (circumsolar * facing / np.maximum(at.cosine, 0.03) + (1 - circumsolar) * (1 + np.cos(slope)) / 2)
-    plane: Floats = normal * facing + sky + total * albedo * (1 - np.cos(slope)) / 2
-    return plane
+def check_against_the_sun(
+    table: DataTable, site: Site, horizontal: Floats, diffuse: Floats | None, direct: Floats | None
+) -> None:
+    """Stop if the light falls at night, as when the zone or the longitude is wrong. Remark on a smaller shift."""
+    hours = _hours_off(table.middles(), horizontal, site)
+    if abs(hours) >= 2:
+        raise table.error(
+            f"the irradiance comes about {abs(hours):g} h {'later' if hours > 0 else 'earlier'} than the sun at"
+            f" {site.latitude:g}° N, {site.longitude:g}° E; check that longitude, or give the clock's true zone"
+            f" with {table.spell('timezone', 'ZONE')}"
+        )
+    minutes = (
+        _minutes_off(table.middles(), horizontal - diffuse, direct, site)
+        if diffuse is not None and direct is not None
+        else 0
+    )
+    if minutes := minutes or round(-60 * hours):
+        table.notice(
+            f"the irradiance agrees best with the sun if the clock is {abs(minutes)} min"
+            f" {'slow' if minutes > 0 else 'fast'}; the times are left as the file gives them"
+        )
 
 
-def hours_off(middles: Times, horizontal: Floats, site: Site) -> float:
+def _hours_off(middles: Times, horizontal: Floats, site: Site) -> float:
     """By how many hours the measured day is later than the sun's, if much of its light falls at night; else 0."""
     every = max(len(middles) // 20_000, 1) | 1
     times, light = middles[::every], np.nan_to_num(np.maximum(horizontal[::every] - 20, 0))
@@ -89,7 +57,7 @@ def hours_off(middles: Times, horizontal: Floats, site: Site) -> float:
     return float(max(np.arange(-12, 12, 0.5), key=lambda hours: light @ sun(times - round(hours * HOUR), site).cosine))
 
 
-def minutes_off(middles: Times, level_beam: Floats, direct: Floats, site: Site) -> int:
+def _minutes_off(middles: Times, level_beam: Floats, direct: Floats, site: Site) -> int:
     """The minutes to add to the clock for the beam on a level plane to match the direct irradiance; 0 if in doubt."""
     rows = np.flatnonzero(np.isfinite(level_beam) & (direct > 100))
     rows = rows[:: len(rows) // 3000 + 1]

@@ -7,14 +7,14 @@ import numpy as np
 
 from daq.datafiles import quantities
 from daq.datafiles.blocks import HOUR, Floats, Times
-from daq.datafiles.options import ReadOptions, Spell, as_setting
+from daq.datafiles.options import ReadOptions, as_setting
 from daq.datafiles.reader import read_table
-from daq.datafiles.sun import hours_off, in_plane, minutes_off, sun_over
+from daq.datafiles.sun import check_against_the_sun, sun_of_rows
 from daq.datafiles.table import DataTable, Series, Site, listed
 from daq.datafiles.timing import UNDATED_START, one_row_a_time
+from simulators.components.sun import hay_davies
 
 COARSEST = 3 * HOUR  # Longer means have lost the shape of the day.
-_AS_WEATHER = as_setting("weather")
 
 
 @dataclass(kw_only=True)
@@ -35,18 +35,17 @@ def read_weather(
     *,
     tilt: float,
     azimuth: float,
-    albedo: float = 0.2,
     utc_offset: float | None = None,
-    spell: Spell = _AS_WEATHER,
 ) -> Weather:
     """`irradiance` is in the plane of `tilt` and `azimuth` (180 is south). `utc_offset` is for a clock with no zone."""
+    spell = as_setting("weather")
     table = one_row_a_time(_in_utc(read_table(path, options, spell), utc_offset))
     step, columns = table.step(), {}
     wind = quantities.find(table, "wind_speed")
     for name in quantities.QUANTITIES:
         if name not in quantities.SUNLIGHT and (values := quantities.read(table, name)) is not None:
             columns[name] = values
-    columns |= _sunlight(table, tilt, azimuth, albedo)
+    columns |= _sunlight(table, tilt, azimuth)
     if not columns:
         raise table.error(
             f"cannot tell which of {listed([*table.columns.values()])} is weather;"
@@ -71,29 +70,6 @@ def read_weather(
     )
 
 
-def check_against_the_sun(
-    table: DataTable, site: Site, horizontal: Floats, diffuse: Floats | None, direct: Floats | None
-) -> None:
-    """Stop if the light falls at night, as when the zone or the longitude is wrong. Remark on a smaller shift."""
-    hours = hours_off(table.middles(), horizontal, site)
-    if abs(hours) >= 2:
-        raise table.error(
-            f"the irradiance comes about {abs(hours):g} h {'later' if hours > 0 else 'earlier'} than the sun at"
-            f" {site.latitude:g}° N, {site.longitude:g}° E; check that longitude, or give the clock's true zone"
-            f" with {table.spell('timezone', 'ZONE')}"
-        )
-    minutes = (
-        minutes_off(table.middles(), horizontal - diffuse, direct, site)
-        if diffuse is not None and direct is not None
-        else 0
-    )
-    if minutes := minutes or round(-60 * hours):
-        table.notice(
-            f"the irradiance agrees best with the sun if the clock is {abs(minutes)} min"
-            f" {'slow' if minutes > 0 else 'fast'}; the times are left as the file gives them"
-        )
-
-
 def _in_utc(table: DataTable, offset: float | None) -> DataTable:
     times, advice = table.clock(), table.spell("timezone", "UTC+1")
     if table.zoned:
@@ -111,7 +87,7 @@ def _in_utc(table: DataTable, offset: float | None) -> DataTable:
     return replace(table, times=times - round((offset or 0) * HOUR), dated=True, zoned=True)
 
 
-def _sunlight(table: DataTable, tilt: float, azimuth: float, albedo: float) -> dict[str, Floats]:
+def _sunlight(table: DataTable, tilt: float, azimuth: float) -> dict[str, Floats]:
     chosen = {name for name in ("irradiance", "horizontal_irradiance") if name in table.options.columns}
     found: dict[str, Series] = {}
     for name in quantities.SUNLIGHT:
@@ -139,10 +115,9 @@ def _sunlight(table: DataTable, tilt: float, azimuth: float, albedo: float) -> d
             f'the file gives no site, so "{found["horizontal_irradiance"].name}" is taken as in-plane irradiance'
         )
         return columns | {"irradiance": horizontal}
-    at = sun_over(table.middles(), table.step() * (table.stamp != "instant"), table.site)
     parts = columns.get("diffuse_irradiance"), columns.get("direct_irradiance")
     check_against_the_sun(table, table.site, horizontal, *parts)
-    return columns | {"irradiance": in_plane(at, horizontal, *parts, tilt, azimuth, albedo)}
+    return columns | {"irradiance": hay_davies(sun_of_rows(table, table.site), horizontal, *parts, tilt, azimuth)}
 
 
 def _refuse_unnamed_sunlight(table: DataTable, found: dict[str, Series]) -> None:

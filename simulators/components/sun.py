@@ -1,4 +1,4 @@
-"""The sun's position (Spencer 1971), and sunlight on a tilted plane, for synthetic weather. Works on arrays."""
+"""Where the sun stands, and how much of its light falls on a tilted plane. Works on arrays; angles are in degrees."""
 
 from typing import NamedTuple
 
@@ -7,46 +7,104 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_ALBEDO = 0.2
-_LOWEST_SUN = 0.065
+SOLAR_CONSTANT = 1361.0  # W/m²
+ALBEDO = 0.2  # of grass and bare soil
+_LOWEST_SUN = 0.065  # a cosine of the zenith angle
 
 
 class Sun(NamedTuple):
-    cos_zenith: Floats
-    cos_incidence: Floats
-    extraterrestrial: Floats
-    """Normal to the beam, in W/m²."""
-    tilt: float
+    """A unit vector towards the sun, without refraction, and the strength of its beam above the atmosphere."""
 
-    def on_plane(self, horizontal: Floats) -> dict[str, Floats]:
-        """The weather's signals of light, under an isotropic sky."""
-        height = np.maximum(self.cos_zenith, _LOWEST_SUN)
-        diffuse = diffuse_part(horizontal, self.extraterrestrial, self.cos_zenith)
-        sky = (1 + np.cos(np.radians(self.tilt))) / 2
-        beam = (horizontal - diffuse) * (np.maximum(self.cos_incidence, 0) / height if self.tilt else 1.0)
+    up: Floats
+    north: Floats
+    east: Floats
+    normal: Floats  # W/m²
+
+    @property
+    def zenith(self) -> Floats:
+        return _angle(self.up)
+
+    @property
+    def azimuth(self) -> Floats:
+        return np.asarray(np.degrees(np.arctan2(self.east, self.north)) % 360)
+
+    @property
+    def cosine(self) -> Floats:
+        """Of the zenith angle; 0 at night."""
+        return np.maximum(self.up, 0)
+
+    def facing(self, tilt: Floats | float, azimuth: float) -> Floats:
+        """The cosine of the beam's angle of incidence on a plane, whose azimuth is clockwise from north."""
+        slope, bearing = np.radians(tilt), np.radians(azimuth)
+        ahead = self.north * np.cos(bearing) + self.east * np.sin(bearing)
+        return np.asarray(self.up * np.cos(slope) + ahead * np.sin(slope))
+
+    def incidence(self, tilt: Floats | float, azimuth: float) -> Floats:
+        return _angle(self.facing(tilt, azimuth))
+
+    def on_plane(self, horizontal: Floats, tilt: float, azimuth: float) -> dict[str, Floats]:
+        """A weather model's signals of light, under an isotropic sky."""
+        facing, diffuse = self.facing(tilt, azimuth), diffuse_part(horizontal, self.normal, self.up)
+        sky = (1 + np.cos(np.radians(tilt))) / 2
+        beam = (horizontal - diffuse) * (np.maximum(facing, 0) / np.maximum(self.up, _LOWEST_SUN) if tilt else 1.0)
         return {
-            "irradiance": beam + diffuse * sky + horizontal * _ALBEDO * (1 - sky),
+            "irradiance": beam + diffuse * sky + horizontal * ALBEDO * (1 - sky),
             "horizontal_irradiance": horizontal,
             "diffuse_irradiance": diffuse,
-            "incidence_angle": np.degrees(np.arccos(np.clip(self.cos_incidence, -1, 1))),
+            "incidence_angle": _angle(facing),
         }
 
 
-def sun(unix_time: Floats, latitude: float, longitude: float, tilt: float, azimuth: float) -> Sun:
-    """Angles in degrees; the plane's azimuth is clockwise from north."""
-    days = unix_time / 86400
-    year = 2 * np.pi * ((days - 0.5) % 365.2422) / 365.2422
-    c1, s1, c2, s2 = np.cos(year), np.sin(year), np.cos(2 * year), np.sin(2 * year)
-    declination = 0.006918 - 0.399912 * c1 + 0.070257 * s1 - 0.006758 * c2 + 0.000907 * s2
-    declination += -0.002697 * np.cos(3 * year) + 0.00148 * np.sin(3 * year)
-    equation_of_time = 0.0000075 + 0.001868 * c1 - 0.032077 * s1 - 0.014615 * c2 - 0.040849 * s2
-    hour_angle = 2 * np.pi * (days % 1 - 0.5) + np.radians(longitude) + equation_of_time
-    phi, beta, gamma = np.radians([latitude, tilt, azimuth])
-    up = np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(hour_angle)
-    north = np.cos(phi) * np.sin(declination) - np.sin(phi) * np.cos(declination) * np.cos(hour_angle)
-    east = -np.cos(declination) * np.sin(hour_angle)
-    incidence = up * np.cos(beta) + np.sin(beta) * (north * np.cos(gamma) + east * np.sin(gamma))
-    return Sun(up, incidence, 1361 * (1.00011 + 0.034221 * c1 + 0.00128 * s1 + 0.000719 * c2 + 0.000077 * s2), tilt)
+def position(unix_time: Floats, latitude: float, longitude: float) -> Sun:
+    """By the Astronomical Almanac's short formulae, good to 0.01° from 1950 to 2050. They spare a Pi pandas."""
+    days = unix_time / 86_400 - 10_957.5  # since noon on 1 January 2000
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    sine, cosine = np.sin(anomaly), np.cos(anomaly)
+    ecliptic = np.radians(280.460 + 0.9856474 * days + sine * (1.915 + 0.040 * cosine))
+    obliquity = np.radians(23.439 - 4e-7 * days)
+    # On the celestial sphere: towards the March equinox, a quarter turn east of it, and the pole.
+    x, along = np.cos(ecliptic), np.sin(ecliptic)
+    y, z = along * np.cos(obliquity), along * np.sin(obliquity)
+    sidereal = np.radians(280.46061837 + 360.98564736629 * days + longitude)
+    sine_turn, cosine_turn = np.sin(sidereal), np.cos(sidereal)
+    meridian, phi = x * cosine_turn + y * sine_turn, np.radians(latitude)
+    distance = 1.00028 - cosine * (0.01671 + 0.00028 * cosine)
+    return Sun(
+        up=np.sin(phi) * z + np.cos(phi) * meridian,
+        north=np.cos(phi) * z - np.sin(phi) * meridian,
+        east=y * cosine_turn - x * sine_turn,
+        normal=SOLAR_CONSTANT / distance**2,
+    )
+
+
+def _angle(cosine: Floats) -> Floats:
+    return np.asarray(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
+
+
+def hay_davies(
+    at: Sun,
+    horizontal: Floats,
+    diffuse: Floats | None,
+    direct: Floats | None,
+    tilt: float,
+    azimuth: float,
+    albedo: float = ALBEDO,
+) -> Floats:
+    """Measured light, carried to a plane (Hay and Davies 1980). A level plane gets exactly the global irradiance."""
+    total = np.maximum(horizontal, 0)
+    scattered = diffuse_part(total, at.normal, at.cosine)
+    if direct is not None:
+        scattered = np.where(np.isnan(direct), scattered, total - direct * at.cosine)
+    if diffuse is not None:
+        scattered = np.where(np.isnan(diffuse), scattered, diffuse)
+    # Near the horizon a small error in the global value would become a large beam.
+    normal = np.where(at.zenith < 88, (total - np.clip(scattered, 0, total)) / np.maximum(at.cosine, 0.03), 0)
+    normal = np.minimum(normal, at.normal)
+    scattered = total - normal * at.cosine
+    slope, facing, circumsolar = np.radians(tilt), np.maximum(at.facing(tilt, azimuth), 0), normal / at.normal
+    sky = scattered * (circumsolar * facing / np.maximum(at.cosine, 0.03) + (1 - circumsolar) * (1 + np.cos(slope)) / 2)
+    plane: Floats = normal * facing + sky + total * albedo * (1 - np.cos(slope)) / 2
+    return plane
 
 
 def diffuse_part(horizontal: Floats, extraterrestrial: Floats, cos_zenith: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from simulators.components.sun import sun
+from simulators.components.sun import position
 
 _LOWEST_COSINE = 0.1  # nearer to grazing, the beam on the site's plane says too little about the beam itself
 
@@ -37,8 +37,8 @@ class TiltedPlane:
         minute, share = divmod(self._time / 60, 1)
         if minute != self._minute:
             site, times = self._site, np.array([minute, minute + 1]) * 60
-            upright = sun(times, site.latitude, site.longitude, 90, site.facing)
-            self._minute, self._ends = minute, (upright.cos_zenith.tolist(), upright.cos_incidence.tolist())
+            sun = position(times, site.latitude, site.longitude)
+            self._minute, self._ends = minute, (sun.up.tolist(), sun.facing(90, site.facing).tolist())
         up, ahead = (first + (last - first) * share for first, last in self._ends)
         tilts = self._site.tilt, self._site.tilt if math.isnan(inputs.tilt) else inputs.tilt
         fixed, tilted = (up * math.cos(angle) + ahead * math.sin(angle) for angle in map(math.radians, tilts))

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt, Le
 
-from simulators.components.sun import Floats, clear_sky, sun
+from simulators.components.sun import Floats, clear_sky, position
 
 _MAX_SAMPLES = 600_000
 _EDGE_TIME = 12.0  # for a cloud's edge to cross the sun, in seconds
@@ -27,10 +27,10 @@ class CloudyDay:
     ) -> dict[str, Floats]:
         step = max(4.0, duration / _MAX_SAMPLES)
         time = np.arange(0, duration + step, step)
-        position = sun(start + time, latitude, longitude, tilt, azimuth)
+        sun = position(start + time, latitude, longitude)
         solar_hour = (start + time) / 3600 + longitude / 15
         gusts = np.random.default_rng([seed, 1]).normal(1, 0.2, int(time[-1] // 60) + 2)
-        return position.on_plane(clear_sky(position.cos_zenith) * self._transmittance(time, seed)) | {
+        return sun.on_plane(clear_sky(sun.up) * self._transmittance(time, seed), tilt, azimuth) | {
             "time": time,
             "temperature": self.temperature + self.temperature_swing / 2 * np.cos((solar_hour - 15) * np.pi / 12),
             "wind_speed": self.wind_speed * np.maximum(0, np.interp(time / 60, np.arange(len(gusts)), gusts)),

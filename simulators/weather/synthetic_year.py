@@ -8,7 +8,7 @@ import numpy as np
 from annotated_types import Ge, Gt, Le, Lt
 
 from simulators.components.power_curve import shear
-from simulators.components.sun import Floats, sun
+from simulators.components.sun import Floats, position
 
 _STEP = 600.0
 _DAY = 86400.0
@@ -70,11 +70,11 @@ class SyntheticYear:
         months = days.astype("datetime64[M]").astype(int)
         solar_time = days[0].astype(int) * _DAY + np.arange(len(days) * _A_DAY) * _STEP
         sky, clouds, wind, waves = (np.random.default_rng([seed, stream]) for stream in range(4))
-        position = sun(solar_time - ahead, latitude, longitude, tilt, azimuth)
-        above = (position.extraterrestrial * np.maximum(position.cos_zenith, 0)).reshape(-1, _A_DAY)
+        sun = position(solar_time - ahead, latitude, longitude)
+        above = (sun.normal * sun.cosine).reshape(-1, _A_DAY)
         horizontal = _within_days(above, self._clearness(above.mean(axis=1), months, sky), clouds)
         monthly = np.resize(self.temperature, 12)[months % 12]
-        signals = position.on_plane(horizontal) | {
+        signals = sun.on_plane(horizontal, tilt, azimuth) | {
             "time": solar_time - ahead - start,
             "temperature": np.repeat(monthly, _A_DAY)
             + self.temperature_swing / 2 * np.cos((solar_time / 3600 - 15) * np.pi / 12),

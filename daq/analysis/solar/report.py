@@ -10,10 +10,11 @@ from daq.analysis.solar import resource
 from daq.analysis.source import describe
 from daq.datafiles import quantities
 from daq.datafiles.blocks import DAY, Floats
-from daq.datafiles.sun import in_plane, sun_over
+from daq.datafiles.sun import check_against_the_sun, sun_of_rows
 from daq.datafiles.table import DataTable, Site
 from daq.datafiles.timing import one_row_a_time
-from daq.datafiles.weather import COARSEST, check_against_the_sun
+from daq.datafiles.weather import COARSEST
+from simulators.components.sun import ALBEDO, hay_davies
 
 WHOLE_DAY = 0.9  # the share of a day's light, or without a site of its hours, that must have been measured
 
@@ -28,7 +29,7 @@ class SolarStudy:
     site: Site | None = None
     tilt: float | None = None
     azimuth: float | None = None
-    albedo: float = 0.2
+    albedo: float = ALBEDO
 
     def report(self) -> Report:
         self.table = one_row_a_time(self.table)
@@ -73,7 +74,7 @@ class SolarStudy:
         else:
             if not table.zoned:
                 raise table.error(f"the sun's position needs the clock's zone; give {table.spell('timezone', 'ZONE')}")
-            self._sun = sun_over(table.middles(), table.step() * (table.stamp != "instant"), site)
+            self._sun = sun_of_rows(table, site)
             self._parts = {"global": self._global}
             for part in ("diffuse", "direct"):
                 if series := quantities.find(table, f"{part}_irradiance"):
@@ -143,7 +144,7 @@ class SolarStudy:
         parts = self._parts["global"], self._parts.get("diffuse"), self._parts.get("direct")
 
         def by_day(tilt: float) -> Floats:
-            return self._by_day(in_plane(self._sun, *parts, tilt, azimuth, self.albedo) / 1000)
+            return self._by_day(hay_davies(self._sun, *parts, tilt, azimuth, self.albedo) / 1000)
 
         self._daily["tilted"], tilts = by_day(tilt), np.arange(0, 91, 3)
         totals, total = np.array([by_day(each).sum() for each in tilts.tolist()]), self._daily["tilted"].sum()

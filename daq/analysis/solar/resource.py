@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from daq.datafiles.blocks import DAY, HOUR, Floats, Times
-from daq.datafiles.sun import Sun, sun
+from daq.datafiles.sun import sun
 from daq.datafiles.table import Site
+from simulators.components.sun import Sun
 
 SUNSHINE = 120.0  # W/m² of direct irradiance, above which the sun is said to shine (WMO)
 
@@ -60,7 +61,7 @@ def above_the_air(days: NDArray[np.datetime64], site: Site) -> tuple[Floats, Flo
     noon = days.astype("datetime64[ns]").astype(np.int64) + DAY // 2 - round(site.utc_offset * HOUR)
     # Seen from the North Pole, the sun's height is its declination.
     at = sun(noon, Site(90, 0))
-    declination, latitude = np.radians(90 - at.zenith), np.radians(site.latitude)
+    declination, latitude = np.arcsin(at.up), np.radians(site.latitude)
     sunset = np.arccos(np.clip(-np.tan(latitude) * np.tan(declination), -1, 1))
     exposure = np.cos(latitude) * np.cos(declination) * np.sin(sunset) + sunset * np.sin(latitude) * np.sin(declination)
     return 24 / np.pi * at.normal * exposure / 1000, 24 / np.pi * sunset

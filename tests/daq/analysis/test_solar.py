@@ -8,8 +8,8 @@ import pytest
 
 from daq.analysis.solar import resource
 from daq.datafiles.blocks import MINUTE
-from daq.datafiles.sun import Sun
 from daq.datafiles.table import Site
+from simulators.components.sun import Sun
 
 GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 
@@ -62,7 +62,7 @@ def test_a_day_above_the_atmosphere_equals_pvlibs_minutes_added_up(latitude, dat
 
 def test_each_bsrn_limit_lies_where_it_is_published():
     """With the sun overhead and S = 1000 W/m², the limits are round numbers."""
-    at = Sun(np.zeros(4), np.zeros(4), np.full(4, 1000.0))
+    at = Sun(np.ones(4), np.zeros(4), np.zeros(4), np.full(4, 1000.0))
     edges = {"global": (1250, 1600), "diffuse": (780, 1000), "direct": (960, 1000)}
     flags = resource.quality_flags(at, {part: np.repeat(pair, 2) + np.tile([-1, 1], 2) for part, pair in edges.items()})
     for part in edges:

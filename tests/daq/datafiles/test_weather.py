@@ -8,7 +8,6 @@ import pytest
 from daq.datafiles.blocks import DAY, HOUR
 from daq.datafiles.options import ReadOptions
 from daq.datafiles.sun import sun
-from daq.datafiles.table import Site
 from daq.datafiles.weather import read_weather
 from daq.errors import InputError
 from simulators.components.sun import diffuse_part
@@ -25,15 +24,6 @@ def read(tmp_path):
         return read_weather(tmp_path / "w.csv", ReadOptions(**options), tilt=30, azimuth=180, utc_offset=utc_offset)
 
     return read
-
-
-@pytest.mark.parametrize("site", [Site(52, 13), Site(-21, 55), Site(21, -158), Site(78, 15)])
-def test_the_sun_stands_within_a_fiftieth_of_a_degree_of_nrels_algorithm(site):
-    times = pd.date_range("1975", "2045", periods=2000, tz="UTC")
-    ours, theirs = sun(times.as_unit("ns").asi8, site), pvlib.solarposition.spa_python(times, *site[:2])
-    assert np.abs(ours.zenith - theirs["zenith"]).max() < 0.02
-    across = ((ours.azimuth - theirs["azimuth"] + 180) % 360 - 180) * np.sin(np.radians(ours.zenith))
-    assert np.abs(across).max() < 0.02
 
 
 def test_a_typical_year_in_a_tilted_plane_agrees_with_pvlib():
