@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -38,6 +39,16 @@ class DataSource:
         path = Path(self.name)
         return None if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()) else path
 
+    def choosing(self, columns: list[str] | None, main: str) -> "DataSource":
+        """With the columns that --column names. A name alone is that of the `main` quantity."""
+        chosen: dict[str, str] = {}
+        for text in columns or []:
+            match = re.fullmatch(r"([a-z_]+)=(.+)", text)
+            quantity, name = match.groups() if match else (main, text)
+            if chosen.setdefault(quantity, name) != name:
+                raise InputError(f"--column: {quantity} is given twice; for another quantity, write QUANTITY={name}")
+        return replace(self, options=self.options.model_copy(update={"columns": chosen}))
+
     def open(self, *, as_written: bool = False, spell: Spell = as_flag) -> "DataTable":
         if self.path is None:
             return self._journal()
@@ -68,20 +79,38 @@ class DataSource:
         return table
 
 
-def bounded(flag: str, low: float, high: float, metavar: str, text: str) -> Any:
-    """An option for a number within limits. Typer's own `min` and `max` let NaN through."""
+def bounded(flag: str, low: float, high: float, metavar: str, text: str, unit: str = "") -> Any:
+    """An option for a number within limits. With a `unit`, it may also be text such as "2.4 kW"."""
 
-    def check(value: float | None) -> float | None:
-        if value is not None and not low <= value <= high:
-            raise InputError(f"{flag}: {value:g} is not between {low:g} and {high:g}")
+    def number(given: str | float) -> float:
+        from daq.rig.units import conversion
+
+        try:
+            match = re.fullmatch(r"(.*?[\d.]) *([^\d\s.,eE].*)", str(given)) if unit else None
+            scale, offset = conversion(match[2], unit) if match else (1.0, 0.0)
+            value = float(match[1] if match else given) * scale + (0.0 if unit == "K" else offset)
+        except ValueError:
+            wanted = f"a number of {unit}, or one with another such unit" if unit else "a number"
+            raise InputError(f"{flag}: {given!r:.60} is not {wanted}") from None
+        if not low <= value <= high:  # which refuses NaN too
+            raise InputError(f"{flag}: {value:g} is not between {low:g} and {high:g} {unit}".rstrip())
         return value
 
-    return typer.Option(flag, metavar=metavar, help=text, callback=check)
+    return typer.Option(flag, metavar=metavar, help=text, parser=number)
+
+
+def column_option(main: str, other: str) -> Any:
+    """The option whose values `DataSource.choosing` takes."""
+    text = f"The column of {main}, or that of another quantity, as in {other}=NAME. Repeatable."
+    return typer.Option("--column", metavar="[QUANTITY=]NAME", help=text)
 
 
 def _option(key: str, metavar: str) -> Any:
     flag = as_flag(key, "x").split()[0]
-    return typer.Option(flag, metavar=metavar, help=ReadOptions.model_fields[key].description, show_default=False)
+    text = f"{ReadOptions.model_fields[key].description}" + " Repeatable." * (
+        key in ("time_columns", "missing", "units")
+    )
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
 def _source(
@@ -99,15 +128,13 @@ def _source(
     header_line: Annotated[int | None, _option("header_line", "N")] = None,
     sheet: Annotated[str | None, _option("sheet", "NAME")] = None,
     missing: Annotated[list[float] | None, _option("missing", "CODE")] = None,
-    columns: Annotated[list[str] | None, _option("columns", "QUANTITY=NAME")] = None,
     units: Annotated[list[str] | None, _option("units", "NAME=UNIT")] = None,
 ) -> DataSource:
     given = {key: value for key, value in locals().items() if key in ReadOptions.model_fields and value is not None}
-    for key, split in (("columns", str.partition), ("units", str.rpartition)):
-        pairs = [split(pair, "=") for pair in given.get(key, [])]
-        if not all(name and value for name, _, value in pairs):
-            raise InputError(f"{as_flag(key, 'NAME=VALUE')}: write a name, = and a value")
-        given[key] = {name: value for name, _, value in pairs}
+    pairs = [pair.rpartition("=") for pair in units or []]
+    if not all(name and unit for name, _, unit in pairs):
+        raise InputError("--unit: write a name, = and a unit, as in --unit Demand=kW")
+    given["units"] = {name: unit for name, _, unit in pairs}
     try:
         return DataSource(source, ReadOptions(**given), sim, read_period(from_time, to_time))
     except ValidationError as error:

@@ -7,18 +7,19 @@ from scipy.signal import find_peaks
 from daq.analysis.charts import chart, line, moments, points
 from daq.analysis.html import Fact, Figure, Report, Section
 from daq.analysis.source import describe
-from daq.analysis.wave import GRAVITY, SEA_WATER, YEAR
-from daq.datafiles.blocks import DAY, HOUR, MINUTE, Floats, Times
+from daq.datafiles.blocks import DAY, HOUR, MINUTE, YEAR, Floats, Times
 from daq.datafiles.table import DataTable
+from daq.datafiles.timing import one_row_a_time
 
+_SEA_WATER = 1025 * 9.81  # its weight, in N/m³
 HALF_TIDE = 12.42 * HOUR / 2  # of the Moon's semi-diurnal tide
 _LONGEST_HOLE = 2 * HOUR
 _LONGEST_HALF_TIDE = 18 * HOUR  # Where there is one tide a day, a fall can take this long.
 
 
 def barrage_energy(area: float, squared_range: float, half_tide: float = HALF_TIDE) -> float:
-    """GWh a year from a basin of `area` km²: each rise and each fall lifts ρ A R of water by R / 2."""
-    return SEA_WATER * GRAVITY * area * 1e6 * squared_range / 2 * (YEAR / half_tide) / 3.6e12
+    """GWh a year from a basin of `area` m²: each rise and each fall lifts ρ A R of water by R / 2."""
+    return _SEA_WATER * area * squared_range / 2 * (YEAR / half_tide) / 3.6e12
 
 
 def half_tides(times: Times, levels: Floats) -> tuple[Times, Floats, Times]:
@@ -49,19 +50,15 @@ def tide_report(source: DataTable | float, column: str | None, area: float, effi
         ranges, half_tide = _measured(source, column, figures)
         subtitle, notices = describe(source), source.notices
     else:
-        ranges, half_tide, subtitle, notices = (
-            np.array([source]),
-            HALF_TIDE,
-            f"A range of {source:g} m, twice a day",
-            [],
-        )
+        ranges, half_tide = np.array([source]), HALF_TIDE
+        subtitle, notices = f"A range of {source:g} m, twice a day", []
     potential = barrage_energy(area, float(np.mean(ranges**2)), half_tide)
     power = efficiency * potential * 1000 / (YEAR / HOUR)
-    data = {"area_km2": area, "mean_range": ranges.mean(), "max_range": ranges.max(), "efficiency": efficiency}
+    data = {"area_km2": area / 1e6, "mean_range": ranges.mean(), "max_range": ranges.max(), "efficiency": efficiency}
     data |= {"potential_gwh_per_year": potential, "yearly_energy_gwh": efficiency * potential, "mean_power_mw": power}
     facts = [
         Fact("Mean range", ranges.mean(), "m"),
-        Fact("Basin", area, "km²"),
+        Fact("Basin", area / 1e6, "km²"),
         Fact("Potential energy", potential, "GWh a year"),
         Fact(f"Yield at {100 * efficiency:g} %", efficiency * potential, "GWh a year"),
         Fact("Mean power", power, "MW"),
@@ -88,7 +85,8 @@ def _measured(table: DataTable, column: str | None, figures: list[Figure]) -> tu
         )
     if "range" in series.name.lower():
         return values, HALF_TIDE
-    times = table.clock()
+    table = one_row_a_time(table)
+    times, values = table.clock(), table.values(series.name, "m")
     if 2 * HOUR < table.step() < 15 * HOUR and (np.diff(np.sign(np.diff(values))) != 0).mean() > 0.9:
         whole = np.diff(times) < _LONGEST_HALF_TIDE  # a table of high and low waters
         starts, ranges, durations = times[:-1][whole], np.abs(np.diff(values))[whole], np.diff(times)[whole]

@@ -10,22 +10,15 @@ from daq.analysis.charts import chart, line, moments, points
 from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.source import describe
 from daq.datafiles import quantities
-from daq.datafiles.blocks import DAY, HOUR, Floats, Times
+from daq.datafiles.blocks import DAY, HOUR, YEAR, Floats, Times
 from daq.datafiles.table import DataTable
-
-SEA_WATER = 1025.0  # kg/m³
-GRAVITY = 9.81
-YEAR = 365.25 * DAY
+from daq.datafiles.timing import one_row_a_date
+from simulators.components.water_column import wave_flux
 
 RETURN_PERIODS = (1, 5, 10, 25, 50, 100)  # years
 _STORMS_APART = 2 * DAY
 _FEWEST_STORMS = 10
 _SEA_STATE = 3 * HOUR
-
-
-def wave_power(height: Floats | float, period: Floats | float, *, regular: bool = False) -> Floats:
-    """W per metre of front in deep water: of a sea's significant height and energy period, or of regular waves."""
-    return np.asarray(SEA_WATER * GRAVITY**2 * height**2 * period / ((32 if regular else 64) * math.pi))
 
 
 class Extremes(NamedTuple):
@@ -49,10 +42,9 @@ def storm_peaks(times: Times, heights: Floats, threshold: float) -> Floats:
     return np.maximum.reduceat(heights[rows], np.flatnonzero(np.append(True, np.diff(times[rows]) > _STORMS_APART)))
 
 
-def wave_report(
-    table: DataTable, column: str | None, period_factor: float | None, threshold: float | None, regular: bool
-) -> Report:
-    series, heights = quantities.require(table, "wave_height", column)
+def wave_report(table: DataTable, period_factor: float | None, threshold: float | None, regular: bool) -> Report:
+    table = one_row_a_date(table)
+    series, heights = quantities.require(table, "wave_height")
     table, heights = table.take(present := np.isfinite(heights)), heights[present]
     data: dict[str, object] = {
         "column": series.name,
@@ -100,7 +92,7 @@ def _power(
                 f'the energy period is taken as {factor:g} times "{series.name}"; --period-factor sets another'
             )
     heights, periods = heights[rows], periods[rows] * factor
-    power = wave_power(heights, periods, regular=regular) / 1000
+    power = wave_flux(1.0, 1.0, regular=regular) * heights**2 * periods / 1000
     yearly = power.mean() * YEAR / HOUR / 1000
     data |= {"mean_energy_period": periods.mean(), "power_kw_per_m": power.mean(), "yearly_energy_mwh_per_m": yearly}
     facts = [
@@ -136,4 +128,5 @@ def _returns(
         table.notice(f"the record covers {years:.2g} years; return periods beyond three times that are not for design")
     returns = {period: extremes.height(period) for period in RETURN_PERIODS}
     data |= {"return_heights": returns, "return_method": method, "storms": len(peaks), "years": years}
-    return Section("Return heights", text, tables=[Grid(["Return period [years]", "Height [m]"], [*returns.items()])])
+    rows = [[period, height, period <= 3 * years] for period, height in returns.items()]
+    return Section("Return heights", text, tables=[Grid(["Period [years]", "Height [m]", "Record long enough"], rows)])

@@ -12,6 +12,7 @@ SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+YEAR = 365.25 * DAY
 
 
 class Column(NamedTuple):

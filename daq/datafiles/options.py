@@ -18,7 +18,7 @@ Spell = Callable[[str, str], str]  # an option's key and value, as the user woul
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)(\d\d?(?:\.\d+)?)(?::?([0-5]\d))?", re.IGNORECASE)
-_FLAGS = {"columns": "use", "units": "unit", "time_columns": "time-column"}
+_FLAGS = {"columns": "column", "units": "unit", "time_columns": "time-column"}
 
 
 def as_flag(key: str, value: str) -> str:
@@ -40,9 +40,11 @@ def zone(text: str) -> tzinfo:
         offset = timedelta(hours=float(match[2]), minutes=int(match[3] or 0))
         if offset <= timedelta(hours=14):
             return timezone(-offset if match[1] == "-" else offset)
-    for name in available_timezones():
+    for name in (names := available_timezones()):
         if name.lower() == text.lower():
             return ZoneInfo(name)
+    if cities := sorted(name for name in names if name.lower().endswith("/" + text.lower().replace(" ", "_"))):
+        raise ValueError(f'{text!r:.60} is not a time zone; did you mean "{cities[0]}"?')
     raise ValueError(
         f'{text!r:.60} is not a time zone; write an offset such as "UTC-7", or a name such as "Asia/Dhaka"'
     )
@@ -84,7 +86,7 @@ class ReadOptions(Table):
         description="Whether a row's time is an instant, or the start or end of the interval that it averages.",
     )
     time_columns: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = Field(
-        default=(), description="The columns that hold the time."
+        default=(), description="A column that holds the time, or a part of it."
     )
     encoding: Annotated[str, AfterValidator(_codec)] | None = Field(
         default=None, description='The text\'s encoding, such as "cp1251".'
@@ -100,7 +102,7 @@ class ReadOptions(Table):
     )
     sheet: Name | None = Field(default=None, description="The sheet of a workbook.")
     missing: Annotated[tuple[float, ...], BeforeValidator(_listed)] = Field(
-        default=(), description="Numbers that stand for no value."
+        default=(), description="A number that stands for no value."
     )
     columns: dict[str, Name] = Field(default={}, description="The column that holds a quantity, such as irradiance.")
     units: dict[str, Name] = Field(default={}, description="The unit of a column or a quantity.")

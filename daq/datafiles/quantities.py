@@ -139,9 +139,9 @@ def measure(table: DataTable, name: str, series: Series, *, screen: bool = True)
     return values
 
 
-def read(table: DataTable, name: str, *, strict: bool = False) -> Floats | None:
+def read(table: DataTable, name: str) -> Floats | None:
     """A quantity's values, if the table has it."""
-    series = find(table, name, strict=strict)
+    series = find(table, name)
     try:
         return None if series is None else measure(table, name, series)
     except InputError as error:
@@ -152,16 +152,13 @@ def read(table: DataTable, name: str, *, strict: bool = False) -> Floats | None:
         return None
 
 
-def require(table: DataTable, name: str, column: str | None, *, screen: bool = True) -> tuple[Series, Floats]:
+def require(table: DataTable, name: str, *, screen: bool = True) -> tuple[Series, Floats]:
     """The column that an analysis is about, which --column may name, and its values."""
-    if column is None and name not in table.options.columns and len(found := suitable(table, name)) != 1:
-        if found or len(table.columns) > 1:
-            among = listed(found or [*table.columns.values()])
-            raise table.error(
-                f"cannot tell which column holds the {name.replace('_', ' ')}; name one of {among} with --column"
-            )
-        column = next(iter(table.columns))
-    series = table.find(column) if column else suitable(table, name)[0]
+    series, *rivals = found = suitable(table, name) or [*table.columns.values()]
+    if rivals:
+        raise table.error(
+            f"cannot tell which column holds the {name.replace('_', ' ')}; name one of {listed(found)} with --column"
+        )
     values = measure(table, name, series, screen=screen)
     if not np.isfinite(values).any():
         raise table.error(f'"{series.name}" holds no values')

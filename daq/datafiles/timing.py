@@ -140,3 +140,8 @@ def one_row_a_time(table: DataTable) -> DataTable:
             raise table.error(f"{problem}; keep one row for each time, with its seconds, or {advice}")
         table.notice(f"{problem}, and are left out; {advice}")
     return table.take(np.delete(np.arange(table.rows), repeats))
+
+
+def one_row_a_date(table: DataTable) -> DataTable:
+    """The same, for statistics, which can also be made from rows without dates."""
+    return one_row_a_time(table) if table.dated else table

@@ -24,15 +24,13 @@ class SolarStudy:
     """What the user asks about a table of irradiance."""
 
     table: DataTable
-    column: str | None = None
     sunshine: str | None = None
-    site: Site | None = None
     tilt: float | None = None
     azimuth: float | None = None
     albedo: float = ALBEDO
 
     def report(self) -> Report:
-        self.table = one_row_a_time(self.table)
+        self.table, self.site = one_row_a_time(self.table), self.table.site
         self._data: dict[str, object] = {}
         self._daily: dict[str, Floats] = {}  # for each of self._dates
         self._read()
@@ -48,16 +46,16 @@ class SolarStudy:
         table, name = self.table, "horizontal_irradiance"
         if not table.dated:
             raise table.error("the times have no dates, which sums by day need")
-        if self.column is None and not quantities.suitable(table, name):
+        if not quantities.suitable(table, name):
             name = "irradiance"
-        self._series, self._global = quantities.require(table, name, self.column, screen=False)
+        self._series, self._global = quantities.require(table, name, screen=False)
         if name == "irradiance" and self.site:
             table.notice(f'"{self._series.name}" may lie in a tilted plane; if it is level, name it with --column')
             self.site = None
         elif self.site is None:
             table.notice("clearness, quality flags and the tilted plane need --latitude and --longitude")
-        if self.site is None and self.tilt is not None:
-            raise table.error("--tilt needs --latitude, --longitude and a --column of horizontal irradiance")
+        if self.site is None and (self.tilt, self.azimuth) != (None, None):
+            raise table.error("a tilted plane needs --latitude, --longitude and a --column of horizontal irradiance")
         self._data |= {"column": self._series.name, "site": self.site and self.site._asdict()}
 
     def _sum_rows(self) -> tuple[Section | None, Section | None]:
@@ -146,9 +144,10 @@ class SolarStudy:
         def by_day(tilt: float) -> Floats:
             return self._by_day(hay_davies(self._sun, *parts, tilt, azimuth, self.albedo) / 1000)
 
-        self._daily["tilted"], tilts = by_day(tilt), np.arange(0, 91, 3)
+        self._daily["tilted"], tilts = by_day(tilt), np.arange(0, 91, 5)
         totals, total = np.array([by_day(each).sum() for each in tilts.tolist()]), self._daily["tilted"].sum()
-        gain, best = total / totals[0] - 1 if totals[0] else np.nan, int(tilts[totals.argmax()])
+        gain, near = total / totals[0] - 1 if totals[0] else np.nan, int(tilts[totals.argmax()])
+        best = max(range(max(near - 4, 0), min(near + 4, 90) + 1), key=lambda each: by_day(each).sum())
         self._data["plane"] = {"tilt": tilt, "azimuth": azimuth, "total_kwh_m2": total, "gain": gain, "best_tilt": best}
         facts = [
             Fact("Total", total, "kWh/m²"),
@@ -173,6 +172,11 @@ class SolarStudy:
             )
         most = resource.above_the_air(self._dates, self.site)[0] if self.site else np.full(len(whole), np.nan)
         daily["clearness"] = daily["insolation"] / np.where(whole & (most > 0.05), most, np.nan)
+        if too_bright := np.count_nonzero((daily["clearness"] > 1) & (most > 0.5)):
+            table.notice(
+                f"on {too_bright} of the days more light is measured than reaches the top of the atmosphere; check the"
+                " latitude, the dates and the unit, and that the sensor is level"
+            )
 
         def means(days: np.ndarray) -> dict[str, float]:
             sums: dict[str, float] = {

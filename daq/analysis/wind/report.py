@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,12 @@ from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.source import describe
 from daq.analysis.wind import resource
 from daq.analysis.wind.forecast import FEWEST_CASES, LAGS, try_forecasts
+from daq.analysis.wind.turbine import STANDARD_DENSITY, Turbine, yearly_energy
 from daq.datafiles import quantities
 from daq.datafiles.blocks import DAY, Floats
-from daq.datafiles.reader import read_table
 from daq.datafiles.table import DataTable, Series
+from daq.datafiles.timing import one_row_a_date
+from simulators.components.power_curve import shear
 
 _SHEAR_ABOVE = 3.0  # m/s; lighter winds follow no profile
 _ROSE_COLOURS = ("#9ecae1", "#4a98d0", "#2fa37c", "#e8c33a", "#ec8a2b", "#d1453b")
@@ -27,20 +28,20 @@ class WindStudy:
     """What the user asks about a table of wind speeds."""
 
     table: DataTable
-    column: str | None = None
     method: weibull.Method = "mle"
-    density: float | None = None
-    height: float | None = None
+    air_density: float | None = None
+    wind_height: float | None = None
     hub_height: float | None = None
-    exponent: float | None = None
+    shear_exponent: float | None = None
     roughness: float | None = None
-    curve: resource.PowerCurve | None = None
+    turbine: Turbine | None = None
 
     def report(self) -> Report:
-        self._series, self._speeds = quantities.require(self.table, "wind_speed", self.column)
+        self.table = one_row_a_date(self.table)
+        self._series, self._speeds = quantities.require(self.table, "wind_speed")
         self._present = np.isfinite(self._speeds)
-        self.height = self.height or quantities.height(self._series) or self.table.wind_height
-        self._data: dict[str, object] = {"column": self._series.name, "height": self.height}
+        self.wind_height = self.wind_height or quantities.height(self._series) or self.table.wind_height
+        self._data: dict[str, object] = {"column": self._series.name, "wind_height": self.wind_height}
         try:
             self._fit = weibull.fit(self._speeds, self.method)
         except ValueError as error:
@@ -52,8 +53,8 @@ class WindStudy:
 
     def _air(self) -> Floats:
         table = self.table
-        if self.density:
-            return np.full(table.rows, self.density)
+        if self.air_density:
+            return np.full(table.rows, self.air_density)
         pressure, temperature = quantities.read(table, "pressure"), quantities.read(table, "temperature")
         altitude = table.site.altitude if table.site else 0.0
         usual = resource.standard_pressure(altitude), 15 - 0.0065 * altitude
@@ -61,7 +62,9 @@ class WindStudy:
             lacking = " and ".join(
                 name for name, v in (("pressure", pressure), ("temperature", temperature)) if v is None
             )
-            table.notice(f"air density uses the standard atmosphere's {lacking} at {altitude:g} m; --density sets it")
+            table.notice(
+                f"air density uses the standard atmosphere's {lacking} at {altitude:g} m; --air-density sets it"
+            )
         both = resource.air_density(
             usual[0] if pressure is None else pressure, usual[1] if temperature is None else temperature
         )
@@ -88,20 +91,21 @@ class WindStudy:
         if self.table.dated:
             times = self.table.local(self.table.middles())
             hours = times[self._present].astype("datetime64[h]").astype(np.int64) % 24
-            daily = np.bincount(hours, speeds, 24) / np.where(
-                np.bincount(hours, None, 24), np.bincount(hours, None, 24), np.nan
-            )
+            counts = np.bincount(hours, None, 24)
+            daily = np.bincount(hours, speeds, 24) / np.where(counts, counts, np.nan)
             clock = f"Hour [{self.table.clock_name}]"
             figures.append(chart(clock, "Mean speed [m/s]", bars(np.arange(24), daily), title="Through the day"))
             figures.append(chart("", "Speed [m/s]", line(moments(times), self._speeds), title="Record", wide=True))
-        where = f" at {self.height:g} m" if self.height else ""
+        where = f" at {self.wind_height:g} m" if self.wind_height else ""
         text = f"The Weibull fit is by {weibull.METHODS[self.method]}, and leaves out calms of exactly zero."
         return Section(f"Speed: {self._series.stem}{where}", text, facts, figures=figures)
 
     def _directions(self) -> Section | None:
         vanes = [each for each in quantities.candidates(self.table, "wind_direction") if quantities.height(each)]
-        if self.height and vanes and "wind_direction" not in self.table.options.columns:
-            vane: Series | None = min(vanes, key=lambda each: abs((quantities.height(each) or 0) - (self.height or 0)))
+        if self.wind_height and vanes and "wind_direction" not in self.table.options.columns:
+            vane: Series | None = min(
+                vanes, key=lambda each: abs((quantities.height(each) or 0) - (self.wind_height or 0))
+            )
         else:
             vane = quantities.find(self.table, "wind_direction")
         if vane is None:
@@ -151,59 +155,70 @@ class WindStudy:
     def _shear(self) -> Section | None:
         profile, hub = self._profile(), self.hub_height
         if profile is None and hub is None:
-            if self.exponent is not None or self.roughness:
-                raise self.table.error("--shear and --roughness carry the wind to another height; give --hub-height")
+            if self.shear_exponent is not None or self.roughness:
+                raise self.table.error(
+                    "--shear-exponent and --roughness carry the wind to another height; give --hub-height"
+                )
             return None
         exponent, roughness = resource.fit_shear(*profile) if profile else (1 / 7, None)
-        if profile is None and self.exponent is None and self.roughness is None:
-            self.table.notice("with one height the shear exponent is taken as 1/7; --shear or --roughness sets it")
-        exponent, roughness = exponent if self.exponent is None else self.exponent, self.roughness or roughness
-        facts = [Fact("Power-law exponent", exponent), Fact("Roughness length", roughness, "m")]
-        shear: dict[str, object] = {"exponent": exponent, "roughness": roughness}
+        if profile is None and self.shear_exponent is None and self.roughness is None:
+            self.table.notice(
+                "with one height the shear exponent is taken as 1/7; --shear-exponent or --roughness sets it"
+            )
+        exponent, roughness = (
+            exponent if self.shear_exponent is None else self.shear_exponent,
+            self.roughness or roughness,
+        )
+        facts = [Fact("Power-law exponent", exponent), *[Fact("Roughness length", roughness, "m")] * bool(roughness)]
+        found: dict[str, object] = {"exponent": exponent, "roughness": roughness}
         if hub:
-            if not self.height:
-                raise self.table.error(f'--hub-height needs the height of "{self._series.name}"; give it with --height')
-            if self.roughness and self.roughness >= min(hub, self.height):
+            if not self.wind_height:
+                raise self.table.error(
+                    f'--hub-height needs the height of "{self._series.name}"; give it with --wind-height'
+                )
+            if self.roughness and self.roughness >= min(hub, self.wind_height):
                 raise self.table.error("--roughness must be less than the heights")
-            by_power = resource.power_law(self.height, hub, exponent)
+            by_power = shear(hub, self.wind_height, exponent)
             by_log = (
-                resource.log_law(self.height, hub, roughness)
-                if roughness and roughness < min(hub, self.height)
+                shear(hub, self.wind_height, roughness=roughness)
+                if roughness and roughness < min(hub, self.wind_height)
                 else np.nan
             )
             self._to_hub = by_log if self.roughness else by_power
             means = {"power": np.nanmean(self._speeds) * by_power, "log": np.nanmean(self._speeds) * by_log}
-            facts += [Fact(f"Mean at {hub:g} m, {law} law", mean, "m/s") for law, mean in means.items()]
-            shear |= {"hub_height": hub, **{f"hub_mean_{law}_law": mean for law, mean in means.items()}}
-        self._data["shear"] = shear
+            facts += [Fact(f"Mean at {hub:g} m, {law} law", mean, "m/s") for law, mean in means.items() if mean > 0]
+            found |= {"hub_height": hub, **{f"hub_mean_{law}_law": mean for law, mean in means.items()}}
+        self._data["shear"] = found
         if profile is None:
             return Section("Shear", facts=facts)
         text = f"From the times when every height has more than {_SHEAR_ABOVE:g} m/s."
         return Section("Shear", text, facts, figures=[_profile_chart(*profile, exponent, roughness, hub or 0)])
 
     def _energy(self) -> Section | None:
-        if (curve := self.curve) is None:
+        if (curve := self.turbine) is None:
             return None
         # Thin air acts like a lighter wind (IEC 61400-12-1, for turbines with power control).
-        factors = self._to_hub * np.cbrt(self._densities[self._present] / resource.STANDARD_DENSITY)
+        factors = self._to_hub * np.cbrt(self._densities[self._present] / STANDARD_DENSITY)
         speeds, rated = self._speeds[self._present] * factors, curve.powers.max()
         measured = float(curve.at(speeds).mean())
         fitted = np.mean(speeds > 0) * curve.mean_power(self._fit._replace(c=self._fit.c * factors.mean()))
         if not self.table.dated or np.ptp(self.table.clock()) < 350 * DAY:
             self.table.notice("the yearly energy comes from less than a year of wind, and misses the other seasons")
-        self._data |= {"yearly_energy_kwh": resource.yearly_energy(measured), "capacity_factor": measured / rated}
+        self._data["rated_power"] = rated
+        self._data |= {"yearly_energy_kwh": yearly_energy(measured), "capacity_factor": measured / rated}
         self._data |= {
-            "weibull_yearly_energy_kwh": resource.yearly_energy(fitted),
+            "weibull_yearly_energy_kwh": yearly_energy(fitted),
             "weibull_capacity_factor": fitted / rated,
         }
         facts = [
-            Fact("Yearly energy", resource.yearly_energy(measured), "kWh"),
+            Fact("Rated power", rated / 1000, "kW"),
+            Fact("Yearly energy", yearly_energy(measured), "kWh"),
             Fact("Capacity factor", 100 * measured / rated, "%"),
-            Fact("Energy by the fit", resource.yearly_energy(fitted), "kWh"),
+            Fact("Energy by the fit", yearly_energy(fitted), "kWh"),
             Fact("Capacity factor by the fit", 100 * fitted / rated, "%"),
         ]
         across = np.linspace(0, curve.speeds[-1] * 1.1, 400)
-        by_speed = resource.yearly_energy(1) * np.bincount(np.round(speeds).astype(int), curve.at(speeds)) / len(speeds)
+        by_speed = yearly_energy(1) * np.bincount(np.round(speeds).astype(int), curve.at(speeds)) / len(speeds)
         figures = [
             chart("Speed [m/s]", "Power [kW]", line(across, curve.at(across) / 1000), title="Power curve"),
             chart(
@@ -245,25 +260,3 @@ def _profile_chart(heights: Floats, means: Floats, exponent: float, roughness: f
     if roughness and roughness < top:
         traces.append(line(means[-1] * np.log(up / roughness) / np.log(top / roughness), up, "Log law"))
     return chart("Mean speed [m/s]", "Height [m]", *traces, title="Profile")
-
-
-def read_power_curve(path: Path, notices: list[str]) -> resource.PowerCurve:
-    """A table of wind speed and power. Its remarks are added to `notices`."""
-    table = read_table(path)
-    columns = [*table.columns.values()]
-    if len(columns) != 2:
-        advice = "those headings"
-        columns = [
-            table.pick("the speed", "speed|wind|^v$", advice),
-            table.pick("the power", "^(?!.*coef).*power|^p$", advice),
-        ]
-    speed, power = columns[::-1] if columns[0].unit.endswith("W") or "power" in columns[0].name.lower() else columns
-    if not power.unit:
-        raise table.error(f'"{power.name}" needs a unit; head the column like "power [kW]"')
-    speeds, powers = table.values(speed.name, "m/s"), table.values(power.name, "W")
-    rows = np.flatnonzero(np.isfinite(speeds + powers))
-    rows = rows[np.argsort(speeds[rows], kind="stable")]
-    if len(rows) < 2 or powers[rows].max() <= 0 or not 0 <= speeds[rows[0]] < speeds[rows[-1]] <= 120:
-        raise table.error("a power curve needs two or more speeds from 0 to 120 m/s, and some power above zero")
-    notices += [f"{path.name}: {notice}" for notice in table.notices if "no unit is given" not in notice]
-    return resource.PowerCurve(speeds[rows], powers[rows])

@@ -20,7 +20,7 @@ def command(
     every: EveryOption = None,
     channels: Annotated[
         list[str] | None,
-        typer.Option("--channels", "--channel", metavar="A,B", help="Only these channels or owners. Repeatable."),
+        typer.Option("--channel", metavar="NAME", help="Only this channel or owner. Repeat it, or list several: A,B."),
     ] = None,
     sim: SimOption = False,
     overrides: SetOption = None,

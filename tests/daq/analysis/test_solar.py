@@ -98,3 +98,16 @@ def test_rows_count_for_their_own_time_when_the_logging_rate_changes():
 
 def test_a_longitude_with_the_wrong_sign_is_caught(analyze):
     assert "than the sun" in analyze(GREENSBORO, "--latitude", 36.1, "--longitude", 79.95).err
+
+
+def test_more_light_than_the_sun_gives_is_remarked_on(analyze):
+    pd.DataFrame({"date": ["2024-06-20", "2024-06-21"], "global [kWh/m2]": 7}).to_csv("a.csv", index=False)
+    for latitude, remarked in ((50, False), (-50, True)):
+        notices = analyze("a.csv", "--latitude", latitude, "--longitude", 0)["notices"]
+        assert any("top of the atmosphere" in notice for notice in notices) == remarked
+
+
+def test_no_tilt_beside_the_best_gets_more(analyze):
+    best = analyze(GREENSBORO, "--albedo", 0.3)["plane"]["best_tilt"]
+    totals = [analyze(GREENSBORO, "--albedo", 0.3, "--tilt", best + n)["plane"]["total_kwh_m2"] for n in (-1, 0, 1)]
+    assert np.argmax(totals) == 1

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from daq.analysis.wave import Extremes, wave_power
+from daq.analysis.wave import Extremes
 from daq.analysis.weibull import Weibull
 
 
@@ -20,9 +20,10 @@ def analyze(wattrig):
     return analyze
 
 
-def test_two_metre_waves_carry_the_wave_columns_97_kilowatts():
+def test_two_metre_waves_carry_the_wave_columns_97_kilowatts(analyze):
     """The paper gives no density: sea water makes it 98.1 kW, and fresh water 95.7."""
-    front = 5 * wave_power(2.0, 1 / 0.2, regular=True)
+    found = analyze("wave", {"wave height [m]": [2] * 3, "wave period [s]": 1 / 0.2}, "1s", "--regular")
+    front = 5000 * found["power_kw_per_m"]
     assert front == pytest.approx(97e3, rel=0.015)
     assert 1590 / front == pytest.approx(0.016, abs=0.0005)
 
@@ -54,9 +55,13 @@ def test_the_terengganu_return_heights_are_recovered_from_storms(analyze):
 
 
 def test_the_published_barrage(wattrig):
-    found = json.loads(wattrig("analyze", "tide", "--range", 2.12, "--area", 50, "--json").out)
+    found = json.loads(wattrig("analyze", "tide", "--range", 2.12, "--area", "50 km2", "--json").out)
     assert found["potential_gwh_per_year"] == pytest.approx(442.7, rel=0.001)
     assert found["mean_power_mw"] == pytest.approx(20.2, abs=0.05)
+
+
+def test_an_area_that_was_meant_as_square_kilometres_is_refused(wattrig):
+    assert "50 is not between 1000 and 1e+11 m²" in wattrig("analyze", "tide", "--range", 2, "--area", 50).err
 
 
 def tide(hours, lunar=1.06, solar=0.0):
@@ -66,21 +71,21 @@ def tide(hours, lunar=1.06, solar=0.0):
 def test_a_gauge_with_waves_and_a_gap_gives_the_same_barrage(analyze):
     levels = tide(np.arange(7200) / 10) + np.random.default_rng(6).normal(0, 0.01, 7200)
     levels[3000:3200] = np.nan
-    found = analyze("tide", {"level [cm]": 100 * levels}, "6min", "--area", 50)
+    found = analyze("tide", {"level [cm]": 100 * levels}, "6min", "--area", 50e6)
     assert found["potential_gwh_per_year"] == pytest.approx(442.7, rel=0.01)
 
 
 def test_spring_tides_count_by_their_squares(analyze):
-    found = analyze("tide", {"level [m]": tide(np.arange(7090) / 10, solar=0.4)}, "6min", "--area", 50)
+    found = analyze("tide", {"level [m]": tide(np.arange(7090) / 10, solar=0.4)}, "6min", "--area", 50e6)
     assert found["potential_gwh_per_year"] == pytest.approx(442.7 * (1 + (0.4 / 1.06) ** 2), rel=0.02)
 
 
 @pytest.mark.parametrize("columns", [{"height [m]": [0.3, 2.42] * 20}, {"range [m]": [2.12] * 40}])
 def test_a_tide_table_gives_the_same_barrage(analyze, columns):
-    found = analyze("tide", columns, "22356s", "--area", 50)
+    found = analyze("tide", columns, "22356s", "--area", 50e6)
     assert found["potential_gwh_per_year"] == pytest.approx(442.7, rel=0.001)
 
 
 def test_a_level_without_a_tide_or_without_a_source_is_refused(analyze, wattrig):
-    assert "no whole rise or fall" in analyze("tide", {"level [m]": np.arange(50) / 50}, "1h", "--area", 1).err
-    assert "SOURCE of water levels or --range" in wattrig("analyze", "tide", "--area", 1).err
+    assert "no whole rise or fall" in analyze("tide", {"level [m]": np.arange(50) / 50}, "1h", "--area", 1e6).err
+    assert "SOURCE of water levels or --range" in wattrig("analyze", "tide", "--area", 1e6).err

@@ -7,10 +7,10 @@ from scipy import stats
 
 from daq.analysis import weibull
 from daq.analysis.weibull import Weibull
-from daq.analysis.wind import resource
 from daq.analysis.wind.forecast import try_forecasts
-from daq.analysis.wind.resource import PowerCurve
+from daq.analysis.wind.turbine import Turbine, yearly_energy
 from daq.datafiles.blocks import HOUR
+from simulators.components.power_curve import PowerCurve
 
 
 @pytest.fixture
@@ -45,39 +45,40 @@ def test_the_terengganu_wind_is_recovered_from_its_samples_and_calms_are_left_ou
 )
 def test_the_small_turbines_yearly_energy(k, c, published, at_constant_cp):
     """The paper's power curve is lost; constant Cp must come within 25 % of its figures."""
-    energy = resource.yearly_energy(PowerCurve.from_rotor(50, 1.5, 7.5, 1.16, 0.495).mean_power(Weibull(k, c)))
+    energy = yearly_energy(Turbine.from_rotor(50, 1.5, 7.5, 1.16, 0.495).mean_power(Weibull(k, c)))
     assert energy == pytest.approx(at_constant_cp, abs=0.6)
     assert energy == pytest.approx(published, rel=0.25)
 
 
-def test_the_small_turbines_log_law():
-    assert 2 * resource.log_law(10, 100, 1.6) == pytest.approx(4.51, abs=0.005)
+def test_the_small_turbines_log_law(analyze):
+    found = analyze(pd.DataFrame({"ws_10m": [1, 2, 3]}), "--hub-height", 100, "--roughness", 1.6)
+    assert found["shear"]["hub_mean_log_law"] == pytest.approx(4.51, abs=0.005)
 
 
 def test_ras_benas(analyze):
     frame = pd.DataFrame({"wind speed": [4.5, 5.5, 6.5], "pressure [hPa]": 1009.5, "temperature [°C]": 25.8})
-    found = analyze(frame, "--method", "empirical", "--height", 10, "--hub-height", 70, "--shear", 0.25)
+    found = analyze(frame, "--method", "empirical", "--wind-height", 10, "--hub-height", 70, "--shear-exponent", 0.25)
     assert (round(found["k"], 2), round(found["c"], 1), round(found["air_density"], 2)) == (1.95, 6.2, 1.18)
     assert found["shear"]["hub_mean_power_law"] == pytest.approx(8.9, abs=0.05)
-    assert 6_507_012 / resource.yearly_energy(1.5e6) == pytest.approx(0.495, abs=0.0005)
+    assert 6_507_012 / yearly_energy(1.5e6) == pytest.approx(0.495, abs=0.0005)
 
 
 @pytest.mark.parametrize(("rated", "factor"), [(4, 0.5305), (5, 0.4053), (6, 0.3065)])
 def test_capacity_factors_on_the_bangladesh_coast(rated, factor):
-    curve = PowerCurve.from_ratings(1, 1, rated, 25, exponent=1.97)
+    curve = Turbine.from_ratings(1, PowerCurve(1, rated, 25, exponent=1.97))
     assert curve.mean_power(Weibull(1.97, 3.5)) == pytest.approx(factor, abs=0.002)
 
 
 def test_a_power_curve_file_gives_the_energy_of_the_record(analyze, tmp_path):
     (tmp_path / "curve.csv").write_text("Power (kW);Wind speed (m/s)\n0;3\n2,0;11\n2,0;20\n")
-    found = analyze(pd.DataFrame({"wind speed": [0, 7, 12, 22]}), "--power-curve", "curve.csv", "--density", 1.225)
+    found = analyze(pd.DataFrame({"wind speed": [0, 7, 12, 22]}), "--power-curve", "curve.csv", "--air-density", 1.225)
     assert (found["yearly_energy_kwh"], found["capacity_factor"]) == (pytest.approx(0.75 * 8760), pytest.approx(0.375))
     assert found["power_density"] == pytest.approx(1.225 / 2 * (7**3 + 12**3 + 22**3) / 4)
 
 
 def test_shear_and_the_rose_come_from_the_masts_other_columns(analyze):
     top = np.array([6, 8, 10, 12.0])
-    frame = pd.DataFrame({"ws_40m": top, "ws_10m": top * resource.log_law(40, 10, 0.1), "wd_38m": [355, 11, 12, 270]})
+    frame = pd.DataFrame({"ws_40m": top, "ws_10m": top * np.log(100) / np.log(400), "wd_38m": [355, 11, 12, 270]})
     found = analyze(frame, "--column", "ws_40m")
     assert found["shear"] == pytest.approx(
         {"exponent": np.log(np.log(400) / np.log(100)) / np.log(4), "roughness": 0.1}
@@ -90,17 +91,48 @@ def test_shear_and_the_rose_come_from_the_masts_other_columns(analyze):
     ("speeds", "options", "cause"),
     [
         ([5, 5, 5, 5], [], "they must vary"),
-        ([4, 5, 6], ["--hub-height", 80], "give it with --height"),
-        ([4, 5, 6], ["--density", "nan"], "not between"),
+        ([4, 5, 6], ["--hub-height", 80], "give it with --wind-height"),
+        ([4, 5, 6], ["--air-density", "nan"], "not between"),
         ([4, 5, 6], ["--rated-power", 1, "--cut-in", 15], "must rise"),
         ([4, 5, 6], ["--cut-in", 2], "need --rated-power"),
         ([4, 5, 6], ["--timezone", "Mars"], "--timezone Mars: 'Mars' is not a time zone"),
+        ([4, 5, 6], ["--timezone", "new york"], 'did you mean "America/New_York"'),
+        ([4, 5, 6], ["--rated-power", "2 kV"], "'2 kV' is not a number of W"),
+        ([4, 5, 6], ["--rated-power", "2,4 kW"], "is not a number of W"),
+        ([4, 5, 6], ["--rated-power", 1, "--cp", 0.3], "either --diameter"),
+        ([4, 5, 6], ["--rated-power", 1, "--diameter", 1, "--rated-speed", 9], "either --diameter"),
+        ([4, 5, 6], ["--column", "wind_sped=speed"], 'did you mean "wind_speed"'),
+        ([4, 5, 6], ["--column", "speed", "--column", "vane"], "write QUANTITY=vane"),
         ([4, 5, 6], ["--out", "report.pdf"], "end its name in .html"),
     ],
 )
 def test_a_mistake_is_named(analyze, speeds, options, cause):
     outcome = analyze(pd.DataFrame({"speed": speeds}), *options)
     assert (outcome.code, outcome.out, cause in outcome.err) == (2, "", True)
+
+
+@pytest.mark.parametrize("power", ["2400", "2.4e3", "2.4 kW", "0.0024MW"])
+def test_an_option_takes_watts_or_a_number_with_its_unit(analyze, power):
+    found = analyze(pd.DataFrame({"speed": [14, 15, 16]}), "--rated-power", power, "--wind-height", "100 ft")
+    assert (found["yearly_energy_kwh"], found["wind_height"]) == pytest.approx((2.4 * 8760, 30.48))
+
+
+def test_column_names_the_speed_and_other_quantities(analyze):
+    frame = pd.DataFrame({"a": [4, 5, 9], "b": [90, 91, 92], "c": [1, 2, 3]})
+    found = analyze(frame, "--column", "wind_direction=b", "--column", "a")
+    assert (found["mean"], found["rose"]["column"]) == (6, "b")
+
+
+def test_rows_count_once_and_two_masts_in_one_column_are_refused(analyze):
+    times = [f"2024-06-13 {hour}:00" for hour in (10, 11, 12, 12)]
+    assert analyze(pd.DataFrame({"time": times, "speed": [3, 4, 8, 8]}))["mean"] == 5
+    assert "with other values" in analyze(pd.DataFrame({"time": times, "speed": [3, 4, 8, 9]})).err
+
+
+def test_a_doubt_about_the_power_curve_names_no_option_that_cannot_settle_it(analyze, tmp_path):
+    (tmp_path / "curve.csv").write_text("speed;power [kW]\n3;0\n11;2,000\n20;2,000\n")
+    message = analyze(pd.DataFrame({"speed": [4, 5, 6]}), "--power-curve", "curve.csv").err
+    assert ("decimals or thousands" in message, "--" in message) == (True, False)
 
 
 def series(rule, noise, count=900):

@@ -37,7 +37,7 @@ def test_every_scan_is_exported_and_reads_back(wattrig, out):
 
 def test_a_period_channels_and_means_can_be_chosen(wattrig):
     period = "--from", iso(NOON + 8 * SECOND), "--to", "2025-06-15T17:06:56+02:00"
-    frame = export(wattrig, *period, "--every", "4s", "--channels", "mast,meter.voltage")
+    frame = export(wattrig, *period, "--every", "4s", "--channel", "mast,meter.voltage")
     assert frame.iloc[:, 1:4].to_numpy().tolist() == [[0, 0, 9.5], [4, 0, 13.5]]
 
 
@@ -45,7 +45,7 @@ def test_a_period_channels_and_means_can_be_chosen(wattrig):
     ("options", "cause"),
     [
         ([], "add --sim"),
-        (["--sim", "--channels", "meter.volts"], 'did you mean "meter.voltage"'),
+        (["--sim", "--channel", "meter.volts"], 'did you mean "meter.voltage"'),
         (["--sim", "--from", "2031-01-01"], "the journal runs from 2025-06-15T15:06:40"),
         (["--sim", "--from", "31/01/2024"], "is not a time"),
         (["--sim", "--from", "2025-01-02", "--to", "2025-01-01"], "is not before"),

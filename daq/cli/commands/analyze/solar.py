@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, bounded, reads_source
+from daq.analysis.source import DataSource, OutOption, bounded, column_option, reads_source
 from daq.cli.options import JsonOption
 from daq.errors import InputError
 
@@ -13,9 +13,7 @@ from daq.errors import InputError
 @reads_source
 def command(
     source: DataSource,
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column of global horizontal irradiance.")
-    ] = None,
+    columns: Annotated[list[str] | None, column_option("global horizontal irradiance", "diffuse_irradiance")] = None,
     sunshine: Annotated[str | None, typer.Option(metavar="NAME", help="The column of sunshine hours.")] = None,
     latitude: Annotated[float | None, bounded("--latitude", -90, 90, "DEG", "North is positive.")] = None,
     longitude: Annotated[float | None, bounded("--longitude", -180, 180, "DEG", "East is positive.")] = None,
@@ -36,10 +34,8 @@ def command(
 
     if (latitude is None) != (longitude is None):
         raise InputError("give both --latitude and --longitude")
-    table = source.open()
+    table = source.choosing(columns, "horizontal_irradiance").open()
     if latitude is not None and longitude is not None:
         table.locate(Site(latitude, longitude))
-    study = SolarStudy(
-        table=table, column=column, sunshine=sunshine, site=table.site, tilt=tilt, azimuth=azimuth, albedo=albedo
-    )
+    study = SolarStudy(table=table, sunshine=sunshine, tilt=tilt, azimuth=azimuth, albedo=albedo)
     deliver(study.report(), as_json=as_json, out=out)

@@ -13,8 +13,10 @@ from daq.errors import InputError
 @reads_source
 def command(
     source: DataSource | None,
-    area: Annotated[float, bounded("--area", 1e-9, 1e5, "KM2", "The basin's area.")],
-    tidal_range: Annotated[float | None, bounded("--range", 0.001, 25, "M", "The range, in place of SOURCE.")] = None,
+    area: Annotated[float, bounded("--area", 1e3, 1e11, "M2", 'Of the basin, such as "50 km2".', "m²")],
+    tidal_range: Annotated[
+        float | None, bounded("--range", 0.001, 25, "M", "The range, in place of SOURCE.", "m")
+    ] = None,
     column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column of water levels, or of ranges.")
     ] = None,
@@ -24,7 +26,7 @@ def command(
 ) -> None:
     """A tidal barrage's energy, from its area and either measured water levels or a range.
 
-    Example: wattrig analyze tide --range 2.12 --area 50
+    Example: wattrig analyze tide --range 2.12 --area "50 km2"
     """
     from daq.analysis.tide import tide_report
 

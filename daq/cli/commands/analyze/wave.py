@@ -5,19 +5,19 @@ from typing import Annotated
 import typer
 
 from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, bounded, reads_source
+from daq.analysis.source import DataSource, OutOption, bounded, column_option, reads_source
 from daq.cli.options import JsonOption
 
 
 @reads_source
 def command(
     source: DataSource,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of significant heights.")] = None,
+    columns: Annotated[list[str] | None, column_option("significant heights", "wave_period")] = None,
     period_factor: Annotated[
         float | None, bounded("--period-factor", 0.5, 2, "X", "The energy period over the file's period.")
     ] = None,
     threshold: Annotated[
-        float | None, bounded("--threshold", 0, 35, "M", "Storms pass this height. Default: the 95th percentile.")
+        float | None, bounded("--threshold", 0, 35, "M", "Storms pass this height. Default: the 95th percentile.", "m")
     ] = None,
     regular: Annotated[bool, typer.Option("--regular", help="The waves are regular, as in a tank.")] = False,
     out: OutOption = None,
@@ -29,4 +29,5 @@ def command(
     """
     from daq.analysis.wave import wave_report
 
-    deliver(wave_report(source.open(), column, period_factor, threshold, regular), as_json=as_json, out=out)
+    table = source.choosing(columns, "wave_height").open()
+    deliver(wave_report(table, period_factor, threshold, regular), as_json=as_json, out=out)

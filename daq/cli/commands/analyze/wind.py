@@ -1,37 +1,57 @@
 """wattrig analyze wind"""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, bounded, reads_source
+from daq.analysis.source import DataSource, OutOption, bounded, column_option, reads_source
 from daq.cli.options import JsonOption
 from daq.errors import InputError
+from simulators.components.power_curve import PowerCurve
+
+
+def _speed(flag: str, default: float) -> Any:
+    return bounded(flag, 0, 120, "M/S", f"With --rated-power. Default: {default:g}.", "m/s")
 
 
 @reads_source
 def command(
     source: DataSource,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of wind speeds.")] = None,
+    columns: Annotated[list[str] | None, column_option("wind speeds", "wind_direction")] = None,
     method: Annotated[
         Literal["mle", "empirical", "justus"],
         typer.Option(help="Weibull fit: maximum likelihood, k = 0.83 √mean, or k from the standard deviation."),
     ] = "mle",
-    density: Annotated[float | None, bounded("--density", 0.3, 2, "KG/M3", "Of air. Default: from the data.")] = None,
-    height: Annotated[float | None, bounded("--height", 0.1, 1000, "M", "Of the anemometer.")] = None,
-    hub_height: Annotated[float | None, bounded("--hub-height", 0.1, 1000, "M", "Carry the wind to here.")] = None,
-    shear: Annotated[float | None, bounded("--shear", -1, 1, "X", "The power law's exponent.")] = None,
-    roughness: Annotated[float | None, bounded("--roughness", 1e-6, 10, "M", "Use the log law, with this z0.")] = None,
+    air_density: Annotated[
+        float | None, bounded("--air-density", 0.3, 2, "KG/M3", "Default: from the data.", "kg/m³")
+    ] = None,
+    wind_height: Annotated[
+        float | None, bounded("--wind-height", 0.1, 1000, "M", "Of the anemometer. Default: from the data.", "m")
+    ] = None,
+    hub_height: Annotated[float | None, bounded("--hub-height", 0.1, 1000, "M", "Carry the wind to here.", "m")] = None,
+    shear_exponent: Annotated[
+        float | None, bounded("--shear-exponent", -1, 1, "X", "Of the power law. Default: from the data, or 1/7.")
+    ] = None,
+    roughness: Annotated[
+        float | None, bounded("--roughness", 1e-6, 10, "M", "Use the log law, with this z0.", "m")
+    ] = None,
     power_curve: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of speed and power.")] = None,
-    rated_power: Annotated[float | None, bounded("--rated-power", 1e-6, 1e6, "KW", "In place of a curve.")] = None,
-    cut_in: Annotated[float, bounded("--cut-in", 0, 120, "M/S", "With --rated-power.")] = 3,
-    rated_speed: Annotated[float, bounded("--rated-speed", 0, 120, "M/S", "With --rated-power.")] = 12,
-    cut_out: Annotated[float, bounded("--cut-out", 0, 120, "M/S", "With --rated-power.")] = 25,
-    rise: Annotated[float, bounded("--rise", 0.5, 5, "N", "Below rated speed, power follows speed to this power.")] = 3,
-    diameter: Annotated[float | None, bounded("--diameter", 0.01, 500, "M", "Use a rotor of constant Cp.")] = None,
-    cp: Annotated[float, bounded("--cp", 0.01, 16 / 27, "X", "With --diameter: the power coefficient.")] = 0.4,
+    rated_power: Annotated[
+        float | None, bounded("--rated-power", 1e-3, 1e9, "W", 'In place of a curve, such as "2.4 kW".', "W")
+    ] = None,
+    cut_in: Annotated[float | None, _speed("--cut-in", PowerCurve.cut_in)] = None,
+    rated_speed: Annotated[float | None, _speed("--rated-speed", PowerCurve.rated_speed)] = None,
+    cut_out: Annotated[float | None, _speed("--cut-out", PowerCurve.cut_out)] = None,
+    exponent: Annotated[
+        float | None, bounded("--exponent", 0.5, 5, "N", "Below rated speed, power follows speed to this. Default: 3.")
+    ] = None,
+    diameter: Annotated[
+        float | None,
+        bounded("--diameter", 0.01, 500, "M", "Of a rotor of constant Cp, in place of --rated-speed.", "m"),
+    ] = None,
+    cp: Annotated[float | None, bounded("--cp", 0.01, 16 / 27, "X", "That rotor's. Default: 0.4.")] = None,
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -39,30 +59,37 @@ def command(
 
     Example: wattrig analyze wind mast.csv --column Spd80mN --hub-height 100 --power-curve turbine.csv --out wind.html
     """
-    from daq.analysis.wind.report import WindStudy, read_power_curve
-    from daq.analysis.wind.resource import PowerCurve
+    from daq.analysis.wind.report import WindStudy
+    from daq.analysis.wind.turbine import Turbine, read_power_curve
 
+    shape = {"cut_in": cut_in, "rated_speed": rated_speed, "cut_out": cut_out, "exponent": exponent}
+    given: dict[str, Any] = {key: value for key, value in shape.items() if value is not None}
     if power_curve and rated_power:
         raise InputError("give --power-curve or --rated-power, not both")
-    if not rated_power and (diameter or (cut_in, rated_speed, cut_out, rise) != (3, 12, 25, 3)):
-        raise InputError("a turbine's speeds and diameter need --rated-power")
-    if not (cut_in < cut_out if diameter else cut_in < rated_speed <= cut_out):
-        raise InputError(f"--cut-in {cut_in:g}, --rated-speed {rated_speed:g} and --cut-out {cut_out:g} must rise")
-    table = source.open()
-    curve = read_power_curve(power_curve, table.notices) if power_curve else None
+    if not rated_power and (diameter or given):
+        raise InputError("a turbine's speeds, exponent and diameter need --rated-power")
+    if (diameter and given.keys() & {"rated_speed", "exponent"}) or (cp and not diameter):
+        raise InputError("give either --diameter and perhaps --cp, or --rated-speed and perhaps --exponent")
+    if diameter:  # It reaches its rated power at whatever speed its area gives.
+        given["rated_speed"] = given.get("cut_out", PowerCurve.cut_out)
+    try:
+        curve = PowerCurve(**given)
+    except ValueError:
+        raise InputError("--cut-in, --rated-speed and --cut-out must rise in that order") from None
+    table = source.choosing(columns, "wind_speed").open()
+    turbine = read_power_curve(power_curve, table.notices) if power_curve else None
     if rated_power and diameter:
-        curve = PowerCurve.from_rotor(1000 * rated_power, cut_in, cut_out, diameter, cp)
+        turbine = Turbine.from_rotor(rated_power, curve.cut_in, curve.cut_out, diameter, cp or 0.4)
     elif rated_power:
-        curve = PowerCurve.from_ratings(1000 * rated_power, cut_in, rated_speed, cut_out, rise)
+        turbine = Turbine.from_ratings(rated_power, curve)
     study = WindStudy(
         table=table,
-        column=column,
         method=method,
-        density=density,
-        height=height,
+        air_density=air_density,
+        wind_height=wind_height,
         hub_height=hub_height,
-        exponent=shear,
+        shear_exponent=shear_exponent,
         roughness=roughness,
-        curve=curve,
+        turbine=turbine,
     )
     deliver(study.report(), as_json=as_json, out=out)
