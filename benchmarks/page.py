@@ -114,7 +114,7 @@ def month(folder: Path) -> None:
     keys, start = [channel.key for channel in house[0].channels], NOON // SECOND
 
     async def fetch(address: str) -> float:
-        began, query = time.perf_counter(), {"channels": ",".join(keys), "start": str(start), "end": str(start + MONTH)}
+        began, query = time.perf_counter(), {"channel": ",".join(keys), "from": str(start), "to": str(start + MONTH)}
         async with aiohttp.ClientSession(address) as session, session.get("/api/history", params=query) as response:
             assert len((await response.json())["channels"][keys[-1]]["max"]) == 1000
         return time.perf_counter() - began

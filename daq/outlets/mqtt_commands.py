@@ -12,13 +12,15 @@ from daq.journal.notices import Notices
 from daq.journal.store import REMEMBERED_COMMANDS
 from daq.records import iso, nanoseconds
 from daq.rig.outlets import MqttConfig
+from drivers.settings import seconds
 
 Command = Callable[[str, float, str, float], str | None]
 
 LARGEST_PAYLOAD = 1024
 MOST_PER_SECOND = 50
 _LONGEST_ID = 100
-_KEYS = ("value", "id", "expires", "who")
+_SHORTEST_LAPSE = 0.1
+_KEYS = ("value", "for", "id", "expires", "who")
 
 
 class Refusal(Exception):
@@ -54,17 +56,18 @@ class Commands:
             request = _parse(payload)
             ack["id"] = _identifier(request)
             ack["value"] = value = _value(request)
+            lapse = _lapse(request, self._config.command_lapse)
             if not within_rate:
                 raise Refusal(f"over {MOST_PER_SECOND} commands a second")
             self._admit(request, retained)
-            if reason := self._command(channel, value, _who(request), self._config.command_lapse):
+            if reason := self._command(channel, value, _who(request), lapse):
                 raise Refusal(reason)
         except Refusal as refusal:
             if within_rate:
                 self._notices.say(channel, f"MQTT command refused: {refusal}", "warning", "refusal")
             self._notices.count("mqtt", "{} commands refused for coming too fast", not within_rate, "warning")
             return ack | {"status": "refused", "accepted": False, "reason": str(refusal)}
-        return ack | {"status": "accepted", "accepted": True, "lapse": self._config.command_lapse}
+        return ack | {"status": "accepted", "accepted": True, "for": lapse}
 
     def _within_rate(self) -> bool:
         now = time.monotonic()
@@ -126,6 +129,19 @@ def _value(request: dict[str, Any]) -> float:
     if not isinstance(value, int | float) or not abs(value) < 1e308:
         raise Refusal("the value must be a finite number")
     return float(value)
+
+
+def _lapse(request: dict[str, Any], longest: float) -> float:
+    """A sender may ask for less time than the rig file allows, and never for more."""
+    if request.get("for") is None:
+        return longest
+    try:
+        lapse = seconds(request["for"])
+    except ValueError as error:
+        raise Refusal(f"for: {error}") from None
+    if not _SHORTEST_LAPSE <= lapse <= longest:
+        raise Refusal(f"for must be from {_SHORTEST_LAPSE:g} s to the rig file's command_lapse, {longest:g} s")
+    return lapse
 
 
 def _expiry(text: object) -> int:

@@ -17,7 +17,7 @@ from daq.web.description import describe
 from daq.web.gate import Gate, Refusal
 from daq.web.monitoring import health, metrics
 from daq.web.paced import Paced
-from daq.web.requests import Model, parsed
+from daq.web.requests import Model, from_body
 
 if TYPE_CHECKING:
     from daq.web.sandbox import Sandbox
@@ -53,13 +53,13 @@ class Api:
             web.get("/api/download", self._archive.download, allow_head=False),
             web.get("/healthz", self._get_health),
             web.get("/metrics", self._get_metrics),
-            command("set", requests.Set, lambda c, who: desk.set(c.channel, c.value, who, c.seconds or math.inf)),
+            command("set", requests.Set, lambda c, who: desk.set(c.channel, c.value, who, c.lapse or math.inf)),
             command("mode", requests.Mode, lambda c, who: desk.set_manual(c.controller, c.manual, who)),
             command("reset", requests.Reset, lambda c, who: desk.reset(c.interlock, who)),
             command("sequence", requests.Sequence, lambda c, who: desk.sequence(c.sequence, c.action, who)),
             command("safe", requests.Safe, lambda c, who: desk.stop(c.held, who)),
             command("knob", requests.Knob, lambda c, who: self._simulated.turn(c.knob, c.value, who)),
-            command("fault", requests.Fault, lambda c, who: self._simulated.fault(c.device, c.kind, c.seconds, who)),
+            command("fault", requests.Fault, lambda c, who: self._simulated.fault(c.device, c.kind, c.lapse, who)),
         ]
 
     async def close(self) -> None:
@@ -96,7 +96,7 @@ class Api:
 
     def _command(self, name: str, model: type[Model], action: Callable[[Model, str], str | None]) -> web.RouteDef:
         async def handler(request: web.Request) -> web.Response:
-            command = parsed(model, await _body(request))
+            command = from_body(model, await _body(request))
             # A page that showed a simulation must not work the hardware that has since taken its port.
             if request.headers.get("Wattrig-Run", self._run) != self._run:
                 raise Refusal(409, "the service has restarted since this page was loaded")

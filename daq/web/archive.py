@@ -12,7 +12,7 @@ from aiohttp import web
 from daq.runtime.service import Service
 from daq.web import requests
 from daq.web.gate import Refusal
-from daq.web.requests import parsed
+from daq.web.requests import from_query
 from daq.web.worker import Worker
 
 _QUERY_PATIENCE = 60.0
@@ -30,7 +30,7 @@ class Archive:
         self._downloading = False
 
     async def history(self, request: web.Request) -> web.Response:
-        query = parsed(requests.History, dict(request.query))
+        query = from_query(requests.History, request.query.items())
         try:
             units = {key: self._service.rig.channels[key].unit for key in query.channels}
         except ValueError as error:
@@ -38,10 +38,10 @@ class Archive:
         return await self._read("history", units=units, **query.model_dump(exclude={"channels"}))
 
     async def events(self, request: web.Request) -> web.Response:
-        return await self._read("events", **parsed(requests.Events, dict(request.query)).model_dump())
+        return await self._read("events", **from_query(requests.Events, request.query.items()).model_dump())
 
     async def download(self, request: web.Request) -> web.StreamResponse:
-        query = parsed(requests.Download, dict(request.query))
+        query = from_query(requests.Download, request.query.items())
         name = f"{self._service.rig.name}{'-sim' * (self._service.source == 'sim')}.{query.format}"
         async with self._one_download():
             path = self._scratch / name

@@ -1,18 +1,46 @@
 """What each request of the API may hold."""
 
-from typing import Annotated, Any, Literal, Self, TypeVar
+import re
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
+from daq.clock import SECOND
+from daq.datafiles.period import read_period
+from daq.errors import InputError, suggest
 from daq.web.gate import Refusal
+from drivers.settings import Duration
 from simulators.faults import FaultKind
 
 MAX_CHARTED = 32
+_LATEST = 4e9
+
+
+def _unix_seconds(text: str) -> float:
+    """Unix seconds, or whatever --from takes."""
+    moment = -1.0
+    try:
+        moment = float(text)
+    except ValueError:
+        with suppress(InputError):
+            # A "+" that was not escaped arrives as a space.
+            restored = re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", text[:60])
+            moment = (read_period(restored, None).start or 0) / SECOND
+    if len(text) > 60 or not 0 <= moment <= _LATEST:
+        raise ValueError(
+            f'{text!r:.60} is not a time from 1970 to 2096; write 2024-01-31T13:30Z, "2h" for 2 h ago, or Unix seconds'
+        )
+    return moment
+
 
 _Name = Annotated[str, Field(max_length=130)]
-_Lapse = Annotated[float | None, Field(ge=0.1, le=365 * 86400)]
-_Moment = Annotated[float, Field(ge=0, le=4e9)]
-_Names = Annotated[list[_Name], BeforeValidator(lambda text: [name for name in text.split(",") if name])]
+_Lapse = Annotated[Duration | None, Field(alias="for", ge=0.1, le=365 * 86400)]
+_Moment = Annotated[float, BeforeValidator(_unix_seconds)]
+_Names = Annotated[list[_Name], BeforeValidator(lambda text: text.replace(",", " ").split())]
 
 
 class Command(BaseModel):
@@ -24,7 +52,7 @@ class Command(BaseModel):
 class Set(Command):
     channel: _Name
     value: float | None
-    seconds: _Lapse = None
+    lapse: _Lapse = None
 
 
 class Mode(Command):
@@ -53,28 +81,28 @@ class Knob(Command):
 class Fault(Command):
     device: _Name
     kind: FaultKind | None
-    seconds: _Lapse = None
+    lapse: _Lapse = None
 
 
 class Span(BaseModel):
-    """A query. Times are Unix seconds."""
+    """A query. Its times become Unix seconds."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    start: _Moment = 0.0
-    end: _Moment = 4e9
+    start: _Moment = Field(0.0, alias="from")
+    end: _Moment = Field(_LATEST, alias="to")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.end - self.start < 1e-3:
-            raise ValueError("start must be before end")
+            raise ValueError('"from" must be before "to"')
         return self
 
 
 class History(Span):
-    start: _Moment
-    end: _Moment
-    channels: Annotated[_Names, Field(min_length=1, max_length=MAX_CHARTED)]
+    start: _Moment = Field(alias="from")
+    end: _Moment = Field(default_factory=time.time, alias="to")
+    channels: _Names = Field(alias="channel", min_length=1, max_length=MAX_CHARTED)
     points: int = Field(1000, ge=1, le=4000)
 
 
@@ -83,17 +111,47 @@ class Events(Span):
 
 
 class Download(Span):
-    channels: _Names = []
-    every: float | None = Field(None, ge=0.001, le=1e9)
+    channels: _Names = Field([], alias="channel")
+    every: Duration | None = Field(None, ge=0.001, le=1e9)
     format: Literal["csv", "parquet", "xlsx"] = "csv"
 
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def parsed(model: type[Model], given: bytes | dict[str, Any]) -> Model:
+def from_body(model: type[Model], body: bytes) -> Model:
+    with _refusing(model):
+        return model.model_validate_json(body)
+
+
+def from_query(model: type[Model], pairs: Iterable[tuple[str, str]]) -> Model:
+    """Only `channel` may be repeated."""
+    given: dict[str, str] = {}
+    for key, text in pairs:
+        if key in given and key != "channel":
+            raise Refusal(400, f"{key:.60}: it is given twice")
+        given[key] = f"{given[key]},{text}" if key in given else text
+    with _refusing(model):
+        return model.model_validate(given)
+
+
+@contextmanager
+def _refusing(model: type[BaseModel]) -> Iterator[None]:
     try:
-        return model.model_validate_json(given) if isinstance(given, bytes) else model.model_validate(given)
+        yield
     except ValidationError as error:
-        faults = [f"{'.'.join(map(str, each['loc'])) or 'request':.60}: {each['msg']}" for each in error.errors()[:3]]
-        raise Refusal(400, "; ".join(faults)) from None
+        keys = [field.alias or name for name, field in model.model_fields.items()]
+        raise Refusal(400, "; ".join(_explain(each, keys) for each in error.errors()[:3])) from None
+
+
+def _explain(fault: ErrorDetails, keys: list[str]) -> str:
+    key = str(fault["loc"][0])[:60] if fault["loc"] else ""
+    if fault["type"] == "extra_forbidden":
+        return f'unknown key "{key}"; {suggest(key, keys)}'
+    if fault["type"] == "missing":
+        return f'"{key}" is missing'
+    if fault["type"] in ("json_invalid", "model_type"):
+        return f"the body must be a JSON object, with the keys {', '.join(keys)}"
+    if fault["type"] == "float_type":
+        return f"{key}: give a number with no unit or quotes; a switch takes 1 or 0"
+    return f"{key}: " * bool(key) + fault["msg"].removeprefix("Value error, ")

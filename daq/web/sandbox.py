@@ -66,12 +66,12 @@ class Sandbox:
         self._engine.report("scenario", key, f"{'released' if value is None else f'set to {value:g}'}, by {who}")
         return None
 
-    def fault(self, device: str, kind: FaultKind | None, seconds: float | None, who: str) -> str | None:
+    def fault(self, device: str, kind: FaultKind | None, lapse: float | None, who: str) -> str | None:
         """Give an emulated device a fault, or with None mend it."""
         if device not in self._world.instruments:
             return f'"{device}" is not an emulated device; {suggest(device, self._world.instruments)}'
         self._engine.report("command", device, f"{f'inject {kind}' if kind else 'mend'}, by {who}: accepted")
-        self._player.fault(device, Fault(kind) if kind else None, self._engine.latest.now + (seconds or math.inf))
+        self._player.fault(device, Fault(kind) if kind else None, self._engine.latest.now + (lapse or math.inf))
         return None
 
 

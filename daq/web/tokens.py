@@ -17,7 +17,7 @@ def origin_of(rig: Rig, config: WebConfig) -> str:
     """Where an operator finds the token."""
     if config.token_env:
         return f"the environment variable {config.token_env}"
-    return str(rig.folder / config.token_file if config.token_file else _path(rig))
+    return str((rig.folder / config.token_file if config.token_file else _path(rig)).resolve())
 
 
 def token_of(rig: Rig, config: WebConfig) -> str:
@@ -30,6 +30,14 @@ def token_of(rig: Rig, config: WebConfig) -> str:
     return token
 
 
+def token_in_use(rig: Rig, origin: str) -> str:
+    """That of a running service, which says where it has it from: `demo` and --set may differ from the rig file."""
+    for config in filter(None, (rig.config.web, WebConfig())):
+        if origin_of(rig, config) == origin:
+            return config.token(rig.folder) or _made_earlier(_path(rig))
+    raise InputError(f"the running service has its token from {origin}; give the same --set options that it was given")
+
+
 def link(address: str, token: str) -> str:
     """A browser sends a fragment to no server."""
     return f"{address}#token={quote(token, safe='')}"
@@ -37,6 +45,13 @@ def link(address: str, token: str) -> str:
 
 def _path(rig: Rig) -> Path:
     return rig.data_folder / "page-token"
+
+
+def _made_earlier(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace").strip()
+    except OSError as error:
+        raise RunError(f"cannot read {path}: {error.strerror}; restart the service to make a new token") from None
 
 
 def _kept(path: Path) -> str:

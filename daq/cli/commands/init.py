@@ -1,16 +1,20 @@
 """wattrig init"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from daq.cli import options
+from daq.cli.terminal import print_json
 from daq.errors import InputError, suggest
 
 
 def command(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled rig; `wattrig list` shows them.")],
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(),
+    as_json: options.JsonOption = False,
 ) -> None:
     """Copy a bundled rig, with an example test and a GitHub Actions workflow. Overwrites nothing.
 
@@ -26,16 +30,25 @@ def command(
     extras = starter_files(load_rig(RIGS / path.name))
     if not _create(path, (RIGS / path.name).read_bytes()):
         raise InputError(f"{path} exists already; name another folder")
-    print(f"wrote {path}")
+    done: dict[str, list[str]] = {"written": [str(path)], "kept": []}
     for file, text in extras.items():
-        print(f"wrote {folder / file}" if _create(folder / file, text.encode()) else f"kept your {folder / file}")
-    print(f"next: wattrig simulate {path}")
+        done["written" if _create(folder / file, text.encode()) else "kept"].append(str(folder / file))
+    if as_json:
+        print_json({"rig": str(path)} | done)
+        return
+    for file in done["written"]:
+        print(f"wrote {file}")
+    for file in done["kept"]:
+        print(f"kept your {file}")
+    print(f"next: wattrig simulate {shlex.quote(str(path))}")
 
 
 def _create(path: Path, content: bytes) -> bool:
     """False if something has that name already."""
     if path.is_symlink() or path.exists():
         return False
+    if blocking := next((parent for parent in path.parents if parent.is_file()), None):
+        raise InputError(f"cannot write {path}: {blocking} is a file, not a folder")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:

@@ -1,21 +1,30 @@
 """wattrig page"""
 
 from daq.cli import options
+from daq.cli.terminal import print_json
 from daq.errors import RunError
 
 
-def command(rig: options.RigArgument, sim: options.ServiceOption = False, settings: options.SetOption = None) -> None:
+def command(
+    rig: options.RigArgument,
+    sim: options.ServiceOption = False,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
     """Print the link to a running service's page. It holds the token, so whoever has it can operate the rig.
 
     Example: wattrig page bench.toml
     """
     from daq.rig.load import load_rig
-    from daq.rig.web import WebConfig
     from daq.runtime.control import ask
-    from daq.web.tokens import link, token_of
+    from daq.web.tokens import link, token_in_use
 
     loaded = load_rig(rig, settings)
-    status, _ = ask(loaded, sim or None, "status")
+    status, source = ask(loaded, sim or None, "status")
     if "page" not in status["addresses"]:
         raise RunError(f"{loaded.name} is running without its page; add [web] to the rig file, or run it with --page")
-    print(link(status["addresses"]["page"], token_of(loaded, loaded.config.web or WebConfig())))
+    address, token = status["addresses"]["page"], token_in_use(loaded, status["addresses"]["token"].removeprefix("in "))
+    if as_json:
+        print_json({"link": link(address, token), "address": address, "token": token, "source": source})
+    else:
+        print(link(address, token))

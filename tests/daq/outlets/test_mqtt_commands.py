@@ -30,8 +30,15 @@ class Desk:
 def test_a_command_reaches_the_guard_with_its_sender_and_lapse():
     desk = Desk()
     ack = desk.send(b'{"value": 17, "id": 4, "who": "scheduler", "expires": "2025-06-15T17:06:41+02:00"}')
-    assert (ack["status"], ack["id"], ack["value"], ack["lapse"]) == ("accepted", 4, 17, 5)
+    assert (ack["status"], ack["id"], ack["value"], ack["for"]) == ("accepted", 4, 17, 5)
     assert desk.passed == [("dcdc.voltage_ref", 17.0, 'mqtt (who "scheduler", id 4)', 5.0)]
+
+
+@pytest.mark.parametrize(("given", "lapse"), [("2", 2), ('"500ms"', 0.5), ('"5s"', 5), ("null", 5)])
+def test_a_command_may_ask_to_lapse_sooner(given, lapse):
+    desk = Desk()
+    assert desk.send(f'{{"value": 17, "for": {given}}}'.encode())["for"] == lapse
+    assert desk.passed == [("dcdc.voltage_ref", 17.0, "mqtt", lapse)]
 
 
 def test_the_guards_refusal_is_answered_and_logged():
@@ -59,6 +66,10 @@ def test_commands_are_off_by_default():
         (b"[" * 1024, "not JSON"),
         (b"1" + b" " * 1024, "the limit is 1024"),
         (b'{"value": 1, "value": 2}', "twice"),
+        (b'{"value": 1, "for": "6s"}', "command_lapse, 5 s"),
+        (b'{"value": 1, "for": 0}', "from 0.1 s"),
+        (b'{"value": 1, "for": "soon"}', "not a duration"),
+        (b'{"value": 1, "for": ' + b"9" * 400 + b"}", "not a duration"),
         (b'{"value": 1, "id": [1]}', "the id must be"),
         (b'{"value": 1, "expire": "2020-01-01T00:00:00Z"}', 'did you mean "expires"'),
         (b'{"value": 1, "expires": "2099-01-01T00:00:00"}', "with a zone"),
@@ -83,7 +94,7 @@ def test_a_flood_is_refused_without_flooding_the_record(monkeypatch):
 
 
 anything = st.recursive(st.none() | st.booleans() | st.floats() | st.integers() | st.text(), st.lists, max_leaves=3)
-requests = st.dictionaries(st.sampled_from(["value", "id", "expires", "who", "other"]), anything)
+requests = st.dictionaries(st.sampled_from(["value", "for", "id", "expires", "who", "other"]), anything)
 
 
 @given(st.binary() | (anything | requests).map(lambda each: json.dumps(each).encode()))

@@ -1,3 +1,4 @@
+import json
 import math
 import os
 import subprocess
@@ -49,6 +50,14 @@ def test_init_keeps_a_test_and_a_workflow_that_are_there(wattrig, tmp_path):
         path.write_text("mine")
     assert wattrig("init", "tga").out.count("kept your") == 2
     assert [path.read_text() for path in mine] == ["mine", "mine"]
+    done = json.loads(wattrig("init", "gasifier", "--json").out)
+    assert done == {
+        "rig": "gasifier.toml",
+        "written": ["gasifier.toml", "test_gasifier.py"],
+        "kept": [".github/workflows/wattrig.yml"],
+    }
+    assert "tga.toml is a file, not a folder" in wattrig("init", "gasifier", "tga.toml").err
+    assert "simulate 'my lab/tga.toml'" in wattrig("init", "tga", "my lab").out
 
 
 def test_the_workflow_fits_githubs_schema_and_never_asks_an_index_for_wattrig(wattrig, tmp_path):

@@ -45,7 +45,7 @@ async def test_a_value_reaches_the_device_and_is_handed_back(bench):
     assert bench.said("set to 12, by the page at 127.0.0.1: accepted")
     await bench.post("/api/set", channel="dcdc.voltage_ref", value=None)
     assert (await bench.get("/api/state"))[1]["outputs"]["dcdc.voltage_ref"]["writer"] != "operator"
-    await bench.post("/api/set", channel="test.level", value=70, seconds=0.1)
+    await bench.post("/api/set", channel="test.level", value=70, **{"for": "100ms"})
     await until(lambda: bench.said("has lapsed"))
 
 
@@ -54,12 +54,14 @@ async def test_bad_commands_are_refused_with_their_cause_and_change_nothing(benc
         ("set", {"channel": "test.level", "value": 101}, 409, "outside the range of test.level, 0 to 100 %"),
         ("set", {"channel": "test.levl", "value": 1}, 409, 'did you mean "test.level"'),
         ("set", {"channel": "dcdc.voltage", "value": 1}, 409, "not writable"),
-        ("set", {"channel": "test.level", "value": "12"}, 400, "value: Input should be a valid number"),
-        ("set", {"channel": "test.level", "value": True}, 400, "value:"),
+        ("set", {"channel": "test.level", "value": "12"}, 400, "value: give a number"),
+        ("set", {"channel": "test.level", "value": True}, 400, "a switch takes 1 or 0"),
         ("set", {"channel": "test.level", "value": float("nan")}, 400, "finite"),
-        ("set", {"channel": "test.level"}, 400, "value: Field required"),
-        ("set", {"channel": "test.level", "value": 1, "seconds": 0}, 400, "seconds:"),
-        ("set", {"channel": "test.level", "value": 1, "who": "me"}, 400, "who: Extra inputs"),
+        ("set", {"channel": "test.level"}, 400, '"value" is missing'),
+        ("set", {"channel": "test.level", "value": 1, "for": 0}, 400, "for:"),
+        ("set", {"channel": "test.level", "value": 1, "for": True}, 400, "not a duration"),
+        ("set", {"channel": "test.level", "value": 1, "lapse": 1}, 400, 'unknown key "lapse"'),
+        ("set", {"channel": "test.level", "value": 1, "who": "me"}, 400, 'unknown key "who"'),
         ("mode", {"controller": "traker", "manual": True}, 409, 'did you mean "tracker"'),
         ("reset", {"interlock": "none"}, 409, "unknown interlock"),
         ("sequence", {"sequence": "trial", "action": "pause"}, 409, "idle"),

@@ -6,12 +6,14 @@ import io
 import math
 import subprocess
 import sys
+import time
 
 import pytest
 
 from daq.clock import SECOND
 from daq.records import Scan
 from daq.web.gate import Refusal
+from daq.web.requests import History, from_query
 from daq.web.worker import MAX_WAITING, Worker
 from tests.pages import PATIENT, served, write_bench
 from tests.recording import NOON, owner, ramp, record
@@ -34,7 +36,7 @@ async def past(tmp_path):
 
 async def test_a_month_in_few_points_keeps_its_peaks_its_gaps_and_its_unit(past):
     async def history(start, end, points):
-        query = {"channels": "logger.module,dcdc.voltage", "start": START + start, "end": START + end, "points": points}
+        query = {"channel": "logger.module,dcdc.voltage", "from": START + start, "to": START + end, "points": points}
         return (await past.get("/api/history", **query))[1]["channels"]
 
     month = await history(-3600, 60 * MONTH, 100)
@@ -44,7 +46,7 @@ async def test_a_month_in_few_points_keeps_its_peaks_its_gaps_and_its_unit(past)
 
 
 async def test_a_download_is_the_export_and_leaves_nothing_behind(past):
-    query = {"channels": "logger", "start": START + 60 * 999, "end": START + 60 * 1002}
+    query = {"channel": "logger", "from": START + 60 * 999, "to": START + 60 * 1002}
     async with past.client.get("/api/download", params=query) as response:
         rows = list(csv.DictReader(io.StringIO(await response.text())))
     assert response.headers["Content-Disposition"] == 'attachment; filename="pv-bench-sim.csv"'
@@ -53,29 +55,49 @@ async def test_a_download_is_the_export_and_leaves_nothing_behind(past):
         (90, "sim"),
         (20, "sim"),
     ]
-    while (answer := await past.get("/api/download", start=1, end=2))[0] == 429:  # until the first has been tidied away
+    while (answer := await past.get("/api/download", to=2))[0] == 429:  # until the first has been tidied away
         await asyncio.sleep(0.05)
     assert answer[0] == 400 and "no scans match" in answer[1]["error"]
     assert not (past.service.rig.data_folder / "sim-download").exists()
 
 
 async def test_bad_queries_are_refused_with_their_cause(bench):
-    good = {"channels": "dcdc.voltage", "start": 1, "end": 2}
+    good = {"channel": "dcdc.voltage", "from": 1, "to": 2}
     for path, query, cause in [
-        ("history", good | {"channels": "dcdc.volts"}, 'did you mean "dcdc.voltage"'),
-        ("history", good | {"channels": "a," * 33}, "at most 32"),
-        ("history", good | {"end": 1}, "start must be before end"),
-        ("history", good | {"end": "nan"}, "end:"),
+        ("history", good | {"channel": "dcdc.volts"}, 'did you mean "dcdc.voltage"'),
+        ("history", good | {"channel": "a," * 33}, "at most 32"),
+        ("history", good | {"to": 1}, '"from" must be before "to"'),
+        ("history", good | {"to": "nan"}, "to:"),
         ("history", good | {"points": 10**6}, "points:"),
+        ("history", good | {"to": 1750000000000}, "not a time from 1970 to 2096"),
+        ("history", good | {"from": "yesterday"}, "from: 'yesterday' is not a time"),
+        ("history", {"channel": "dcdc.voltage"}, '"from" is missing'),
+        ("events", {"start": 1}, 'unknown key "start"'),
+        ("download", {"every": "often"}, "not a duration"),
         ("events", {"last": -1}, "last:"),
         ("download", {"format": "../x"}, "'csv'"),
     ]:
         status, answer = await bench.get(f"/api/{path}", **query)
         assert status == 400 and cause in answer["error"], (query, answer)
+    assert await bench.get("/api/events?last=1&last=2") == (400, {"error": "last: it is given twice"})
+
+
+@pytest.mark.parametrize(
+    "text", ["1750000000", "2025-06-15T15:06:40Z", "2025-06-15 15:06:40", "2025-06-15T17:06:40 02:00"]
+)
+def test_a_query_takes_the_command_lines_times_and_repeated_channels(text):
+    query = from_query(History, [("from", text), ("channel", "a.b, a.c"), ("channel", "d.e")])
+    assert (query.start, query.channels) == (START, ["a.b", "a.c", "d.e"])
+
+
+def test_a_query_counts_a_length_back_from_now():
+    before = time.time()
+    query = from_query(History, [("from", "2h"), ("channel", "a.b")])
+    assert before - 1e-3 <= query.start + 7200 <= time.time() + 1e-3 and before <= query.end <= time.time()
 
 
 async def test_a_second_download_is_refused_while_one_is_made(past):
-    answers = await asyncio.gather(*(past.get("/api/download", channels="logger", every=3600) for _ in range(2)))
+    answers = await asyncio.gather(*(past.get("/api/download", channel="logger", every="1h") for _ in range(2)))
     assert sorted(status for status, _ in answers) == [200, 429]
 
 

@@ -106,7 +106,7 @@ def test_a_watcher_sees_live_values_the_curve_and_history_and_downloads_the_reco
 
 
 def span_of(url):
-    start, end = re.search(r"start=([\d.]+)&end=([\d.]+)", url).groups()
+    start, end = re.search(r"from=([\d.]+)&to=([\d.]+)", url).groups()
     return float(end) - float(start)
 
 

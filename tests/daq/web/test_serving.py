@@ -1,5 +1,6 @@
 """The page from the command line: its address, its port and its token."""
 
+import json
 import os
 import pty
 import re
@@ -48,6 +49,21 @@ def test_the_token_is_in_one_private_file_and_nowhere_else_and_outlives_a_restar
     assert (holder.name, holder.stat().st_mode & 0o777) == ("page-token", 0o600)
     with running(tmp_path, "run", plain, ANY_PORT) as second:
         assert second.token == first.token
+
+
+def test_page_gives_the_running_services_token_or_none(tmp_path, plain, wattrig):
+    (tmp_path / "secret").write_text("a-token-of-sixteen")
+    other = "--set=web.token_file=secret"
+    with running(tmp_path, "run", plain, ANY_PORT, other) as service:
+        assert json.loads(wattrig("page", plain, other, "--json").out) == {
+            "link": service.link, "address": service.address, "token": "a-token-of-sixteen", "source": "real",
+        }  # fmt: skip
+        outcome = wattrig("page", plain)
+        assert (outcome.code, outcome.out) == (2, "") and str(tmp_path / "secret") in outcome.err
+    with running(tmp_path, "run", plain, ANY_PORT) as service:  # as `demo` does, whatever the rig file says
+        assert wattrig("page", plain, other).out == f"{service.link}\n"
+        (tmp_path / "plain.data/page-token").unlink()
+        assert "restart the service" in wattrig("page", plain).err
 
 
 def test_on_a_terminal_demo_prints_a_link_that_operates_though_its_port_is_taken(tmp_path, taken):

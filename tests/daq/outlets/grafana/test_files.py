@@ -87,6 +87,10 @@ def test_a_data_source_that_the_user_has_adapted_is_kept(wattrig, tmp_path):
     wattrig("grafana", "pv-bench", "--out", "g")
     (tmp_path / "g/datasources/wattrig.yaml").write_text("mine")
     assert "kept g/datasources/wattrig.yaml" in wattrig("grafana", "tga", "--out", "g").out
+    outcome = wattrig("grafana", "tga", "--out", "g", "--json")
+    done = json.loads(outcome.out)
+    assert done["kept"] == ["g/datasources/wattrig.yaml"] and "g/dashboards/wattrig/tga.json" in done["written"]
+    assert "[influxdb] table: tga" in outcome.err
     assert (tmp_path / "g/datasources/wattrig.yaml").read_text() == "mine"
     assert {path.stem for path in (tmp_path / "g/dashboards/wattrig").iterdir()} == {"_fleet", "pv-bench", "tga"}
 

@@ -11,7 +11,7 @@ export class Traces {
 
   async load(keys, { start, end }, points) {
     if (!keys.length) return;
-    const { interval, channels } = await get("history", { channels: keys.join(), start, end, points });
+    const { interval, channels } = await get("history", { channel: keys.join(), from: start, to: end, points });
     const zipped = ({ time, mean, min, max }) => time.map((at, n) => [at, mean[n], min[n], max[n]]);
     this.#past = new Map(Object.entries(channels).map(([key, columns]) => [key, zipped(columns)]));
     this.#interval = interval;

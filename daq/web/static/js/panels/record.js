@@ -57,11 +57,12 @@ function download(selection) {
   ]);
   const [every, format] = [select(INTERVALS), select(FORMATS)];
   const save = async () => {
-    const periods = { chart: selection.window(), all: {} };
-    const period = periods[span.value] ?? { start: selection.now - span.value };
+    const { start, end } = selection.window();
+    const periods = { chart: { from: start, to: end }, all: {} };
+    const period = periods[span.value] ?? { from: selection.now - span.value };
     const query = {
       ...period,
-      channels: which.value,
+      channel: which.value,
       format: format.value,
       ...(every.value && { every: every.value }),
     };

@@ -20,7 +20,7 @@ export async function setOutput(channel, now) {
   const [input, lapse] = [valueInput(channel, now.value), select(LAPSES)];
   const safe = output.safe === null ? "it is left alone" : `it is ${valueText(channel, output.safe)} ${unit}`.trim();
   const limits = `From ${output.min} to ${`${output.max} ${unit}`.trim()}. At safe ${safe}.`;
-  const set = () => send("set", { channel: key, value: Number(input.value), seconds: Number(lapse.value) || null });
+  const set = () => send("set", { channel: key, value: Number(input.value), for: Number(lapse.value) || null });
   const handBack = now.writer === "operator" ? [["Hand back", () => send("set", { channel: key, value: null })]] : [];
   const content = [
     channel.description && el("p", {}, channel.description),
