@@ -1,5 +1,6 @@
 """What every driver is: settings, points, and read and write over a link."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -76,6 +77,9 @@ class Driver(ABC, Generic[S, P, L]):
         self.settings = settings
         self.points = points
         self.link = link
+        self._check_methods()
+        if self.point_type is Point and (presets := self.presets(settings)):
+            _check_presets(points, presets)
 
     @classmethod
     def presets(cls, settings: S) -> Mapping[str, Mapping[str, Any]]:
@@ -105,3 +109,21 @@ class Driver(ABC, Generic[S, P, L]):
     @property
     def has_watchdog(self) -> bool:
         return type(self).arm is not Driver.arm
+
+    def _check_methods(self) -> None:
+        kind = type(self)
+        for method in ("setup", "read", "write", "arm", "close"):
+            if not inspect.iscoroutinefunction(getattr(kind, method)):
+                raise ValueError(f"{kind.__name__}.{method} must be written as async def {method}")
+        for name, point in self.points.items():
+            if point.writable and kind.write is Driver.write:
+                raise ValueError(f"{name} cannot be writable: this driver only reads")
+
+
+def _check_presets(points: Mapping[str, Point], presets: Mapping[str, Mapping[str, Any]]) -> None:
+    """Where a channel has no keys to say where the instrument keeps it, the presets are all that there is."""
+    for name, point in points.items():
+        if name not in presets:
+            raise ValueError(f'"{name}" is not a channel of this device, which has {", ".join(presets)}')
+        if point.unit != (unit := presets[name].get("unit", "")):
+            raise ValueError(f"{name} is read in {unit or 'no unit'}; remove raw_unit")

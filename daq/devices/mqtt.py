@@ -67,8 +67,6 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
         super().__init__(settings, points, link)
         self._listeners: dict[str, list[str]] = {}  # the channels of each topic
         for name, point in points.items():
-            if point.writable:
-                raise ValueError(f"{name} cannot be writable: an mqtt device only listens")
             if (topic := point.topic or settings.topic) is None:
                 raise ValueError(f'{name} has no topic; add one, like topic = "wattrig/house/data/battery"')
             self._listeners.setdefault(topic, []).append(name)

@@ -38,10 +38,11 @@ class Replay(Driver[ReplaySettings, ReplayPoint, Any]):
 
     def __init__(self, settings: ReplaySettings, points: Mapping[str, ReplayPoint], link: None = None) -> None:
         super().__init__(settings, points, link)
-        for name, point in points.items():
-            if point.writable:
-                raise ValueError(f"{name} cannot be writable: a record can only be read")
         self._began: float | None = None
+
+    def check(self, folder: Path) -> None:
+        """For `wattrig check`, which touches no device but may read a file."""
+        self.attach(folder)
 
     def attach(self, folder: Path) -> None:
         """Read the record, whose path starts at `folder`. Raises InputError."""

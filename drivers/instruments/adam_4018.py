@@ -39,12 +39,12 @@ _VALUE = re.compile(r"[-+](?=.{6}$)[0-9]+\.[0-9]*")
 
 
 class Adam4018Settings(Settings):
-    address: int = Field(1, ge=0, le=255)
+    address: int = Field(1, ge=0, le=255, description="The module's address on its link.")
     checksum: bool | None = Field(None, description="Whether the module wants one. Default: find out.")
 
 
 class Adam4018Point(Point):
-    input: int = Field(ge=0, lt=INPUTS)
+    input: int = Field(ge=0, lt=INPUTS, description="From 0 to 7.")
     unit: Literal["°C", "mV", "V", "mA"] = "°C"
     thermocouple: Literal["B", "E", "J", "K", "R", "S", "T"] | None = Field(None, description="Checked, never set.")
 

@@ -19,7 +19,7 @@ _SETTLING = 0.1
 
 class AlicatSettings(Settings):
     address: str = Field("A", pattern="^[A-Z]$", description="The unit id.")
-    medium: Literal["gas", "liquid"] = "gas"
+    medium: Literal["gas", "liquid"] = Field("gas", description="gas or liquid.")
     gas: str | None = Field(None, pattern=r"^[!-~]{1,12}$", description="With any other selected, there is no flow.")
     columns: dict[Quantity, str] | None = Field(None, description="In order, with units, for one that cannot tell.")
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from drivers.driver import Point, Row
 from drivers.errors import DeviceError
 from drivers.links.can import CanLink, Frame
-from drivers.presets import check_fixed, preset, states
+from drivers.presets import preset, states
 from drivers.settings import Period
 from drivers.talker import Talker, TalkerSettings, Values
 
@@ -38,7 +38,6 @@ class H2sys(Talker[H2sysSettings, Point, CanLink]):
 
     def __init__(self, settings: H2sysSettings, points: Mapping[str, Point], link: CanLink) -> None:
         super().__init__(settings, points, link)
-        check_fixed(points, self.presets(settings))
         self._status = asyncio.Event()
         self._started = False
         self._told_to_stop = False

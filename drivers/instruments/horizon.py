@@ -26,7 +26,7 @@ class HorizonSettings(TalkerSettings):
 class HorizonPoint(Point):
     byte: int = Field(ge=0, lt=LENGTH, description="Where it starts in the message.")
     width: int = Field(1, ge=1, le=2, description="In bytes, the high one first.")
-    scale: float = Field(1.0, gt=0)
+    scale: float = Field(1.0, gt=0, description="The value of one count.")
 
     @property
     def step(self) -> float:
@@ -43,8 +43,8 @@ class Horizon(Talker[HorizonSettings, HorizonPoint, StreamLink[Any]]):
         super().__init__(settings, points, link)
         self._timer: asyncio.TimerHandle | None = None
         for name, point in points.items():
-            if point.writable or point.byte + point.width > LENGTH:
-                raise ValueError(f"{name} must be read only, and lie within the message's {LENGTH} bytes")
+            if point.byte + point.width > LENGTH:
+                raise ValueError(f"{name} must lie within the message's {LENGTH} bytes")
 
     @classmethod
     def presets(cls, settings: HorizonSettings) -> Mapping[str, Mapping[str, Any]]:

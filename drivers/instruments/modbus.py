@@ -1,16 +1,17 @@
 """Any Modbus device, from its table of registers."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Generic, Self, TypeVar
+from functools import cached_property
+from typing import Any, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.links.stream import StreamLink
-from drivers.modbus.client import ModbusClient, ModbusRefusal
+from drivers.modbus.client import ILLEGAL_ADDRESS, ModbusClient, ModbusRefusal
 from drivers.modbus.reader import Reader
-from drivers.modbus.registers import Address, Register, RegisterTable, within_limits
+from drivers.modbus.registers import Address, Order, Register, RegisterTable, within_limits
 from drivers.settings import Table
 
 
@@ -39,6 +40,24 @@ class Constants(Area):
     holds: list[Address] = Field([], description="What the first of them hold; the rest are 0.")
 
 
+class WatchdogRegister(Table):
+    """The holding register that takes a watchdog's time."""
+
+    address: Address = Field(alias="register")
+    type: Literal["u16", "i16", "u32", "i32", "f32"] = "u16"
+    order: Order = "ABCD"
+    scale: float = Field(1.0, gt=0, description="The seconds in one count.")
+
+    @model_validator(mode="after")
+    def _is_a_register(self) -> Self:
+        Register.model_validate(self.model_dump(by_alias=True))
+        return self
+
+    @cached_property
+    def place(self) -> Register:
+        return Register.model_validate(self.model_dump(by_alias=True))
+
+
 class UnitSettings(Settings):
     address: int = Field(1, ge=0, le=255, description="The unit's address on its link.")
     max_block: int = Field(125, ge=1, le=125, description="The most registers in one read.")
@@ -48,7 +67,7 @@ class UnitSettings(Settings):
 
 class ModbusSettings(UnitSettings):
     identity: list[Identity] = Field([], description="Checked before anything is read or written.")
-    watchdog_register: Register | None = Field(None, description="Takes the watchdog's time, in seconds.")
+    watchdog_register: WatchdogRegister | None = Field(None, description="Takes the time in `watchdog`.")
     also_answers: list[Constants] = Field([], description="More registers for the emulator, for other clients.")
 
 
@@ -101,10 +120,9 @@ class Modbus(ModbusUnit[ModbusSettings, Register]):
         super().__init__(settings, points, link)
         self.reader = self.plan(points.values())
         self._identified = False
+        _check_overlaps(points)
         if settings.watchdog_register and settings.watchdog:
-            held = settings.watchdog_register.nearest(settings.watchdog)
-            if held <= 0:
-                raise ValueError(f"the device would take a watchdog of {settings.watchdog:g} s for none; lengthen it")
+            _check_watchdog(settings.watchdog_register.place, settings.watchdog, points)
 
     async def setup(self) -> None:
         self._identified = False
@@ -129,7 +147,12 @@ class Modbus(ModbusUnit[ModbusSettings, Register]):
     async def read(self) -> Row:
         if not self._identified:
             await self.setup()
-        return await self.reader.read()
+        try:
+            return await self.reader.read()
+        except ModbusRefusal as refusal:
+            if refusal.code == ILLEGAL_ADDRESS:
+                refusal.args = (f"{refusal}; check table and register: a manual's 40001 is holding register 0",)
+            raise
 
     async def write(self, name: str, value: float) -> None:
         if not self._identified:
@@ -138,8 +161,36 @@ class Modbus(ModbusUnit[ModbusSettings, Register]):
 
     async def arm(self) -> None:
         if self.settings.watchdog_register and self.settings.watchdog:
-            await self.write_register(self.settings.watchdog_register, self.settings.watchdog)
+            await self.write_register(self.settings.watchdog_register.place, self.settings.watchdog)
 
     @property
     def has_watchdog(self) -> bool:
         return self.settings.watchdog_register is not None
+
+
+def _check_overlaps(points: Mapping[str, Register]) -> None:
+    """A value may lie within another, as a status word's bits do. Of two that straddle, one is misplaced."""
+    in_order = sorted(points.items(), key=lambda item: (item[1].table, item[1].address, -item[1].width))
+    outer_name, table, end = "", "", 0
+    for name, register in in_order:
+        if register.table != table or register.address >= end:
+            outer_name, table, end = name, register.table, register.address + register.width
+        elif register.address + register.width > end:
+            width = points[outer_name].width
+            raise ValueError(
+                f"{name} starts at register {register.address}, inside {outer_name}, which takes {width} registers; "
+                "check both against the manual"
+            )
+
+
+def _check_watchdog(register: Register, seconds: float, points: Mapping[str, Register]) -> None:
+    try:
+        held = register.nearest(seconds)
+    except ValueError:
+        raise ValueError(f"watchdog_register cannot hold a watchdog of {seconds:g} s; shorten it") from None
+    if held <= 0:
+        raise ValueError(f"the device would take a watchdog of {seconds:g} s for none; lengthen it")
+    for name, point in points.items():
+        shared = point.address < register.address + register.width and register.address < point.address + point.width
+        if point.writable and point.table == register.table and shared:
+            raise ValueError(f"{name} is written to the watchdog's register; move one of them")

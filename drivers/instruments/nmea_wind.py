@@ -10,7 +10,7 @@ from pydantic import Field
 
 from drivers.driver import Point
 from drivers.links.stream import StreamLink
-from drivers.presets import check_fixed, preset
+from drivers.presets import preset
 from drivers.talker import Talker, TalkerSettings, Values
 
 _METRES_A_SECOND = {"M": 1.0, "N": 1852 / 3600, "K": 1 / 3.6, "P": 0.44704, "S": 0.44704, "F": 0.00508}
@@ -28,10 +28,6 @@ class NmeaWind(Talker[NmeaWindSettings, Point, StreamLink[Any]]):
 
     settings_type = NmeaWindSettings
     serial_defaults = {"baud": 4800}
-
-    def __init__(self, settings: NmeaWindSettings, points: Mapping[str, Point], link: StreamLink[Any]) -> None:
-        super().__init__(settings, points, link)
-        check_fixed(points, self.presets(settings))
 
     @classmethod
     def presets(cls, settings: NmeaWindSettings) -> Mapping[str, Mapping[str, Any]]:

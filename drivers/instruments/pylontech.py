@@ -20,7 +20,7 @@ from drivers.frames.pylontech import (
     take_frame,
 )
 from drivers.links.stream import StreamLink
-from drivers.presets import check_fixed, preset, states
+from drivers.presets import preset, states
 from drivers.settings import Period
 
 MOST_MODULES = 16
@@ -65,7 +65,6 @@ class Pylontech(Driver[PylontechSettings, Point, StreamLink[Any]]):
 
     def __init__(self, settings: PylontechSettings, points: Mapping[str, Point], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
-        check_fixed(points, self.presets(settings))
         self._selectors: list[int] = []
         """What to ask for: all modules at once, or each address. Empty until that is known."""
         self._has_limits = False

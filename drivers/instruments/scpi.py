@@ -45,13 +45,13 @@ class ScpiSettings(Settings):
     identity: str | None = Field(None, min_length=1, description="Text that the reply to *IDN? must hold.")
     setup: list[Command] = Field([], max_length=50, description="Sent after connecting, in a read-only run too.")
     error_query: Query | None = Field(None, description='Asked after each write, like "SYST:ERR?".')
-    terminator: Literal["\n", "\r", "\r\n"] = "\n"
+    terminator: Literal["\n", "\r", "\r\n"] = Field("\n", description="Ends each command.")
 
 
 class ScpiPoint(Point):
-    query: Query | None = None
+    query: Query | None = Field(None, description='What reads it, like "MEAS:VOLT?".')
     command: Command | None = Field(None, description="With {} where the value goes.")
-    type: Literal["number", "bool"] = "number"
+    type: Literal["number", "bool"] = Field("number", description="number, or bool for a switch.")
     words: dict[Annotated[str, AfterValidator(_command)], int] = Field({}, description="Sent and read for numbers.")
     field: int = Field(0, ge=0, le=100, description="Which of a reply's values, where commas part several.")
 

@@ -32,7 +32,7 @@ class Sr630Settings(Settings):
 
 class Sr630Point(Point):
     input: int = Field(ge=1, le=16, description="The input's number on the rear panel.")
-    thermocouple: Literal["B", "E", "J", "K", "R", "S", "T"] | None = None
+    thermocouple: Literal["B", "E", "J", "K", "R", "S", "T"] | None = Field(None, description="Its type's letter.")
     unit: Literal["°C", "K", "°F", "mV", "V"] = "°C"
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import Any
 
 from drivers.driver import Point
 from drivers.links.stream import StreamLink
-from drivers.presets import check_fixed, preset, states
+from drivers.presets import preset, states
 from drivers.talker import Talker, TalkerSettings, Values
 
 _CHARGE_STATES = {
@@ -61,10 +61,6 @@ class Vedirect(Talker[TalkerSettings, Point, StreamLink[Any]]):
     """Victron solar chargers, DC-DC chargers and battery monitors, on VE.Direct."""
 
     serial_defaults = {"baud": 19200}
-
-    def __init__(self, settings: TalkerSettings, points: Mapping[str, Point], link: StreamLink[Any]) -> None:
-        super().__init__(settings, points, link)
-        check_fixed(points, self.presets(settings))
 
     @classmethod
     def presets(cls, settings: TalkerSettings) -> Mapping[str, Mapping[str, Any]]:

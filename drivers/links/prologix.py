@@ -62,7 +62,7 @@ class PrologixLink(StreamLink[SerialOptions]):
 
 
 def is_path(target: str) -> bool:
-    return target.startswith(("/", "."))
+    return target.startswith("/")
 
 
 def _select(address: Hashable) -> bytes:

@@ -31,6 +31,11 @@ class SerialLink(StreamLink[SerialOptions]):
 
     options_type = SerialOptions
 
+    def __init__(self, scheme: str, target: str, options: SerialOptions) -> None:
+        super().__init__(scheme, target, options)
+        if not target.startswith("/"):
+            raise ValueError('give the port\'s whole path, after three slashes, like "serial:///dev/ttyUSB0"')
+
     @property
     def gap(self) -> float:
         # Modbus RTU needs 3.5 characters of silence between frames, and at least 1.75 ms; nothing else minds it.

@@ -11,14 +11,15 @@ from drivers.modbus.framing import framing, framing_name
 from drivers.modbus.registers import BIT_TABLES, RegisterTable
 
 READ_FUNCTIONS: dict[RegisterTable, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
 
 _EXCEPTIONS = {
-    1: ("refused", "illegal function"),
-    2: ("refused", "illegal address"),
-    3: ("refused", "illegal value"),
-    4: ("fault", "device failure"),
+    ILLEGAL_FUNCTION: ("refused", "illegal function"),
+    ILLEGAL_ADDRESS: ("refused", "illegal address"),
+    ILLEGAL_VALUE: ("refused", "illegal value"),
+    DEVICE_FAILURE: ("fault", "device failure"),
     5: ("busy", "still working"),
-    6: ("busy", "busy"),
+    BUSY: ("busy", "busy"),
     10: ("offline", "the gateway has no path"),
     11: ("timeout", "no reply behind the gateway"),
 }
@@ -70,7 +71,7 @@ class ModbusClient:
     async def _ask(self, request: bytes, start: bytes, length: int) -> bytes:
         """The reply, which must begin with `start` and be `length` long. A busy device is asked once more."""
         reply = await self._exchange(request, start, length)
-        if reply[0] & 0x80 and reply[1] == 6:
+        if reply[0] & 0x80 and reply[1] == BUSY:
             await asyncio.sleep(_BUSY_PAUSE)
             reply = await self._exchange(request, start, length)
         if reply[0] & 0x80:

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Sequence
 from drivers.driver import Row
 from drivers.errors import DeviceError
 from drivers.modbus.blocks import Block, plan_blocks
-from drivers.modbus.client import ModbusClient, ModbusRefusal
+from drivers.modbus.client import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusClient, ModbusRefusal
 from drivers.modbus.registers import Register
 
 _SILENT = ("timeout", "offline")
-_ILLEGAL_ADDRESS = 2
-_ABOUT_A_REGISTER = (_ILLEGAL_ADDRESS, 3, 4)
+_ABOUT_A_REGISTER = (ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE)
 """The exceptions with which devices refuse a whole block for the sake of one register in it."""
 
 
@@ -88,7 +87,7 @@ class Reader:
                     blocks = [*blocks[:index], *halves, *blocks[index + 1 :]]
                     continue
                 holed = [at for at, one in block.members if len(one.span) > one.width + len(one.companions)]
-                if code == _ILLEGAL_ADDRESS and holed:
+                if code == ILLEGAL_ADDRESS and holed:
                     raise _Holed(*holed) from None
                 failures.append(error)
                 row += [error.reason] * len(block.positions)

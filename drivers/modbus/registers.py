@@ -14,6 +14,7 @@ from drivers.settings import Table
 
 RegisterTable = Literal["holding", "input", "coil", "discrete"]
 RegisterType = Literal["u16", "i16", "u32", "i32", "u64", "i64", "f32", "f64", "bool"]
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
 
 BIT_TABLES = ("coil", "discrete")
@@ -54,15 +55,18 @@ class Condition(Table):
 class Register(Point):
     """value = raw × scale × 10^exponent + offset"""
 
-    table: RegisterTable = "holding"
+    table: RegisterTable = Field("holding", description="holding, input, coil or discrete.")
     address: Address = Field(alias="register", description="The zero-based address on the wire.")
-    type: RegisterType = Field(default_factory=lambda keys: "bool" if keys.get("table") in BIT_TABLES else "u16")
-    order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
-    scale: float = 1.0
-    offset: float = 0.0
+    type: RegisterType = Field(
+        default_factory=lambda keys: "bool" if keys.get("table") in BIT_TABLES else "u16",
+        description="u16 (the default), i16, u32, i32, u64, i64, f32, f64 or bool.",
+    )
+    order: Order = Field("ABCD", description="Of the bytes, A highest: ABCD, CDAB, BADC or DCBA.")
+    scale: float = Field(1.0, description="value = raw × scale + offset")
+    offset: float = Field(0.0, description="Added after the scale.")
     mask: int | None = Field(None, ge=1, description="Takes only these bits, shifted down.")
     missing: list[int | float] = Field([], description="Raw codes that mean no value.")
-    exponent: Exponent | None = None
+    exponent: Exponent | None = Field(None, description="The register that holds its power of ten.")
     valid: list[Condition] = Field([], description="What status registers must say for the value to count.")
 
     @model_validator(mode="after")
@@ -76,14 +80,14 @@ class Register(Point):
         if self.mask and self.is_float:
             raise ValueError("a mask needs an integer type")
         if self.mask and self.mask >> 16 * self.width:
-            raise ValueError(f"the mask {self.mask:#x} is wider than a {self.type}")
+            raise ValueError(f"the mask {self.mask:#x} is wider than {self._a_type}")
         if not 1e-30 < abs(self.scale) < 1e30:
             raise ValueError(f"scale cannot be {self.scale:g}")
         if self.address + self.width > 0x10000:
-            raise ValueError(f"a {self.type} at register {self.address} runs past 65535")
+            raise ValueError(f"{self._a_type} at register {self.address} runs past 65535")
         for code in self.missing:
             if not self._patterns(code):
-                raise ValueError(f"a {self.type} cannot hold the missing code {code}; give it raw, before any scale")
+                raise ValueError(f"{self._a_type} cannot hold the missing code {code}; give it raw, before any scale")
         return self
 
     def but(self, **changes: Any) -> Self:
@@ -175,7 +179,7 @@ class Register(Point):
                 data = struct.pack(">" + code, number)
                 if data not in self.no_value and not (self.mask and int(number) & ~self.mask):
                     return self.reorder(data)
-        raise ValueError(f"{value:g} does not fit a {self.type} with scale {self.scale * 10.0**power:g}")
+        raise ValueError(f"{value:g} does not fit {self._a_type} with scale {self.scale * 10.0**power:g}")
 
     def nearest(self, value: float) -> float:
         if self.exponent:
@@ -191,6 +195,10 @@ class Register(Point):
             return data[::-1]
         words = [data[at : at + 2] for at in range(0, len(data), 2)]
         return b"".join(reversed(words)) if self.order == "CDAB" else b"".join(word[::-1] for word in words)
+
+    @property
+    def _a_type(self) -> str:
+        return f"{'an' if self.type[0] in 'if' else 'a'} {self.type}"
 
     def _patterns(self, code: float) -> list[bytes]:
         """Manuals give a code as a number (-32768, -999.9) or as its bits (0x8000, 0x7F7FFFFF)."""

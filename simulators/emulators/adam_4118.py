@@ -5,8 +5,9 @@ import struct
 
 from drivers.instruments.adam_4018 import INPUTS, RANGES
 from drivers.instruments.adam_4118 import ENABLED, FULL_SCALE, MODEL, RANGE_CODES, Adam4118
+from drivers.modbus.client import ILLEGAL_ADDRESS
 from simulators.emulators.emulator import Terminals, counts
-from simulators.emulators.modbus_server import ILLEGAL_ADDRESS, ModbusServer, Refusal
+from simulators.emulators.modbus_server import ModbusServer, Refusal
 
 _PREFERRED = (0x10, 0x02, 0x05, 0x06, *RANGES)
 """Type T, ±100 mV, ±2.5 V and ±20 mA, before any other."""

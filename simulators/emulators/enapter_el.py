@@ -4,9 +4,10 @@ import math
 import struct
 
 from drivers.instruments.enapter_el import BEGIN, COMMIT, HEARTBEAT, EnapterEl
+from drivers.modbus.client import ILLEGAL_VALUE
 from simulators.emulators.emulator import Terminals
 from simulators.emulators.modbus import ModbusEmulator
-from simulators.emulators.modbus_server import ILLEGAL_VALUE, Refusal
+from simulators.emulators.modbus_server import Refusal
 
 _RUN, _RATE, _FLOW = ("holding", 1000), ("holding", 1002), ("input", 1008)
 _LOWEST_RATE, _FULL_RATE = 60.0, 100.0

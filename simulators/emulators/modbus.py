@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from drivers.instruments.modbus import Modbus
+from drivers.modbus.client import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE
 from drivers.modbus.registers import FORMATS, Register
 from simulators.emulators.emulator import Terminals
-from simulators.emulators.modbus_server import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusServer, Refusal
+from simulators.emulators.modbus_server import ModbusServer, Refusal
 
 
 class ModbusEmulator(ModbusServer[Any]):
@@ -36,6 +37,8 @@ class ModbusEmulator(ModbusServer[Any]):
                 self.words[register.table, condition.address] |= condition.one_of[0]
             for offset in range(register.width):
                 self._users[register.table, register.address + offset].append(name)
+        watchdog = driver.settings.watchdog_register
+        self._watchdog = watchdog.place if watchdog else None
         self._disarm()
 
     def hold(self, table: str, first: int, data: bytes) -> None:
@@ -44,7 +47,7 @@ class ModbusEmulator(ModbusServer[Any]):
             self.words[table, address] = word
 
     def idle(self, seconds: float) -> None:
-        if watchdog := self.driver.settings.watchdog_register:
+        if watchdog := self._watchdog:
             limit = watchdog.value(self.read_words(watchdog.table, watchdog.address, watchdog.width))
             if isinstance(limit, float) and 0 < limit < seconds:
                 for name, register in self.registers.items():
@@ -108,7 +111,7 @@ class ModbusEmulator(ModbusServer[Any]):
         words[status.address] = next((word for word in range(0x10000) if not status.holds(word)), 0)
 
     def _disarm(self) -> None:
-        if watchdog := self.driver.settings.watchdog_register:
+        if watchdog := self._watchdog:
             self.hold(watchdog.table, watchdog.address, bytes(2 * watchdog.width))
 
     def _show(self, register: Register, value: float) -> bytes:

@@ -5,13 +5,12 @@ from abc import abstractmethod
 from typing import Any, TypeVar
 
 from drivers.instruments.modbus import ModbusUnit
-from drivers.modbus.client import READ_FUNCTIONS
+from drivers.modbus.client import BUSY, ILLEGAL_FUNCTION, ILLEGAL_VALUE, READ_FUNCTIONS
 from drivers.modbus.framing import framing, framing_name
 from drivers.modbus.registers import BIT_TABLES
 from simulators.emulators.emulator import Emulator, Terminals
 
 _TABLES = {function: table for table, function in READ_FUNCTIONS.items()}
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
 
 D = TypeVar("D", bound=ModbusUnit[Any, Any])
 

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable, Mapping
 
 from drivers.instruments.sunspec import Sunspec
+from drivers.modbus.client import ILLEGAL_ADDRESS, ILLEGAL_VALUE
 from drivers.sunspec.controls import SETPOINTS, Lever, levers
 from drivers.sunspec.discovery import BASES, select
 from drivers.sunspec.models import INVERTERS, METERS
 from drivers.sunspec.quantities import Place
 from drivers.sunspec.schema import SunspecPoint, SunspecSettings
 from simulators.emulators.emulator import Terminals
-from simulators.emulators.modbus_server import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusServer, Refusal
+from simulators.emulators.modbus_server import ModbusServer, Refusal
 from simulators.emulators.sunspec_image import Image
 
 _USUAL_RATING = 10_000.0

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import options
+from daq.errors import InputError
 
 
 def command(
@@ -19,7 +20,7 @@ def command(
     """Serve a rig's plants as emulated instruments, for somebody else's controller.
 
     A TCP device listens on its link's port. A serial device is a pty, linked from its link's path, or from the data
-    folder where that path is under /dev.
+    folder where that path is under /dev. Only channels that the rig file makes writable take a write.
 
     Example: wattrig emulate pv-bench
     """
@@ -30,11 +31,12 @@ def command(
     from daq.rig.load import load_rig
     from daq.runtime.bench import Bench
 
+    listen = _as_in_a_link(host)
     loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed)
     log = Log()
 
     async def main() -> None:
-        bench = Bench(loaded, host, log.event)
+        bench = Bench(loaded, listen, log.event)
         on_stop_signal(lambda why: bench.stop())
         await bench.run(options.duration("--for", duration))
 
@@ -42,3 +44,14 @@ def command(
         asyncio.run(main())
     finally:
         log.close()
+
+
+def _as_in_a_link(host: str) -> str:
+    from drivers.links.tcp import host_and_port
+
+    bracketed = f"[{host}]" if host.count(":") > 1 and "[" not in host else host
+    try:
+        host_and_port(f"{bracketed}:0")
+    except ValueError:
+        raise InputError("--host: give an address alone, like 127.0.0.1; each port comes from its link") from None
+    return bracketed

@@ -34,7 +34,7 @@ def command(
         status, source = ask(loaded, sim or None, "status")
     except NotRunning:
         if sim:
-            raise
+            raise RunError(f"--sim asks a simulated run, and there is none; start `wattrig run {rig} --sim`") from None
         with borrowed(loaded), tracing(trace) as tracer:
             channels, problems = asyncio.run(read_once(loaded, tracer.attach))
     else:

@@ -11,33 +11,39 @@ from daq.cli import options
 from daq.cli.terminal import print_json, progress
 from daq.errors import InputError, RunError
 
+_ADVICE = "check the wiring, name the baud, or raise --timeout. Pylontech and Horizon devices are not looked for"
+
 
 def command(
-    link: Annotated[str, typer.Argument(help="One link. Options that it gives, such as baud, are not searched.")],
-    addresses: Annotated[str, typer.Option(help="The Modbus addresses to try, like 1-10,126.")] = "1-247",
-    timeout: Annotated[str, typer.Option(help="How long to wait at each address.")] = "80ms",
+    link: Annotated[str, typer.Argument(metavar="LINK", help="Options that it gives, such as baud, are not searched.")],
+    addresses: Annotated[
+        str, typer.Option(metavar="LIST", help="The Modbus addresses to try, like 1-10,126.")
+    ] = "1-247",
+    timeout: Annotated[str, typer.Option(metavar="T", help="How long to wait at each address.")] = "80ms",
     as_json: options.JsonOption = False,
 ) -> None:
     """Find what is on one link, and print its tables for a rig file. It only reads.
 
-    Exits with 1 when nothing answers.
+    It finds Modbus, SCPI, SR630, ADAM, Alicat, NMEA and VE.Direct instruments, and exits with 1 when nothing answers.
 
     Example: wattrig scan serial:///dev/ttyUSB0 >> bench.toml
     """
     import asyncio
 
-    from pydantic import ValidationError
-
+    from daq.rig.mistakes import Mistake, validate
     from drivers.errors import DeviceError
+    from drivers.links.link import link_class, split_address
     from drivers.scan.search import Search, parse_addresses
-    from drivers.settings import seconds
 
+    wait = options.duration("--timeout", timeout) or 0
+    if not 0.001 <= wait <= 10:
+        raise InputError("--timeout must lie between 1 ms and 10 s")
     try:
-        if not 0.001 <= (wait := seconds(timeout)) <= 10:
-            raise ValueError("--timeout must lie between 1 ms and 10 s")
+        scheme, _, given = split_address(link)
+        validate(link_class(scheme).options_type, given, ())
         search = Search(link, parse_addresses(addresses), wait)
-    except ValidationError as error:
-        raise InputError("; ".join(f"link option {each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
+    except Mistake as mistake:
+        raise InputError("\n".join(f"link option {key[0]}: {message}" for key, message in mistake.found)) from None
     except ValueError as error:
         raise InputError(str(error)) from None
     with progress(link, search.total) as search.on_progress:
@@ -48,7 +54,7 @@ def command(
     if as_json:
         print_json([{"description": found.description, **found.keys} for found in findings])
     if not findings:
-        raise RunError(f"nothing answered at {search.coverage}; check the wiring, name the baud, or raise --timeout")
+        raise RunError(f"nothing answered at {search.coverage}; {_ADVICE}")
     if not as_json:
         print("\n".join(_tables(findings)))
 

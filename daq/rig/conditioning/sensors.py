@@ -13,6 +13,8 @@ _GIVES_TEMPERATURE = 'this sensor gives a temperature, so write unit = "°C"'
 # The Callendar-Van Dusen equation of IEC 60751, and its range in °C.
 _A, _B, _C = 3.9083e-3, -5.775e-7, -4.183e-12
 _PLATINUM_RANGE = (-200.0, 850.0)
+_TABLE_ROUNDING = 5e-5
+"""As a share of r0: the standard's table, and so a calibrator, gives -200 °C as 18.52 ohms for 18.5201."""
 
 
 class Thermocouple(Sensor):
@@ -56,6 +58,7 @@ class Rtd(Sensor):
 
     def stages(self, raw_unit: str, unit: str) -> list[Stage]:
         low, high = map(self._ohms, _PLATINUM_RANGE)
+        low, high = low - _TABLE_ROUNDING * self.r0, high + _TABLE_ROUNDING * self.r0
 
         def read(ohms: float, now: float, sibling: Sibling) -> float | str:
             return solve(self._ohms, ohms, 100.0) if low <= ohms <= high else "out_of_range"

@@ -157,10 +157,13 @@ async def test_silence_says_what_was_tried(scanned):
     [
         (["/dev/ttyUSB0"], 2, "write a link like"),
         (["can://can0"], 2, "cannot scan"),
-        (["serial://absent?baud=fast"], 2, "link option baud"),
-        (["serial://absent", "--addresses", "0-5"], 2, "from 1 to 255"),
-        (["serial://absent", "--timeout", "1h"], 2, "between 1 ms and 10 s"),
-        (["serial://absent"], 1, "no such port"),
+        (["serial:///absent?baud=fast"], 2, "link option baud"),
+        (["serial:///absent?bauds=9600"], 2, 'did you mean "baud"'),
+        (["serial://dev/ttyUSB0"], 2, "three slashes"),
+        (["serial:///absent", "--timeout", "fast"], 2, "--timeout: "),
+        (["serial:///absent", "--addresses", "0-5"], 2, "from 1 to 255"),
+        (["serial:///absent", "--timeout", "1h"], 2, "between 1 ms and 10 s"),
+        (["serial:///absent"], 1, "no such port"),
     ],
 )
 def test_bad_input_is_named(arguments, code, message, wattrig):

@@ -26,7 +26,7 @@ def convert(raw, **keys):
     return reasons.get(0, values[0])
 
 
-# NIST Monograph 175 (Burns et al. 1993), in mV against an ice point.
+# NIST Monograph 175 (Burns et al. 1993), in mV against an ice point. The package thermocouples_reference agrees.
 @pytest.mark.parametrize(
     ("letter", "millivolts", "celsius", "within"),
     [
@@ -58,7 +58,7 @@ def test_the_cold_junction_adds_its_voltage_and_not_its_temperature():
 
 
 # The table of IEC 60751.
-@pytest.mark.parametrize(("ohms", "celsius"), [(18.53, -199.98), (60.26, -100), (100, 0), (138.51, 100), (390.48, 850)])
+@pytest.mark.parametrize(("ohms", "celsius"), [(18.52, -200), (60.26, -100), (100, 0), (138.51, 100), (390.48, 850)])
 def test_platinum_follows_the_iec_table(ohms, celsius):
     assert convert(ohms, raw_unit="Ω", unit="°C", rtd={}) == pytest.approx(celsius, abs=0.02)
     pt1000 = {"r0": 1000, "leads": 2}
