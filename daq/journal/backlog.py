@@ -6,8 +6,8 @@ from daq.journal.schema import Layout
 from daq.journal.store import Store
 from daq.records import Event
 
-_MOST_VALUES = 100_000
-_MOST_ROWS = 2000
+MOST_VALUES = 100_000
+MOST_ROWS = 2000
 
 
 class Piece(NamedTuple):
@@ -22,7 +22,7 @@ class Piece(NamedTuple):
 class Parcel(NamedTuple):
     """Records to forward together."""
 
-    store: Store  # a damaged journal may have been replaced by the time that they have arrived
+    store: Store | None  # a damaged journal may have been replaced by the time that they have arrived
     pieces: list[Piece]
     events: list[tuple[int, str, Event]]  # each with its id and its rig
     more: bool
@@ -38,9 +38,9 @@ def take(store: Store, small: bool = False, besides: Parcel | None = None) -> Pa
     db = store.db
     taken = {piece.id for piece in besides.pieces} if besides else set()
     told = {number for number, _, _ in besides.events} if besides else set()
-    pieces, room = [], 1 if small else _MOST_VALUES
+    pieces, room = [], 1 if small else MOST_VALUES
     query = "SELECT id, size FROM chunks WHERE sent = 0 ORDER BY id DESC LIMIT ?"
-    for number, values in db.execute(query, (_MOST_ROWS + len(taken),)).fetchall():
+    for number, values in db.execute(query, (MOST_ROWS + len(taken),)).fetchall():
         if number in taken:
             continue
         layout, shift, packed, data = db.execute(
@@ -54,10 +54,10 @@ def take(store: Store, small: bool = False, besides: Parcel | None = None) -> Pa
     rows = db.execute(
         "SELECT events.id, rig, time + shift, kind, subject, message, level "
         "FROM events JOIN runs ON runs.id = run WHERE NOT sent ORDER BY events.id DESC LIMIT ?",
-        (_MOST_ROWS + len(told),),
+        (MOST_ROWS + len(told),),
     )
     events = [(number, rig, Event(*event)) for number, rig, *event in rows if number not in told]
-    return Parcel(store, pieces[::-1], events, more=room <= 0 or max(len(pieces), len(events)) >= _MOST_ROWS)
+    return Parcel(store, pieces[::-1], events, more=room <= 0 or max(len(pieces), len(events)) >= MOST_ROWS)
 
 
 def mark_sent(store: Store, parcel: Parcel, damaged: list[int]) -> None:

@@ -33,3 +33,13 @@ def set_aside(path: Path) -> Path:
         if Path(f"{path}{suffix}").exists():
             Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
     return aside
+
+
+def receipt(aside: Path) -> Path:
+    """The note that a damaged journal's backlog has been forwarded, as far as it could be read."""
+    return aside.with_suffix(".forwarded.txt")
+
+
+def awaiting_rescue(path: Path) -> list[Path]:
+    """This journal's damaged predecessors that have no receipt."""
+    return [aside for aside in sorted(path.parent.glob(f"{path.stem}.damaged-*.sqlite")) if not receipt(aside).exists()]

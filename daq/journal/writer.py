@@ -41,6 +41,7 @@ class JournalWriter:
     ) -> None:
         self.path = path
         self.committed = asyncio.Event()
+        self.replaced = asyncio.Event()  # a damaged file has been set aside
         self.lost = 0
         self.size = 0
         self.disk_free = 0
@@ -108,6 +109,7 @@ class JournalWriter:
             return await asyncio.get_running_loop().run_in_executor(self._thread, self._do, job, now, shift)
         except _SetAside as error:
             self._notices.say("journal", str(error), "error")
+            self.replaced.set()
         except InputError:
             raise
         except Exception as error:  # whatever it is, control goes on and somebody is told

@@ -59,6 +59,18 @@ class Forwarder:
                 async with asyncio.timeout_at(self._not_before if self._not_before > loop.time() else None):
                     await self._journal.committed.wait()
 
+    async def send_when_idle(self, lines: list[bytes]) -> None:
+        """Sends lines from elsewhere, however long that takes. They wait for an outage's end, and for any backlog."""
+        while lines:
+            if self.online and self.backlog < backlog.MOST_VALUES:
+                try:
+                    await self._send(lines)
+                    return
+                except Outage as outage:
+                    await asyncio.sleep(max(outage.retry_after, _PAUSES[-1]))
+            else:
+                await asyncio.sleep(_PAUSES[0])
+
     def hold(self, seconds: float) -> None:
         """Sends nothing for so long, unless the run ends first."""
         self._not_before = max(self._retry_after, asyncio.get_running_loop().time() + seconds)
@@ -91,16 +103,18 @@ class Forwarder:
             return backlog.size(store)
 
         try:
-            refused = await self.delivery.send(load.lines)
+            await self._send(load.lines)
         except Outage:
             self.backlog = await self._journal.call(backlog.size)
             raise
-        message = "{} lines refused by InfluxDB, and set aside with its reasons in " + str(self.delivery.rejects)
-        self._notices.count("influxdb", message, refused)
         self.backlog = await self._journal.call(mark)
         if load.lines:
             self.online, self._failures = True, 0
             self._notices.up("influxdb", f"{self._database.url} takes data again")
+
+    async def _send(self, lines: list[bytes]) -> None:
+        message = "{} lines refused by InfluxDB, and set aside with its reasons in " + str(self.delivery.rejects)
+        self._notices.count("influxdb", message, await self.delivery.send(lines))
 
     def _note(self, outage: Outage) -> None:
         now = asyncio.get_running_loop().time()

@@ -20,6 +20,7 @@ from daq.outlets import broker
 from daq.outlets.forwarder import Forwarder
 from daq.outlets.influxdb import InfluxDB
 from daq.outlets.mqtt_commands import Command, Commands
+from daq.outlets.rescue import rescue
 from daq.records import Event, Owner, Scan, Sink, Source, iso
 from daq.rig.outlets import InfluxConfig, JournalConfig, MqttConfig
 
@@ -126,8 +127,9 @@ class Recorder:
             self._notices.say("journal", remark, level)
         self._check_clock(handover.ended)
         self._start("retention", lambda: self._journal.expire(unsent_too=self._forwarder is None))
-        if self._forwarder:
-            self._start("influxdb", self._forwarder.run)
+        if forwarder := self._forwarder:
+            self._start("influxdb", forwarder.run)
+            self._start("rescue", lambda: rescue(self._journal, forwarder, self._source, self._notices))
         if self._mqtt and self._commands and self.broker:
             if self.broker.url == "embedded":
                 self._listener = listener = broker.listen()

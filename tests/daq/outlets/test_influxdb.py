@@ -10,10 +10,12 @@ import pytest
 from aiohttp import web
 
 from daq.errors import RunError
+from daq.journal import files
 from daq.outlets import recorder
 from daq.outlets.bulk import forward_simulations
 from daq.records import Event, Scan
 from daq.rig.outlets import InfluxConfig, JournalConfig
+from tests.damage import spoil
 from tests.recording import METER, NOON, Bench, owner, ramp, record, until
 from tests.servers import Influxd, free_port
 
@@ -94,6 +96,37 @@ async def test_an_hour_without_the_database_and_a_restart_lose_nothing(tmp_path,
             influxd.start()
     assert stored(influxd, wide) == expected(scans)
     assert [row["time"] for row in influxd.query("SELECT * FROM events")] == [e.time for e in bench.reader.events()]
+
+
+async def test_a_damaged_journals_backlog_still_arrives_after_an_outage_and_only_once(tmp_path, gate):
+    gate.rule = lambda body: web.Response(status=500)
+    scans = ramp(METER, 60)
+    async with Bench(tmp_path) as bench:
+        await bench.feed(scans[:50])
+    spoil(tmp_path / "real.sqlite", "chunks_by_state")
+    async with Bench(tmp_path, influxdb=gate.settings) as bench:
+        await bench.feed(scans[50:])
+        await until(lambda: bench.said("is damaged") and bench.said("cannot write to"))
+        assert not list(tmp_path.glob("*.forwarded.txt"))
+        gate.rule = lambda body: None
+        await until(lambda: bench.said("100 values and 0 events of real.damaged-") and not bench.health()["backlog"])
+        await until(lambda: stored(gate.influxd) == expected(scans))
+    assert files.awaiting_rescue(tmp_path / "real.sqlite") == []
+
+
+async def test_damage_in_the_middle_of_a_run_is_rescued_in_that_run(tmp_path, influxd):
+    scans = ramp(METER, 10)
+    async with Bench(tmp_path, influxdb=settings(influxd)) as bench:
+        bench._forwarder.hold(600)
+        await bench.feed(scans[:5])
+        await bench._journal.call(lambda store: store.db.executescript("DROP TABLE events"))
+        bench.event(Event(NOON, "note", "meter", "this commit fails", "info"))
+        await until(lambda: bench.said("is damaged"))
+        bench._forwarder.hold(0)
+        await bench.feed(scans[5:])
+        (loss,) = await until(lambda: bench.said("cannot be read"))
+        assert loss.message.startswith("10 values") and loss.level == "error"
+        await until(lambda: stored(influxd) == expected(scans))
 
 
 async def test_only_finite_values_are_stored_and_always_as_floats(tmp_path, influxd, monkeypatch):
