@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar, get_args
+from typing import Any, Self, SupportsFloat, TypeVar, get_args
 
 from daq.errors import InputError, RunError, suggest
 from daq.records import Event, Scan
@@ -83,6 +83,8 @@ class RunningRig:
 
     def wait_until(self, condition: Callable[[], object], timeout: float | str = 60) -> None:
         __tracebackhide__ = True
+        if not callable(condition):
+            raise InputError(f"wait_until takes a function, not {condition!r:.60}; put `lambda:` before the condition")
         deadline = time.monotonic() + seconds(timeout)
         while not condition():
             if time.monotonic() > deadline:
@@ -91,10 +93,10 @@ class RunningRig:
             time.sleep(0.02)
 
     def set(self, key: str, value: float | None) -> None:
-        world = self._emulation.world
+        if value is not None and not (isinstance(value, SupportsFloat) and math.isfinite(value)):
+            raise InputError(f"{key} takes a finite number in its own unit, or None; not {value!r:.60}")
+        world, value = self._emulation.world, None if value is None else float(value)
         if key in world.knobs:
-            if value is not None and not math.isfinite(value):
-                raise InputError(f"{key} takes a finite number, not {value}")
             self._call(lambda: world.set(key, value))
         elif key in self._rig.channels:
             self._operate(self._service.desk.set, key=key, value=value)
