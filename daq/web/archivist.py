@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import shutil
 import sys
@@ -69,7 +70,7 @@ def answer(job: dict[str, Any]) -> bytes:
         return b"200 " + to_json(jobs[job.pop("do")](reader, start, end, **job), inf_nan_mode="null")
     except (InputError, RunError, OSError) as error:
         status = b"400 " if isinstance(error, InputError) else b"503 "
-        return status + to_json(str(error).replace(f"{folder}/", ""))
+        return status + to_json(re.sub(rf"{re.escape(folder)}/(\w+-download/)?", "", str(error)))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from daq.records import Channel, Owner
+from daq.rig.switches import switches
 from daq.runtime.service import Service
 from daq.web.figures import figures
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def describe(service: Service, sandbox: "Sandbox | None") -> dict[str, Any]:
-    rig = service.rig
+    rig, on_or_off = service.rig, switches(service.rig)
     return {
         "name": rig.name,
         "description": rig.config.description,
@@ -23,7 +24,7 @@ def describe(service: Service, sandbox: "Sandbox | None") -> dict[str, Any]:
             if name not in service.emulated and not getattr(device.driver_type, "simulated", False)
         ],
         "outlets": [name for name in ("influxdb", "mqtt") if getattr(rig.config, name)],
-        "owners": {owner.name: _owner(service, owner) for owner in service.owners},
+        "owners": {owner.name: _owner(service, owner, on_or_off) for owner in service.owners},
         "controllers": {
             name: {"type": block.config.type, "outputs": [*service.engine.loops[name].outputs]}
             for name, block in rig.controllers.items()
@@ -37,7 +38,7 @@ def describe(service: Service, sandbox: "Sandbox | None") -> dict[str, Any]:
     }
 
 
-def _owner(service: Service, owner: Owner) -> dict[str, Any]:
+def _owner(service: Service, owner: Owner, on_or_off: set[str]) -> dict[str, Any]:
     device, loop = service.rig.devices.get(owner.name), service.engine.loops.get(owner.name)
     return {
         "kind": owner.kind,
@@ -45,12 +46,13 @@ def _owner(service: Service, owner: Owner) -> dict[str, Any]:
         "description": device.keys.description if device else "",
         "period": loop.period if loop else owner.period,
         "max_age": owner.max_age + (loop.period if loop else 0.0),
-        "channels": {channel.name: _channel(service, channel) for channel in owner.channels},
+        "channels": {channel.name: _channel(service, channel, channel.key in on_or_off) for channel in owner.channels},
     }
 
 
-def _channel(service: Service, channel: Channel) -> dict[str, Any]:
+def _channel(service: Service, channel: Channel, switch: bool) -> dict[str, Any]:
     known = {"description": channel.description, "labels": dict(channel.labels), "resolution": channel.resolution}
+    known["switch"] = switch
     described = {"unit": channel.unit} | {name: value for name, value in known.items() if value}
     if output := service.engine.guard.outputs.get(channel.key):
         return described | {

@@ -10,10 +10,12 @@ from daq.outlets.grafana.panels import CHOSEN, DATASOURCE, Json, Row
 from daq.outlets.grafana.units import quantity
 from daq.records import Channel, OwnerKind
 from daq.rig.rig import Rig
+from daq.rig.switches import switches
 
 _MOST_LINES = 12
 _LONGEST_UID = 40
 _SWITCH = {0: "off", 1: "on"}
+_SPELT_OUT = {"soc": "State of charge"}
 _STATISTICS = ("mean", "max", "min")
 _SERVICE = {
     "Lateness": ("lateness", "commit_time"),
@@ -95,16 +97,17 @@ def _watch(rig: Rig) -> Iterator[Json]:
 
 def _service(rig: Rig) -> list[Json]:
     groups = {title: [rig.channels[f"health.{name}"] for name in names] for title, names in _SERVICE.items()}
-    return [panels.chart(t, c[0].unit, _queries(c, "max"), _period(rig, c)) for t, c in groups.items()]
+    worst = dict.fromkeys(groups, "max") | {"Free disk": "min"}
+    return [panels.chart(t, c[0].unit, _queries(c, worst[t]), _period(rig, c)) for t, c in groups.items()]
 
 
 def _panels(rig: Rig, *kinds: OwnerKind) -> list[Json]:
     """A chart for each unit, then a timeline for each set of states. Plain numbers share one only with namesakes."""
-    switches = _switches(rig)
+    on_or_off = switches(rig)
     numbers: dict[tuple[str, str], list[Channel]] = {}
     states: dict[tuple[tuple[int, str], ...], list[Channel]] = {}
     for channel in (c for owner in rig.owners.values() if owner.kind in kinds for c in owner.channels):
-        if labels := channel.labels or (_SWITCH if channel.key in switches else None):
+        if labels := channel.labels or (_SWITCH if channel.key in on_or_off else None):
             states.setdefault(tuple(labels.items()), []).append(channel)
         else:
             numbers.setdefault((channel.unit, "" if channel.unit else _stem(channel.name)), []).append(channel)
@@ -120,16 +123,6 @@ def _panels(rig: Rig, *kinds: OwnerKind) -> list[Json]:
     ]
 
 
-def _switches(rig: Rig) -> set[str]:
-    points = {f"{name}.{e.name}" for name, device in rig.devices.items() for e in device.points if e.point.boolean}
-    return points | {
-        f"{block.name}.{pin.name}"
-        for block in (*rig.controllers.values(), *rig.plants.values())
-        for pin in block.outputs
-        if pin.port.base is bool
-    }
-
-
 def _stem(name: str) -> str:
     return name.rstrip("0123456789_")
 
@@ -143,7 +136,7 @@ def _parts(group: Sequence[Channel]) -> list[Sequence[Channel]]:
 def _title(channels: Sequence[Channel], one_of_several: bool) -> str:
     known, owners = quantity(channels[0].unit), [channel.owner for channel in channels]
     names = _listed([_stem(channel.name).replace("_", " ") for channel in channels])
-    what = known or names.capitalize()
+    what = known or _SPELT_OUT.get(names) or names.capitalize()
     return f"{what}: {names if known and len(set(owners)) == 1 else _listed(owners)}" if one_of_several else what
 
 

@@ -78,6 +78,8 @@ def test_a_watcher_sees_live_values_the_curve_and_history_and_downloads_the_reco
         expect(reading(page, "panel.power")).to_have_text(re.compile(r"^79\.\d\dW$"))  # a BP280: 17.3 V × 4.6 A
         expect(card(page, "Operating point")).to_contain_text(re.compile(r"of 79\.\d\d W available, 100 %"))
         expect(card(page, "Controllers")).to_contain_text("Running")
+        page.get_by_text("Controllers' channels").click()
+        expect(reading(page, "tracker.enable")).to_have_text("on")
 
         with page.expect_response(lambda response: "logger.ambient" in response.url and response.ok):
             page.locator('[data-channel="logger.ambient"] .plot').click()

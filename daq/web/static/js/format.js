@@ -26,7 +26,7 @@ export function number(value, resolution = 0, digits = 4) {
 
 export function valueText(channel, value) {
   if (channel.labels?.[value]) return words(channel.labels[value]);
-  if (isSwitch(channel) && (value === 0 || value === 1)) return value ? "on" : "off";
+  if ((channel.switch || isSwitch(channel)) && (value === 0 || value === 1)) return value ? "on" : "off";
   if (!channel.unit && Number.isInteger(value)) return fixed(value, 0);
   return number(value, channel.resolution ?? FINEST[channel.unit], channel.unit === "Hz" ? 5 : 4);
 }
