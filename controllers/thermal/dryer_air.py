@@ -35,7 +35,10 @@ class DryerOutputs:
 
 @dataclass
 class DryerAir:
-    """One PI loop in a split range: for warmer air it shuts out fresh air, opens the bed, then slows the fan."""
+    """Holds a solar dryer's air at one temperature with its fan, its dampers and a rock bed.
+
+    It is one PI loop in a split range: for warmer air it shuts out fresh air, opens the bed, then slows the fan.
+    """
 
     kp: Annotated[float, "%/K", "", Ge(0)] = 2.0
     ki: Annotated[float, "%/(K·s)", "", Gt(0)] = 0.02
@@ -56,7 +59,7 @@ class DryerAir:
         if self._done:
             return DryerOutputs(fan=0.0, fresh_damper=100.0, done=True)
         # A collector that is bypassed stagnates, so it must be clearly the warmer before it takes the bed's place.
-        to_beat = min(inputs.collector_temperature, inputs.temperature_ref)
+        to_beat = min(inputs.temperature_ref, inputs.collector_temperature)  # in this order, NaN is passed over
         self._bed_helps = inputs.bed_temperature > to_beat - _HYSTERESIS * self._bed_helps
         margin = self.charge_margin + _CHARGE_HYSTERESIS * (not self._charging)
         self._charging = inputs.charger_temperature > inputs.temperature_ref + margin

@@ -22,7 +22,10 @@ class FlowOutputs:
 
 @dataclass
 class FlowValve:
-    """Holds a flow with a valve, which it shuts when no flow is asked for. It is tuned by how fast it should be."""
+    """Holds a flow with a valve.
+
+    It is tuned by how fast it should be, and shuts the valve when no flow is asked for.
+    """
 
     full_flow: Annotated[float, "L/min", "Roughly what an open valve passes.", Gt(0)] = 1.0
     response_time: Annotated[float, "s", "The loop's time constant; at least four periods are taken.", Gt(0)] = 20.0

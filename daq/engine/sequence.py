@@ -47,7 +47,7 @@ class SequenceRun:
         self._key, self._fingerprint = f"sequence.{self.name}", sequence.fingerprint
         self._wait: Wait | None = None
         self._elapsed = 0.0
-        self._confirmed = False
+        self._confirmed = self._returning = False
         self._overruled: set[str] = set()
         self._cycled_at = math.nan
         self._saved_at = self._publish_at = 0.0
@@ -122,6 +122,8 @@ class SequenceRun:
         else:
             self._elapsed += dt if self._drive.arrived or self.step.config.ramp else 0.0
             self._drive.move(dt)
+            if self._returning and self._drive.arrived:
+                self._mark()
         while self.state in _ACTIVE and (following := self._next(now)) is not None:
             if following == len(self._steps) and not self.sequence.config.loop:
                 self._drive.write()
@@ -158,9 +160,16 @@ class SequenceRun:
             self._wait.restart()
         elif config.wait or config.steady:
             self._wait = (Condition if config.wait else Steadiness)(step, self._engine.rig, self._latest)
-        message = f"{self.index + 1}/{len(self._steps)} {step.label}"
-        self._engine.report("step", self.name, message, "warning" if config.ask else "info")
+        self._mark()
         self._changed()
+
+    def _mark(self) -> None:
+        """Put the step in the journal. The way back to a ramped value is marked apart, since it is no measurement."""
+        config = self.step.config
+        self._returning, self._overruled = not (self._drive.arrived or config.ramp), set()
+        label = "ramp back to its values" if self._returning else self.step.label
+        level: Level = "warning" if config.ask else "info"
+        self._engine.report("step", self.name, f"{self.index + 1}/{len(self._steps)} {label}", level)
 
     def _next(self, now: float) -> int | None:
         """The step to go to, once this one is over."""

@@ -60,6 +60,8 @@ class Steadiness(Wait):
         self._length = config.average or config.span / _MEANS_IN_A_WINDOW
         self._means: deque[tuple[float, list[float]]] = deque()
         self._sums, self._count = [0.0] * len(self._step.reads), 0
+        self._unscanned = self._sources
+        """A short mean lasts until it has a new scan of each device: a value that is merely held proves nothing."""
 
     def _judge(self, now: float, ready: bool) -> bool:
         row = [self._latest.values[channel.slot] for channel in self._step.reads]
@@ -69,8 +71,10 @@ class Steadiness(Wait):
             self._since = now
             return False
         self._sums, self._count = [total + value for total, value in zip(self._sums, row, strict=True)], self._count + 1
-        if now - self._since < self._length - 1e-9:
+        self._unscanned &= ~self._latest.fresh
+        if self._unscanned or now - self._since < self._length - 1e-9:
             return False
+        self._unscanned = self._sources
         means, edge = self._means, now - self._step.config.span + 1e-9
         means.append((self._since, [total / self._count for total in self._sums]))
         self._since, self._sums, self._count = now, [0.0] * len(row), 0

@@ -12,6 +12,7 @@ from daq.rig.expressions import MemoryCall, compile_expression
 from simulators.components.lag import lag
 
 _MEMORIES = {"integral": False, "lag": True}
+_MOST_SWINGS = 12  # in a row; noise does that less than once in a billion steps
 
 
 @dataclass(slots=True)
@@ -24,10 +25,29 @@ class ExpressionSignals:
     signal: list[float] = field(metadata={"suffix": False})
 
 
+@dataclass(slots=True)
+class _Swing:
+    """Euler's method fails in one way, when its step is too long: it overshoots, each time by more."""
+
+    name: str
+    change: float = 0.0
+    count: int = 0
+
+    def watch(self, change: float, dt: float) -> None:
+        wider = change * self.change < 0 and abs(change) > abs(self.change)
+        self.change, self.count = change, (self.count + 1) * wider
+        if self.count == _MOST_SWINGS:
+            raise ValueError(
+                f"signals.{self.name} swings wider at every step of {dt:g} s, which is too long for its equation;"
+                " give the plant a shorter `period`, or use lag()"
+            )
+
+
 @dataclass
 class Expression:
-    """Signals are worked out in order. One that names itself or a later one gets its last value, at first 0.
+    """A model of your own, whose signals are expressions of time, of inputs and of one another.
 
+    Signals are worked out in order. One that names itself or a later one gets its last value, at first 0.
     Any other bare name is an input. Beside the usual functions there are `integral(x)` and `lag(x, "60s")`.
     """
 
@@ -40,7 +60,9 @@ class Expression:
         self._values: list[float] = []
         self._moment = SimpleNamespace(now=0.0, hour=0.0, dt=0.0)
         self._start_hour = 0.0
+        self._reads: dict[int, set[int]] = {}
         self._formulas = [self._compile(name, str(text)) for name, text in self.signals.items()]
+        self._swings = {slot: _Swing(name) for slot, name in enumerate(self.signals) if self._feeds_back(slot)}
         self._values += [0.0] * len(self._slots)
 
     def members(self, port: str) -> list[str]:
@@ -53,16 +75,28 @@ class Expression:
         moment, values, count = self._moment, self._values, len(self.signals)
         moment.now, moment.dt = round(moment.now + dt, 9), dt
         moment.hour = (self._start_hour + moment.now / 3600) % 24
-        values[count:] = inputs.values
+        before, values[count:] = values[:count], inputs.values
         for slot, formula in enumerate(self._formulas):
             values[slot] = formula()
-        return ExpressionSignals(values[:count])
+        signals = ExpressionSignals(values[:count])
+        for slot, swing in self._swings.items():
+            if values[slot] != values[slot]:
+                values[slot] = before[slot]  # or else it would stay undefined for ever
+            swing.watch(values[slot] - before[slot], dt)
+        return signals
+
+    def _feeds_back(self, slot: int) -> bool:
+        reached: set[int] = set()
+        while more := self._reads[slot].union(*(self._reads.get(each, ()) for each in reached)) - reached:
+            reached |= more
+        return slot in reached
 
     def _compile(self, name: str, text: str) -> Callable[[], float]:
         try:
             expression = compile_expression(text, self._resolve, memories=_MEMORIES)
         except ValueError as error:
             raise ValueError(f"signals.{name}: {error}") from None
+        self._reads[self._slots[name]] = set(expression.slots)
         return expression.bind(self._values, self._moment, self._memory)
 
     def _resolve(self, name: str) -> Channel:

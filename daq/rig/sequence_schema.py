@@ -1,5 +1,6 @@
 """The keys of `[sequences.NAME]` and of its steps."""
 
+import json
 import math
 import re
 from datetime import time
@@ -9,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from daq.rig.document import flatten
 from daq.rig.schema import Values
-from drivers.settings import Period, Table
+from drivers.settings import Period, Table, seconds
 
 MAX_STEPS = 10_000
 
@@ -95,6 +96,15 @@ class StepConfig(Table):
     @property
     def action(self) -> str:
         return next(action for action in _ACTIONS if getattr(self, action))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _waits_for_a_condition(cls, table: Any) -> Any:
+        try:
+            seconds(length := table["wait"])
+        except (KeyError, TypeError, ValueError):
+            return table
+        raise ValueError(f"`wait` takes a condition; to let time pass, write hold = {json.dumps(length)}")
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:

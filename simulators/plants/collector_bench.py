@@ -29,7 +29,7 @@ class BenchSignals:
 
 @dataclass
 class CollectorBench:
-    """Evacuated tubes or flat plates, glazed or not, with a valve each and a common heater."""
+    """A bench of evacuated tubes or flat plates, with a valve each and a common heater."""
 
     collectors: dict[str, Collector]
     fluid: Fluid = field(default_factory=Fluid)

@@ -25,7 +25,10 @@ class ChimneySignals:
 
 @dataclass
 class SolarChimney:
-    """The weight of the air outside, less that of the air in the stack, is spent on speed and friction."""
+    """A solar chimney: an air collector under a stack.
+
+    The weight of the air outside, less that of the air in the stack, is spent on speed and friction.
+    """
 
     collector: Collector = field(default_factory=lambda: Collector(area=78.5, eta0=0.65, a1=10, heat_capacity=60_000))
     height: Annotated[float, "m", "", Gt(0)] = 12.0

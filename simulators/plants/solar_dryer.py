@@ -64,7 +64,10 @@ class Product:
 
 @dataclass
 class SolarDryer:
-    """A fan draws air through a collector, through the bed, and past both; dampers set the shares."""
+    """A solar dryer with two air collectors, a rock bed and a batch of wet product.
+
+    A fan draws air through a collector, through the bed, and past both; dampers set the shares.
+    """
 
     product: Product = field(default_factory=Product)
     collector: Collector = field(default_factory=lambda: Collector(area=100, eta0=0.6, a1=6))

@@ -24,7 +24,10 @@ class TankSignals:
 
 @dataclass
 class StratifiedTank(Tank):
-    """Layers node1 (the top) to nodeN, which lose heat, conduct it, and mix where they are inverted."""
+    """A stratified hot-water tank that can be charged and drawn from.
+
+    Its layers are node1 (the top) to nodeN. They lose heat, conduct it, and mix where they are inverted.
+    """
 
     def members(self, port: str) -> list[str]:
         return [f"node{node + 1}" for node in range(self.nodes)]

@@ -34,7 +34,10 @@ class HeaterSignals:
 
 @dataclass
 class Thermosyphon:
-    """The weight of the cold leg, less that of the hot one, drives a laminar flow. It never runs backwards."""
+    """A solar water heater: a collector and a tank, with natural or pumped circulation.
+
+    The weight of the cold leg, less that of the hot one, drives a laminar flow. It never runs backwards.
+    """
 
     collector: Collector = field(default_factory=Collector)
     tank: Tank = field(default_factory=lambda: Tank(volume=90, height=0.6, nodes=5))

@@ -32,9 +32,8 @@ def choose_runs(reader: JournalReader, number: int | None, period: Period) -> li
     if not chosen:
         known = "; ".join(f"{run.id} from {_time(run.first)} to {_time(run.last)}" for run in runs[-10:])
         raise InputError(f"no run matches what was asked for; the latest are {known}")
-    if (
-        reader.source == "sim"
-    ):  # recordings in virtual time may cover the same hours, and the later replaces the earlier
+    # Recordings in virtual time may cover the same hours, and the later replaces the earlier.
+    if reader.source == "sim":
         chosen = [a for a in chosen if not any(b.id > a.id and b.first <= a.last and a.first <= b.last for b in chosen)]
     if number is None and period == Period():
         chosen = runs[-1:]
@@ -52,7 +51,9 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
     """`reader` sees just these runs."""
     start, end = span_of(runs, period)
     notices = ["this run was simulated: no figure in it is a measurement"] * (reader.source == "sim")
-    notices += [f"run {run.id} is still going, or was cut short" for run in runs if not run.closed]
+    notices += [
+        f"run {run.id} {'is still going, or ' * (run is runs[-1])}was cut short" for run in runs if not run.closed
+    ]
     everything = reader.events(None, end)  # a step may have begun before --from
     events = [event for event in everything if event.time >= start]
     steps = step_spans(everything, [min(run.last, end) for run in runs])
@@ -60,6 +61,8 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
     if len(steps) > MOST_STEPS:
         notices.append(f"only the first {MOST_STEPS} of {len(steps)} steps are shown; narrow it with --from and --to")
         del steps[MOST_STEPS:]
+    if doubtful := sum(bool(step.doubt) for step in steps if step.holds):
+        notices.append(f"{doubtful} of the holds were overruled, or came after a wait that timed out; each is marked")
     owners = {owner.name: owner for owner in reader.owners(start, end) if owner.kind not in ("health", "plant")}
     surveys = [survey(reader, owner, start, end, steps) for owner in owners.values()]
     charts = run_charts(reader, owners.values(), start, end, steps)
@@ -128,10 +131,12 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
     room = max(1, _MOST_CELLS // max(1, len(columns)))
     text = "The mean, and in brackets the standard deviation."
     text += f" Only the first {room} steps fit here; --json has all." * (len(listed) > room)
+    several = len({step.sequence for step, _ in listed}) > 1
+    labelled = [(f"{step.sequence} " * several + step.short_label, own) for step, own in listed[:room]]
     grids = []
     for first in range(0, len(columns), _COLUMNS_A_TABLE):
         some = columns[first : first + _COLUMNS_A_TABLE]
-        cells = [[step.short_label, *(_spread(own.get(c.name)) for c in some)] for step, own in listed[:room]]
+        cells = [[label, *(_spread(own.get(c.name)) for c in some)] for label, own in labelled]
         grids.append(Grid(["Step", *(column.heading for column in some)], cells))
     return [timeline, Section("Statistics of each step", text, tables=grids)]
 

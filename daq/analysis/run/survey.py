@@ -14,6 +14,8 @@ from daq.records import Event, Owner
 MOST_GAPS = 200
 MOST_STEPS = 2000
 
+_HOLD = re.compile(r"\d+/\d+ (?:(?P<name>.*): )?hold for \S+ (?:s|min|h)(?: \[.*\])?", re.DOTALL)
+
 
 class StepSpan(NamedTuple):
     sequence: str
@@ -22,17 +24,21 @@ class StepSpan(NamedTuple):
     end: int
     outcome: str
     """Empty when it ran to its end."""
+    doubt: str = ""
+    """Why its figures may not be what its label says."""
 
     @property
     def holds(self) -> bool:
-        return "hold for " in self.label
+        return _HOLD.fullmatch(self.label) is not None
 
     @property
     def short_label(self) -> str:
-        """Its number, and the values of its sweeps."""
+        """Its number and name, the values of its sweeps, and whatever went wrong."""
         values = re.findall(r" = ([^,\]]+)", self.label.rpartition(" [")[2]) if self.label.endswith("]") else []
-        number = self.label.partition("/")[0] + " (cut short)" * bool(self.outcome)
-        return f"{number}: {', '.join(values)}" if values else number
+        hold = _HOLD.fullmatch(self.label)
+        text = self.label.partition("/")[0] + (f" {hold['name']}" if hold and hold["name"] else "")
+        remarks = [self.doubt] * bool(self.doubt) + ["cut short"] * bool(self.outcome)
+        return text + f": {', '.join(values)}" * bool(values) + f" ({', '.join(remarks)})" * bool(remarks)
 
 
 class Gap(NamedTuple):
@@ -90,21 +96,27 @@ def step_spans(events: Sequence[Event], ends: Sequence[int]) -> list[StepSpan]:
     """The steps that took time. `ends` are the last moments of the runs, which no step outlasts."""
     spans: list[StepSpan] = []
     begun: dict[str, Event] = {}
+    doubts: dict[str, str] = {}
 
     def close(name: str, time: int, outcome: str) -> None:
         if step := begun.pop(name, None):
             run_ends = min((end for end in ends if end >= step.time), default=time)
             cut = run_ends < time
             if min(time, run_ends) - step.time > SECOND // 100:
-                spans.append(
-                    StepSpan(name, step.message, step.time, min(time, run_ends), "unfinished" if cut else outcome)
-                )
+                ending = "unfinished" if cut else outcome
+                spans.append(StepSpan(name, step.message, step.time, min(time, run_ends), ending, doubts.pop(name, "")))
 
     for event in events:
         if event.kind in ("step", "sequence", "timeout"):
             close(event.subject, event.time, "" if event.kind == "step" or event.message == "done" else event.message)
         if event.kind == "step":
             begun[event.subject] = event
+        elif event.kind == "overruled":
+            doubts[event.subject] = "overruled"
+        elif event.kind == "timeout" and not event.message.endswith("skipped"):
+            doubts[event.subject] = "its wait timed out"
+        elif event.kind == "sequence":
+            doubts.pop(event.subject, None)
     for name in list(begun):
         close(name, max(ends), "unfinished")
     return sorted(spans, key=lambda span: span.start)

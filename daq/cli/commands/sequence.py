@@ -1,5 +1,6 @@
 """wattrig sequence"""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import typer
@@ -24,38 +25,50 @@ def command(
     Example: wattrig sequence tubes.toml pause flow_sweep
     """
     from daq.engine.sequence import ACTIONS
-    from daq.rig.load import load_rig
-    from daq.runtime.control import ask
+    from daq.rig.load import load_devices, load_rig
+    from daq.runtime.control import NotRunning, ask
 
-    loaded, actions = load_rig(rig, settings), ["show", "plan", *ACTIONS]
+    # The service knows its own sequences, so a file that is half edited cannot keep anybody from aborting one.
+    devices, actions = load_devices(rig, settings), ["show", "plan", *ACTIONS]
     if action not in actions:
-        hint = (
-            f'put the action first, like "start {action}"' if action in loaded.sequences else suggest(action, actions)
-        )
+        tables = devices.document.tree.get("sequences")
+        swapped = isinstance(tables, dict) and action in tables
+        hint = f'put the action first, like "{name or "start"} {action}"' if swapped else suggest(action, actions)
         raise InputError(f'unknown action "{action:.60}"; {hint}')
-    if not loaded.sequences:
-        raise InputError(f"{loaded.document.path.name} has no [sequences.NAME]")
-    if name is not None and name not in loaded.sequences:
-        raise InputError(f'unknown sequence "{name:.60}"; {suggest(name, loaded.sequences)}')
-    names = [name] if name else list(loaded.sequences)
     if action == "plan":
-        plans = {each: [step.label for step in loaded.sequences[each].steps] for each in names}
+        chosen = _chosen(load_rig(rig, settings).sequences, name, action)
+        plans = {each: [step.label for step in sequence.steps] for each, sequence in chosen.items()}
         rows = ((each, number, label) for each, labels in plans.items() for number, label in enumerate(labels, 1))
         print_json(plans) if as_json else print_table(rows)
-    elif action == "show":
-        runs = ask(loaded, sim or None, "status")[0]["sequences"]
-        (print_json if as_json else _print)({each: run for each, run in runs.items() if name in (None, each)})
-    elif len(names) > 1:
-        raise InputError(f"say which sequence to {action}: {', '.join(names)}")
+        return
+    try:
+        status, source = ask(devices, sim or None, "status")
+    except NotRunning:
+        _chosen(load_rig(rig, settings).sequences, name, action)  # a mistake in the command is told first
+        raise
+    runs, mark = _chosen(status["sequences"], name, action), " (simulated)" * (source == "sim")
+    if action == "show":
+        print_json({each: run | {"source": source} for each, run in runs.items()}) if as_json else _print(runs, mark)
     else:
-        _, source = ask(loaded, sim or None, "sequence", name=names[0], action=action)
-        text = f"{names[0]}: {action} accepted{' (simulated)' * (source == 'sim')}"
-        print_json({"sequence": names[0], "action": action, "source": source}) if as_json else print(text)
+        (name,) = runs
+        ask(devices, source == "sim", "sequence", name=name, action=action)
+        text = f"{name}: {action} accepted{mark}"
+        print_json({"sequence": name, "action": action, "source": source}) if as_json else print(text)
 
 
-def _print(runs: dict[str, dict[str, Any]]) -> None:
+def _chosen(sequences: Mapping[str, Any], name: str | None, action: str) -> dict[str, Any]:
+    if not sequences:
+        raise InputError("this rig has no [sequences.NAME]")
+    if name is not None and name not in sequences:
+        raise InputError(f'unknown sequence "{name:.60}"; {suggest(name, sequences)}')
+    if name is None and len(sequences) > 1 and action not in ("show", "plan"):
+        raise InputError(f"say which sequence to {action}: {', '.join(sequences)}")
+    return {each: sequence for each, sequence in sequences.items() if name in (None, each)}
+
+
+def _print(runs: dict[str, dict[str, Any]], mark: str) -> None:
     for name, run in runs.items():
-        print(f"{name}: {run['state']}, {run['progress']:.0f} %" + f" ({run['cause']})" * bool(run["cause"]))
+        print(f"{name}: {run['state']}, {run['progress']:.0f} %" + f" ({run['cause']})" * bool(run["cause"]) + mark)
         if run["step"]:
             print(f"  step {run['step']} of {run['steps']}: {run['label']}")
         if run["actions"]:

@@ -75,3 +75,7 @@ def test_dryer_stays_stopped_when_its_scale_fails_and_starts_for_a_new_batch():
     dryer = DryerAir()
     fans = [dryer.step(DryerInputs(50, moisture=moisture), 10).fan for moisture in (20, 19, 19.5, math.nan, 76)]
     assert fans == [100, 0, 0, 0, 100]
+
+
+def test_dryer_draws_on_a_hot_bed_when_the_collector_has_no_sensor():
+    assert DryerAir().step(DryerInputs(40, bed_temperature=70), 10).bed_damper > 0

@@ -91,3 +91,27 @@ def test_deviation_survives_a_large_mean_and_any_split_into_blocks():
     for rows in np.array_split(np.arange(1000), 7):
         statistics.add(Block(rows, values[rows]))
     assert statistics.deviation[0, 0] == pytest.approx(values.std(ddof=1), rel=1e-4)
+
+
+def spans_of(*log):
+    events = [Event(10 * at * SECOND, kind, "s", text) for at, (kind, text) in enumerate(log)]
+    return step_spans([*events, Event(10 * len(log) * SECOND, "sequence", "s", "done")], [999 * SECOND])
+
+
+def test_measurement_is_marked_when_it_was_overruled_or_its_wait_timed_out():
+    spans = spans_of(
+        ("step", "1/6 wait for 5 s of steady a.b [a.c = 1 %]"),
+        ("timeout", "step 1 timed out after 10 s"),
+        ("step", "2/6 measure: hold for 5 s [a.c = 1 %]"),
+        ("step", "3/6 hold for 5 s [a.c = 2 %]"),
+        ("overruled", "an operator has a.c; the sequence goes on"),
+        ("step", "4/6 wait for 5 s of steady a.b [a.c = 3 %]"),
+        ("timeout", "step 4 timed out after 10 s; its point is skipped"),
+        ("step", "6/6 hold for 5 s"),
+    )
+    labels = [span.short_label for span in spans if span.holds]
+    assert labels == ["2 measure: 1 % (its wait timed out)", "3: 2 % (overruled)", "6"]
+
+
+def test_question_that_speaks_of_holding_is_no_measurement():
+    assert not spans_of(("step", "1/1 Press the button and hold for 5 s"))[0].holds

@@ -5,6 +5,7 @@ from random import Random
 import pytest
 
 import daq
+from daq.engine.sequence_waits import Steadiness
 from tests.sequences import Oven, write_rig
 
 HEAT = 'autostart = true\nsteps = [{ set = { "io.heater" = 80 } }, { hold = "100s" }]\n'
@@ -238,3 +239,33 @@ def test_in_virtual_time_a_scenario_starts_it_and_questions_are_answered(tmp_pat
     result = daq.simulate(write_rig(tmp_path, sequence), "200s", scenario="go")
     assert [result.at("io.heater", second) for second in (69, 72, 169, 172)] == [0, 80, 80, 0]
     assert [result.at("test.step", second) for second in (5, 30, 100, 190)] == [0, 1, 3, 0]
+
+
+def test_hold_is_marked_in_the_journal_only_once_its_ramp_has_been_climbed_again(tmp_path):
+    oven = Oven(tmp_path, 'autostart = true\nsteps = [{ ramp = { "io.heater" = 50 }, over = "50s" }, { hold = 100 }]')
+    oven.run(90)
+    oven.tell("pause")
+    oven.tell("resume")
+    oven.run(50)
+    assert (oven.output("heater") < 50, oven.messages("step")[-1]) == (True, "2/2 ramp back to its values")
+    oven.run(1)
+    assert (oven.output("heater"), oven.messages("step")[-1]) == (50, "2/2 hold for 100 s")
+
+
+def test_every_step_that_an_operator_overrules_is_marked(tmp_path):
+    oven = Oven(tmp_path, SWEEP)
+    oven.desk.set("io.heater", 5, "a test")
+    oven.run(20)
+    assert len(oven.messages("overruled")) == 4
+
+
+def test_one_scan_of_a_slow_device_is_not_taken_for_steady_state(tmp_path):
+    oven = Oven(tmp_path, 'steps = [{ steady = { "io.temperature" = 0.1 }, for = "0.5s", timeout = "1h" }]')
+    latest = oven.engine.latest
+    wait, verdicts = Steadiness(oven.sequence.step, oven.rig, latest), []
+    for tick in range(1, 100):  # a faster device makes ten cycles for each of these scans
+        now, latest.fresh = oven.now + tick / 10, 0
+        if tick % 10 == 0:
+            latest.store(oven.rig.owners["io"], [tick, 1.0, *[math.nan] * 5], now)
+        verdicts.append(wait.met(now))
+    assert not any(verdicts)

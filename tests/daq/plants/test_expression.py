@@ -3,7 +3,7 @@ import math
 import pytest
 
 import daq
-from daq.errors import InputError
+from daq.errors import InputError, RunError
 
 
 def simulate(tmp_path, plant, **options):
@@ -42,3 +42,18 @@ def test_undefined_signal_is_missing_and_comes_back(tmp_path):
 def test_mistake_is_named(tmp_path, plant, message):
     with pytest.raises(InputError, match=message):
         simulate(tmp_path, plant)
+
+
+def test_signal_that_reads_itself_comes_back_after_being_undefined(tmp_path):
+    result = simulate(tmp_path, 'signals.x = "integral((1 - x) / 5 + 0 * sqrt(time - 10))"')
+    assert (math.isnan(result.at("p.x", 5)), result.at("p.x", 100)) == (True, pytest.approx(1, abs=1e-6))
+
+
+def test_equation_that_is_too_fast_for_the_period_fails_and_does_not_give_numbers(tmp_path):
+    with pytest.raises(RunError, match=r"signals\.x swings .* shorter `period`"):
+        simulate(tmp_path, 'signals.x = "integral((1 - x) / 0.4)"')
+    assert simulate(tmp_path, 'period = 0.1\nsignals.x = "integral((1 - x) / 0.4)"')["p.x"][-1] == pytest.approx(1)
+
+
+def test_integral_of_a_growing_swing_that_it_does_not_cause_is_no_fault(tmp_path):
+    assert simulate(tmp_path, 'signals.x = "integral(time * cos(pi * time))"')["p.x"][-1] == pytest.approx(50)

@@ -14,6 +14,8 @@ HOLD = "steps = [{ hold = 1 }]"
     ('steps = [{ hold = 5, set = { "io.heater" = 1 } }]', "separate steps of set and hold"),
     ('steps = [{ hold = 5, over = 5 }]', "`over` does not go with `hold`"),
     ('steps = [{ wait = "io.temperature > 5" }]', "needs `timeout`"),
+    ('steps = [{ wait = "8min" }]', 'write hold = "8min"'),
+    ("steps = [{ wait = 8 }]", "write hold = 8"),
     ('steps = [{ wait = "io.temprature > 5", timeout = 5 }]', 'did you mean "io.temperature"'),
     ('steps = [{ set = { "io.heater" = 101 } }]', "outside the range"),
     ('steps = [{ set = { "io.temperature" = 1 } }]', "not writable"),
