@@ -17,7 +17,7 @@ class CloudyDay:
     """A clear sky with clouds of random length and depth, air that is warmest at 15:00, and a gusty wind."""
 
     cloud_cover: Annotated[float, "", "The share of the time in shadow; 0 is a clear day.", Ge(0), Le(1)] = 0.35
-    cloud_time: Annotated[float, "s", "The mean time from one cloud to the next.", Gt(1)] = 420.0
+    cloud_interval: Annotated[float, "s", "The mean time from one cloud to the next.", Gt(1)] = 420.0
     temperature: Annotated[float, "°C", "The day's mean."] = 22.0
     temperature_swing: Annotated[float, "K", "From night to afternoon.", Ge(0)] = 10.0
     wind_speed: Annotated[float, "m/s", "The mean.", Ge(0)] = 3.0
@@ -41,7 +41,7 @@ class CloudyDay:
         random = np.random.default_rng([seed, 0])
         times, shares = [0.0], [1.0]
         while self.cloud_cover and times[-1] <= time[-1]:
-            clear, shaded = random.exponential(self.cloud_time, 2) * (1 - self.cloud_cover, self.cloud_cover)
+            clear, shaded = random.exponential(self.cloud_interval, 2) * (1 - self.cloud_cover, self.cloud_cover)
             depth = random.uniform(0.2, 0.6)
             for length, share in ((clear, 1.0), (_EDGE_TIME, depth), (shaded, depth), (_EDGE_TIME, 1.0)):
                 times.append(times[-1] + length)
