@@ -6,9 +6,11 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from itertools import zip_longest
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import east_asian_width
 
 from daq.errors import InputError
 
@@ -149,13 +151,20 @@ def _numeric_columns(rows: Sequence[Sequence[object]]) -> set[int]:
     return {place for row in rows for place, cell in enumerate(row) if isinstance(cell, Real)}
 
 
+def _width(text: str) -> int:
+    """In a terminal, where a Chinese or Japanese character takes two places."""
+    return sum(1 + (east_asian_width(character) in "WF") for character in text)
+
+
 def _aligned(rows: Sequence[Sequence[object]], headings: Sequence[str] = ()) -> list[str]:
     right = _numeric_columns(rows)
     texts = [[shown(cell) for cell in row] for row in ([headings, *rows] if headings else rows)]
-    widths = [
-        max(len(row[place]) for row in texts if place < len(row)) for place in range(max(map(len, texts), default=0))
-    ]
+    widths = [max(map(_width, column)) for column in zip_longest(*texts, fillvalue="")]
     padded = (
-        [(str.rjust if p in right else str.ljust)(cell, widths[p]) for p, cell in enumerate(row)] for row in texts
+        [
+            (str.rjust if p in right else str.ljust)(cell, widths[p] - _width(cell) + len(cell))
+            for p, cell in enumerate(row)
+        ]
+        for row in texts
     )
     return [("  " + "  ".join(row)).rstrip() for row in padded]

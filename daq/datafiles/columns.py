@@ -24,6 +24,9 @@ def name_columns(
 ) -> tuple[list[str], list[str], list[str]]:
     """Each column's name, which no other has, its unit and its kind."""
     header, kinds = list(dialect.names or layout.names), list(layout.kinds)
+    if layout.upper and not dialect.names:
+        header = [f"{first} {rest}" for first, rest in zip(_padded(layout.upper, len(header)), header, strict=True)]
+        header = [name.strip() for name in header]
     if separator == " " and kinds[:2] == ["date", "time"] and len(header) == len(kinds) - 1:
         header.insert(0, "date")
     if header and dialect.header_line is None and "number" in kinds[len(header) :]:

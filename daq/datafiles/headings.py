@@ -6,7 +6,7 @@ from functools import lru_cache
 
 # Each unit, then its other spellings once they are squeezed: small letters, without spaces or ^ * · .
 _SPELLINGS = {
-    "W/m²": "w/m2 wm-2 wm2 w_m2 watt/m2 watts/m2 w/sqm watts/meter2 w/meter2 w/mq",
+    "W/m²": "w/m2 wm-2 wm2 w_m2 watt/m2 watts/m2 w/sqm watts/meter2 w/meter2 w/mq вт/м2",
     "kW/m²": "kw/m2 kwm2 kw_m2 kwm-2",
     "Wh/m²": "wh/m2 whm2 wh_m2 whm-2 whr/m2 w-hr/m2",
     "kWh/m²": "kwh/m2 kwhm2 kwh_m2 kwhr/m2 kw-hr/m2 kwhm-2",
@@ -21,7 +21,7 @@ _SPELLINGS = {
     "°F": "f °f degf deg_f degreef degreesf fahrenheit",
     "K": "k kelvin degk °k",
     "°": "° deg degree degrees degt degfromn degreesfromn degn",
-    "m/s": "m/s ms-1 mps m_s m/sec meters/second metres/second",
+    "m/s": "m/s ms-1 mps m_s m/sec meters/second metres/second м/с",
     "km/h": "km/h kmh kph km/hr kmh-1",
     "mph": "mph miles/hour",
     "knot": "knot knots kt kts",
@@ -47,7 +47,8 @@ _SPELLINGS = {
     "h": "h hr hour hours",
     "d": "d day days",
     "L/min": "l/min lpm",
-    "L/h": "l/h l/hr",
+    "L/h": "l/h l/hr lph",
+    "gal/min": "gal/min gpm usgpm",
     "m³/h": "m3/h m3/hr",
     "m³/s": "m3/s",
 }

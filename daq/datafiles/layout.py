@@ -27,6 +27,7 @@ class Layout:
     names: Row  # empty when there is no header
     units: Row
     body: list[Numbered]  # the sample's rows of data
+    upper: Row  # the first words of names that run over two lines
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[Numbered]:
@@ -72,6 +73,9 @@ def find_separator(lines: Sequence[str]) -> str:
             continue
         score = sum(len(cell) + 1 for row in rows for cell in row if kind(cell) not in ("text", "blank"))
         scores[separator] = score * (0.7 if separator == " " else 1)  # Spaces occur within fields too.
+    for separator in ";|":  # One of these on every line outweighs the spaces in a date that is written in words.
+        if scores.get(separator) and all(separator in line for line in lines):
+            scores.pop(" ", None)
     best = max(scores, key=lambda separator: scores[separator])
     whole = sum(len(line) for line in lines if kind(line.strip()) == "number")
     lone_column = whole >= 0.9 * scores[best] and best not in lines[0].strip()
@@ -97,7 +101,16 @@ def find_layout(rows: Sequence[Numbered], header_line: int | None = None) -> Lay
     units = next((row for _, row in between if _is_units(row, kinds)), []) if header[1] else []
     early = [number for number, row in between if _fits([*map(kind, row)], kinds, loosely=bool(header[1]))]
     first = min([*early, typed[run][0]])
-    return Layout(kinds, header[1], units, [row for row in rows if row[0] >= first])
+    upper = next((row for number, row in above if number == header[0] - 1 and _begins_names(row, kinds)), [])
+    return Layout(kinds, header[1], units, [row for row in rows if row[0] >= first], upper)
+
+
+def _begins_names(row: Row, kinds: Sequence[str]) -> bool:
+    """Whether a row has nothing above the time, and words above three or more columns of numbers, and most of them."""
+    pairs = list(zip(map(kind, row), kinds, strict=False))
+    over_time = [found for found, expected in pairs if expected in STAMPS]
+    words = pairs.count(("text", "number"))
+    return set(over_time) == {"blank"} and words >= max(3, kinds.count("number") * 2 / 3) and not _is_units(row, kinds)
 
 
 def _column_kinds(rows: Sequence[list[str]]) -> list[str]:

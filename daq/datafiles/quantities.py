@@ -64,7 +64,9 @@ QUANTITIES = {
 }  # fmt: skip
 SUNLIGHT = tuple(name for name in QUANTITIES if name.endswith("irradiance"))
 
-_STATISTIC = r"std\w*|sd|dev|sigma|max\w*|min\w*|peak(?! period)|accum\w*|cumul\w*|flag|qc|source|uncert\w*|quality|mv"
+_STATISTIC = (
+    r"std\w*|sd|dev|sigma|max\w*|min\w*|^hi|^low|peak(?! period)|accum\w*|cumul\w*|flag|qc|source|uncert\w*|quality|mv"
+)
 
 
 def words(name: str) -> str:

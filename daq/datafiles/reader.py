@@ -10,12 +10,13 @@ import numpy as np
 from daq.datafiles.alignment import with_common_rows
 from daq.datafiles.blocks import Times
 from daq.datafiles.body import Body
-from daq.datafiles.clock import Readings, find_clock, read_clock
+from daq.datafiles.clock import find_clock, overlooked
 from daq.datafiles.columns import make_columns, name_columns, place_of, settle_decimals
 from daq.datafiles.dates import NEVER, in_order
 from daq.datafiles.dialect import stated_place
 from daq.datafiles.options import ReadOptions, Spell, as_flag
 from daq.datafiles.plan import make_plan
+from daq.datafiles.readings import Readings, read_clock
 from daq.datafiles.table import DataTable, Site
 from daq.datafiles.text import Text, open_text
 from daq.datafiles.timing import as_one_year, choose_order, place_in_time, stated_order, stated_stamp, stated_zone
@@ -50,6 +51,7 @@ class _Reading:
         self._names, self._units, kinds = name_columns(table, plan.layout, plan.dialect, plan.separator)
         chosen = [place_of(table, self._names, name) for name in table.options.time_columns]
         self._clock = find_clock(self._names, self._units, kinds, chosen)
+        self._check_clock(kinds, chosen)
         self._time_headings = " ".join(self._names[place] for place in self._clock.places)
         decimal = {"point": ".", "comma": ",", None: plan.dialect.decimal}[table.options.decimal]
         self._body = Body(table.origin, plan.layout.names, len(self._names), self._clock.texts, decimal)
@@ -77,8 +79,26 @@ class _Reading:
         table.site = Site(*where) if (where := dialect.place or stated_place(plan.preamble)) else None
         table.simulated = body.simulated
 
+    def _check_clock(self, kinds: list[str], chosen: list[int]) -> None:
+        """Times in a form that is not known must not pass for any other text, which is left out in silence."""
+        line, row = self._plan.layout.body[0]
+        named = next((place for place in chosen if kinds[place] == "text"), None)
+        place = named if chosen else overlooked(self._clock, self._names, kinds, row)
+        if place is None:
+            return
+        problem = f'cannot read "{self._names[place]}" as times, as on {self._line(line)}'
+        problem += ". Write times like 2024-01-31 13:30"
+        if chosen or place - 1 == self._clock.time or kinds[place - 1] == "moment":
+            raise self._table.error(problem)
+        if self._clock.places:
+            advice = self._table.spell("time_columns", self._names[self._clock.places[0]])
+            raise self._table.error(f"{problem}, or use the dates alone with {advice}")
+        self._table.notice(problem)
+
     def _quote(self, row: int) -> str:
-        line = self._body.lines[row]
+        return self._line(self._body.lines[row])
+
+    def _line(self, line: int) -> str:
         return f"line {line}: {next(islice(self._text.lines(), line - 1, None), '').strip()!r:.90}"
 
     def _readings(self) -> Readings | None:

@@ -14,7 +14,10 @@ import numpy as np
 from daq.datafiles.blocks import HOUR, MINUTE, SECOND, Times
 
 # `order` is the date's own order where its spelling shows one. `offset` is the zone's, in minutes.
-FIELDS = np.dtype([("date", "i2", 3), ("order", "i1"), ("clock", "i8"), ("offset", "i2"), ("read", "?")])
+# `interval` marks a cell such as "13:00 - 13:15", of which the start is read.
+FIELDS = np.dtype(
+    [("date", "i2", 3), ("order", "i1"), ("clock", "i8"), ("offset", "i2"), ("read", "?"), ("interval", "?")]
+)
 NO_DATE, OPEN, YEAR_LAST, DMY, MDY, YMD = range(6)
 NO_OFFSET = 9999
 
@@ -46,26 +49,35 @@ _MONTHS = (
 )  # fmt: skip
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d]{{0,7}}\.?"
 _DATES = (
-    (YMD, r"(?P<a>0000)(?:[-/.]|年 ?)(?P<b>00?)(?:[-/.]|月 ?)(?P<c>00?)日?"),
+    (YMD, r"(?P<a>0000)(?:[-/]|[.年년] ?)(?P<b>00?)(?:[-/]|[.月월] ?)(?P<c>00?)[.日일]?"),
     (YMD, r"(?P<a>0000)(?P<b>00)(?P<c>00)(?=[T:_ -]00)"),
     (DMY, r"(?P<a>00?)\. ?(?P<b>00?)\. ?(?P<c>0000|00)\.?"),
     (YEAR_LAST, r"(?P<a>00?)[-/](?P<b>00?)[-/](?P<c>0000)"),
     (OPEN, r"(?P<a>00?)[-/](?P<b>00?)[-/](?P<c>00)"),
-    (DMY, rf"(?P<a>00?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<b>{_MONTH})[-/, ]{{0,2}}(?P<c>0000|00)"),
+    (DMY, rf"(?P<a>00?)(?:st|nd|rd|th|\.| de)?[-/ ]?(?P<b>{_MONTH})(?: de)?[-/, ]{{0,2}}(?P<c>0000|00)"),
     (MDY, rf"(?P<a>{_MONTH})[-/ ](?P<b>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}(?P<c>0000|00)"),
     (YMD, rf"(?P<a>0000)[-/ ](?P<b>{_MONTH})[-/ ](?P<c>00?)"),
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _FRACTION = r"(?:[.,:](?P<fraction>0{1,9})0*)?"
-_HALF = r" ?(?:(?P<half>[ap])\.? ?m\.?)?"
+_HALF = r" ?(?:(?P<half>[ap])(?:\.? ?m\.?)?|uhr|hrs?|h|[分秒])?"
 _ZONE = rf" ?(?:(?:utc|gmt)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?|(?P<zone>{'|'.join(ZONES)}))?"
 # Minutes and seconds follow the same mark, so that in 18:30-03:30 the dash begins the zone.
-_SECOND = rf"(?:(?P=mark)(?P<second>00|(?<=:)0){_FRACTION})?"
-_TIME = rf"(?P<hour>00?)(?:(?P<mark>[:.h-]?)(?P<minute>00|(?<=:)0){_SECOND})?{_HALF}{_ZONE}"
+_SECOND = rf"(?:(?:(?P=mark)|分)(?P<second>00|(?<=:)0){_FRACTION})?"
+_TIME = rf"(?P<hour>00?)(?:(?P<mark>[:.h時时-]?)(?P<minute>00|(?<=:)0){_SECOND})?{_HALF}{_ZONE}"
+_ZONE_IN_WORDS = r"(?(sign)(?: \([^\d()]+\))?)"  # as JavaScript adds it to an offset
 _PATTERNS = [
-    *((order, re.compile(rf"{_WEEKDAY}{date}(?:(?:,? +|[T_:-]| - ){_TIME})?", re.I)) for order, date in _DATES),
-    (NO_DATE, re.compile(rf"(?P<hour>0{{1,4}}):(?P<minute>00)(?::(?P<second>00){_FRACTION})?{_HALF}{_ZONE}", re.I)),
+    *(
+        (order, re.compile(rf"{_WEEKDAY}{date}(?:(?:,? +|[T_:-]| - |(?<=日)){_TIME}{_ZONE_IN_WORDS})?", re.I))
+        for order, date in _DATES
+    ),
+    (MDY, re.compile(rf"{_WEEKDAY}(?P<a>{_MONTH}) +(?P<b>00?) {_TIME} (?P<c>0000)", re.I)),  # C's ctime
+    (
+        NO_DATE,
+        re.compile(rf"(?P<hour>0{{1,4}})[:h時时](?P<minute>00)(?:[:分](?P<second>00){_FRACTION})?{_HALF}{_ZONE}", re.I),
+    ),
 ]
+_UNTIL = re.compile(r" ?[-–~/] ?| (?:to|bis|à) ")
 _SHAPE = str.maketrans("123456789\xa0\u202f\n", "000000000   ")
 
 Kind = Literal["moment", "date", "time"]
@@ -76,11 +88,23 @@ def shape(cell: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _parse(form: str) -> tuple[int, re.Match[str]] | None:
-    if len(form) < 80:
-        for order, pattern in _PATTERNS:
-            if match := pattern.fullmatch(form):
-                return order, match
+def _parse(form: str) -> tuple[int, re.Match[str], bool] | None:
+    """The order of a shape's date, the places of its parts, and whether it is an interval."""
+    if len(form) >= 80:
+        return None
+    if whole := _parse_one(form):
+        return *whole, False
+    for mark in _UNTIL.finditer(form):
+        start = _parse_one(form[: mark.start()])
+        if start and start[1]["minute"] and (end := _parse_one(form[mark.end() :])) and end[1]["minute"]:
+            return *start, True
+    return None
+
+
+def _parse_one(form: str) -> tuple[int, re.Match[str]] | None:
+    for order, pattern in _PATTERNS:
+        if match := pattern.fullmatch(form):
+            return order, match
     return None
 
 
@@ -106,7 +130,18 @@ def read_stamps(cells: Sequence[str]) -> np.ndarray:
     return fields
 
 
-def _read_shape(order: int, match: re.Match[str], digits: Times) -> np.ndarray:
+def settle_intervals(fields: np.ndarray) -> None:
+    """Tell a column of intervals such as 13:00-13:15 from one of times with offsets: its "offset" follows the clock."""
+    rows = fields["read"] & (fields["offset"] <= 0)
+    ends = -fields["offset"][rows].astype(np.int64)
+    if not rows.any() or ends.min() == ends.max():
+        return
+    lengths, counts = np.unique((ends - fields["clock"][rows] // MINUTE) % (24 * 60), return_counts=True)
+    if counts.max() > 0.9 * len(ends) and lengths[counts.argmax()] > 0:
+        fields["offset"][rows], fields["interval"][rows] = NO_OFFSET, True
+
+
+def _read_shape(order: int, match: re.Match[str], interval: bool, digits: Times) -> np.ndarray:
     parts = match.groupdict()
 
     def number(name: str) -> Times:
@@ -124,6 +159,7 @@ def _read_shape(order: int, match: re.Match[str], digits: Times) -> np.ndarray:
     fraction = number("fraction") * 10 ** (9 - len(parts["fraction"] or ""))
     fields["clock"] = hour * HOUR + minute * MINUTE + second * SECOND + fraction
     fields["date"], fields["order"] = np.column_stack([number("a"), number("b"), number("c")]), order
+    fields["interval"] = interval
     if parts["sign"]:
         fields["offset"] = (number("zone_hour") * 60 + number("zone_minute")) * (-1 if parts["sign"] == "-" else 1)
     else:

@@ -29,7 +29,7 @@ def check_against_the_sun(
     if abs(hours) >= 2:
         raise table.error(
             f"the irradiance comes about {abs(hours):g} h {'later' if hours > 0 else 'earlier'} than the sun at"
-            f" {site.latitude:g}° N, {site.longitude:g}° E; check that longitude, or give the clock's true zone"
+            f" {site.place}; check that longitude, or give the clock's true zone"
             f" with {table.spell('timezone', 'ZONE')}"
         )
     minutes = (

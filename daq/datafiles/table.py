@@ -18,6 +18,11 @@ class Site(NamedTuple):
     altitude: float = 0.0  # m
     utc_offset: float = 0.0  # hours
 
+    @property
+    def place(self) -> str:
+        north, east = self.latitude, self.longitude
+        return f"{abs(north):g}° {'S' if north < 0 else 'N'}, {abs(east):g}° {'W' if east < 0 else 'E'}"
+
 
 class Series(NamedTuple):
     name: str  # the heading, as written

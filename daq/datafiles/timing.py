@@ -6,25 +6,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq.datafiles.blocks import DAY, MINUTE, Times
-from daq.datafiles.clock import TYPICAL_YEAR, Readings
+from daq.datafiles.blocks import DAY, HOUR, MINUTE, Times
 from daq.datafiles.dates import NEVER, midnights, standard_offset, to_utc, unbroken_order
 from daq.datafiles.options import Stamp, zone
+from daq.datafiles.readings import TYPICAL_YEAR, Readings
 from daq.datafiles.stamps import NO_OFFSET, ZONES
 from daq.datafiles.table import DataTable
 
 Quote = Callable[[int], str]  # a row's place in the file and its text, for a message
 
 UNDATED_START = int(np.datetime64(f"{TYPICAL_YEAR}-01-01", "ns").astype(np.int64))  # for times that count from a zero
-_AMERICAN = {"e": "America/New_York", "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
+_WITH_SUMMER_TIME = {
+    "est edt": "America/New_York",
+    "cst cdt": "America/Chicago",
+    "mst mdt": "America/Denver",
+    "pst pdt": "America/Los_Angeles",
+    "gmt bst": "Europe/London",
+    "wet west": "Europe/Lisbon",
+    "cet cest": "Europe/Berlin",
+    "mez mesz": "Europe/Berlin",
+    "eet eest": "Europe/Athens",
+}
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def stated_zone(text: str) -> str | None:
     """The zone in a heading such as "Date Time, GMT-04:00", "time_utc" or "time [Europe/Paris]"."""
-    found = re.findall(r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d[\d:.]*)?(?![a-z\d]|[ _][-+\d])", text.replace("−", "-"), re.I)
+    pairs = [set(pair) for pair in re.findall(r"\b([a-z]{3,4}) ?/ ?([a-z]{3,4})\b", text.lower())]
+    found = [name for pair, name in _WITH_SUMMER_TIME.items() if set(pair.split()) in pairs]
+    found += re.findall(
+        r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d[\d:.]*)?(?![a-z\d]|[ _][-+\d])", text.replace("−", "-"), re.I
+    )
     found += re.findall(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+", text)
-    found += [_AMERICAN[first] for first in re.findall(r"\b([ecmp])[sd]t ?/ ?\1[sd]t\b", text.lower())]
     found += [f"UTC{ZONES[word]:+}" for word in re.findall(r"\b(?:[emph]st|akst|[ecmp]dt)\b", text.lower())]
     for name in found[:5]:
         try:
@@ -43,6 +56,8 @@ def stated_order(headings: str) -> str | None:
 
 def stated_stamp(table: DataTable, headings: str, readings: Readings | None) -> Stamp:
     """What a heading such as "period_end", or hours that count from 1, say of a row's time."""
+    if readings and readings.intervals:
+        return "start"
     if match := re.search(r"(?<![a-z])(?:(end|ending)|start|beginning)(?![a-z])", headings, re.IGNORECASE):
         return "end" if match[1] else "start"
     if readings and readings.hours_from_one:
@@ -100,6 +115,25 @@ def place_in_time(table: DataTable, local: Times, offsets: Times | None, stated:
             table.utc_offset = float(offsets[own].min()) / 60
     if table.utc_offset == 0 and not table.options.timezone:
         table.utc_offset = None  # A clock in UTC says nothing of the local time.
+    fixed = name is None or zone(name).utcoffset(None) is not None
+    if fixed and not own.any() and not (stated and name == stated) and (row := _change_of_clocks(local)) is not None:
+        table.notice(
+            f"the clock jumps by an hour on {quote(row)}; if it follows summer time, name its zone,"
+            f" as in {table.spell('timezone', 'Europe/Paris')}"
+        )
+
+
+def _change_of_clocks(local: Times) -> int | None:
+    """The first row after a jump of just an hour, early on a Sunday in spring or autumn."""
+    steps = np.diff(local)
+    usual = int(np.quantile(steps[:1000], 0.5, method="lower")) if len(steps) else 0
+    if not 0 < usual <= HOUR:
+        return None
+    for row in np.flatnonzero(np.abs(np.abs(steps - usual) - HOUR) <= usual // 10) + 1:
+        moment = np.datetime64(int(local[row]) // 1000, "us").item()
+        if moment.weekday() == 6 and moment.hour <= 4 and moment.month in (3, 4, 9, 10, 11):
+            return int(row)
+    return None
 
 
 def as_one_year(table: DataTable) -> DataTable:
@@ -134,7 +168,7 @@ def one_row_a_time(table: DataTable) -> DataTable:
         differ |= ~np.isclose(series.values[repeats], series.values[repeats - 1], rtol=0, atol=0, equal_nan=True)
     if differ.any():
         first = table.written(table.clock()[repeats[differ][0]])
-        problem = f"{differ.sum()} rows repeat a time with other values, from {first}"
+        problem = f"rows repeat a time with other values ({differ.sum()} in all), from {first}"
         advice = f"if the clock went back for winter, give its zone, as in {table.spell('timezone', 'Europe/Paris')}"
         if differ.sum() > table.rows / 100:
             raise table.error(f"{problem}; keep one row for each time, with its seconds, or {advice}")

@@ -29,7 +29,10 @@ class Weibull:
 
 @dataclass
 class SyntheticYear:
-    """Every month gets exactly its mean sunlight. Monthly lists start in January, or hold one value for all."""
+    """Years of sun, wind and waves, drawn from a site's monthly means and Weibull distributions.
+
+    Every month gets exactly its mean sunlight. Monthly lists start in January, or hold one value for all.
+    """
 
     insolation: Annotated[tuple[float, ...], "kWh/m²", "A day's, on the level, by month."] = ()
     sunshine: Annotated[tuple[float, ...], "", "Or else the sun's hours over the day's length, by month."] = (0.5,)

@@ -19,11 +19,13 @@ def command(source: DataSource, as_json: JsonOption = False) -> None:
     if table.dated:
         zone = "" if table.zoned else " (as written; no zone is stated)"
         facts += [Fact("first", f"{first}{zone}"), Fact("last", last)]
+    if table.times is None:
+        facts.append(Fact("times", "none found"))
     if step:
         meaning = "" if table.stamp == "instant" else f", stamped at the {table.stamp} of each"
-        facts.append(Fact("step", f"{step:.10g} s{meaning}"))
+        facts.append(Fact("step", ("a month" if 28 <= step / 86_400 <= 31 else f"{step:.10g} s") + meaning))
     if site := table.site:
-        facts.append(Fact("site", f"{site.latitude:g}° N, {site.longitude:g}° E, {site.altitude:g} m"))
+        facts.append(Fact("site", f"{site.place}, {site.altitude:g} m"))
     if table.simulated:
         facts.append(Fact("source", "simulated"))
     data = {

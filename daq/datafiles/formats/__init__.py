@@ -5,13 +5,14 @@ from daq.datafiles.formats.labview import labview
 from daq.datafiles.formats.loggers import benchlink, elexon, hobo, sma, toa5, wattrig
 from daq.datafiles.formats.nasa import nasa_power
 from daq.datafiles.formats.stations import midc, ndbc, surfrad
-from daq.datafiles.formats.years import epw, nsrdb, pvgis, tmy3
+from daq.datafiles.formats.years import epw, nsrdb, open_meteo, pvgis, tmy3
 
 FORMATS = (
     tmy3,
     epw,
     pvgis,
     nsrdb,
+    open_meteo,
     nasa_power,
     midc,
     surfrad,

@@ -1,4 +1,4 @@
-"""Typical years and satellite series: TMY3, EPW, PVGIS and NSRDB."""
+"""Typical years and satellite series: TMY3, EPW, PVGIS, NSRDB and Open-Meteo."""
 
 import math
 import re
@@ -134,4 +134,25 @@ def nsrdb(head: Head) -> Dialect | None:
         zone=offset_zone(number(facts.get("time zone", ""))),
         place=place(*(number(facts.get(key, "")) for key in ("latitude", "longitude", "elevation"))),
         missing=[-9999],
+    )
+
+
+def open_meteo(head: Head) -> Dialect | None:
+    if len(head) < 3 or not find_row(head[:1], "latitude,longitude,elevation,utc_offset_seconds,"):
+        return None
+    if not find_row(head[2:3], "time,"):
+        return None
+    latitude, longitude, altitude, offset = map(number, [*head[1][1], "", "", ""][:4])
+    light = [name.lower() for name in head[2][1] if "radia" in name.lower()]
+    # Its "direct radiation" falls on a level plane, and must not pass for the beam's own strength.
+    names = [re.sub(r"(?i)^direct_radiation", r"\g<0>_horizontal", name) for name in head[2][1]]
+    # Sunlight is the mean since the row before, unless it is named as instant. A daily row is that of its date.
+    means = any("instant" not in name and "sum" not in name for name in light)
+    return Dialect(
+        format="Open-Meteo",
+        header_line=head[2][0],
+        names=names,
+        zone=offset_zone(offset / 3600),  # One offset holds all year, whatever zone is named beside it.
+        place=place(latitude, longitude, altitude),
+        stamp="end" if means else None,
     )

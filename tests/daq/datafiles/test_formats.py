@@ -158,3 +158,15 @@ def test_toa5_units_convert_and_its_means_end_at_their_stamp(read):
     )
     same([quantities.read(table, name) for name in ("irradiance", "temperature")], [[500, 250], [None, 4]])
     assert table.written(table.middles()[0]) == "2024-01-01T00:30:00"
+
+
+def test_open_meteo_keeps_one_offset_and_its_direct_radiation_is_not_the_normal_beam(read):
+    table, times = read(
+        "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+        "40.7,-74.0,32.0,-14400,America/New_York,GMT-4\n\n"
+        "time,wind_speed_10m (km/h),shortwave_radiation (W/m²),direct_radiation (W/m²)\n"
+        "2024-01-01T12:00,36.0,400.0,300.0\n2024-01-01T13:00,18.0,380.0,280.0\n"
+    )
+    assert (times[0], table.stamp, table.site) == ("2024-01-01T16:00:00Z", "end", Site(40.7, -74, 32, -4))
+    same([quantities.read(table, name) for name in ("wind_speed", "horizontal_irradiance")], [[10, 5], [400, 380]])
+    assert quantities.read(table, "direct_irradiance") is None

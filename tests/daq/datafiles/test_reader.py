@@ -79,6 +79,18 @@ SAVED = {
     "month names": spelt("{:%d-%b-%Y %H:%M}"),
     "long names": spelt('"{:%A, %B %d, %Y %I:%M %p}"'),
     "Chinese dates": spelt("{:%Y年%m月%d日 %H:%M}"),
+    "Japanese times": spelt("{:%Y年%m月%d日 %H時%M分}"),
+    "Hungarian dates": spelt("{:%Y. %m. %d. %H:%M}"),
+    "German words": spelt("{:%d. %b %Y %H:%M} Uhr"),
+    "Spanish words": spelt("{:%d de %b de %Y %H:%M}"),
+    "French hours": spelt("{:%d/%m/%Y,%Hh%M}", "date,heure"),
+    "Danish hours": spelt("{:%d-%m-%Y,%H.%M}", "dato,tid"),
+    "Finnish seconds": spelt("{:%d.%m.%Y,%H.%M.%S}", "pvm,aika"),
+    "a and p": text(lambda time: f"{time:%m/%d/%y,%I:%M %p}"[:-1].lower(), header="date," + HEADER),
+    "C's ctime": text(datetime.ctime),
+    "the date command": spelt("{:%a %b %e %H:%M:%S UTC %Y}"),
+    "JavaScript": spelt("{:%a %b %d %Y %H:%M:%S} GMT+0000 (Coordinated Universal Time)"),
+    "the German weather service": spelt("{:%Y%m%d%H}", "MESS_DATUM"),
     "compact": spelt("{:%Y%m%dT%H%M%S}"),
     "digits alone": spelt("{:%Y%m%d%H%M}"),
     "date and time apart": spelt("{:%H:%M,%d/%m/%Y}", "time,date"),
@@ -196,6 +208,84 @@ def test_a_time_that_the_zone_skipped_suggests_a_fixed_offset(read):
         read("time,p\n2024-03-31 01:30,1\n2024-03-31 02:30,1\n", timezone="Europe/Paris")
 
 
+@pytest.mark.parametrize(
+    ("start", "zone", "remarked"),
+    [
+        ("2024-03-30", "UTC+1", True),
+        ("2024-03-30", None, True),
+        ("2024-10-26", "UTC+2", True),
+        ("2024-03-30", "Europe/Paris", False),
+        ("2024-06-01", "UTC+2", False),
+    ],
+)
+def test_a_clock_that_follows_summer_time_under_a_fixed_offset_is_remarked_on(read, start, zone, remarked):
+    times = pd.date_range(start, periods=96, freq="30min", tz="Europe/Paris").delete([20, 21])
+    table = read("time,p\n" + "".join(f"{time:%Y-%m-%d %H:%M},1\n" for time in times), timezone=zone)
+    assert any("summer time" in notice for notice in table.notices) == remarked
+
+
+@pytest.mark.parametrize(("zones", "hours"), [("CET/CEST", 2), ("MEZ/MESZ", 2), ("GMT/BST", 1), ("EST/EDT", -4)])
+def test_a_pair_of_zones_in_the_heading_follows_summer_time(read, zones, hours):
+    assert clock(read(f"time ({zones}),p\n2024-07-01 12:00,1\n")) == [f"2024-07-01T{12 - hours}:00:00Z"]
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "time,p\n{0:%d.%m.%Y %H:%M} - {1:%d.%m.%Y %H:%M}",
+        "time,p\n{0:%Y-%m-%dT%H:%M}/{1:%Y-%m-%dT%H:%M}",
+        "time,p\n{0:%Y-%m-%d %H:%M}-{1:%H:%M}",
+        "date,time,p\n{0:%Y-%m-%d,%H:%M}-{1:%H:%M}",
+        "date,time,p\n{0:%Y-%m-%d,%H:%M} – {1:%H:%M}",
+    ],
+)
+def test_an_interval_stands_at_its_start_and_its_end_is_no_zone(read, pattern):
+    header, row = pattern.split("\n")
+    table = read("\n".join([header, *(row.format(time, time + timedelta(hours=1)) + ",1" for time in TIMES)]))
+    assert (clock(table), table.stamp) == ([time.isoformat() for time in TIMES], "start")
+
+
+def test_a_western_offset_that_changes_for_summer_is_no_interval(read):
+    rows = "2024-03-09 03:00-05:00,1\n2024-03-10 03:00-04:00,1\n2024-03-11 03:00-04:00,1\n"
+    assert clock(read("time,p\n" + rows))[:2] == ["2024-03-09T08:00:00Z", "2024-03-10T07:00:00Z"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "last"),
+    [("9.30 10.00 10.30", "10:30"), ("9.5 10 10.5", "10:30"), ("9.75 10 10.25", "10:15"), ("9.05 9.10 9.15", "09:15")],
+)
+def test_hours_and_minutes_are_told_from_decimal_hours(read, cells, last):
+    table = read("date,time,p\n" + "".join(f"2024-06-01,{cell},1\n" for cell in cells.split()))
+    assert clock(table)[-1] == f"2024-06-01T{last}:00"
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("time", "{} o'clock"), ("시각", "오후 {}:00")])
+def test_a_time_of_day_that_cannot_be_read_is_not_taken_for_midnight(read, heading, cell):
+    content = f"date,{heading},p\n" + "".join(f"2024-06-01,{cell.format(hour)},1.5\n" for hour in range(1, 5))
+    with pytest.raises(InputError, match=f'cannot read "{heading}" as times, as on line 2'):
+        read(content)
+    assert clock(read(content, time_columns=["date"]))[0] == "2024-06-01T00:00:00"
+
+
+def test_times_that_cannot_be_read_at_all_are_remarked_on_and_refused_if_named(read):
+    content = "when;p\n" + "".join(f"25 lokakuuta 2024 klo {hour}:00;1,5\n" for hour in range(1, 5))
+    table = read(content)
+    assert (table.times, [*table.columns], 'cannot read "when"' in table.notices[0]) == (None, ["p"], True)
+    with pytest.raises(InputError, match='cannot read "when" as times'):
+        read(content, time_columns=["when"])
+
+
+def test_names_that_run_over_two_lines_are_joined(read):
+    table = read("\t\tWind\tWind\tSolar\nDate\tTime\tSpeed\tDir\tRad.\n" + "10/25/24\t2:00 p\t3\t90\t500\n" * 3)
+    assert [*table.columns] == ["Wind Speed", "Wind Dir", "Solar Rad."]
+
+
+def test_flows_and_russian_units_are_known(read):
+    table = read("a (gpm);b (lph);c, Вт/м2;d, м/с\n1;2;3;4\n")
+    assert table.values("a", "L/min") == pytest.approx(3.785412)  # a US gallon is 231 cubic inches
+    assert [series.unit for series in table.columns.values()][1:] == ["L/h", "W/m²", "m/s"]
+
+
 def test_times_of_day_run_on_past_midnight_and_elapsed_times_keep_their_unit(read):
     assert clock(read("time,p\n23:00,1\n00:00,2\n01:00,3\n")) == ["82800 s", "86400 s", "90000 s"]
     assert clock(read("time [min],p\n0,1\n1.5,2\n")) == ["0 s", "90 s"]
@@ -257,6 +347,7 @@ def test_an_encoding_can_be_named(read):
         (CLEAN + "time,temperature [°C],power [W]\n2024-03-01,1,2\n", "data.csv:32: a table with other columns"),
         (CLEAN.replace("2024-01-31", "2024-13-31"), "cannot read the time of 24 rows, as on line 4"),
         (CLEAN.replace("22:00", "22:00Z", 1), "only some times state a zone"),
+        (spelt("{:%Y-%m-%d,%I:%M,%p}", "date,time,half"), 'cannot read "half" as times'),
         ("a,b\n" + "1" * (limits.LINE_BYTES + 1), "data.csv:2: the line is longer than the limit"),
         ("1," * limits.COLUMNS + "1", "limit of 10,000 columns"),
     ],
