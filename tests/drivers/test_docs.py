@@ -1,11 +1,13 @@
 """The examples of docs/devices.md and docs/extending.md work, and no driver is left out."""
 
 import csv
+import re
 import sys
 import tomllib
 
 import pytest
 
+import daq
 from daq.rig import catalog
 from tests.manual import ROOT, examples
 from tests.wires import Script, device, in_virtual_time, scripted
@@ -32,9 +34,21 @@ def test_the_table_of_drivers_names_each_one():
 
 
 @pytest.mark.parametrize("text", examples("docs/devices.md", "toml"), ids=lambda text: tomllib.loads(text)["name"])
-def test_each_example_rig_is_valid(wattrig, tmp_path, text):
+def test_each_example_rig_gives_the_signals_that_it_names(tmp_path, text):
     (tmp_path / "rig.toml").write_text(text)
-    assert wattrig("check", "rig.toml").code == 0
+    result = daq.simulate(tmp_path / "rig.toml", "20s")
+    assert not result.notices
+    for owner, table in tomllib.loads(text)["devices"].items():
+        for name, keys in table.get("channels", {}).items():
+            assert result[f"{owner}.{name}"][-1] == pytest.approx(keys.get("signal", keys.get("safe")), rel=0.01)
+
+
+def test_every_reason_that_a_driver_gives_is_explained():
+    sources = "".join(path.read_text() for path in (ROOT / "drivers").rglob("*.py"))
+    reasons = {*re.findall(r'DeviceError\(\s*"(\w+)"', sources), *re.findall(r'return "([a-z_]+)"', sources)}
+    explained = (ROOT / "docs/devices.md").read_text().partition("## Why a value is missing")[2]
+    assert "invalid" in reasons
+    assert {reason for reason in reasons if f"`{reason}`" not in explained} == set()
 
 
 def test_a_profile_and_a_driver_by_path_run_against_their_emulators(wattrig, bench):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from tests.modbus import driving, replay
 
-MANUAL = Path(__file__).parents[3] / "docs" / "lab-dcdc.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "register-maps.md"
 
 
 async def test_the_driver_speaks_the_manuals_frames():
