@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from daq.datafiles.blocks import DAY, HOUR, MINUTE, SECOND
 from daq.datafiles.headings import split_heading, squeeze
+from daq.datafiles.layout import Numbered
 
 _PARTS = {
     "year": "year|yyyy|yy|yr|jahr|année|annee|año|anno|ano",
@@ -50,7 +51,7 @@ def find_clock(names: Sequence[str], units: Sequence[str], kinds: Sequence[str],
     places = list(chosen) or range(len(names))
     stems = {place: squeeze(split_heading(names[place])[0]).lstrip("# ") for place in places}
     moments, dates, times = ([p for p in places if kinds[p] == kind] for kind in ("moment", "date", "time"))
-    clocks = [place for place in places if _TIME_OF_DAY.fullmatch(stems[place])]
+    clocks = list(chosen) or [place for place in places if _TIME_OF_DAY.fullmatch(stems[place])]
     times = times or [place for place in dates[1:] if place in clocks]  # 13.30.00 has the shape of a date.
     numeric = [place for place in places if kinds[place] == "number"]
     clock = Clock()
@@ -85,7 +86,9 @@ def find_clock(names: Sequence[str], units: Sequence[str], kinds: Sequence[str],
         clock.counter = counters.pop(0)
         clock.unit = units[clock.counter]
     if clock.time is None:
-        if clock.places and (hours := [p for p in clocks if p in numeric and p not in clock.places]):
+        if clock.places and (
+            hours := [p for p in clocks if p in numeric and p not in (*clock.places, *parts.values())]
+        ):
             parts.setdefault("hour", hours[0])
         if clock.places:
             clock.parts |= {part: place for part, place in parts.items() if part in ("hour", "minute", "second")}
@@ -94,6 +97,13 @@ def find_clock(names: Sequence[str], units: Sequence[str], kinds: Sequence[str],
                 word = re.fullmatch(r"(?:(h)(?:ours?|r)|(min)utes?|(s)ec(?:onds?)?)(?: of (?:day|year))?", stems[place])
                 clock.counter, clock.unit = (place, word[word.lastindex or 0]) if word else (None, "")
     return clock
+
+
+def without_standing(kinds: Sequence[str], rows: Sequence[Numbered]) -> list[str]:
+    """The kinds, with a moment that is the same in every row, such as a query's start, as text if another one moves."""
+    moments = [place for place, kind in enumerate(kinds) if kind == "moment"]
+    standing = [place for place in moments if len({row[place] for _, row in rows if place < len(row)}) == 1]
+    return ["text" if place in standing and standing != moments else kind for place, kind in enumerate(kinds)]
 
 
 def overlooked(clock: Clock, names: Sequence[str], kinds: Sequence[str], row: Sequence[str]) -> int | None:

@@ -73,7 +73,8 @@ def find_separator(lines: Sequence[str]) -> str:
             continue
         score = sum(len(cell) + 1 for row in rows for cell in row if kind(cell) not in ("text", "blank"))
         scores[separator] = score * (0.7 if separator == " " else 1)  # Spaces occur within fields too.
-    for separator in ";|":  # One of these on every line outweighs the spaces in a date that is written in words.
+    # A mark on every line outweighs the spaces in a time of unknown form. A comma in the header is no decimal one.
+    for separator in ";|" if re.search(r"\d,\d", lines[0]) else ";|,":
         if scores.get(separator) and all(separator in line for line in lines):
             scores.pop(" ", None)
     best = max(scores, key=lambda separator: scores[separator])

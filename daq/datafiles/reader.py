@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from daq.datafiles.alignment import with_common_rows
-from daq.datafiles.blocks import Times
+from daq.datafiles.blocks import DAY, Times
 from daq.datafiles.body import Body
-from daq.datafiles.clock import find_clock, overlooked
+from daq.datafiles.clock import find_clock, overlooked, without_standing
 from daq.datafiles.columns import make_columns, name_columns, place_of, settle_decimals
 from daq.datafiles.dates import NEVER, in_order
 from daq.datafiles.dialect import stated_place
@@ -50,7 +50,9 @@ class _Reading:
         self._plan = plan = make_plan(table, text)
         self._names, self._units, kinds = name_columns(table, plan.layout, plan.dialect, plan.separator)
         chosen = [place_of(table, self._names, name) for name in table.options.time_columns]
-        self._clock = find_clock(self._names, self._units, kinds, chosen)
+        self._clock = find_clock(
+            self._names, self._units, kinds if chosen else without_standing(kinds, plan.layout.body), chosen
+        )
         self._check_clock(kinds, chosen)
         self._time_headings = " ".join(self._names[place] for place in self._clock.places)
         decimal = {"point": ".", "comma": ",", None: plan.dialect.decimal}[table.options.decimal]
@@ -164,6 +166,9 @@ class _Reading:
                 return kept
             table.times = local[rows]
             return rows
+        if len(self._clock.places) == 1 and not table.options.time_columns and _days_repeat(local[rows]):
+            advice = table.spell("time_columns", "NAME")
+            table.notice(f"rows share a date and have no time of day; if a column holds it, name both with {advice}")
         labelled = "".join(re.findall(r"time ?zone\W.{0,40}", self._plan.preamble, re.IGNORECASE)[:1])
         stated = self._plan.dialect.zone or stated_zone(self._time_headings) or stated_zone(labelled)
         offsets = None if readings.offsets is None else readings.offsets[rows]
@@ -171,3 +176,7 @@ class _Reading:
         order = np.argsort(table.clock(), kind="stable")
         table.times = table.clock()[order]
         return rows[order]
+
+
+def _days_repeat(local: Times) -> bool:
+    return not (local % DAY).any() and int(np.count_nonzero(np.diff(local))) < len(local) // 2

@@ -76,6 +76,7 @@ _PATTERNS = [
         NO_DATE,
         re.compile(rf"(?P<hour>0{{1,4}})[:h時时](?P<minute>00)(?:[:分](?P<second>00){_FRACTION})?{_HALF}{_ZONE}", re.I),
     ),
+    (NO_DATE, re.compile(rf"(?P<hour>00)(?P<minute>00)(?= ?utc){_HALF}{_ZONE}", re.I)),
 ]
 _UNTIL = re.compile(r" ?[-–~/] ?| (?:to|bis|à) ")
 _SHAPE = str.maketrans("123456789\xa0\u202f\n", "000000000   ")
@@ -156,7 +157,7 @@ def _read_shape(order: int, match: re.Match[str], interval: bool, digits: Times)
     fields["read"] = (minute < 60) & (second <= 60) & (hour <= (12 if parts["half"] else 24 if order else 9999))
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"].lower() == "p")
-    fraction = number("fraction") * 10 ** (9 - len(parts["fraction"] or ""))
+    fraction = number("fraction") * 10 ** (9 - len(parts.get("fraction") or ""))
     fields["clock"] = hour * HOUR + minute * MINUTE + second * SECOND + fraction
     fields["date"], fields["order"] = np.column_stack([number("a"), number("b"), number("c")]), order
     fields["interval"] = interval

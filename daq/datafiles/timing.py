@@ -58,7 +58,9 @@ def stated_stamp(table: DataTable, headings: str, readings: Readings | None) -> 
     """What a heading such as "period_end", or hours that count from 1, say of a row's time."""
     if readings and readings.intervals:
         return "start"
-    if match := re.search(r"(?<![a-z])(?:(end|ending)|start|beginning)(?![a-z])", headings, re.IGNORECASE):
+    if match := re.search(
+        r"(?<![a-z])(?:(end|ending|until|bis)|start|beginning|from|von)(?![a-z])", headings, re.IGNORECASE
+    ):
         return "end" if match[1] else "start"
     if readings and readings.hours_from_one:
         table.notice(
@@ -115,8 +117,8 @@ def place_in_time(table: DataTable, local: Times, offsets: Times | None, stated:
             table.utc_offset = float(offsets[own].min()) / 60
     if table.utc_offset == 0 and not table.options.timezone:
         table.utc_offset = None  # A clock in UTC says nothing of the local time.
-    fixed = name is None or zone(name).utcoffset(None) is not None
-    if fixed and not own.any() and not (stated and name == stated) and (row := _change_of_clocks(local)) is not None:
+    doubtful = name is None or (name != stated and zone(name).utcoffset(None) is not None)
+    if doubtful and not own.any() and (row := _change_of_clocks(local)) is not None:
         table.notice(
             f"the clock jumps by an hour on {quote(row)}; if it follows summer time, name its zone,"
             f" as in {table.spell('timezone', 'Europe/Paris')}"

@@ -91,6 +91,8 @@ SAVED = {
     "the date command": spelt("{:%a %b %e %H:%M:%S UTC %Y}"),
     "JavaScript": spelt("{:%a %b %d %Y %H:%M:%S} GMT+0000 (Coordinated Universal Time)"),
     "the German weather service": spelt("{:%Y%m%d%H}", "MESS_DATUM"),
+    "Brazil's weather service": spelt("{:%Y/%m/%d,%H%M} UTC", "Data,Hora UTC"),
+    "InfluxDB's query": spelt("2024-01-01T00:00:00Z,2024-03-01T00:00:00Z,{:%Y-%m-%dT%H:%M:%SZ}", "_start,_stop,_time"),
     "compact": spelt("{:%Y%m%dT%H%M%S}"),
     "digits alone": spelt("{:%Y%m%d%H%M}"),
     "date and time apart": spelt("{:%H:%M,%d/%m/%Y}", "time,date"),
@@ -273,6 +275,17 @@ def test_times_that_cannot_be_read_at_all_are_remarked_on_and_refused_if_named(r
     assert (table.times, [*table.columns], 'cannot read "when"' in table.notices[0]) == (None, ["p"], True)
     with pytest.raises(InputError, match='cannot read "when" as times'):
         read(content, time_columns=["when"])
+
+
+def test_a_zone_that_is_not_known_does_not_make_spaces_the_separator(read):
+    table = read("time,p\n2024-06-20 02:00 IST,1.5\n2024-06-20 03:00 IST,2.5\n")
+    assert ([*table.columns], 'cannot read "time"' in table.notices[0]) == (["p"], True)
+
+
+def test_hours_under_a_heading_that_is_not_known_are_remarked_on_and_can_be_named(read):
+    content = spelt("{:%d/%m/%Y,%H}", "Ngày,Giờ")
+    assert "--time-column" in read(content).notices[0]
+    assert_clean(read(content, time_columns=["Ngày", "Giờ"]))
 
 
 def test_names_that_run_over_two_lines_are_joined(read):
