@@ -1,16 +1,15 @@
 """For tests of Modbus drivers: a stand-in device that shares no code with ours, and our emulators on a port."""
 
 import asyncio
-import math
 import os
 import struct
 import tty
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
-from daq.rig import catalog
 from daq.rig.devices import load_device
 from simulators.ports import bus
+from tests.wires import Terminals, station
 
 TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 
@@ -144,25 +143,13 @@ async def driving(answer, driver="modbus", *, scheme="serial", options="", **key
             made.link.close()
 
 
-async def scan(driver):
-    return dict(zip(driver.points, await driver.read(), strict=True))
-
-
-class Terminals(dict):
-    def read(self, name):
-        return self.get(name, math.nan)
-
-    def write(self, name, value):
-        self[name] = value
-
-
 @asynccontextmanager
 async def emulating(driver, signals, *, scheme="tcp", options="", **keys):
     """A real driver and its emulator, on a port that any client may use. The emulator is `driver.emulator`."""
     made = make_driver(driver, f"{scheme}://{'127.0.0.1:1' if scheme == 'tcp' else '/dev/none'}?{options}", **keys)
-    kinds = (catalog.lookup("emulator", kind.__module__.rpartition(".")[2]) for kind in type(made).__mro__)
-    made.emulator = next(filter(None, kinds))(made, Terminals(signals))
-    async with bus.serve(made.link, [bus.Station(made.emulator)]) as made.link.target:
+    served = station(made, Terminals(signals))
+    made.emulator = served.emulator
+    async with bus.serve(made.link, [served]) as made.link.target:
         try:
             yield made
         finally:

@@ -51,9 +51,6 @@ class Calibration(Table):
         """False where it only states a date or an uncertainty."""
         return self.curved or bool(self.span or self.reading_unit) or (self.gain, self.offset) != (1, 0)
 
-    def standard_uncertainty(self, value: float) -> float:
-        return math.hypot(self.uncertainty, self.relative_uncertainty * value)
-
     def stage(self) -> Stage:
         low, high = self.span or ((min(self.table)[0], max(self.table)[0]) if self.table else (-math.inf, math.inf))
         slack = 1e-12 * (high - low)  # a change of unit may round a reading at the very end past it

@@ -3,7 +3,8 @@
 import pytest
 
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving, dump, replay, scan, words
+from tests.modbus import Bank, driving, dump, replay, words
+from tests.wires import scan
 
 
 @pytest.fixture

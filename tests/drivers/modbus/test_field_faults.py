@@ -6,7 +6,8 @@ import time
 import pytest
 
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving, listening, make_driver, rtu, scan
+from tests.modbus import Bank, driving, listening, make_driver, rtu
+from tests.wires import scan
 
 X = {"x": {"register": 0}}
 SETPOINT = {"x": {"register": 16, "type": "i16", "writable": True, "min": -100, "max": 100, "safe": 0}}

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.modbus import Bank, driving, dump, scan
+from tests.modbus import Bank, driving, dump
+from tests.wires import scan
 
 CAPTURES = {
     "fronius_igplus_101": {

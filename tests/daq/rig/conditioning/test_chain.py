@@ -123,7 +123,6 @@ def test_keys_that_cannot_work_are_refused_with_the_cause(keys, message):
 
 def test_an_uncertainty_alone_changes_no_reading():
     calibration = Calibration(date="2026-03-01", uncertainty=3, relative_uncertainty=0.004)
-    assert calibration.standard_uncertainty(-1000) == pytest.approx(5)
     assert not Conditioning(calibration=calibration).conditioned
 
 
