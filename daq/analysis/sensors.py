@@ -1,26 +1,18 @@
 """A table's columns as sensors: in the unit that an analysis wants, and with their uncertainties."""
 
-import re
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
 
 from daq.analysis.html import Grid, Section
-from daq.analysis.source import DataSource
 from daq.analysis.uncertainty import Source
 from daq.datafiles import quantities
 from daq.datafiles.blocks import Floats
 from daq.datafiles.table import DataTable, Series, Site, convert, listed
-from daq.errors import InputError
-from daq.rig.analysis import FluidKeys
-from daq.rig.load import load_rig
-from daq.rig.mistakes import Mistake, validate
+from daq.rig.analysis import CONSTANTS, FluidKeys, stated_uncertainty
 from daq.rig.rig import Rig
 from simulators.components.fluids import Fluid
-
-M = TypeVar("M", bound=BaseModel)
 
 
 class Kind(NamedTuple):
@@ -36,8 +28,6 @@ class Kind(NamedTuple):
 LIQUID = Kind("°C", -60, 400, absolute=0.1)
 AIR = Kind("°C", -90, 70, absolute=0.5)
 AMBIENT = r"t?(amb\w*|room|air|env\w*)|outdoor|outside|umgebung\w*|^t ?a$"
-
-_CONSTANTS = ("area", "fluid", "b0", "heat_capacity", "volume", "conductivity")
 
 
 class Sensor(NamedTuple):
@@ -58,12 +48,10 @@ class Sensors:
         self._known = _calibrations(rig) if rig else {}
         if rig and table.site is None and (site := rig.config.site).model_fields_set >= {"latitude", "longitude"}:
             table.site, table.utc_offset = Site(site.latitude, site.longitude, site.altitude, site.offset), site.offset
-        for text in given:
-            found = re.fullmatch(r"(.+)=\s*(\d{1,6}\.?\d*(?:e-\d+)?|\.\d+)\s*(%?)", text[:300])
-            if not found or (found[3] and float(found[2]) > 50):
-                raise InputError(f'--uncertainty "{text:.60}": write NAME=0.1 in its own unit, or NAME=2%, up to 50%')
-            name = found[1] if found[1] in _CONSTANTS else table.find(found[1].strip()).stem
-            self._known[name] = (0.0, float(found[2]) / 100) if found[3] else (float(found[2]), 0.0)
+        self._given: list[str] = []
+        for name, absolute, relative in map(stated_uncertainty, given):
+            self._given.append(name if name in CONSTANTS else table.find(name).stem)
+            self._known[self._given[-1]] = absolute, relative
 
     def matching(self, pattern: str, kind: Kind, unless: str = "$^") -> list[Series]:
         """The columns whose names and units suit."""
@@ -96,16 +84,17 @@ class Sensors:
 
     def fluid(self, keys: FluidKeys) -> tuple[Fluid, Source]:
         """A glycol's share is seldom known to better than a few points, and brands differ."""
-        if keys.glycol is not None and keys.fluid == "water":
-            raise InputError("--glycol needs --fluid propylene or --fluid ethylene")
         source = self.constant("fluid", "", relative=0.001 if keys.fluid == "water" else 0.02)
         return Fluid(keys.fluid, keys.glycol or 40.0), source
 
     def section(self) -> Section:
-        text = "These are standard uncertainties. Every ± in the results is a 95 % interval."
-        return Section("Uncertainties", text, tables=[Grid(["Source", "Uncertainty"], [*self.stated.items()])])
+        grid = Grid(["Source", "Standard uncertainty"], [*self.stated.items()])
+        return Section("Uncertainties (every ± above is a 95 % interval)", tables=[grid])
 
     def notice_assumptions(self) -> None:
+        for name in self._given:
+            if name not in self.stated:
+                self.table.notice(f"the uncertainty of {name} is given, but this analysis does not use it")
         if self._assumed:
             self.table.notice(
                 f"no uncertainty is known for {', '.join(self._assumed[:12])}{', ...' * (len(self._assumed) > 12)},"
@@ -148,25 +137,6 @@ def fits(series: Series, kind: Kind) -> bool:
     except ValueError:
         return False
     return True
-
-
-def rig_behind(source: DataSource, rig: str | None) -> Rig | None:
-    """The rig that --rig names, or whose journal is the source."""
-    name = rig or (source.name if source.path is None else None)
-    return load_rig(name) if name else None
-
-
-def with_options(model: type[M], keys: M | None, options: Mapping[str, object]) -> M:
-    """A table of `[analysis]`, with the options that were given in place of its keys."""
-    given = {key: value for key, value in options.items() if value not in (None, []) and value is not False}
-    own = keys.model_dump(exclude_unset=True) if keys else {}
-    given["uncertainty"] = own.get("uncertainty", []) + given.get("uncertainty", [])
-    try:
-        return validate(model, own | given, ())
-    except Mistake as mistake:
-        where, message = mistake.found[0]
-        flag = {"nodes": "node", "areas": "area", "collectors": "area"}.get(str(where[0]), str(where[0]))
-        raise InputError(f"--{flag.replace('_', '-')}: {message}") from None
 
 
 def _calibrations(rig: Rig) -> dict[str, tuple[float, float]]:

@@ -28,6 +28,11 @@ Erring = Callable[[Source, Any], Any]
 """A source's values, as they would be with the one error that is being tried."""
 
 
+def as_measured(source: Source, values: Any) -> Any:
+    """The Erring that tries no error."""
+    return values
+
+
 @dataclass(frozen=True)
 class Estimate:
     value: float
@@ -75,7 +80,7 @@ def propagate(model: Callable[[Erring], ArrayLike], sources: Iterable[Source]) -
 
     What two results or two readings have in common therefore cancels, as it does in fact.
     """
-    nominal = np.asarray(model(lambda source, values: values), float)
+    nominal = np.asarray(model(as_measured), float)
     parts: dict[str, np.ndarray] = {}
     for source in dict.fromkeys(sources):
         for offset, gain in ((source.absolute, 0.0), (0.0, source.relative)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from daq.analysis.collector.loop import Loop
 from daq.analysis.collector.periods import Periods, steady_periods
-from daq.analysis.uncertainty import Erring, Estimate, propagate
+from daq.analysis.uncertainty import Erring, Estimate, as_measured, propagate
 from daq.datafiles.blocks import SECOND, Floats
 from daq.datafiles.table import DataTable
 
@@ -20,6 +20,8 @@ NEAR_STEADY = 10.0
 _TERMS = ("eta0", "a1", "a2")
 _LEVEL_SPACING = 5.0  # K
 _JOULES_IN_A_KWH = 3.6e6
+_MOST_EFFICIENT = 1.1  # tubes that catch light from behind can pass 1, but not by much
+_MOST_FROM_AIR = 50.0  # W/(m²·K), for an unglazed collector that is colder than the wind
 
 
 class Needs(NamedTuple):
@@ -49,7 +51,7 @@ class Measured:
     loop: Loop
     periods: Periods
 
-    def points(self, erring: Erring = lambda source, values: values) -> Points:
+    def points(self, erring: Erring = as_measured) -> Points:
         loop = self.loop
         means = loop.erred(self.periods.means, erring)
         gain = loop.power(means, erring) / erring(loop.constants["area"], loop.area or math.nan)
@@ -58,8 +60,15 @@ class Measured:
         irradiance = loop.effective_irradiance(means, erring)
         return Points((means["inlet"] + means["outlet"]) / 2 - means["ambient"], irradiance, gain / irradiance)
 
+    def impossible(self) -> list[float]:
+        """The efficiencies that no collector could have."""
+        if not len(self.periods):
+            return []
+        excess, irradiance, efficiency = self.points()
+        return list(efficiency[efficiency > _MOST_EFFICIENT - _MOST_FROM_AIR * np.minimum(excess, 0) / irradiance])
+
     def mean_efficiency(self) -> Estimate | None:
-        if len(self.periods) < 2 or not self.loop.area:
+        if len(self.periods) < 2 or not self.loop.area or self.impossible():
             return None
         return Curve(self, 1).estimates(np.ones((1, 1)))[0]
 
@@ -71,7 +80,7 @@ class Curve:
         self.measured, self.terms = measured, terms
         points = measured.points()
         design = points.design(terms)
-        residuals = points.efficiency - design @ self.solve(lambda source, values: values)
+        residuals = points.efficiency - design @ self.solve(as_measured)
         self.freedom = len(residuals) - terms
         self.residual = math.sqrt(residuals @ residuals / self.freedom)
         self._root = np.linalg.pinv(design) * self.residual
@@ -114,6 +123,8 @@ def analyse(table: DataTable, loop: Loop) -> Finding:
         found += f" at {has.levels} level{'s' * (has.levels != 1)}, {span} K above the air"
     if not loop.area:
         finding.verdict = f"No efficiency without the collector's area: give --area. There are {found}."
+    elif impossible := measured.impossible():
+        finding.verdict = f"No fit: {len(impossible)} of {has.periods} steady periods have an impossible efficiency."
     elif not enough:
         finding.verdict = f"Too little steady data for η0, a1 or a2: {periods.obstacle or found}. {_wanted('A fit', 2)}"
         if len(periods) < 2 and loop.keys.loosen < NEAR_STEADY and not (periods.obstacle or loop.keys.points):
@@ -122,7 +133,18 @@ def analyse(table: DataTable, loop: Loop) -> Finding:
         finding.curves = [Curve(measured, terms) for terms in enough]
         lumped = f" a2 is not determined, so a1 holds its loss too. {_wanted('a2', 3)}"
         finding.verdict = f"Fitted to {found}." + lumped * (3 not in enough)
+    _withhold_impossible(table, finding)
     return finding
+
+
+def _withhold_impossible(table: DataTable, finding: Finding) -> None:
+    overall = finding.totals.get("overall_efficiency", Estimate(0.0)).value
+    if impossible := (finding.near or finding.measured).impossible() + [overall] * (overall > _MOST_EFFICIENT):
+        finding.totals.pop("overall_efficiency", None)
+        table.notice(
+            f"{finding.measured.loop.name}: an efficiency of {max(impossible):.3g} is not possible;"
+            " check the area, and the units of the flow and the irradiance"
+        )
 
 
 def totals(table: DataTable, loop: Loop) -> dict[str, Estimate]:

@@ -85,6 +85,14 @@ def find_loops(sensors: Sensors, keys: CollectorAnalysis) -> list[Loop]:
         if liquid["inlet"].source == liquid["outlet"].source:
             raise sensors.table.error(f'"{inlet}" cannot be both the inlet and the outlet')
         loops.append(Loop(name, liquid | shared, own.area or keys.area, by_volume, keys, fluid, constants))
+        guessed = [
+            f'{role} "{sensor.source.name}"'
+            for role, sensor in loops[-1].sensors.items()
+            if not (getattr(keys, role) or (keys.collectors and getattr(own, role, None)))
+            and not (role == "incidence" and keys.tilt is not None)
+        ]
+        if guessed:
+            sensors.table.notice(f"the columns are taken to be: {', '.join(guessed)}")
     sensors.notice_assumptions()
     return loops
 
@@ -158,13 +166,12 @@ def _weather(sensors: Sensors, keys: CollectorAnalysis) -> dict[str, Sensor]:
 
 def _incidence(sensors: Sensors, tilt: float | str, azimuth: float | None) -> Floats:
     table = sensors.table
-    if table.site is None or table.times is None or not (table.dated and table.zoned):
-        raise table.error("--tilt needs the sun's place: give --latitude and --longitude, and times with a --timezone")
-    if not isinstance(tilt, str) and not 0 <= tilt <= 90:
-        raise InputError(f"--tilt: {tilt:g} is not between 0 and 90")
-    slope = np.radians(sensors.read(tilt, _ANGLE).values if isinstance(tilt, str) else tilt)
+    if table.site is None:
+        raise table.error("a tilt needs the site: give --latitude and --longitude, or [site] in the rig file")
+    if table.times is None or not table.dated:
+        raise table.error("a tilt needs each row's date and time, to place the sun; give --incidence in its place")
+    if not table.zoned:
+        raise table.error('a tilt needs the zone of these times, to place the sun; give one like --timezone "UTC+2"')
     facing = (180.0 if table.site.latitude >= 0 else 0.0) if azimuth is None else azimuth
-    at = sun(table.middles(), table.site)
-    zenith, aside = np.radians(at.zenith), np.radians(at.azimuth - facing)
-    cosine = np.cos(slope) * np.cos(zenith) + np.sin(slope) * np.sin(zenith) * np.cos(aside)
-    return np.asarray(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
+    slope = sensors.read(tilt, _ANGLE).values if isinstance(tilt, str) else tilt
+    return sun(table.middles(), table.site).incidence(slope, facing)

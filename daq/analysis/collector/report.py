@@ -19,7 +19,7 @@ from daq.analysis.collector.loop import find_loops
 from daq.analysis.html import Grid, Report, Section
 from daq.analysis.sensors import Sensors
 from daq.analysis.source import describe
-from daq.analysis.uncertainty import Estimate, budget_grid, documents
+from daq.analysis.uncertainty import Estimate, as_measured, budget_grid, documents
 from daq.datafiles.blocks import SECOND
 from daq.datafiles.table import DataTable
 from daq.rig.analysis import CollectorAnalysis
@@ -33,7 +33,7 @@ _NAMES = {
     "overall_efficiency": ("Overall efficiency", ""),
 }
 _MOST_PERIODS_LISTED = 200
-_MOST_EFFICIENT = 1.1  # tubes that catch light from behind can pass 1, but not by much
+_LEAST_ETA0 = 0.15
 
 
 def collector_report(sensors: Sensors, keys: CollectorAnalysis) -> Report:
@@ -118,7 +118,7 @@ def _periods(table: DataTable, measured: Measured) -> list[dict[str, object]]:
     if not len(periods):
         return []
     columns = {role: periods.means[role] for role in ("irradiance", "ambient", "inlet", "outlet")}
-    columns["power"] = measured.loop.power(periods.means, lambda source, values: values)
+    columns["power"] = measured.loop.power(periods.means, as_measured)
     columns["efficiency"] = measured.points().efficiency
     starts = [f"row {at + 1}" if table.times is None else table.written(at) for at in periods.starts.tolist()]
     return [{"start": start} | {key: float(x[at]) for key, x in columns.items()} for at, start in enumerate(starts)]
@@ -126,10 +126,7 @@ def _periods(table: DataTable, measured: Measured) -> list[dict[str, object]]:
 
 def _warn(table: DataTable, finding: Finding) -> None:
     measured = finding.measured
-    name, overall = measured.loop.name, finding.totals.get("overall_efficiency")
-    efficiencies = measured.points().efficiency.tolist() if len(measured.periods) and measured.loop.area else []
-    if (highest := max([*efficiencies, overall.value if overall else 0.0])) > _MOST_EFFICIENT:
-        table.notice(f"{name}: an efficiency of {highest:.3g} is not possible; check the area and the unit of the flow")
+    name = measured.loop.name
     if "useful_heat" in finding.totals and finding.totals["useful_heat"].value < 0:
         table.notice(f"{name}: it lost more heat than it won; are the inlet and the outlet the right way round?")
     if finding.curves:
@@ -141,7 +138,10 @@ def _warn(table: DataTable, finding: Finding) -> None:
             )
         if (lowest := measured.points().excess.min()) > 20:
             table.notice(f"{name}: no period is nearer to the air than {lowest:.0f} K, so η0 is extrapolated")
-        if finding.curves[-1].solve(lambda source, values: values)[2:].sum() < 0:
+        terms = finding.curves[-1].solve(as_measured)
+        if terms[0] < _LEAST_ETA0:
+            table.notice(f"{name}: an η0 of {terms[0]:.2g} is very low; check the area and the unit of the flow")
+        if terms[2:].sum() < 0:
             table.notice(f"{name}: a2 is below zero, which no collector's is; quote the fit with a2 = 0")
 
 
@@ -161,9 +161,9 @@ def _comparison(findings: dict[str, Finding]) -> tuple[Section, dict[str, Any] |
     dashes = cycle(("solid", "dash"))  # so that one curve cannot hide the next
     traces = [_fitted(findings[name], name)[0] | {"line": {"dash": next(dashes)}} for name in ranked]
     figure = chart("Above the air [K]", "Efficiency", *traces, title="The fitted curves", wide=True)
-    text = f"At {excess:g} K above the air, in {REFERENCE_IRRADIANCE:g} W/m². Errors of shared sensors cancel."
+    title = f"Comparison, at {excess:g} K above the air in {REFERENCE_IRRADIANCE:g} W/m²"
     document = {name: documents({"efficiency": own, "against_best": lead}) for name, (own, lead) in ranked.items()}
-    section = Section("Comparison", text, tables=[Grid(headings, rows)], figures=[figure])
+    section = Section(title, "Errors of shared sensors cancel.", tables=[Grid(headings, rows)], figures=[figure])
     return section, {"excess": excess, "irradiance": REFERENCE_IRRADIANCE, "collectors": document}
 
 
@@ -184,7 +184,7 @@ def _curve_chart(finding: Finding) -> dict[str, Any]:
         return chart("Above the air [K]", "Efficiency", points(found.excess, found.efficiency), title=label, **axes)
     curve = finding.curves[-1]
     moved = weights_at(found.excess)[:, : curve.terms] - found.design(curve.terms)
-    at_reference = found.efficiency + moved @ curve.solve(lambda source, values: values)
+    at_reference = found.efficiency + moved @ curve.solve(as_measured)
     fitted, band = _fitted(finding, "Fit")
     title = f"Efficiency, referred to {REFERENCE_IRRADIANCE:g} W/m²"
     return chart(

@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.analysis.sensors import AIR, AMBIENT, LIQUID, Sensor, Sensors
 from daq.analysis.steady import Bins
-from daq.analysis.uncertainty import Erring, Estimate, propagate
+from daq.analysis.uncertainty import Erring, Estimate, as_measured, propagate
 from daq.datafiles.blocks import SECOND, Floats
 from daq.errors import InputError
 from daq.rig.analysis import TankAnalysis
@@ -19,6 +19,9 @@ _BINS = 200
 _LEAST_EXCESS = 2.0  # K; nearer to the air than this, a node's U is nothing but error
 _LEAST_STRATIFICATION = 5.0  # K
 _DISTURBANCE = 0.5  # K
+_INVERSION = 2.0  # K; warm water does not stay under cold, but two thermocouples may differ by nearly this
+_LEAST_DIFFERENCE = 0.5  # K, from which the warmer end is taken for the top
+_MOST_SLENDER = 30.0  # height over diameter
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,11 @@ class StandingTank:
             "conductivity": sensors.constant("conductivity", "W/(m·K)", absolute=max(0.5, keys.wall_conductivity / 3)),
         }
         sensors.notice_assumptions()
+        if inversion := _inversion(self.sensors):
+            self.table.notice(f"{inversion}; are the nodes named from the top down?")
+        diameter = math.sqrt(4 * self.volume / 1000 / self.height / math.pi)
+        if self.height > _MOST_SLENDER * diameter:
+            self.table.notice(f"this tank would be {100 * diameter:.2g} cm wide; is its volume in litres?")
         self._sources = [*(sensor.source for sensor in (*self.sensors, self._air)), *self._constants.values()]
         self._gather()
 
@@ -89,12 +97,12 @@ class StandingTank:
     def losses(self) -> tuple[dict[str, Estimate], list[Estimate | None]]:
         """The whole tank's figures, and the U of each node that stayed clear of the air's temperature."""
         found = propagate(lambda erring: self._balance(erring, self.nodes), self._sources)
-        nominal, variance = self._balance(lambda source, values: values, self.nodes), np.zeros(len(found))
+        nominal, variance = self._balance(as_measured, self.nodes), np.zeros(len(found))
         for end in (0, -1):
             for node, noise in enumerate(self._noise):
                 shaken = self.nodes.copy()
                 shaken[end, node] += noise
-                variance += (self._balance(lambda source, values: values, shaken) - nominal) ** 2
+                variance += (self._balance(as_measured, shaken) - nominal) ** 2
         found = [each.scattered(math.sqrt(v), len(self.nodes) - 2) for each, v in zip(found, variance, strict=True)]
         excess = self.nodes - self.ambient[:, None]
         clear = np.abs(excess.mean(axis=0)) >= _LEAST_EXCESS
@@ -181,7 +189,17 @@ def _guess_nodes(sensors: Sensors, ambient: str) -> list[Sensor]:
             f"cannot tell which columns are the nodes; name them from the top with --node{sensors.or_rig}"
         )
     nodes = [sensors.read(name, LIQUID) for name in names]
-    if np.nanmean(nodes[0].values) < np.nanmean(nodes[-1].values):
+    if np.nanmean(nodes[-1].values) - np.nanmean(nodes[0].values) > _LEAST_DIFFERENCE:
         nodes.reverse()
+    if inversion := _inversion(nodes):
+        raise table.error(f"cannot tell the nodes' order, as {inversion}; name them from the top with --node")
     table.notice(f"the nodes are taken to be, from the top down: {', '.join(node.source.name for node in nodes)}")
     return nodes
+
+
+def _inversion(nodes: list[Sensor]) -> str:
+    for upper, lower in pairwise(nodes):
+        above, below = np.nanmean(upper.values), np.nanmean(lower.values)
+        if below - above > _INVERSION and below > 4:  # colder water than that is the lighter
+            return f"{upper.source.name} is {below - above:.1f} K colder than {lower.source.name} below it"
+    return ""

@@ -40,9 +40,9 @@ def _losses(tank: StandingTank, data: dict[str, Any]) -> list[Section]:
     if not tank.began_mixed:
         tank.table.notice("the tank was not mixed at the start, so it has no log-mean U; a cool-down test gives one")
     nodes = list(zip(names, tank.areas.tolist(), by_node, tank.mixed(), strict=True))
-    data["verdict"] = (
-        f"From {tank.duration / 3600:.3g} h of standing. Nodes that mixed shared their heat, and so their U."
-    )
+    if any(tank.mixed()):
+        tank.table.notice("the U of a node that mixed is not its own: it shared its heat, and its ± leaves that out")
+    data["verdict"] = f"From {tank.duration / 3600:.3g} h of standing."
     data |= documents(whole)
     data["nodes"] = [{"name": name, "area": area, "u": u and u.document(), "mixed": m} for name, area, u, m in nodes]
     rows = [(name, area, str(u) if u else "too near the air", mixed) for name, area, u, mixed in nodes]

@@ -136,8 +136,44 @@ def test_columns_are_found_by_their_usual_names(analyze, tmp_path, header):
     assert analyze(path)["fit"]["eta0"]["value"] == pytest.approx(0.8, abs=0.002)
 
 
-def test_impossible_efficiency_is_pointed_out(analyze, tmp_path):
-    assert any("not possible" in text for text in analyze(write_test(tmp_path / "a.csv"), "--area 0.2")["notices"])
+@pytest.mark.parametrize("keys", [{}, {"inlets": (40,)}, {"change": lambda row: [0.9, *row[1:]]}])
+def test_impossible_efficiency_is_pointed_out_and_never_given_as_a_result(analyze, tmp_path, keys):
+    found = analyze(write_test(tmp_path / "a.csv", **keys), "--area 0.2")
+    assert any("not possible" in text for text in found["notices"])
+    assert (found["fit"], found["operating_point"], found.get("overall_efficiency")) == (None, None, None)
+
+
+def test_far_too_low_an_efficiency_is_pointed_out(analyze, tmp_path):
+    assert any("very low" in text for text in analyze(write_test(tmp_path / "a.csv"), "--area 120")["notices"])
+
+
+def test_area_may_have_a_unit_and_guessed_columns_and_unused_uncertainties_are_told(analyze, tmp_path):
+    found = analyze(write_test(tmp_path / "a.csv"), "--area 20000cm2 --inlet T_in --uncertainty volume=1%")
+    assert found["area"] == pytest.approx(2)
+    assert (
+        'the columns are taken to be: outlet "T_out", flow "flow", irradiance "G", ambient "T_amb"' in found["notices"]
+    )
+    assert "the uncertainty of volume is given, but this analysis does not use it" in found["notices"]
+
+
+def test_options_outrank_each_collectors_keys_and_an_outlet_keeps_its_own(wattrig, analyze):
+    wattrig("simulate", "evacuated-tubes", "--for", "1min", "--record")
+    assert {each["area"] for each in analyze("evacuated-tubes", "--sim --area 3")["collectors"].values()} == {3}
+    found = analyze("evacuated-tubes", "--sim --outlet logger.wide_85")
+    assert (list(found["collectors"]), found["area"], found["channels"]["flow"]) == (["wide_85"], 0.145, "wide_85.flow")
+
+
+def test_terminal_says_where_collectors_are_compared_and_what_the_intervals_are(wattrig, tmp_path):
+    path = write_test(tmp_path / "a.csv", tubes={"_a": 0.76, "_b": 0.8})
+    text = wattrig("analyze", "collector", path, "--area", 2).out
+    assert ("K above the air in 1000 W/m²" in text, "95 %" in text) == (True, True)
+
+
+def test_times_without_a_zone_cannot_place_the_sun(wattrig, tmp_path):
+    path = write_test(tmp_path / "a.csv", (20,))
+    path.write_text(path.read_text().replace("Z,", ","))
+    said = wattrig("analyze", "collector", path, "--tilt", 30, "--latitude", 47, "--longitude", 15).err
+    assert ("--timezone" in said, "--latitude" in said) == (True, False)
 
 
 @pytest.mark.parametrize(("options", "message"), [
@@ -148,7 +184,7 @@ def test_impossible_efficiency_is_pointed_out(analyze, tmp_path):
     ("--outlet T_in", "both the inlet and the outlet"),
     ("--flow G", "does not convert"),
     ("--fluid oil", "--fluid"),
-    ("--glycol 30", "needs --fluid"),
+    ("--glycol 30", "--glycol: needs the fluid"),
     ("--measurement-time soon", "not a duration"),
     ("--tilt 30", "--latitude"),
     ("--uncertainty G", "NAME=2%"),

@@ -88,3 +88,25 @@ def test_cold_store_that_warms_up_has_the_same_u(analyze, tmp_path):
 def test_bad_option_is_named(wattrig, tmp_path, options, message):
     outcome = wattrig("analyze", "tank", write_test(tmp_path / "a.csv", decay(41)), *options.split())
     assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def test_mixed_tank_keeps_its_columns_order_whatever_its_sensors_offsets(analyze, tmp_path):
+    found = analyze(
+        write_test(tmp_path / "a.csv", decay(41) + np.linspace(0, 0.2, 9)), "--volume 0.27m3 --height 150cm"
+    )
+    assert [node["name"] for node in found["nodes"]] == [f"T{n}" for n in range(1, 10)]
+    assert found["heat_loss"]["value"] == pytest.approx(0.270 * 986.2 * 4181 * 13 / 1000, rel=0.002)
+    assert any("is not its own" in text for text in found["notices"])
+
+
+def test_nodes_out_of_order_are_never_guessed_and_are_pointed_out_when_given(wattrig, analyze, tmp_path):
+    path = write_test(tmp_path / "a.csv", decay(41)[:, :3] + [10, 0, 5])
+    outcome = wattrig("analyze", "tank", path, *SIZE.split())
+    assert (outcome.code, "--node" in outcome.err) == (2, True)
+    notices = analyze(path, f"{SIZE} --node T2 --node T3 --node T1")["notices"]
+    assert any("T2 is 5.0 K colder than T3" in text for text in notices)
+
+
+def test_volume_in_cubic_metres_by_mistake_is_pointed_out(analyze, tmp_path):
+    notices = analyze(write_test(tmp_path / "a.csv", decay(41)), "--volume 0.27 --height 1.5")["notices"]
+    assert any("in litres" in text for text in notices)

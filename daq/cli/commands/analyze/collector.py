@@ -14,7 +14,9 @@ from daq.errors import InputError
 @reads_source
 def command(
     source: DataSource,
-    area: Annotated[list[float] | None, typer.Option(metavar="M²", help="One for all, or one for each outlet.")] = None,
+    area: Annotated[
+        list[float] | None, bounded("--area", 1e-4, 1e7, "M²", "One for all, or one for each outlet.", "m²")
+    ] = None,
     outlet: Annotated[list[str] | None, column("The outlet's temperature. Repeat it to compare collectors.")] = None,
     inlet: Annotated[list[str] | None, column("The inlet's temperature: one for all, or one for each.")] = None,
     flow: Annotated[list[str] | None, column("The flow, by mass or volume: one for all, or one for each.")] = None,
@@ -35,11 +37,13 @@ def command(
     ] = None,
     conditioning_time: Annotated[str | None, typer.Option(metavar="T", help="Steady before it. Default: 5min.")] = None,
     loosen: Annotated[float | None, typer.Option(metavar="X", help="Multiplies the limits on steadiness.")] = None,
-    min_irradiance: Annotated[float | None, typer.Option(metavar="W/M²", help="Default: 700.")] = None,
+    min_irradiance: Annotated[
+        float | None, bounded("--min-irradiance", 50, 1500, "W/M²", "Default: 700.", "W/m²")
+    ] = None,
     max_incidence: Annotated[float | None, typer.Option(metavar="DEG", help="Default: 30.")] = None,
     b0: Annotated[float | None, typer.Option(metavar="X", help="Of the incidence modifier. Default: 0.1.")] = None,
     heat_capacity: Annotated[
-        float | None, typer.Option(metavar="J/M²K", help="Of the collector. Default: 8000.")
+        float | None, bounded("--heat-capacity", 0, 1e6, "J/M²K", "Default: 8000.", "J/(m²·K)")
     ] = None,
     points: Annotated[bool, typer.Option("--points", help="Each row is the mean of a steady period already.")] = False,
     rig: RigOption = None,
@@ -53,29 +57,17 @@ def command(
     """
     given = dict(locals())
     from daq.analysis.collector.report import collector_report
-    from daq.analysis.sensors import Sensors, rig_behind, with_options
+    from daq.analysis.sensors import Sensors
+    from daq.analysis.thermal_keys import each_collector, rig_behind, with_options
     from daq.datafiles.table import Site
-    from daq.rig.analysis import CollectorAnalysis, CollectorKeys
+    from daq.rig.analysis import CollectorAnalysis
 
     if (latitude is None) != (longitude is None):
         raise InputError("give both --latitude and --longitude")
-    options = {key: value for key, value in given.items() if key in CollectorAnalysis.model_fields}
-    options |= _each_collector({key: given[key] or [] for key in CollectorKeys.model_fields})
     loaded = rig_behind(source, rig)
-    keys = with_options(CollectorAnalysis, loaded.config.analysis.collector if loaded else None, options)
+    own = loaded.config.analysis.collector if loaded else None
+    keys = with_options(CollectorAnalysis, own, given | each_collector(given, own))
     table = source.open()
     if latitude is not None and longitude is not None:
         table.locate(Site(latitude, longitude))
     deliver(collector_report(Sensors(table, loaded, keys.uncertainty), keys), as_json=as_json, out=out)
-
-
-def _each_collector(lists: dict[str, list[object]]) -> dict[str, object]:
-    """Repeated options as the keys that all share, and as a table for each outlet."""
-    outlets = lists.pop("outlet")
-    for key, values in lists.items():
-        if len(values) not in (0, 1, len(outlets)):
-            raise InputError(f"give --{key} once, or once for each --outlet")
-    own = {key: values for key, values in lists.items() if len(values) > 1}
-    tables = {name: {"outlet": name} | {key: own[key][at] for key in own} for at, name in enumerate(outlets)}
-    shared = {key: values[0] if len(values) == 1 else None for key, values in lists.items()}
-    return shared | {"outlet": None, "collectors": tables or None}

@@ -2,10 +2,8 @@
 
 from typing import Annotated
 
-import typer
-
 from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, reads_source
+from daq.analysis.source import DataSource, OutOption, bounded, reads_source
 from daq.analysis.thermal_options import AmbientOption, FluidOption, GlycolOption, RigOption, UncertaintyOption, column
 from daq.cli.options import JsonOption
 
@@ -13,15 +11,15 @@ from daq.cli.options import JsonOption
 @reads_source
 def command(
     source: DataSource,
-    volume: Annotated[float | None, typer.Option(metavar="L", help="In litres.")] = None,
-    height: Annotated[float | None, typer.Option(metavar="M", help="In metres.")] = None,
+    volume: Annotated[float | None, bounded("--volume", 0.01, 1e9, "L", "In litres, or with a unit.", "L")] = None,
+    height: Annotated[float | None, bounded("--height", 0.01, 100, "M", "In metres, or with a unit.", "m")] = None,
     nodes: Annotated[list[str] | None, column("A layer's temperature. Repeat it, from the top down.", "--node")] = None,
     areas: Annotated[
-        list[float] | None, typer.Option("--area", metavar="M²", help="Of each node's wall. Default: a cylinder's.")
+        list[float] | None, bounded("--area", 1e-4, 1e7, "M²", "Of each node's wall. Default: a cylinder's.", "m²")
     ] = None,
     ambient: AmbientOption = None,
     wall_conductivity: Annotated[
-        float | None, typer.Option(metavar="W/MK", help="What the wall adds to the fluid's conductivity.")
+        float | None, bounded("--wall-conductivity", 0, 1000, "W/MK", "What the wall adds to the fluid's.", "W/(m·K)")
     ] = None,
     fluid: FluidOption = None,
     glycol: GlycolOption = None,
@@ -35,11 +33,11 @@ def command(
     Example: wattrig analyze tank cooldown.csv --volume 270 --height 1.5 --out tank.html
     """
     given = dict(locals())
-    from daq.analysis.sensors import Sensors, rig_behind, with_options
+    from daq.analysis.sensors import Sensors
     from daq.analysis.tank.report import tank_report
+    from daq.analysis.thermal_keys import rig_behind, with_options
     from daq.rig.analysis import TankAnalysis
 
     loaded = rig_behind(source, rig)
-    options = {key: value for key, value in given.items() if key in TankAnalysis.model_fields}
-    keys = with_options(TankAnalysis, loaded.config.analysis.tank if loaded else None, options)
+    keys = with_options(TankAnalysis, loaded.config.analysis.tank if loaded else None, given)
     deliver(tank_report(Sensors(source.open(), loaded, keys.uncertainty), keys), as_json=as_json, out=out)
