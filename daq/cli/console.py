@@ -97,7 +97,7 @@ def _view(status: dict[str, Any], height: int) -> "RenderableType":
     title.append(f" {status['uptime']:.0f} s. Ctrl-C makes the outputs safe and stops.", "not bold dim")
     if page := status["addresses"].get("page"):
         title.append(f"\n{page}", "not bold")
-    if status["stopped"]:
+    if status["held"]:
         title.append("\nEvery output is held at safe, until `wattrig safe --release`.", "red")
     for name, interlock in status["interlocks"].items():
         if interlock["state"] == "tripped":

@@ -55,7 +55,7 @@ class Board:
             "source": service.source,
             "uptime": round(service.now, 3),
             "read_only": service.read_only,
-            "stopped": service.desk.stopped,
+            "held": service.desk.stopped,
             "addresses": service.addresses,
             "devices": {
                 name: {"online": poller.online, "emulated": name in service.emulated, "problem": poller.problem}

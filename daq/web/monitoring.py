@@ -26,7 +26,7 @@ def metrics(status: dict[str, Any]) -> str:
     channels, outputs = status["channels"].items(), status["outputs"].items()
     families: list[tuple[str, str, Iterable[_Sample]]] = [
         ("uptime_seconds", "Since the first cycle.", [({}, status["uptime"])]),
-        ("held_safe", "1 while an operator holds every output at its safe value.", [({}, status["stopped"])]),
+        ("held_safe", "1 while an operator holds every output at its safe value.", [({}, status["held"])]),
         (
             "channel_value",
             "A channel's latest value, in its own unit.",

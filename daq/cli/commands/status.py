@@ -21,7 +21,7 @@ def command(
     if as_json:
         print_json(status)
         return
-    marks = {"SIMULATED": source == "sim", "read-only": status["read_only"], "held at safe": status["stopped"]}
+    marks = {"SIMULATED": source == "sim", "read-only": status["read_only"], "held at safe": status["held"]}
     print(", ".join([f"{status['rig']}: running for {status['uptime']:.0f} s", *filter(marks.get, marks)]), end="\n\n")
     rows = [
         ("device", name, "online" if d["online"] else "offline", d["problem"]) for name, d in status["devices"].items()

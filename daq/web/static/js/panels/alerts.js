@@ -29,7 +29,7 @@ export function alerts(rig) {
 }
 
 function* found(rig, state) {
-  if (state.stopped) {
+  if (state.held) {
     yield { tone: "bad", title: "Held at safe", text: "Every output stays at its safe value.", action: "Release" };
   }
   for (const [subject, { question }] of Object.entries(state.sequences)) {

@@ -48,7 +48,7 @@ export function controllers(rig) {
 }
 
 function overruling(state, outputs) {
-  if (state.stopped) return "Its outputs are held at safe.";
+  if (state.held) return "Its outputs are held at safe.";
   const taken = outputs.filter((key) => state.outputs[key].writer in OVERRULERS);
   return taken.map((key) => `${capital(OVERRULERS[state.outputs[key].writer])} has ${key}.`).join(" ");
 }

@@ -73,7 +73,7 @@ function outputParts(channel) {
   const update = (state) => {
     last = state;
     const now = state.outputs[channel.key];
-    const who = state.stopped && now.writer === "interlock" ? "held" : now.writer;
+    const who = state.held && now.writer === "interlock" ? "held" : now.writer;
     setText(writer, now.lapses_in === null ? (who === "controller" ? "auto" : who) : duration(now.lapses_in));
     writer.dataset.tone = WRITERS[now.writer] ?? "";
   };
