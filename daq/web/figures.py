@@ -121,7 +121,7 @@ def _stores(rig: Rig, channels: list[Channel]) -> list[dict[str, Any]]:
     for channel in channels:
         if channel.unit == "%" and _LEVEL.search(channel.name.lower()):
             stores.append({"channel": channel.key, "full": 100, "limit": None})
-        elif channel.unit in ("bar", "kPa", "MPa", "psi") and _STORE.search(channel.key.lower()):
+        elif channel.unit in ("bar", "barg", "kPa", "MPa", "psi", "psig") and _STORE.search(channel.key.lower()):
             trip = re.compile(rf"\s*{re.escape(channel.key)}\s*>=?\s*(\d+\.?\d*)\s*")
             matches = {name: trip.fullmatch(each.config.when) for name, each in rig.interlocks.items()}
             full, limit = min(((float(m[1]), name) for name, m in matches.items() if m), default=(None, None))

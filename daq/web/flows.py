@@ -20,6 +20,11 @@ _ROLES = {
     ),
     "grid": re.compile(r"\b(grids?|mains|pcc|utility)\b"),
 }
+# A name with one of these words counts the other way.
+_OUTWARD = {
+    "storage": re.compile(r"\b(charge|charging|to (battery|storage))\b"),
+    "grid": re.compile(r"\b(export(ed|s)?|feed ?in|to (grid|mains))\b"),
+}
 
 
 def flows(rig: Rig) -> list[dict[str, Any]]:
@@ -38,8 +43,12 @@ def _powers(rig: Rig) -> Iterator[tuple[str, list[Channel], float]]:
     for name in rig.devices:
         channels = {c.name: c for c in rig.owners[name].channels if not c.writable}
         powers = [c for c in channels.values() if c.unit in _WATTS and not _NOT_A_FLOW.search(c.name)]
-        if "power" in channels and channels["power"] in powers and not any(_role(c.name) for c in powers):
-            powers = [channels["power"]]  # any others are parts of it
+        if (whole := channels.get("power")) and whole in powers:
+            named = {_role(c.name) for c in powers} - {None}
+            if not named:
+                powers = [whole]  # any others are parts of it
+            elif any(role in named for _, role, _ in _places(rig, whole)):
+                powers.remove(whole)  # a charger's `pv_power` is the same power, on its other side
         for channel in powers:
             yield name if channel.name == "power" else channel.name, [channel], _WATTS[channel.unit]
         pair = [channels[key] for key in ("voltage", "current") if key in channels]
@@ -65,7 +74,8 @@ def _places(rig: Rig, channel: Channel) -> Iterator[tuple[str, str, int]]:
     storing = "storage" if f"{channel.owner}.soc" in rig.channels and channel.name == "power" else ""
     clues = [channel.name, storing, *readers, source.type if source else "", channel.owner]
     if role := next(filter(None, map(_role, clues)), None):
-        yield "", role, -1 if role == "load" else 1
+        outward = role == "load" or (role in _OUTWARD and _OUTWARD[role].search(_words(channel.name)))
+        yield "", role, -1 if outward else 1
 
 
 def _in_network(tables: Mapping[str, Any], kind: str, part: Mapping[str, Any]) -> Iterator[tuple[str, str, int]]:
@@ -85,5 +95,9 @@ def _in_network(tables: Mapping[str, Any], kind: str, part: Mapping[str, Any]) -
 
 
 def _role(clue: str) -> str | None:
-    words = re.sub(r"[^a-z]+", " ", clue.lower())
+    words = _words(clue)
     return next((role for role, pattern in _ROLES.items() if pattern.search(words)), None)
+
+
+def _words(clue: str) -> str:
+    return re.sub(r"[^a-z]+", " ", clue.lower())

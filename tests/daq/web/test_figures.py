@@ -62,11 +62,32 @@ async def test_a_tanks_scale_ends_at_its_interlock_and_an_electrolyser_is_a_load
 
 async def test_a_rig_with_no_plants_has_flows_by_its_names_and_leaves_out_what_it_cannot_tell(tmp_path):
     names = {"grid_power": "kW", "pv_power": "W", "pv_power_limit": "W", "heat_pump": "W", "m7": "W", "pv_volts": "V"}
-    lines = [f'channels.{name} = {{ register = {n}, unit = "{unit}" }}' for n, (name, unit) in enumerate(names.items())]
-    head = ['name = "home"', "[devices.meter]", 'driver = "modbus"', 'link = "tcp://127.0.0.1:1"']
-    (tmp_path / "home.toml").write_text("\n".join(head + lines))
-    (bus,) = built(tmp_path / "home.toml", simulated=False)[2]["figures"]["flows"]
+    (bus,) = figures_of(tmp_path, "meter", names)["flows"]
     assert roles(bus) == {"grid_power": ("grid", 1000), "pv_power": ("source", 1), "heat_pump": ("load", -1)}
+
+
+def figures_of(tmp_path, device, units):
+    lines = [f'channels.{name} = {{ register = {n}, unit = "{unit}" }}' for n, (name, unit) in enumerate(units.items())]
+    head = ['name = "home"', f"[devices.{device}]", 'driver = "modbus"', 'link = "tcp://127.0.0.1:1"']
+    (tmp_path / "home.toml").write_text("\n".join(head + lines))
+    return built(tmp_path / "home.toml", simulated=False)[2]["figures"]
+
+
+async def test_a_name_that_says_which_way_its_power_flows_is_drawn_that_way(tmp_path):
+    signs = {"battery_charge": -1, "battery_discharge": 1, "grid_export": -1, "grid_import": 1, "to_grid": -1}
+    signs |= {"battery_to_house": 1, "grid_to_house": 1}
+    (bus,) = figures_of(tmp_path, "meter", dict.fromkeys(signs, "W"))["flows"]
+    assert {name: sign for name, (_, sign) in roles(bus).items()} == signs
+
+
+async def test_the_two_sides_of_a_charger_are_not_counted_twice(tmp_path):
+    (bus,) = figures_of(tmp_path, "solar", {"pv_power": "W", "power": "W", "load_power": "W"})["flows"]
+    assert roles(bus) == {"pv_power": ("source", 1), "load_power": ("load", -1)}
+
+
+async def test_a_tanks_gauge_pressure_is_a_store_too(tmp_path):
+    (store,) = figures_of(tmp_path, "tank", {"pressure": "barg"})["storage"]
+    assert store["channel"] == "tank.pressure"
 
 
 @pytest.mark.parametrize("rig", sorted(path.stem for path in RIGS.glob("*.toml")))
