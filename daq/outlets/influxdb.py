@@ -8,6 +8,7 @@ from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from daq.outlets.causes import cause_of
 from daq.rig.outlets import InfluxConfig
 
 _TIMEOUT = 30.0
@@ -47,9 +48,9 @@ class InfluxDB:
         except TimeoutError:
             reply = Reply(0, f"no answer in {_TIMEOUT:g} s")
         except aiohttp.ClientConnectorError as error:
-            reply = Reply(0, str(error.os_error))
+            reply = Reply(0, cause_of(error.os_error))
         except (aiohttp.ClientError, OSError, UnicodeError) as error:
-            reply = Reply(0, str(error) or type(error).__name__)
+            reply = Reply(0, cause_of(error))
         text = reply.text
         for secret in self._secrets:  # a proxy's error page may repeat the request
             text = text.replace(secret, "***")

@@ -85,7 +85,7 @@ class MqttOutlet:
                 self.dropped += self._unconfirmed
                 self._unconfirmed = 0
                 self._failures += 1
-                self._notices.down("mqtt", f"no broker at {self._broker.url}: {explain(errors)}")
+                self._notices.down("mqtt", f"not connected to {self._broker.url}: {explain(errors)}")
             self.online = False
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_PAUSES[min(self._failures, len(_PAUSES) - 1)]):

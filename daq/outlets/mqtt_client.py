@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 import aiomqtt
 
+from daq.outlets.causes import cause_of
 from daq.rig.outlets import Login
 
 TIMEOUT = 10.0
@@ -32,7 +33,10 @@ class _TlsSocket(ssl.SSLSocket):
 
 
 class Connection(aiomqtt.Client):
-    """aiomqtt's client, with what it lacks: a publish that does not wait, and a way to hang up at once."""
+    """aiomqtt's client, with what it lacks: a publish that does not wait, and a way to hang up at once.
+
+    Both need private parts of aiomqtt and paho. This class is the only place that touches them.
+    """
 
     _abandoned = False
 
@@ -116,4 +120,4 @@ def explain(error: BaseException) -> str:
     """Why a connection failed."""
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
-    return "the connection was lost" if "iteration" in str(error) else str(error)
+    return "the connection was lost" if "iteration" in str(error) else cause_of(error)

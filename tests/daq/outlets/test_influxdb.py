@@ -86,7 +86,7 @@ async def test_an_hour_without_the_database_and_a_restart_lose_nothing(tmp_path,
             await bench.feed(scans[:1800])
             await until(lambda: bench.health()["backlog"] == 90_000)
         assert len(bench.said("cannot write to")) == 1
-        assert bench.said("the next run will send it")
+        assert bench.said("nothing listens on that port") and bench.said("the next run will send it")
         async with Bench(tmp_path, [wide], influxdb=settings(influxd)) as bench:
             await bench.feed(scans[1800:])
             await asyncio.to_thread(influxd.start)

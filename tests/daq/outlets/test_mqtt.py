@@ -66,7 +66,7 @@ async def test_status_meta_and_the_subscription_return_after_the_broker_restarts
     async with Bench(tmp_path, mqtt={"url": mosquitto.url, "commands": True}) as bench:
         await online(bench)
         mosquitto.kill()
-        await until(lambda: bench.said("no broker at"))
+        await until(lambda: bench.said(f"not connected to {mosquitto.url}: nothing listens on that port"))
         await bench.feed(ramp(METER, 10))
         await asyncio.to_thread(mosquitto.start)
         await online(bench)
