@@ -97,9 +97,11 @@ def _watts(table: DataTable, series: Series, unit: str) -> Floats:
         raise table.error(f'"{series.name}" is in {unit}, which is neither power nor energy; {advice}') from None
     known = np.flatnonzero(np.isfinite(energy))
     rises = np.diff(energy[known])
-    if len(rises) < 5 or (rises < 0).any() or np.count_nonzero(rises) < 5:
+    if np.count_nonzero(rises > 0) < max(5, 0.9 * np.count_nonzero(rises)):
         return energy / table.spans()
-    table.notice(f'"{series.name}" never falls, so it is read as a meter\'s running total')
+    how = "seldom" if (rises < 0).any() else "never"  # A meter may roll over, or start again each day.
+    table.notice(f'"{series.name}" {how} falls, so it is read as a meter\'s running total')
     table.stamp = "start"
     totals = np.interp(table.clock() - table.clock()[0], table.clock()[known] - table.clock()[0], energy[known])
-    return np.append(np.diff(totals) / np.diff(table.clock()), np.nan)
+    power = np.diff(totals) / np.diff(table.clock())
+    return np.append(np.where(power < 0, np.nan, power), np.nan)

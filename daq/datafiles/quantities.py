@@ -22,8 +22,8 @@ class Quantity(NamedTuple):
 
 
 NOT_SUNLIGHT = (
-    r"clear( ?sky)?|clrsky|extraterr\w*|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net|up\w*|reflect\w*"
-    r"|temp\w*|(re)?active|wind|volt\w*|current"
+    r"clear( ?sky)?|clrsky|extraterr\w*|terrestrial|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net"
+    r"|up\w*|reflect\w*|temp\w*|(re)?active|wind|volt\w*|current"
 )
 _AIR = (
     r"temp|temperatur[ae]?|température|lufttemp\w*|te? ?(air|amb\w*)|air ?t\w*|ambient|dry ?bulb|tdry"
@@ -55,8 +55,8 @@ QUANTITIES = {
     ),
     "wind_direction": Quantity("°", 0, 360, r"wind ?dir\w*|wdir|wd|dir|direction|windrichtung", r"wave|gust|smm"),
     "pressure": Quantity(
-        "bar", 0.3, 1.2, r"pressure|press?|baro\w*|bp|bar|^sp$|^p \d+ m$|luftdruck", r"vapou?r|sea level|tendency",
-        ("bar", "kPa", "hPa", "Pa"),
+        "bar", 0.3, 1.2, r"pressure|press?|baro\w*|bp|bar|^sp$|^p \d+ m$|luftdruck",
+        r"vapou?r|sea level|msl|slp|qnh|tendency", ("bar", "kPa", "hPa", "Pa"),
     ),
     "humidity": Quantity("%", 0, 110, r"rh|rel ?hum\w*|humidity|hum|\w*feuchte", r"specific|absolute"),
     "wave_height": Quantity("m", 0, 35, r"wave ?height|wvht|hs|hm 0|swh|hsig|significant"),

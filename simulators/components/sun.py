@@ -25,10 +25,6 @@ class Sun(NamedTuple):
         return _angle(self.up)
 
     @property
-    def azimuth(self) -> Floats:
-        return np.asarray(np.degrees(np.arctan2(self.east, self.north)) % 360)
-
-    @property
     def cosine(self) -> Floats:
         """Of the zenith angle; 0 at night."""
         return np.maximum(self.up, 0)

@@ -84,6 +84,11 @@ def test_units_in_headings_are_converted(read):
         np.testing.assert_allclose(weather.columns[name], values, atol=1e-4)
 
 
+def test_sea_level_pressure_and_light_above_the_air_are_not_the_sites(read):
+    weather = read("pressure_msl (hPa),terrestrial_radiation (W/m²),temperature_2m (°C)", "1013,900,5", "1012,950,6")
+    assert [*weather.columns] == ["temperature"]
+
+
 def test_two_pyranometers_need_a_choice(read):
     with pytest.raises(InputError, match=r'"ghi_2", "ghi_7".*--set weather.columns.horizontal_irradiance=ghi_2'):
         read("ghi_2,ghi_7", "1,2", "3,4")
