@@ -44,9 +44,9 @@ class DataSource:
         chosen: dict[str, str] = {}
         for text in columns or []:
             match = re.fullmatch(r"([a-z_]+)=(.+)", text)
-            quantity, name = match.groups() if match else (main, text)
-            if chosen.setdefault(quantity, name) != name:
-                raise InputError(f"--column: {quantity} is given twice; for another quantity, write QUANTITY={name}")
+            key, name = match.groups() if match else (main, text)
+            if chosen.setdefault(key, name) != name:
+                raise InputError(f"--column: {key} is given twice; for another quantity, write QUANTITY={name}")
         return replace(self, options=self.options.model_copy(update={"columns": chosen}))
 
     def open(self, *, as_written: bool = False, spell: Spell = as_flag) -> "DataTable":
@@ -83,12 +83,10 @@ def bounded(flag: str, low: float, high: float, metavar: str, text: str, unit: s
     """An option for a number within limits. With a `unit`, it may also be text such as "2.4 kW"."""
 
     def number(given: str | float) -> float:
-        from daq.rig.units import conversion
+        from daq.rig.units import quantity
 
         try:
-            match = re.fullmatch(r"(.*?[\d.]) *([^\d\s.,eE].*)", str(given)) if unit else None
-            scale, offset = conversion(match[2], unit) if match else (1.0, 0.0)
-            value = float(match[1] if match else given) * scale + (0.0 if unit == "K" else offset)
+            value = float(quantity(given, unit) if unit and isinstance(given, str) else given)
         except ValueError:
             wanted = f"a number of {unit}, or one with another such unit" if unit else "a number"
             raise InputError(f"{flag}: {given!r:.60} is not {wanted}") from None
