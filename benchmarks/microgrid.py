@@ -77,8 +77,8 @@ def longest(holds: Callable[[float], bool]) -> int:
     return 2 * good
 
 
-def droop_limits(frequency_droop: float, power_filter: float) -> None:
-    droop = {"frequency_droop": frequency_droop, "power_filter": power_filter}
+def droop_limits(frequency_droop: float, filter_time: float) -> None:
+    droop = {"frequency_droop": frequency_droop, "filter_time": filter_time}
     predicted = 1000 * Droop(**droop, voltage_droop=3.2e-4, reactance=0.64).tolerated_delay()
     delay = longest(lambda seconds: settles(droop_bench(0.01, seconds, **droop)))
     prompt = longest(lambda seconds: settles(droop_bench(seconds, 0.0, **droop)))

@@ -17,7 +17,7 @@ TARGET = 2000  # times real time
 def speed(tracker: str) -> float:
     """Simulated seconds for each second of CPU, over the whole test."""
     start = time.process_time()
-    benches = Bench("pv-bench", [], tracker, "c-si"), Bench("pv-bench", [], tracker, None)
+    benches = Bench("pv-bench", [], tracker, "c_si"), Bench("pv-bench", [], tracker, None)
     score(*benches, 100, quick=False, done=lambda: None)
     return sum(bench.simulated for bench in benches) / (time.process_time() - start)
 

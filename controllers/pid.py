@@ -28,7 +28,7 @@ class Pid:
     kd: Annotated[float, "*", "Output for each unit a second that the measurement moves.", Ge(0)] = 0.0
     reverse: Annotated[bool, "", "More output lowers the measurement, as with a cooler."] = False
     setpoint_weight: Annotated[float, "", "The share of a set-point step that kp acts on.", Ge(0), Le(1)] = 1.0
-    derivative_filter: Annotated[float | None, "s", "By default a tenth of kd / kp.", Ge(0)] = None
+    filter_time: Annotated[float | None, "s", "Of the derivative; by default a tenth of kd / kp.", Ge(0)] = None
     deadband: Annotated[float, "*", "Smaller errors are not integrated.", Ge(0)] = 0.0
     min: Annotated[float | None, "*", "The least output; never below its channel's."] = None
     max: Annotated[float | None, "*", "The most output; never above its channel's."] = None
@@ -93,7 +93,7 @@ class Pid:
     def _derivative(self, measurement: float, dt: float) -> float:
         """Of the measurement alone, so that a set-point step gives no kick."""
         if self.kd and self._measurement is not None and dt > 0:
-            smoothing = self.derivative_filter
+            smoothing = self.filter_time
             if smoothing is None:
                 smoothing = self.kd / self.kp / 10 if self.kp else 0.0
             self._slope = (smoothing * self._slope + measurement - self._measurement) / (smoothing + dt)

@@ -40,8 +40,8 @@ def opender_powers(frequencies, voltages, available=1.0, setpoint=1.0, volt_watt
 
 
 def our_powers(frequencies, voltages, available=1.0, setpoint=1.0, volt_watt=False):
-    active = FrequencyWatt(rating=RATING, nominal_frequency=60)
-    reactive, limiter = VoltVar(rating=RATING), VoltWatt(rating=RATING)
+    active = FrequencyWatt(rated_power=RATING, nominal_frequency=60)
+    reactive, limiter = VoltVar(rating=RATING), VoltWatt(rated_power=RATING)
     rows = []
     for frequency, voltage, sun in np.broadcast(frequencies, voltages, available):
         limit = limiter.step(VoltWattInputs(400 * voltage), STEP).power_limit if volt_watt else None
@@ -102,7 +102,7 @@ def random_network(seed, count=12):
         "buses": buses,
         "lines": {f"line{n}": branch for n, branch in enumerate(branches[:-2])},
         "breakers": {"shut": branches[-2], "spare": branches[-1] | {"closed": False}},
-        "grids": {"grid": {"bus": "b0", "rating": 4e6, "voltage_ref": 410}},
+        "grids": {"grid": {"bus": "b0", "short_circuit_power": 4e6, "voltage_ref": 410}},
         "loads": {
             f"load{n}": {"bus": buses[n], "demand": random.uniform(2e3, 25e3), "power_factor": random.uniform(0.85, 1)}
             | dict.fromkeys(("voltage_exponent", "reactive_exponent"), int(exponents[n]))
@@ -143,7 +143,12 @@ def power_flow_differences(table):
             name: line(b["from"], b["to"], b["resistance"], b["reactance"], b.get("closed", True))
             for name, b in (table["lines"] | table["breakers"]).items()
         }
-        line("behind", grid["bus"], 0.28 * 400**2 / grid["rating"], 0.96 * 400**2 / grid["rating"])
+        line(
+            "behind",
+            grid["bus"],
+            0.28 * 400**2 / grid["short_circuit_power"],
+            0.96 * 400**2 / grid["short_circuit_power"],
+        )
         for load in table["loads"].values():
             watts, share = load["demand"] / 1e6, 50 * load["voltage_exponent"]
             make = pp.create_shunt if share else pp.create_load

@@ -78,13 +78,13 @@ def output(port, plant_input, **keys):
 def duty(converter, battery):
     return output("duty", "duty", scale=0.0001, max=0.95) | {
         "plants.pv.converter": converter,
-        "plants.pv.battery.voltage": battery,
+        "plants.pv.battery.nominal_voltage": battery,
         "controllers.tracker.converter": converter,
     }
 
 
 def electronic_load():
-    return output("current_ref", "current_ref", scale=0.001, max=10, unit="A") | {"plants.pv.converter": "buck-boost"}
+    return output("current_ref", "current_ref", scale=0.001, max=10, unit="A") | {"plants.pv.converter": "buck_boost"}
 
 
 def bench_converter():

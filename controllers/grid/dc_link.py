@@ -25,7 +25,7 @@ class DcLinkOutputs:
 class DcLink:
     """Holds a DC link's voltage by the power of the converter that feeds it, or of the one that drains it."""
 
-    setpoint: Annotated[float, "V", Gt(0)] = 700.0
+    voltage_ref: Annotated[float, "V", Gt(0)] = 700.0
     capacitance: Annotated[float, "F", Gt(0)] = 0.01
     bandwidth: Annotated[float, "Hz", Gt(0)] = 2.0
     drains: Annotated[bool, "", "The output draws from the link, as a PV inverter's grid side does."] = False
@@ -43,7 +43,7 @@ class DcLink:
         self._pid.take_over(outputs.power_ref)
 
     def step(self, inputs: DcLinkInputs, dt: float) -> DcLinkOutputs:
-        wanted, stored = (self.capacitance * voltage**2 / 2 for voltage in (self.setpoint, inputs.voltage))
+        wanted, stored = (self.capacitance * voltage**2 / 2 for voltage in (self.voltage_ref, inputs.voltage))
         return DcLinkOutputs(self._pid.update(wanted, stored, dt, inputs.power))
 
     def warnings(self, period: float) -> list[str]:

@@ -41,19 +41,19 @@ class Droop:
     nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
     frequency_droop: Annotated[float, "Hz/W", Ge(0)] = 5e-5
     voltage_droop: Annotated[float, "V/var", Ge(0)] = 1.6e-3
-    power_filter: Annotated[float, "s", "The time constant on both powers.", Ge(0)] = 0.1
-    inertia: Annotated[float, "W·s/Hz", "Virtual: 2 × H × rating / frequency.", Ge(0)] = 0.0
-    frequency_limit: Annotated[float | None, "Hz", "The furthest from nominal.", Gt(0)] = None
-    voltage_limit: Annotated[float | None, "V", "The furthest from nominal.", Gt(0)] = None
+    filter_time: Annotated[float, "s", "The time constant on both powers.", Ge(0)] = 0.1
+    virtual_inertia: Annotated[float, "W·s/Hz", "2 × H × rating / frequency.", Ge(0)] = 0.0
+    max_frequency_deviation: Annotated[float | None, "Hz", "The furthest from nominal.", Gt(0)] = None
+    max_voltage_deviation: Annotated[float | None, "V", "The furthest from nominal.", Gt(0)] = None
     reactance: Annotated[float | None, "Ω", "A phase's, to the next source. Only `check` uses it.", Gt(0)] = None
 
     def __post_init__(self) -> None:
         self.resume()
 
     def resume(self) -> None:
-        self._power, self._reactive_power = LowPass(self.power_filter), LowPass(self.power_filter)
+        self._power, self._reactive_power = LowPass(self.filter_time), LowPass(self.filter_time)
         # The swing equation with the droop as its damping is one more lag.
-        self._rotor = LowPass(self.inertia * self.frequency_droop)
+        self._rotor = LowPass(self.virtual_inertia * self.frequency_droop)
 
     def step(self, inputs: DroopInputs, dt: float) -> DroopOutputs:
         power = self._power(inputs.power, dt)
@@ -61,8 +61,8 @@ class Droop:
         frequency = inputs.frequency_offset - self.frequency_droop * (power - inputs.power_ref)
         voltage = inputs.voltage_offset - self.voltage_droop * (reactive_power - inputs.reactive_power_ref)
         return DroopOutputs(
-            frequency_ref=self.nominal_frequency + self._rotor(_within(frequency, self.frequency_limit), dt),
-            voltage_ref=self.nominal_voltage + _within(voltage, self.voltage_limit),
+            frequency_ref=self.nominal_frequency + self._rotor(_within(frequency, self.max_frequency_deviation), dt),
+            voltage_ref=self.nominal_voltage + _within(voltage, self.max_voltage_deviation),
             filtered_power=power,
             filtered_reactive_power=reactive_power,
         )
@@ -76,8 +76,8 @@ class Droop:
             frequency_gain = self.frequency_droop * self.nominal_voltage**2 / self.reactance
             voltage_gain = self.voltage_droop * self.nominal_voltage / self.reactance
         return min(
-            delay_margin(math.tau * frequency_gain, [self.power_filter, self._rotor.time_constant], integrates=True),
-            delay_margin(voltage_gain, [self.power_filter], integrates=False),
+            delay_margin(math.tau * frequency_gain, [self.filter_time, self._rotor.time_constant], integrates=True),
+            delay_margin(voltage_gain, [self.filter_time], integrates=False),
         )
 
     def warnings(self, period: float) -> list[str]:

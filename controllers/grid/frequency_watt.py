@@ -8,13 +8,13 @@ from annotated_types import Ge, Gt, Le
 
 from controllers.grid.low_pass import Response
 
-_SETTLED = 1e-3  # of the rating
+_SETTLED = 1e-3  # of the rated power
 
 
 @dataclass(slots=True)
 class FrequencyWattInputs:
     frequency: Annotated[float, "Hz"]
-    available_power: Annotated[float | None, "W", "What the source could give; by default the rating."] = None
+    available_power: Annotated[float | None, "W", "What the source could give; by default the rated power."] = None
     power_ref: Annotated[float | None, "W", "At normal frequency; by default all that is available."] = None
     power_limit: Annotated[float | None, "W", "Never exceeded, as from `volt_watt`."] = None
 
@@ -28,16 +28,16 @@ class FrequencyWattOutputs:
 class FrequencyWatt:
     """Moves a grid-following inverter's power from where it was when the frequency left its deadband."""
 
-    rating: Annotated[float, "W", Gt(0)] = 10_000.0
+    rated_power: Annotated[float, "W", Gt(0)] = 10_000.0
     nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0
     deadband: Annotated[float, "Hz", "Each way.", Ge(0)] = 0.036
-    droop: Annotated[float, "", "The share of the frequency that moves the whole rating.", Gt(0), Le(1)] = 0.05
+    droop: Annotated[float, "", "The share of the frequency that moves the whole rated power.", Gt(0), Le(1)] = 0.05
     response_time: Annotated[float, "s", "To 90 % of a step.", Ge(0)] = 5.0
     min_power: Annotated[float, "W", "Below zero for storage."] = 0.0
 
     def __post_init__(self) -> None:
-        if self.min_power >= self.rating:
-            raise ValueError("min_power must be below the rating")
+        if self.min_power >= self.rated_power:
+            raise ValueError("min_power must be below the rated power")
         self.resume()
 
     def resume(self) -> None:
@@ -48,7 +48,7 @@ class FrequencyWatt:
         self._output: float | None = None
 
     def step(self, inputs: FrequencyWattInputs, dt: float) -> FrequencyWattOutputs:
-        ceiling = _least(self.rating, inputs.available_power, inputs.power_limit)
+        ceiling = _least(self.rated_power, inputs.available_power, inputs.power_limit)
         normal = _least(ceiling, inputs.power_ref)
         deviation = inputs.frequency - self.nominal_frequency
         side = (deviation > self.deadband) - (deviation < -self.deadband)
@@ -57,13 +57,13 @@ class FrequencyWatt:
         wanted = normal
         if side:
             excess = (deviation - math.copysign(self.deadband, deviation)) / (self.nominal_frequency * self.droop)
-            wanted = max(self._before - excess * self.rating, self.min_power)
-            wanted = _least(wanted, inputs.available_power, self.rating) if side < 0 else wanted
+            wanted = max(self._before - excess * self.rated_power, self.min_power)
+            wanted = _least(wanted, inputs.available_power, self.rated_power) if side < 0 else wanted
         # The response time holds through an event and the way back from it; otherwise the source is followed at once.
         if not (side or self._responding):
             self._response.jump(wanted)
         power = self._response(wanted, dt)
-        self._responding = bool(side) or abs(power - wanted) > _SETTLED * self.rating
+        self._responding = bool(side) or abs(power - wanted) > _SETTLED * self.rated_power
         self._output = min(power, ceiling)
         return FrequencyWattOutputs(self._output)
 

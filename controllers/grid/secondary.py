@@ -17,7 +17,7 @@ _LIVE_BAND = 0.2
 class Source:
     """A source that takes set-points. Its limits are those of the channels that it is wired to."""
 
-    base: Annotated[float, "W", "Its power while the loop is off, and where sharing starts from."] = 0.0
+    base_power: Annotated[float, "W", "Its power while the loop is off, and where sharing starts from."] = 0.0
     participation: Annotated[float, "", "Its weight in every correction.", Ge(0)] = 1.0
     ramp: Annotated[float | None, "W/s", Gt(0)] = None
 
@@ -26,9 +26,9 @@ class Source:
 class Recharge:
     """Brings the grid-forming store back to a state of charge."""
 
-    soc: Annotated[float, "%", Ge(0), Le(100)] = 80.0
-    power: Annotated[float, "W", "The most, either way.", Ge(0)] = 1000.0
-    band: Annotated[float, "%", "The error that calls for all of that power.", Gt(0)] = 10.0
+    soc_ref: Annotated[float, "%", Ge(0), Le(100)] = 80.0
+    max_power: Annotated[float, "W", "The most, either way.", Ge(0)] = 1000.0
+    soc_band: Annotated[float, "%", "The error that calls for all of that power.", Gt(0)] = 10.0
 
 
 @dataclass(slots=True)
@@ -81,7 +81,7 @@ class Secondary:
         self._watches_running = bool(wired["running"])
         sources = list(self.sources.values()) or [Source()] * count
         self._active_shares = [
-            Share(source.base, source.participation, low, high, source.ramp or math.inf)
+            Share(source.base_power, source.participation, low, high, source.ramp or math.inf)
             for source, low, high in zip(sources, lowest.power_ref, highest.power_ref, strict=True)
         ]
         self._reactive_shares = [
@@ -121,8 +121,8 @@ class Secondary:
 
     def _recharge(self, soc: float, down: float, up: float, dt: float) -> None:
         """Only with what the sources have to spare, or it would pull the frequency further off."""
-        share = 0.0 if math.isnan(soc) else min(max((soc - self.recharge.soc) / self.recharge.band, -1.0), 1.0)
-        wanted, storage = share * self.recharge.power, self._storage
+        share = 0.0 if math.isnan(soc) else min(max((soc - self.recharge.soc_ref) / self.recharge.soc_band, -1.0), 1.0)
+        wanted, storage = share * self.recharge.max_power, self._storage
         storage.ki = damped(self.ki, dt) / 2
         storage.limit(min(wanted, 0.0), max(wanted, 0.0))
         storage.update(min(max(wanted - storage.output, -up), down), 0.0, dt)

@@ -12,12 +12,12 @@ from controllers.grid.timer import Timer
 
 @dataclass(frozen=True)
 class Shedding:
-    enabled: Annotated[bool, "", "False sheds only in a blackout."] = True
-    underfrequency: Annotated[float, "Hz", "Sheds this far below nominal.", Gt(0)] = 0.6
+    enable: Annotated[bool, "", "False sheds only in a blackout."] = True
+    frequency_tolerance: Annotated[float, "Hz", "Sheds this far below nominal.", Gt(0), Le(10)] = 0.6
     underfrequency_delay: Annotated[float, "s", "Before each load.", Ge(0)] = 0.3
     capacity: Annotated[float, "Wh", "Of the store.", Ge(0)] = 0.0
     min_soc: Annotated[float, "%", "Kept for the loads that are never shed.", Ge(0), Le(100)] = 20.0
-    autonomy: Annotated[float, "s", "Sheds when the store would reach min_soc sooner.", Ge(0)] = 120.0
+    autonomy_time: Annotated[float, "s", "Sheds when the store would reach min_soc sooner.", Ge(0)] = 120.0
     autonomy_delay: Annotated[float, "s", "Before each load, for slow sources to answer.", Ge(0)] = 10.0
     restore_soc: Annotated[float, "%", Ge(0), Le(100)] = 50.0
     restore_delay: Annotated[float, "s", "Before each load.", Ge(0)] = 10.0
@@ -48,12 +48,12 @@ class Shedder:
         """`sag` is how far the frequency is below nominal."""
         rules = self._rules
         usable = (soc - rules.min_soc) / 100 * rules.capacity * 3600
-        low = sag > rules.underfrequency
-        draining = storage_power > 0 and (soc <= rules.min_soc or 0 < usable < storage_power * rules.autonomy)
+        low = sag > rules.frequency_tolerance
+        draining = storage_power > 0 and (soc <= rules.min_soc or 0 < usable < storage_power * rules.autonomy_time)
         due = self._low_frequency(low, dt) | self._draining(draining, dt)
-        if due and rules.enabled and True in self.supplied:
+        if due and rules.enable and True in self.supplied:
             self.supplied[self.supplied.index(True)] = False
-        healthy = sag < rules.underfrequency / 4 and soc >= rules.restore_soc and not draining
+        healthy = sag < rules.frequency_tolerance / 4 and soc >= rules.restore_soc and not draining
         self._restore(reserve - storage_power if healthy else -math.inf, dt)
 
     def _restore(self, spare: float, dt: float) -> None:

@@ -69,9 +69,9 @@ class SupervisorOutputs:
 class Mains:
     """What a healthy main grid keeps to."""
 
-    frequency: Annotated[float, "Hz", "Either side of nominal.", Gt(0)] = 0.5
-    voltage: Annotated[float, "%", "Either side of nominal.", Gt(0), Le(50)] = 10.0
-    rocof: Annotated[float, "Hz/s", "Its fastest change of frequency, smoothed over 0.5 s.", Gt(0)] = 1.0
+    frequency_tolerance: Annotated[float, "Hz", "Either side of nominal.", Gt(0), Le(10)] = 0.5
+    voltage_tolerance: Annotated[float, "%", "Either side of nominal.", Gt(0), Le(50)] = 10.0
+    max_rocof: Annotated[float, "Hz/s", "Its fastest change of frequency, smoothed over 0.5 s.", Gt(0)] = 1.0
     trip_delay: Annotated[float, "s", "Outside these for so long, it is taken to be lost.", Ge(0)] = 0.2
     reconnect_delay: Annotated[float, "s", "Inside them for so long, it is trusted again.", Ge(0)] = 300.0
 
@@ -136,7 +136,7 @@ class Supervisor:
         if self._mode is not Mode.GRID:
             self._mode, self._recent.value = Mode.GRID, None
         rocof = abs(inputs.frequency - self._recent(inputs.frequency, dt)) / _ROCOF_TIME
-        lost = self._lost(rocof > self.mains.rocof or not self._healthy(inputs.frequency, inputs.voltage), dt)
+        lost = self._lost(rocof > self.mains.max_rocof or not self._healthy(inputs.frequency, inputs.voltage), dt)
         outputs.grid_open = lost or not inputs.use_grid
         # With both ends on the grid, the tie would be a second path round the grid's protection.
         outputs.tie_open = inputs.tie_closed >= 0.5
@@ -177,8 +177,8 @@ class Supervisor:
 
     def _healthy(self, frequency: float, voltage: float) -> bool:
         return (
-            abs(frequency - self.nominal_frequency) <= self.mains.frequency
-            and abs(voltage / self.nominal_voltage - 1) <= self.mains.voltage / 100
+            abs(frequency - self.nominal_frequency) <= self.mains.frequency_tolerance
+            and abs(voltage / self.nominal_voltage - 1) <= self.mains.voltage_tolerance / 100
         )
 
     def _pulse(self, outputs: SupervisorOutputs, dt: float) -> None:

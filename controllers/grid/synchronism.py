@@ -23,19 +23,19 @@ class Across(NamedTuple):
 
 @dataclass(frozen=True)
 class Synchronism:
-    slip: Annotated[float, "Hz", Gt(0)] = 0.1
-    voltage: Annotated[float, "%", Gt(0)] = 3.0
-    angle: Annotated[float, "°", Gt(0), Le(90)] = 10.0
+    frequency_tolerance: Annotated[float, "Hz", "The most slip.", Gt(0)] = 0.1
+    voltage_tolerance: Annotated[float, "%", Gt(0)] = 3.0
+    angle_tolerance: Annotated[float, "°", Gt(0), Le(90)] = 10.0
     closing_time: Annotated[float, "s", "From the measurement until the contacts touch.", Ge(0)] = 0.2
 
     def matches(self, across: Across) -> bool:
         """Now, and still when the contacts touch."""
         angle = math.remainder(across.angle, 360)
         return (
-            abs(across.slip) <= self.slip
-            and abs(across.voltage) <= self.voltage / 100
-            and abs(angle) <= self.angle
-            and abs(angle + 360 * across.slip * self.closing_time) <= self.angle
+            abs(across.slip) <= self.frequency_tolerance
+            and abs(across.voltage) <= self.voltage_tolerance / 100
+            and abs(angle) <= self.angle_tolerance
+            and abs(angle + 360 * across.slip * self.closing_time) <= self.angle_tolerance
         )
 
 

@@ -23,7 +23,7 @@ class VoltWattOutputs:
 class VoltWatt:
     """Limits a grid-following inverter's power when the voltage is high."""
 
-    rating: Annotated[float, "W", Gt(0)] = 10_000.0
+    rated_power: Annotated[float, "W", Gt(0)] = 10_000.0
     nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
     curve: Annotated[tuple[tuple[float, float], ...], "", "Voltage and power, per unit."] = ((1.06, 1.0), (1.1, 0.0))
     response_time: Annotated[float, "s", "To 90 % of a step.", Ge(0)] = 10.0
@@ -36,5 +36,5 @@ class VoltWatt:
         self._response = Response(self.response_time, outputs.power_limit)
 
     def step(self, inputs: VoltWattInputs, dt: float) -> VoltWattOutputs:
-        wanted = self.rating * on_curve(self.curve, inputs.voltage / self.nominal_voltage)
+        wanted = self.rated_power * on_curve(self.curve, inputs.voltage / self.nominal_voltage)
         return VoltWattOutputs(self._response(wanted, dt))

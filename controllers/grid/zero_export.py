@@ -26,7 +26,7 @@ class ZeroExportOutputs:
 class ZeroExport:
     """Has an inverter cover the load and no more."""
 
-    target: Annotated[float, "W", "The import to hold; below zero allows that much export."] = 0.0
+    grid_power_ref: Annotated[float, "W", "The import to hold; below zero allows that much export."] = 0.0
     meter_delay: Annotated[float, "s", "From a new limit until the meter has surely shown it.", Gt(0)] = 8.0
     headroom: Annotated[float, "", "The limit's most above `power`, as a share of its range.", Gt(0), Le(1)] = 0.1
 
@@ -48,4 +48,4 @@ class ZeroExport:
         if not math.isnan(inputs.power):
             highest = min(highest, max(inputs.power + self.headroom * (highest - self._lowest), self._lowest))
         self._pid.limit(self._lowest, highest)
-        return ZeroExportOutputs(self._pid.update(self.target, inputs.grid_power, dt))
+        return ZeroExportOutputs(self._pid.update(self.grid_power_ref, inputs.grid_power, dt))

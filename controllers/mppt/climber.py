@@ -6,16 +6,16 @@ from typing import Annotated
 
 from annotated_types import Ge, Le
 
-from controllers.mppt.reading import Plan, Reading, elasticity, without_drift
+from controllers.mppt.reading import PvPlan, PvReading, elasticity, without_drift
 from controllers.mppt.stride import Stride
-from controllers.mppt.tracker import Tracker
+from controllers.mppt.tracker import PvTracker
 
 _ADAPTIVE_GAIN = 0.02  # Newton's step for crystalline cells would be 0.05
 _LONGEST = 0.03
 
 
 @dataclass
-class Climber(Tracker):
+class Climber(PvTracker):
     """A subclass says which way is uphill."""
 
     step_size: Annotated[float, "", "As a share of the voltage; the least, if adaptive.", Ge(0.003), Le(0.06)] = 0.006
@@ -25,14 +25,14 @@ class Climber(Tracker):
     ] = 3
 
     @abstractmethod
-    def uphill(self, now: Reading, dv: float, di: float) -> bool:
+    def uphill(self, now: PvReading, dv: float, di: float) -> bool:
         """Whether the peak lies at a higher voltage, given the changes that led to `now`."""
 
-    def cancel_drift(self, before: Reading, moved: Reading, paused: Reading) -> tuple[float, float]:
+    def cancel_drift(self, before: PvReading, moved: PvReading, paused: PvReading) -> tuple[float, float]:
         """The changes of voltage and current that the step alone made."""
         return without_drift(before, moved, paused)
 
-    def track(self, now: Reading) -> Plan:
+    def track(self, now: PvReading) -> PvPlan:
         stride, direction, run, steepness = Stride(self.step_size), -1, 0, 0.0
         wanted = now.voltage
         while True:

@@ -6,7 +6,7 @@ from typing import Annotated
 from annotated_types import Ge, Gt, Le
 
 from controllers.mppt.perturb_observe import PerturbObserve
-from controllers.mppt.reading import Reading
+from controllers.mppt.reading import PvReading
 
 _SURPRISE = 3.0  # times the usual error of the drift
 
@@ -23,7 +23,7 @@ class DpPerturbObserve(PerturbObserve):
     def __post_init__(self) -> None:
         self._dv_dt = self._di_dt = self._usual_error = 0.0
 
-    def cancel_drift(self, before: Reading, moved: Reading, paused: Reading) -> tuple[float, float]:
+    def cancel_drift(self, before: PvReading, moved: PvReading, paused: PvReading) -> tuple[float, float]:
         step, pause = moved.time - before.time, paused.time - moved.time
         error = (paused.current - moved.current) / pause - self._di_dt
         weight = 1.0 if abs(error) > _SURPRISE * self._usual_error else self.drift_weight

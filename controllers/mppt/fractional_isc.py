@@ -5,20 +5,20 @@ from typing import Annotated
 
 from annotated_types import Gt, Lt
 
-from controllers.mppt.reading import OPEN_CIRCUIT, Plan, Reading
-from controllers.mppt.tracker import Tracker
+from controllers.mppt.reading import OPEN_CIRCUIT, PvPlan, PvReading
+from controllers.mppt.tracker import PvTracker
 
 _STRAYED = 0.06
 
 
 @dataclass
-class FractionalIsc(Tracker):
+class FractionalIsc(PvTracker):
     """Pulls the string as low as the converter can now and then, and draws a fixed share of the current there."""
 
     fraction: Annotated[float, "", "Of the short-circuit current.", Gt(0), Lt(1)] = 0.9
     interval: Annotated[float, "s", "Between pauses. A change in the light brings the next one forward.", Gt(0)] = 15.0
 
-    def track(self, now: Reading) -> Plan:
+    def track(self, now: PvReading) -> PvPlan:
         voltage = 0.8 * (yield OPEN_CIRCUIT).voltage
         while True:
             sample = yield 0.0

@@ -5,18 +5,18 @@ from typing import Annotated
 
 from annotated_types import Gt, Lt
 
-from controllers.mppt.reading import OPEN_CIRCUIT, Plan, Reading
-from controllers.mppt.tracker import Tracker
+from controllers.mppt.reading import OPEN_CIRCUIT, PvPlan, PvReading
+from controllers.mppt.tracker import PvTracker
 
 
 @dataclass
-class FractionalVoc(Tracker):
+class FractionalVoc(PvTracker):
     """Lets go of the string now and then, and holds a fixed share of the voltage that it finds."""
 
     fraction: Annotated[float, "", "Of the open-circuit voltage.", Gt(0), Lt(1)] = 0.76
     interval: Annotated[float, "s", "Between pauses.", Gt(0)] = 15.0
 
-    def track(self, now: Reading) -> Plan:
+    def track(self, now: PvReading) -> PvPlan:
         while True:
             sample = now = yield OPEN_CIRCUIT
             while now.time - sample.time < self.interval:

@@ -8,18 +8,19 @@ from typing import Annotated
 from annotated_types import Ge, Le
 
 from controllers.mppt.lookout import Lookout
-from controllers.mppt.reading import Plan, Reading, elasticity, without_drift
+from controllers.mppt.reading import PvPlan, PvReading, elasticity, without_drift
 from controllers.mppt.search import search
 from controllers.mppt.stride import Stride
-from controllers.mppt.tracker import Tracker
+from controllers.mppt.tracker import PvTracker
 
 _GAIN = 0.006  # of the voltage in a step, for an elasticity of 1: an eighth of Newton's step
+_SLOWEST = 2  # periods of latency, up to which the swing widens
 _JUMP = 0.08  # of the power, beyond its trend
 _NOISE_WIDTH = 0.13  # balances the loss from rocking against that from wandering
 
 
 @dataclass
-class GlobalMppt(Tracker):
+class GlobalMppt(PvTracker):
     """Rocks about the peak and follows the slope, less the drift of the light. Searches the whole curve for shade."""
 
     dither: Annotated[float, "", "The least swing each way, as a share of the voltage.", Ge(0.002), Le(0.03)] = 0.003
@@ -28,13 +29,16 @@ class GlobalMppt(Tracker):
     def __post_init__(self) -> None:
         self._lookout = Lookout(self.search_interval)
 
-    def track(self, now: Reading) -> Plan:
+    def track(self, now: PvReading) -> PvPlan:
         lookout, stride = self._lookout, Stride(self.dither)
         centre, side, noise = now.voltage, -1, 0.0
         first = second = None
-        slope = 0.0
+        slope, slowness = 0.0, 1.0
         while True:
+            # A slow converter makes only part of each swing, and noise would then walk the centre off the peak.
+            slowness += 0.1 * (min(self.handle.latency, _SLOWEST) - slowness)
             width = max(stride.share, min(_NOISE_WIDTH * sqrt(noise), 0.03), self.handle.smallest_step(now) / 2)
+            width = max(width, self.dither * slowness if self.handle.roams else 0.0)
             wanted, command = centre * (1 + side * width), self.handle.command
             first, second, now = second, now, (yield wanted)
             side = -side
@@ -57,7 +61,7 @@ class GlobalMppt(Tracker):
                     lookout.jumped()
                 noise += 0.02 * (min(surprise, 3 * noise + 1e-4) - noise)
                 centre *= 1 + _GAIN * min(self.handle.latency, 2) * min(max(slope, -2.0), 2.0)
-            if not self.handle.roams or now.power > 0.9 * self.handle.power_limit:
+            if not self.handle.can_search() or now.power > 0.9 * self.handle.power_limit:
                 continue
             if lookout.wants_search(now, centre):
                 now = yield from self._search(now, centre)
@@ -66,7 +70,7 @@ class GlobalMppt(Tracker):
                 lookout.visited(now, point, (yield point.voltage))
                 now, second = (yield centre), None
 
-    def _search(self, now: Reading, centre: float) -> Generator[float, Reading, Reading]:
+    def _search(self, now: PvReading, centre: float) -> Generator[float, PvReading, PvReading]:
         self._lookout.begin(now)
         seen = yield from search(now, self._lookout.ceiling(now))
         best = max(seen, key=lambda reading: reading.power)

@@ -1,11 +1,11 @@
 """Incremental conductance (Hussein et al. 1995)."""
 
 from controllers.mppt.climber import Climber
-from controllers.mppt.reading import Reading
+from controllers.mppt.reading import PvReading
 
 
 class IncCond(Climber):
     """Steps towards where dI/dV = -I/V."""
 
-    def uphill(self, now: Reading, dv: float, di: float) -> bool:
+    def uphill(self, now: PvReading, dv: float, di: float) -> bool:
         return now.voltage <= 0 or not dv or di / dv > -now.current / now.voltage

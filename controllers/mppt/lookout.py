@@ -3,14 +3,14 @@
 from collections import deque
 from math import inf, log
 
-from controllers.mppt.reading import Reading
+from controllers.mppt.reading import PvReading
 from controllers.mppt.search import rivals
 
 _GLANCES = 6  # that each interval earns, and that can be saved up
 _USUAL_VISIT = 0.15  # s; on a slower converter a glance counts for more
 _MEMORY = 5  # intervals for which an open-circuit voltage is trusted
 _PEEK_COST = 0.002  # of the energy
-_NEVER = Reading(-inf, 0.0, 0.0, 0.0)
+_NEVER = PvReading(-inf, 0.0, 0.0, 0.0)
 
 
 class Lookout:
@@ -26,7 +26,7 @@ class Lookout:
         self._open = _NEVER  # an open-circuit voltage, with the current that the peak then had
         self._highest = 0.0  # of those voltages
         self._mark = _NEVER  # a second ago
-        self._rivals: deque[Reading] = deque()
+        self._rivals: deque[PvReading] = deque()
         self._peek_at = inf
         self._creeping_until = -inf  # shade has begun, and may go on deepening
         self._alarmed = self._glance = False
@@ -36,7 +36,7 @@ class Lookout:
     def jumped(self) -> None:
         self._alarmed = True
 
-    def wants_search(self, now: Reading, peak_voltage: float) -> bool:
+    def wants_search(self, now: PvReading, peak_voltage: float) -> bool:
         """Looks once a second, and waits for steady light, in which readings can be compared."""
         found, mark = self._found, self._mark
         if found is _NEVER:
@@ -45,7 +45,7 @@ class Lookout:
             return False
         self._mark, pace = now, abs(now.power - mark.power)
         self._savings = min(self._savings + _GLANCES * (now.time - mark.time) / self._interval, _GLANCES)
-        self._consider_a_glance(Reading(now.time, peak_voltage, now.current, now.power), pace < 0.007 * now.power)
+        self._consider_a_glance(PvReading(now.time, peak_voltage, now.current, now.power), pace < 0.007 * now.power)
         if pace >= 0.03 * now.power:
             return now.time - found.time > 1.5 * self._interval
         if self._alarmed or found.power <= 0 or now.time - found.time > self._interval:
@@ -56,7 +56,7 @@ class Lookout:
             return True
         return abs(voltage - 1) > (0.04 if self._rivals else 0.15) or (power < 0.85 and now.time < self._creeping_until)
 
-    def ceiling(self, now: Reading) -> float:
+    def ceiling(self, now: PvReading) -> float:
         """Above open circuit, with room for colder cells and more light. It spares a search its dearest visit."""
         known = self._open
         whole = known.voltage > 0.9 * self._highest  # else a substring was dark, and may be lit again
@@ -65,16 +65,16 @@ class Lookout:
         ceiling = known.voltage * (1.07 + 0.09 * log(max(now.current / known.current, 1.0)))
         return ceiling if ceiling > 1.2 * now.voltage else inf
 
-    def begin(self, now: Reading) -> None:
+    def begin(self, now: PvReading) -> None:
         """Counts as a search even if a power limit cuts it short, which would otherwise happen again and again."""
         self._found = self._mark = self._brightest = self._dimmest = now
         self._alarmed = self._glance = False
         self._peek_at = inf
 
-    def searched(self, best: Reading, seen: list[Reading]) -> None:
+    def searched(self, best: PvReading, seen: list[PvReading]) -> None:
         self._rivals = deque(rivals(best, seen))
         if seen[-1].current < 0.02 * best.current > 0:
-            self._open = Reading(best.time, seen[-1].voltage, best.current, 0.0)
+            self._open = PvReading(best.time, seen[-1].voltage, best.current, 0.0)
             self._highest = max(self._highest, self._open.voltage)
         visit = (best.time - self._mark.time) / len(seen)
         self._bottom, self._cost = seen[0], min(max(visit / _USUAL_VISIT, 1.0), _GLANCES / 2)
@@ -83,11 +83,11 @@ class Lookout:
         # If the best point has changed since it was visited, the shade was still on the move.
         self._alarmed = bool(self._rivals) and abs(best.power / max(each.power for each in seen) - 1) > 0.06
 
-    def visit_due(self, now: Reading) -> Reading | None:
+    def visit_due(self, now: PvReading) -> PvReading | None:
         """A point of the last search that is to be visited now."""
         return self._bottom if self._glance else self._rivals[0] if now.time >= self._peek_at else None
 
-    def visited(self, here: Reading, then: Reading, there: Reading) -> None:
+    def visited(self, here: PvReading, then: PvReading, there: PvReading) -> None:
         """`then` is what the search read at the voltage of `there`."""
         gained = there.current * self._found.current > 1.12 * then.current * here.current
         self._alarmed |= gained or there.power > 1.02 * here.power
@@ -97,7 +97,7 @@ class Lookout:
             self._rivals.rotate()
             self._plan_peek(here, there.time - here.time)
 
-    def _consider_a_glance(self, peak: Reading, calm: bool) -> None:
+    def _consider_a_glance(self, peak: PvReading, calm: bool) -> None:
         """A rise seldom brings shade, so it must leave half of the savings for falls."""
         if peak.power > 1.05 * self._brightest.power:
             self._brightest = peak
@@ -109,7 +109,7 @@ class Lookout:
             self._savings -= self._cost
             self._glance, self._brightest, self._dimmest = True, peak, peak
 
-    def _plan_peek(self, here: Reading, length: float) -> None:
+    def _plan_peek(self, here: PvReading, length: float) -> None:
         self._peek_at = inf
         if self._rivals and here.power > 0:
             lost = min(max(1 - self._rivals[0].power / here.power, 0.2), 1.0)

@@ -9,21 +9,21 @@ OPEN_CIRCUIT = inf
 
 
 @dataclass(slots=True)
-class Reading:
+class PvReading:
     time: float
     voltage: float
     current: float
     power: float
 
 
-Plan = Generator[float | None, Reading, None]
+PvPlan = Generator[float | None, PvReading, None]
 """Yields each voltage that it wants, or None to keep still, and is sent the reading there."""
 
-Move = Generator[None, Reading, Reading]
+Move = Generator[None, PvReading, PvReading]
 """Takes one reading in each period until it is done, and returns the last."""
 
 
-def without_drift(first: Reading, second: Reading, third: Reading) -> tuple[float, float]:
+def without_drift(first: PvReading, second: PvReading, third: PvReading) -> tuple[float, float]:
     """The changes of voltage and current from `first` to `second`, less the trend that `third` goes on to show.
 
     Light that changes at a steady rate adds the same to both intervals, so what is left is the curve's own slope.
@@ -35,7 +35,7 @@ def without_drift(first: Reading, second: Reading, third: Reading) -> tuple[floa
     )
 
 
-def elasticity(at: Reading, dv: float, di: float) -> float:
+def elasticity(at: PvReading, dv: float, di: float) -> float:
     """The relative change of power for one of voltage: 1 at short circuit, 0 at the peak, and -∞ at open circuit."""
     if at.current <= 0:
         return -inf

@@ -4,7 +4,7 @@ from collections.abc import Generator
 from itertools import pairwise
 from math import inf, sqrt
 
-from controllers.mppt.reading import Reading
+from controllers.mppt.reading import PvReading
 
 _TOLERANCE = 1.03  # a stretch is left alone unless it could beat the best by this much
 _STRIDE = 1.14  # from a peak, this is far enough down its own hill to see whether another follows
@@ -12,7 +12,7 @@ _DENT = 0.08  # of the best current: how far a reading must lie under the line b
 _MOST_VISITS = 60
 
 
-def search(now: Reading, ceiling: float) -> Generator[float, Reading, list[Reading]]:
+def search(now: PvReading, ceiling: float) -> Generator[float, PvReading, list[PvReading]]:
     """Returns the readings that it took, by rising voltage. No current flows above `ceiling`, which may be infinite.
 
     Current never rises with voltage. So between two readings the power is at most the left one's current times the
@@ -43,7 +43,7 @@ def search(now: Reading, ceiling: float) -> Generator[float, Reading, list[Readi
     return sorted(seen, key=lambda reading: reading.voltage)
 
 
-def rivals(best: Reading, seen: list[Reading]) -> list[Reading]:
+def rivals(best: PvReading, seen: list[PvReading]) -> list[PvReading]:
     """The best reading on another hill, on each side that has one.
 
     In even light a curve has no dent, and even a thin film's current at short circuit is 1.3 times that at the peak.
@@ -61,7 +61,7 @@ def rivals(best: Reading, seen: list[Reading]) -> list[Reading]:
     return [max(side, key=lambda each: each.power) for side in (above, below) if side]
 
 
-def _too_broad(best: Reading, other: Reading) -> bool:
+def _too_broad(best: PvReading, other: PvReading) -> bool:
     """Whether a reading right of the peak has more power than a thin film's broad hill would leave it."""
     beyond = other.voltage / best.voltage - 1 if best.voltage > 0 else 0.0
     return beyond > 0.15 and other.power > max(1 - 3.5 * beyond**2, 0.05) * best.power

@@ -1,6 +1,6 @@
 """The least step that a tracker's sensors can see."""
 
-from controllers.mppt.reading import Reading
+from controllers.mppt.reading import PvReading
 
 _WIDEST = 0.06
 
@@ -11,7 +11,7 @@ class Stride:
     def __init__(self, least: float) -> None:
         self.least = self.share = least
 
-    def note(self, before: Reading, after: Reading) -> None:
+    def note(self, before: PvReading, after: PvReading) -> None:
         if after.current == before.current or after.voltage == before.voltage:
             self.share = min(self.share * 1.2, max(_WIDEST, self.least))
         elif self.share > self.least:

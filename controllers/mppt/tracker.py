@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from math import inf
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from annotated_types import Gt
 
@@ -12,7 +12,7 @@ from controllers.mppt.handles.current import CurrentHandle
 from controllers.mppt.handles.duty import DutyHandle, Topology
 from controllers.mppt.handles.handle import Handle
 from controllers.mppt.handles.voltage import VoltageHandle
-from controllers.mppt.reading import OPEN_CIRCUIT, Plan, Reading
+from controllers.mppt.reading import OPEN_CIRCUIT, PvPlan, PvReading
 
 _HANDLES: dict[str, type[Handle]] = {"voltage_ref": VoltageHandle, "duty": DutyHandle, "current_ref": CurrentHandle}
 
@@ -33,18 +33,21 @@ class TrackerOutputs:
 
 
 @dataclass
-class Tracker(ABC):
+class PvTracker(ABC):
     """A subclass writes `track`, which sees readings and names voltages, whatever the output is."""
+
+    OPEN_CIRCUIT: ClassVar[float] = OPEN_CIRCUIT
+    """For `track` to yield, to draw nothing."""
 
     converter: Annotated[Topology, "", "What the duty cycle drives, if that is the output."] = field(
         default="buck", kw_only=True
     )
-    patience: Annotated[float, "s", "The longest that the converter may take to answer.", Gt(0)] = field(
+    response_timeout: Annotated[float, "s", "The longest that the converter may take to answer.", Gt(0)] = field(
         default=3.0, kw_only=True
     )
 
     @abstractmethod
-    def track(self, now: Reading) -> Plan:
+    def track(self, now: PvReading) -> PvPlan:
         """Started afresh after each spell at a power limit or out of control."""
 
     def configure(
@@ -55,7 +58,7 @@ class Tracker(ABC):
             raise ValueError('wire one of the outputs voltage_ref, duty and current_ref, like voltage_ref = "dcdc.ref"')
         self._port = port = wired[0]
         low, high, step = (getattr(outputs, port) or 0.0 for outputs in (lowest, highest, resolution))
-        self.handle: Handle = _HANDLES[port](low, high, step, max(self.patience, 5 * period))
+        self.handle: Handle = _HANDLES[port](low, high, step, max(self.response_timeout, 5 * period))
         if isinstance(self.handle, DutyHandle):
             if not 0 <= low < high <= 1:
                 raise ValueError(f'a duty cycle runs from 0 to 1, not to {high:g}; give its channel unit = "%"')
@@ -65,13 +68,13 @@ class Tracker(ABC):
 
     def resume(self, outputs: TrackerOutputs) -> None:
         self._held: float | None = getattr(outputs, self._port)
-        self._running: Generator[None, Reading, None] | None = None
+        self._running: Generator[None, PvReading, None] | None = None
         self._enable = True
 
     def step(self, inputs: TrackerInputs, dt: float) -> TrackerOutputs:
         self._time += dt or 1e-6
         handle, voltage, current = self.handle, inputs.voltage, inputs.current
-        now = Reading(self._time, voltage, current, voltage * current)
+        now = PvReading(self._time, voltage, current, voltage * current)
         handle.power_limit = inf if inputs.power_limit is None else inputs.power_limit
         if self._running:
             self._running.send(now)
@@ -82,7 +85,7 @@ class Tracker(ABC):
         setattr(outputs, self._port, handle.command)
         return outputs
 
-    def _run(self, now: Reading) -> Generator[None, Reading, None]:
+    def _run(self, now: PvReading) -> Generator[None, PvReading, None]:
         handle = self.handle
         now = yield from handle.engage(self._held, now)
         while True:

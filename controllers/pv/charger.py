@@ -31,7 +31,7 @@ class ChargerInputs:
 class ChargerOutputs:
     power_limit: Annotated[float, "W", "Wire a tracker's input of this name to it."] = 0.0
     stage: Stage = Stage.BULK
-    voltage_target: Annotated[float, "V"] = 0.0
+    voltage_ref: Annotated[float, "V"] = 0.0
 
 
 @dataclass
@@ -45,8 +45,8 @@ class Charger:
     recharge_voltage: Annotated[float, "V", "For a cell at 25 °C. Below it, float gives way to bulk.", Gt(0)] = 2.1
     compensation: Annotated[float, "V/K", "For a cell, between 0 and 50 °C.", Ge(-0.01), Le(0)] = -0.004
     absorption_time: Annotated[float, "s", "The longest. Only time at the absorption voltage counts.", Gt(0)] = 7200.0
-    tail_rate: Annotated[float, "", "Absorption ends below this current, in capacities an hour.", Ge(0)] = 0.02
-    max_rate: Annotated[float, "", "The highest current, in capacities an hour.", Gt(0)] = 0.2
+    tail_c_rate: Annotated[float, "", "Absorption ends below this current, in capacities an hour.", Ge(0)] = 0.02
+    max_c_rate: Annotated[float, "", "The highest current, in capacities an hour.", Gt(0)] = 0.2
 
     def __post_init__(self) -> None:
         if not self.recharge_voltage < self.float_voltage <= self.absorption_voltage:
@@ -65,7 +65,7 @@ class Charger:
         target = self.cells * (shift + (self.float_voltage if self._stage is Stage.FLOAT else self.absorption_voltage))
         room = min(
             _VOLTAGE_GAIN * (1 - inputs.voltage / target),
-            _CURRENT_GAIN * (1 - charging / self.capacity / self.max_rate),
+            _CURRENT_GAIN * (1 - charging / self.capacity / self.max_c_rate),
         )
         power, trickle = max(inputs.voltage * inputs.current, 0.0), _TRICKLE * self.capacity * target
         self._peak = max(power, self._peak * (1 - min(dt / _PEAK_MEMORY, 1.0)))
@@ -84,6 +84,6 @@ class Charger:
         absorbing = self._stage is Stage.ABSORPTION and at_absorption
         self._absorbed += dt * absorbing
         # A small current means a full battery only while the voltage is held: a cloud makes one too.
-        self._confirmed = self._confirmed + dt if low or (absorbing and rate < self.tail_rate) else 0.0
+        self._confirmed = self._confirmed + dt if low or (absorbing and rate < self.tail_c_rate) else 0.0
         if self._confirmed >= _CONFIRM or (absorbing and self._absorbed >= self.absorption_time):
             self._stage, self._confirmed = Stage.BULK if low else Stage.FLOAT, 0.0

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from annotated_types import Ge, Le
 
-from controllers.mppt.reading import OPEN_CIRCUIT, Plan, Reading
-from controllers.mppt.tracker import Tracker
+from controllers.mppt.reading import OPEN_CIRCUIT, PvPlan, PvReading
+from controllers.mppt.tracker import PvTracker
 
 
 @dataclass
-class IvSweep(Tracker):
+class IvSweep(PvTracker):
     """Steps from open circuit as far down as the converter goes, and rests at the best point. See `analyze iv`."""
 
     points: Annotated[int, "", "From open circuit to zero.", Ge(10), Le(400)] = 60
@@ -19,7 +19,7 @@ class IvSweep(Tracker):
     def warnings(self) -> list[str]:
         return [] if self.handle.roams else ["a current limit cannot hold the flat part of a curve, so it stops early"]
 
-    def track(self, now: Reading) -> Plan:
+    def track(self, now: PvReading) -> PvPlan:
         while True:
             start = best = now = yield OPEN_CIRCUIT
             for point in range(1, self.points):

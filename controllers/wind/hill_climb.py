@@ -25,7 +25,7 @@ class ClimbInputs:
 class HillClimb(TorqueLaw):
     """Climbs in the gain of torque = gain × speed², and not in speed, since the best gain is the same in any wind."""
 
-    dwell: Annotated[float, "s", "At each trial gain; the rotor must settle in half of it.", Gt(0)] = 16.0
+    dwell_time: Annotated[float, "s", "At each trial gain; the rotor must settle in half of it.", Gt(0)] = 16.0
 
     def __post_init__(self) -> None:
         self.gain = 0.0
@@ -45,10 +45,10 @@ class HillClimb(TorqueLaw):
         gain = self.gain * exp(self._side * _DITHER)
         outputs = self.follow(gain, inputs.speed)
         self._spoilt |= inputs.speed < 0.02 * self._free_speed or outputs.torque_ref < 0.99 * gain * inputs.speed**2
-        if self._elapsed > self.dwell / 2:
+        if self._elapsed > self.dwell_time / 2:
             self._energy += inputs.power * dt
             self._offered += dt * (1.0 if inputs.wind_speed is None else inputs.wind_speed**3)
-        if self._elapsed >= self.dwell:
+        if self._elapsed >= self.dwell_time:
             self._compare()
         return outputs
 
@@ -58,7 +58,7 @@ class HillClimb(TorqueLaw):
 
     def _spin_up(self, speed: float) -> None:
         """With no load, until the rotor has stopped gaining speed."""
-        if self._elapsed >= self.dwell:
+        if self._elapsed >= self.dwell_time:
             if 1.0 < speed < 1.05 * self._free_speed:
                 self.gain = _FIRST_LOAD * self._highest.torque_ref / speed**2
             self._free_speed = speed

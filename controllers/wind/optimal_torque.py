@@ -20,9 +20,9 @@ class OptimalTorque(TorqueLaw):
 
     diameter: Annotated[float, "m", Gt(0)] = 1.16
     best_cp: Annotated[float, "", "The highest power coefficient.", Gt(0), Le(16 / 27)] = 0.495
-    best_ratio: Annotated[float, "", "The tip-speed ratio at which it comes.", Gt(0)] = 5.0
+    best_tip_speed_ratio: Annotated[float, "", "At which it comes.", Gt(0)] = 5.0
     air_density: Annotated[float, "kg/m³", Gt(0)] = 1.225
 
     def step(self, inputs: SpeedInputs, dt: float) -> WindOutputs:
-        gain = self.air_density * pi / 2 * (self.diameter / 2) ** 5 * self.best_cp / self.best_ratio**3
+        gain = self.air_density * pi / 2 * (self.diameter / 2) ** 5 * self.best_cp / self.best_tip_speed_ratio**3
         return self.follow(gain, inputs.speed)

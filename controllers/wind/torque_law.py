@@ -11,7 +11,7 @@ _PITCH_RATE = 60.0  # degrees for each share of speed above the rated
 @dataclass(slots=True)
 class WindOutputs:
     torque_ref: Annotated[float, "N·m"]
-    pitch: Annotated[float | None, "°", "Without it, the rotor sheds power by running fast."] = None
+    pitch_ref: Annotated[float | None, "°", "Without it, the rotor sheds power by running fast."] = None
     brake: Annotated[bool, "", "Always off: the safe value puts it on whenever the tracker stops."] = False
 
 
@@ -26,5 +26,5 @@ class TorqueLaw:
         """Torque = gain × speed², whose power matches the rotor's at one tip-speed ratio, in any wind."""
         speed, rated_speed = max(speed, 0.0), (self.rated_power / gain) ** (1 / 3)
         torque = gain * speed**2 if speed <= rated_speed else self.rated_power / speed
-        pitch = min(_PITCH_RATE * max(speed / rated_speed - 1, 0.0), self._highest.pitch or 0.0)
+        pitch = min(_PITCH_RATE * max(speed / rated_speed - 1, 0.0), self._highest.pitch_ref or 0.0)
         return WindOutputs(min(torque, self._highest.torque_ref), pitch)

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-Topology = Literal["buck", "boost", "buck-boost", "cuk"]
+Topology = Literal["buck", "boost", "buck_boost", "cuk"]
 
 
 class Dcdc(NamedTuple):
@@ -34,5 +34,5 @@ class Dcdc(NamedTuple):
             power -= resistance * current**2
         else:
             power, square = power - resistance * current**2, square + resistance
-            linear += 2 * resistance * current if topology == "buck-boost" else 0.0
+            linear += 2 * resistance * current if topology == "buck_boost" else 0.0
         return 2 * power / (linear + (linear * linear + 4 * square * power) ** 0.5) if power > 0 else 0.0

@@ -32,6 +32,6 @@ class Technology(NamedTuple):
 
 
 TECHNOLOGIES = {
-    "c-si": Technology(0.8, 0.9, 2.514e-3, 8.593e-2, 1.088e-4, 0.0004, -0.004),
-    "thin-film": Technology(0.72, 0.8, 1.252e-3, 8.419e-2, 1.476e-4, 0.0002, -0.002),
+    "c_si": Technology(0.8, 0.9, 2.514e-3, 8.593e-2, 1.088e-4, 0.0004, -0.004),
+    "thin_film": Technology(0.72, 0.8, 1.252e-3, 8.419e-2, 1.476e-4, 0.0002, -0.002),
 }

@@ -12,13 +12,13 @@ _GASSING_TIME = 3.0  # s
 
 @dataclass
 class LeadAcid:
-    voltage: Annotated[float, "V", "Nominal.", Gt(0)] = 12.0
+    nominal_voltage: Annotated[float, "V", Gt(0)] = 12.0
     capacity: Annotated[float, "Ah", Gt(0)] = 200.0
     resistance: Annotated[float, "Ω", Gt(0)] = 0.02
-    soc: Annotated[float, "%", "At the start.", Ge(0), Le(100)] = 50.0
+    initial_soc: Annotated[float, "%", Ge(0), Le(100)] = 50.0
 
     def __post_init__(self) -> None:
-        self._recent = 0.0
+        self.soc, self._recent = self.initial_soc, 0.0
         self.charge(0.0, 0.0)
 
     def charge(self, current: float, dt: float) -> None:
@@ -26,7 +26,7 @@ class LeadAcid:
         soc = self.soc + current * dt / 36 / self.capacity
         self.soc = soc = 100.0 if soc > 100 else soc if soc > 0 else 0.0
         self._recent += (max(current, 0.0) - self._recent) * dt / (dt + _GASSING_TIME)
-        blocks = self.voltage / 12
+        blocks = self.nominal_voltage / 12
         polarisation = _POLARISATION / self.capacity / (1.01 - soc / 100) if current >= 0 else 0.0
         self.emf = blocks * (11.8 + 0.009 * soc)
         self.impedance = self.resistance + blocks * polarisation / (1 + self._recent * polarisation / _GASSING)

@@ -41,8 +41,8 @@ class PvArray:
 
     module: Module = field(default_factory=Module)
     curve: Annotated[
-        Literal["single-diode", "c-si", "thin-film"], "", "The last two are EN 50530's, from the module's voc and isc."
-    ] = "single-diode"
+        Literal["single_diode", "c_si", "thin_film"], "", "The last two are EN 50530's, from the module's voc and isc."
+    ] = "single_diode"
     series: Annotated[int, "", "Modules in a string.", Ge(1), Le(100)] = 1
     parallel: Annotated[int, "", "Strings.", Ge(1)] = 1
     substrings: Annotated[int, "", "Bypass diodes in a module.", Ge(1), Le(12)] = 3

@@ -19,7 +19,7 @@ def heier(ratio: float, pitch: float) -> float:
 class Rotor:
     diameter: Annotated[float, "m", Gt(0)] = 1.16
     best_cp: Annotated[float, "", "The highest power coefficient; Betz allows 0.593.", Gt(0), Le(16 / 27)] = 0.495
-    best_ratio: Annotated[float, "", "The tip-speed ratio at which it comes.", Gt(0)] = 5.0
+    best_tip_speed_ratio: Annotated[float, "", "At which it comes.", Gt(0)] = 5.0
     air_density: Annotated[float, "kg/m³", Gt(0)] = 1.225
 
     def wind_power(self, wind_speed: float) -> float:
@@ -30,6 +30,6 @@ class Rotor:
         """In still air, none. Outside the ratios that the formula was made for, Cp / λ keeps its last value."""
         if wind_speed <= 1e-3:
             return 0.0
-        ratio = min(max(speed * self.diameter / 2 / wind_speed / self.best_ratio, 0.25), 2.0)
+        ratio = min(max(speed * self.diameter / 2 / wind_speed / self.best_tip_speed_ratio, 0.25), 2.0)
         cp = heier(ratio * _PEAK_RATIO, pitch) * self.best_cp / _PEAK
-        return self.wind_power(wind_speed) * cp * self.diameter / (2 * ratio * self.best_ratio * wind_speed)
+        return self.wind_power(wind_speed) * cp * self.diameter / (2 * ratio * self.best_tip_speed_ratio * wind_speed)

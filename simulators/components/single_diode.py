@@ -6,7 +6,7 @@ from functools import lru_cache
 from math import exp, expm1, inf, log1p
 from typing import Annotated, NamedTuple
 
-from annotated_types import Gt, Lt
+from annotated_types import Ge, Gt, Le
 
 BOLTZMANN = 8.617333262e-5  # eV/K
 _BAND_GAP = 1.121  # eV, of silicon at 25 °C
@@ -78,27 +78,34 @@ class Module:
     imp: Annotated[float, "A", Gt(0)] = 4.6
     voc: Annotated[float, "V", Gt(0)] = 21.9
     isc: Annotated[float, "A", Gt(0)] = 5.0
-    isc_coefficient: Annotated[float, "A/K"] = 0.00157
-    voc_coefficient: Annotated[float, "V/K", Lt(0)] = -0.0782
+    isc_coefficient: Annotated[float, "%/K", "Of isc.", Ge(-0.2), Le(0.6)] = 0.0314
+    voc_coefficient: Annotated[float, "%/K", "Of voc."] = -0.357
     noct: Annotated[float, "°C", "The cells' temperature at 800 W/m² in air at 20 °C."] = 47.0
 
     def __post_init__(self) -> None:
         if not (self.voc / 2 < self.vmp < self.voc and self.isc / 2 < self.imp < self.isc):
             raise ValueError("vmp must lie between half of voc and voc, and imp between half of isc and isc")
+        if not -1 <= self.voc_coefficient <= -0.15:
+            raise ValueError("voc_coefficient is in %/K, from -1 to -0.15; for a figure in V/K, give 100 × it / voc")
         object.__setattr__(self, "_reference", _fit(self))
+
+    @property
+    def isc_slope(self) -> float:
+        """In A/K."""
+        return self.isc * self.isc_coefficient / 100
 
     def diode(self, irradiance: float, temperature: float) -> Diode:
         """At this irradiance (W/m²) and cell temperature (°C)."""
-        return _translated(self._reference, self.isc_coefficient, irradiance, temperature)  # type: ignore[attr-defined]
+        return _translated(self._reference, self.isc_slope, irradiance, temperature)  # type: ignore[attr-defined]
 
 
-def _translated(reference: Diode, isc_coefficient: float, irradiance: float, temperature: float) -> Diode:
+def _translated(reference: Diode, isc_slope: float, irradiance: float, temperature: float) -> Diode:
     photocurrent, saturation, thermal, series, shunt = reference
     kelvin, suns = temperature + 273.15, max(irradiance, 0.0) / 1000
     ratio, rise = kelvin / _REFERENCE, kelvin - _REFERENCE
     gap = _BAND_GAP / BOLTZMANN * (1 / _REFERENCE - (1 + _BAND_GAP_SLOPE * rise) / kelvin)
     return Diode(
-        suns * (photocurrent + isc_coefficient * rise),
+        suns * (photocurrent + isc_slope * rise),
         saturation * ratio**3 * exp(gap),
         thermal * ratio,
         series,
@@ -131,8 +138,8 @@ def _fit(module: Module) -> Diode:
         diode = flat_at_peak(thermal)
         if diode.shunt <= 0 or diode.series == 0:
             return True
-        warmer = _translated(diode, module.isc_coefficient, 1000.0, 27.0)
-        return warmer.open_circuit_voltage() < voc + 2 * module.voc_coefficient
+        warmer = _translated(diode, module.isc_slope, 1000.0, 27.0)
+        return warmer.open_circuit_voltage() < voc * (1 + 2 * module.voc_coefficient / 100)
 
     fitted = flat_at_peak(_boundary(too_soft, voc / 80, voc / 5))
     voltage, current = fitted.maximum_power_point() if fitted.saturation > 0 and fitted.shunt >= 0 else (0.0, 0.0)

@@ -11,8 +11,8 @@ from simulators.components.lag import lag
 
 @dataclass(slots=True)
 class CapacitorInputs:
-    power_in: Annotated[float, "W"] = 0.0
-    power_out: Annotated[float, "W"] = 0.0
+    input_power: Annotated[float, "W"] = 0.0
+    output_power: Annotated[float, "W"] = 0.0
 
 
 @dataclass(slots=True)
@@ -23,19 +23,19 @@ class CapacitorSignals:
 
 @dataclass
 class Capacitor:
-    """A DC link, fed by a converter that follows `power_in` with a lag."""
+    """A DC link, fed by a converter that follows `input_power` with a lag."""
 
     capacitance: Annotated[float, "F", Gt(0)] = 0.01
-    voltage: Annotated[float, "V", "At the start.", Ge(0)] = 700.0
+    initial_voltage: Annotated[float, "V", Ge(0)] = 700.0
     response_time: Annotated[float, "s", "The feeding converter's time constant.", Ge(0)] = 0.005
 
     def __post_init__(self) -> None:
-        self._energy = self.capacitance * self.voltage**2 / 2
+        self._energy = self.capacitance * self.initial_voltage**2 / 2
         self._power = 0.0
 
     def step(self, inputs: CapacitorInputs, dt: float) -> CapacitorSignals:
         before = self._power
-        self._power = lag(before, inputs.power_in, self.response_time, dt) if dt else inputs.power_in
-        fed = inputs.power_in * dt - (self._power - before) * self.response_time if dt else 0.0
-        self._energy = max(0.0, self._energy + fed - inputs.power_out * dt)
+        self._power = lag(before, inputs.input_power, self.response_time, dt) if dt else inputs.input_power
+        fed = inputs.input_power * dt - (self._power - before) * self.response_time if dt else 0.0
+        self._energy = max(0.0, self._energy + fed - inputs.output_power * dt)
         return CapacitorSignals(math.sqrt(2 * self._energy / self.capacitance), self._power)

@@ -45,7 +45,7 @@ class Pv(PvArray):
     """A PV string with bypass diodes, a converter, and a battery."""
 
     converter: Topology = "buck"
-    settling_time: Annotated[float, "s", "The time constant of the converter's input voltage.", Ge(0)] = 0.005
+    response_time: Annotated[float, "s", "The time constant of the converter's input voltage.", Ge(0)] = 0.005
     resistance: Annotated[float, "Ω", "Of each of the converter's inductors, with its switch.", Ge(0)] = 0.015
     diode_drop: Annotated[float, "V", "0 for a synchronous converter.", Ge(0)] = 0.3
     battery: LeadAcid = field(default_factory=LeadAcid)
@@ -65,8 +65,8 @@ class Pv(PvArray):
         battery.charge(self._output - inputs.load_current, dt)
         emf, impedance = max(battery.emf - inputs.load_current * battery.impedance, 1e-3), battery.impedance
         voltage, current = self._steady(inputs, curve, emf, impedance) if inputs.enable else (curve.voltage(0.0), 0.0)
-        if self._voltage < inf and dt < 15 * self.settling_time:
-            voltage = min(lag(self._voltage, voltage, self.settling_time, dt), curve.voltage(0.0))
+        if self._voltage < inf and dt < 15 * self.response_time:
+            voltage = min(lag(self._voltage, voltage, self.response_time, dt), curve.voltage(0.0))
             current = curve.current(voltage)
         self._voltage = voltage
         self._output = output = self._dcdc.output_current(voltage, current, emf, impedance)

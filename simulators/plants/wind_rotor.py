@@ -15,7 +15,7 @@ _MOST_SUBSTEPS = 200
 class RotorInputs:
     wind_speed: Annotated[float, "m/s", "At the hub."]
     torque_ref: Annotated[float, "N·m", "Of the generator."]
-    pitch: Annotated[float, "°"] = 0.0
+    pitch_ref: Annotated[float, "°"] = 0.0
     brake: bool = False
 
 
@@ -43,10 +43,10 @@ class WindRotor(Rotor):
         self._speed = 0.0
 
     def step(self, inputs: RotorInputs, dt: float) -> RotorSignals:
-        wind, pitch, speed = max(inputs.wind_speed, 0.0), min(max(inputs.pitch, 0.0), 90.0), self._speed
+        wind, pitch, speed = max(inputs.wind_speed, 0.0), min(max(inputs.pitch_ref, 0.0), 90.0), self._speed
         torque = 0.0 if inputs.brake else max(inputs.torque_ref, 0.0)
         load = torque + self.friction + self.brake_torque * inputs.brake
-        best_speed = 2 * self.best_ratio * wind / self.diameter
+        best_speed = 2 * self.best_tip_speed_ratio * wind / self.diameter
         # Euler's method, in steps well inside the time that the best torque takes to reach the best speed.
         haste = self.wind_power(wind) * self.best_cp / (self.inertia * best_speed**2) if wind > 1e-3 else 0.0
         substeps, turned = min(max(ceil(10 * haste * dt), 1), _MOST_SUBSTEPS), 0.0
@@ -60,6 +60,6 @@ class WindRotor(Rotor):
             torque=torque if speed else 0.0,
             power=torque * turned * self.efficiency,
             available_power=min(in_wind * self.best_cp * self.efficiency, self.rated_power),
-            tip_speed_ratio=self.best_ratio * speed / best_speed if wind > 0.1 else 0.0,
+            tip_speed_ratio=self.best_tip_speed_ratio * speed / best_speed if wind > 0.1 else 0.0,
             cp=self.aerodynamic_torque(speed, wind, pitch) * speed / in_wind if wind > 0.1 else 0.0,
         )

@@ -18,7 +18,7 @@ def close_loop(pid, setpoint, seconds, value=0.0, dt=0.01, gain=2.0):
 
 def test_a_step_response_matches_the_transfer_function_in_scipy():
     kp, ki, kd, weight, smoothing = 2.0, 3.0, 0.2, 0.5, 0.05
-    pid = Pid(kp, ki, kd, setpoint_weight=weight, derivative_filter=smoothing)
+    pid = Pid(kp, ki, kd, setpoint_weight=weight, filter_time=smoothing)
     ours = close_loop(pid, 1.0, 4, dt=0.001)
     s, filtered = np.poly1d([1, 0]), np.poly1d([smoothing, 1])
     # Starting afresh, the integral takes up what the weight leaves out, so the first step is unweighted.

@@ -3,7 +3,7 @@
 from math import sqrt
 
 from controllers.mppt.handles.handle import Handle
-from controllers.mppt.reading import OPEN_CIRCUIT, Move, Reading
+from controllers.mppt.reading import OPEN_CIRCUIT, Move, PvReading
 
 _COLLAPSE = 0.88  # of the voltage that it should have
 _MARGIN = 1.025  # above the voltage from which it collapsed
@@ -17,9 +17,9 @@ class CurrentHandle(Handle):
     roams = False
     _floor = 0.0
     _unanswered = 0.0  # the rise of the current since the voltage last gave way
-    _back: Reading | None = None  # the reading after a sample, which the plan has not seen
+    _back: PvReading | None = None  # the reading after a sample, which the plan has not seen
 
-    def engage(self, held: float | None, now: Reading) -> Move:
+    def engage(self, held: float | None, now: PvReading) -> Move:
         """Let go, and then draw more and more until the voltage sags."""
         self.send(0.0)
         start = now
@@ -31,7 +31,7 @@ class CurrentHandle(Handle):
             now = yield from self.stay()
         return (yield from self._recover(start, now)) if now.voltage < 0.7 * start.voltage else now
 
-    def reach(self, wanted: float, now: Reading) -> Move:
+    def reach(self, wanted: float, now: PvReading) -> Move:
         if wanted == OPEN_CIRCUIT or wanted == 0 < now.voltage:
             return (yield from self._sample(self.lowest if wanted else self.highest, now))
         if self._unanswered > 0.3:  # it is collapsed already, or dark
@@ -54,7 +54,7 @@ class CurrentHandle(Handle):
             self._floor = 0.0  # the light has failed
         return now
 
-    def curtail(self, now: Reading) -> Move:
+    def curtail(self, now: PvReading) -> Move:
         while now.power >= 0.95 * self.power_limit or self.power_limit <= 0:
             share = self.power_limit / now.power if now.power > 0 else 0.0
             self.send(self.command * (0.3 + 0.7 * share) if share else 0.0)
@@ -65,7 +65,7 @@ class CurrentHandle(Handle):
     def _least(self) -> float:
         return max(self.resolution, 0.001 * self.highest)
 
-    def _sample(self, command: float, now: Reading) -> Move:
+    def _sample(self, command: float, now: PvReading) -> Move:
         """The reading at an end of the curve, from which it comes straight back."""
         held, start = self.command, now
         self.send(command)
@@ -75,7 +75,7 @@ class CurrentHandle(Handle):
         self._back = yield from self._recover(start, now) if now.voltage < start.voltage else self.stay()
         return now
 
-    def _after_collapse(self, before: Reading, collapsed: Reading, goal: float, change: float) -> Move:
+    def _after_collapse(self, before: PvReading, collapsed: PvReading, goal: float, change: float) -> Move:
         """Go back to a little less than what last held, in proportion to the light that is left."""
         held = self.command / (1 + max(change, 0.0))
         light = collapsed.current / before.current / 1.08 if before.current > 0 else 0.0
@@ -89,7 +89,7 @@ class CurrentHandle(Handle):
             now = yield from self.stay()
         return (yield from self._recover(before, now)) if now.voltage < _COLLAPSE * before.voltage else now
 
-    def _recover(self, before: Reading, now: Reading) -> Move:
+    def _recover(self, before: PvReading, now: PvReading) -> Move:
         """A collapsed converter passes the string's current straight through, and lets go only below that."""
         collapsed, periods = now, 0
         while not periods or (now.voltage < 1.1 * collapsed.voltage + 0.05 * before.voltage):

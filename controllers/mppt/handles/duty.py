@@ -4,9 +4,9 @@ from math import inf
 from typing import Literal
 
 from controllers.mppt.handles.stiff import StiffHandle
-from controllers.mppt.reading import Move, Reading
+from controllers.mppt.reading import Move, PvReading
 
-Topology = Literal["buck", "boost", "buck-boost", "cuk"]
+Topology = Literal["buck", "boost", "buck_boost", "cuk"]
 
 _SOFT_START = 0.02  # of duty in a period
 
@@ -28,11 +28,11 @@ class DutyHandle(StiffHandle):
             return 1 / voltage if voltage > 0 else inf
         return 1 / (1 + max(voltage, 0.0))
 
-    def engage(self, held: float | None, now: Reading) -> Move:
+    def engage(self, held: float | None, now: PvReading) -> Move:
         self.send(held or 0.0)
         return (yield from self.regain(now, upwards=True))
 
-    def reach(self, wanted: float, now: Reading) -> Move:
+    def reach(self, wanted: float, now: PvReading) -> Move:
         start, now = now, (yield from super().reach(wanted, now))
         if now.current > 0.2 * abs(start.current) and abs(now.voltage - start.voltage) > 0.05 * start.voltage:
             self.calibrate(now)  # the drop in the converter has changed with the current
@@ -40,7 +40,7 @@ class DutyHandle(StiffHandle):
             return (yield from self.regain(now, upwards=False))
         return now
 
-    def regain(self, now: Reading, upwards: bool) -> Move:
+    def regain(self, now: PvReading, upwards: bool) -> Move:
         """Back off from full duty. Otherwise the string is at open circuit: raise the duty until it gives way."""
         start = now.voltage
         if self.command >= self.highest - _SOFT_START:

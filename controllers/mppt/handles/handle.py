@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from math import inf
 
-from controllers.mppt.reading import Move, Reading
+from controllers.mppt.reading import Move, PvReading
 
 
 class Handle(ABC):
@@ -24,9 +24,13 @@ class Handle(ABC):
     def send(self, command: float) -> None:
         self.command = self.lowest if command < self.lowest else command if command < self.highest else self.highest
 
-    def smallest_step(self, now: Reading) -> float:
+    def smallest_step(self, now: PvReading) -> float:
         """The least share of the voltage that the output can resolve, and that the sensors' noise does not hide."""
         return 0.0
+
+    def can_search(self) -> bool:
+        """Whether readings from far along the curve can be had, and trusted, at present."""
+        return self.roams
 
     def stay(self) -> Move:
         """Keep still for as long as a move takes."""
@@ -35,13 +39,13 @@ class Handle(ABC):
         return (yield)
 
     @abstractmethod
-    def engage(self, held: float | None, now: Reading) -> Move:
+    def engage(self, held: float | None, now: PvReading) -> Move:
         """Take over a converter that holds this command, if that is known."""
 
     @abstractmethod
-    def reach(self, wanted: float, now: Reading) -> Move:
+    def reach(self, wanted: float, now: PvReading) -> Move:
         """Go to a voltage, or as near as the converter can."""
 
     @abstractmethod
-    def curtail(self, now: Reading) -> Move:
+    def curtail(self, now: PvReading) -> Move:
         """Hold the power at `power_limit`, right of the peak, for as long as the string could give more."""

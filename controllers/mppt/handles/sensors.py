@@ -4,11 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 from statistics import fmean, linear_regression, median_low
 
-from controllers.mppt.reading import Reading
+from controllers.mppt.reading import PvReading
 
-PAUSE = 8
-"""Periods."""
-
+_PAUSE = 8  # periods
 _MOVES_BETWEEN_PAUSES = 300
 _DOUBTS = 10
 _VOTES = 3
@@ -20,19 +18,29 @@ class Sensors:
         self.voltage_noise = self.current_noise = 0.0
         self.current_lag = 0
         """In periods. A slope from a new voltage and an old current would lead anywhere."""
+        self.studying = False
+        """Whether the next move starts from rest, and ends in a pause that is studied."""
         self._votes: list[int] = []
         self._scatters = deque([(0.0, 0.0)], maxlen=7)
         self._moves = self._pauses = self._doubt = 0
 
-    def pause_due(self, start: Reading, now: Reading) -> bool:
+    def pause_due(self, start: PvReading, now: PvReading) -> bool:
         """Ask after each move. On a curve, current and voltage never move the same way; drift explains only half."""
         self._moves -= 1
         same_way = (now.voltage - start.voltage) * (now.current - start.current) > 0
         self._doubt = self._doubt + 1 if same_way else max(self._doubt - 2, 0)
         return self._moves < 0 or (self._doubt > _DOUBTS and not self.current_lag)
 
-    def study(self, start: Reading, still: Sequence[Reading]) -> None:
+    @property
+    def pause_length(self) -> int:
+        """In periods. A late current spoils the reading that a move starts from, so a short rest comes first."""
+        return _PAUSE if self.studying else _LONGEST_LAG
+
+    def study(self, start: PvReading, still: Sequence[PvReading]) -> None:
         """`still` are the readings from the end of a move that began at `start`."""
+        if not self.studying:
+            self.studying, self._moves = True, 0
+            return
         self._pauses, self._doubt = self._pauses + 1, 0
         # Medians, since a cloud's edge or an operator may spoil a pause.
         self._scatters.append(
@@ -43,9 +51,10 @@ class Sensors:
         self._votes = [*self._votes, lag] if lag is not None and lag != self.current_lag else []
         if len(self._votes) == _VOTES:
             self.current_lag, self._votes = sorted(self._votes)[_VOTES // 2], []
-        self._moves = 0 if self._votes else 10 if self._pauses < 4 else _MOVES_BETWEEN_PAUSES
+        self.studying = bool(self._votes)
+        self._moves = 0 if self.studying else 10 if self._pauses < 4 else _MOVES_BETWEEN_PAUSES
 
-    def _lag(self, start: Reading, still: Sequence[Reading]) -> int | None:
+    def _lag(self, start: PvReading, still: Sequence[PvReading]) -> int | None:
         """How many periods the slope takes to come near its last value; None when noise hides it."""
         times = [each.time - start.time for each in still]
         dv, final_dv = _less_trend(times, [each.voltage - start.voltage for each in still])

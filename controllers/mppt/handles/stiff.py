@@ -3,8 +3,8 @@
 from abc import abstractmethod
 
 from controllers.mppt.handles.handle import Handle
-from controllers.mppt.handles.sensors import PAUSE, Sensors
-from controllers.mppt.reading import OPEN_CIRCUIT, Move, Reading
+from controllers.mppt.handles.sensors import Sensors
+from controllers.mppt.reading import OPEN_CIRCUIT, Move, PvReading
 
 _UNSEEN = 0.002  # a smaller share of the voltage may be lost in noise
 _LEAP = 0.07  # a move by more than this share may well end at open circuit, or at the converter's own limit
@@ -29,17 +29,20 @@ class StiffHandle(Handle):
         """The inverse."""
 
     @abstractmethod
-    def regain(self, now: Reading, upwards: bool) -> Move:
+    def regain(self, now: PvReading, upwards: bool) -> Move:
         """The converter did not follow a step. Find where it does, and the gain."""
 
-    def smallest_step(self, now: Reading) -> float:
+    def smallest_step(self, now: PvReading) -> float:
         here, sensors = self.voltage_at(self.command), self._sensors
         if here <= 0 or now.voltage <= 0 or now.current <= 0:
             return 0.0
         noise = 6 * sensors.voltage_noise / now.voltage + sensors.current_noise / now.current
         return max(1.5 * abs(self.voltage_at(self.command + self.resolution) / here - 1), min(noise, 0.04))
 
-    def calibrate(self, now: Reading) -> None:
+    def can_search(self) -> bool:
+        return not self._sensors.studying
+
+    def calibrate(self, now: PvReading) -> None:
         """From a reading at which the converter is at rest and in control."""
         if now.voltage > 0 and (nominal := self.voltage_at(self.command)) > 0:
             self.gain = now.voltage / nominal
@@ -49,7 +52,7 @@ class StiffHandle(Handle):
         self.send(self.command_for(wanted / self.gain))
         return self.gain * self.voltage_at(self.command)
 
-    def reach(self, wanted: float, now: Reading) -> Move:
+    def reach(self, wanted: float, now: PvReading) -> Move:
         start, goal = now, self.aim(wanted)
         if goal == OPEN_CIRCUIT or wanted == OPEN_CIRCUIT or abs(goal - start.voltage) > _LEAP * start.voltage:
             return (yield from self._catch_up((yield from self._leap(max(goal, wanted), start))))
@@ -74,9 +77,9 @@ class StiffHandle(Handle):
             return now
         return (yield from self.regain(now, distance > 0))
 
-    def curtail(self, now: Reading) -> Move:
+    def curtail(self, now: PvReading) -> Move:
         """Newton's method, with the fall of power per share of voltage taken from the moves so far."""
-        wanted, anchor, steepness = now.voltage, now, 10 * now.power
+        wanted, anchor, steepness = now.voltage, now, 6 * now.power
         while True:
             if self.power_limit <= 0:
                 self.aim(OPEN_CIRCUIT)
@@ -94,7 +97,7 @@ class StiffHandle(Handle):
             if abs(moved := now.voltage / anchor.voltage - 1) > 2 * _UNSEEN:
                 steepness, anchor = max((anchor.power - now.power) / moved, 0.7 * steepness), now
 
-    def settle(self, now: Reading, away_from: float, by: float) -> Move:
+    def settle(self, now: PvReading, away_from: float, by: float) -> Move:
         """Wait for the voltage to leave a value by so much and then to come to rest, but not for ever."""
         since, periods = now.time, 0
         while now.time - since < self.patience and abs(now.voltage - away_from) <= by:
@@ -107,21 +110,21 @@ class StiffHandle(Handle):
                     break
         return now
 
-    def _catch_up(self, now: Reading) -> Move:
+    def _catch_up(self, now: PvReading) -> Move:
         for _ in range(self._sensors.current_lag):
             now = yield
         return now
 
-    def _pause(self, start: Reading, now: Reading) -> Move:
+    def _pause(self, start: PvReading, now: PvReading) -> Move:
         still = [now]
-        while len(still) <= PAUSE:
+        while len(still) <= self._sensors.pause_length:
             still.append((yield))
             if still[-1].power > self.power_limit:
                 return still[-1]
         self._sensors.study(start, still)
         return still[-1]
 
-    def _leap(self, goal: float, start: Reading) -> Move:
+    def _leap(self, goal: float, start: PvReading) -> Move:
         now, periods, fastest = start, 0, 0.0
         near = 0.0 if goal == OPEN_CIRCUIT else 0.015 * max(goal, start.voltage)
         while now.time - start.time < 3 * self.patience:

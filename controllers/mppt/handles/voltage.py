@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from controllers.mppt.handles.stiff import StiffHandle
-from controllers.mppt.reading import Move, Reading
+from controllers.mppt.reading import Move, PvReading
 
 _PROBES = (0.015, -0.015, 0.05, -0.05, 0.12, -0.12)
 
@@ -15,11 +15,11 @@ class VoltageHandle(StiffHandle):
     def command_for(self, voltage: float) -> float:
         return voltage
 
-    def calibrate(self, now: Reading) -> None:
+    def calibrate(self, now: PvReading) -> None:
         if 0.85 * self.command < now.voltage < 1.15 * self.command:
             super().calibrate(now)
 
-    def engage(self, held: float | None, now: Reading) -> Move:
+    def engage(self, held: float | None, now: PvReading) -> Move:
         """One step down shows how late the converter is, and how far its scale is from the sensor's."""
         if now.voltage <= self._dark:
             self.send(self.highest)
@@ -28,13 +28,13 @@ class VoltageHandle(StiffHandle):
         following = held is not None and abs(now.voltage - self.gain * held) < 0.01 * now.voltage and now.current > 0
         return (yield from self._probe(now, _PROBES if following else (0.1, *_PROBES), upwards=True))
 
-    def reach(self, wanted: float, now: Reading) -> Move:
+    def reach(self, wanted: float, now: PvReading) -> Move:
         """In the dark it waits at open circuit, since it would be a long climb from the bottom of the range."""
         if now.voltage <= self._dark and wanted <= 2 * self._dark:
             return self.engage(None, now)
         return super().reach(wanted, now)
 
-    def regain(self, now: Reading, upwards: bool) -> Move:
+    def regain(self, now: PvReading, upwards: bool) -> Move:
         """It may be at open circuit, at its own output voltage or at a current limit: try each way, ever further."""
         return self._probe(now, _PROBES, upwards)
 
@@ -42,7 +42,7 @@ class VoltageHandle(StiffHandle):
     def _dark(self) -> float:
         return max(0.5 * self.lowest, 0.002 * self.highest)
 
-    def _probe(self, now: Reading, probes: Sequence[float], upwards: bool) -> Move:
+    def _probe(self, now: PvReading, probes: Sequence[float], upwards: bool) -> Move:
         for probe in probes:
             start = now.voltage
             away = -abs(probe) if now.current <= 0 else -probe if upwards else probe

@@ -125,7 +125,7 @@ class Bench:
             for port, key in rig.config.controllers[tracker.name].outputs.items()
             if port in (*_COMMANDS, "enable")
         }
-        tree["plants"]["pv_generator"] = {"type": "pv", "converter": "buck-boost", "inputs": ports}
+        tree["plants"]["pv_generator"] = {"type": "pv", "converter": "buck_boost", "inputs": ports}
         if "duty" in ports:
             tree["plants"]["pv_generator"]["converter"] = (tracker.config.model_extra or {}).get("converter", "buck")
         self.notices.append('the tracker drives no plant of type "pv", so an 80 W module stands in')
@@ -180,7 +180,7 @@ def _tracker_table(rig: Rig, own: dict[str, Any], wanted: str | None) -> dict[st
         raise InputError(f"--tracker: {cls.__name__} needs a method {missing[0]}")
     if not all("=" in parameter for parameter in parameters):
         raise InputError(f'--tracker {wanted:.80}: write each parameter as ",key=value"')
-    kept = {"period"} | {"converter", "patience"} & {field.name for field in fields_of(cls)}
+    kept = {"period"} | {"converter", "response_timeout"} & {field.name for field in fields_of(cls)}
     has_enable = any(port.name == "enable" for port in ports.outputs)
     return {key: value for key, value in own.items() if key in kept} | {
         "type": name,

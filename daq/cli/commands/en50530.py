@@ -15,9 +15,9 @@ BUILT_IN = ("perturb_observe", "inccond", "dp_perturb_observe", "global_mppt", "
 
 
 class Generator(StrEnum):
-    C_SI = "c-si"
-    THIN_FILM = "thin-film"
-    SINGLE_DIODE = "single-diode"
+    C_SI = "c_si"
+    THIN_FILM = "thin_film"
+    SINGLE_DIODE = "single_diode"
 
 
 def command(

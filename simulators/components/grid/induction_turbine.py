@@ -17,14 +17,14 @@ _AIR_DENSITY = 1.225
 class InductionTurbine(Follower):
     """The generator is its steady equivalent circuit, with the magnetising branch at the terminals."""
 
-    radius: Annotated[float, "m", Gt(0)]
+    diameter: Annotated[float, "m", Gt(0)]
     tip_speed: Annotated[float, "m/s", "At synchronous speed.", Gt(0)] = 65.0
     cut_in: Annotated[float, "m/s", Ge(0)] = 4.0
     cut_out: Annotated[float, "m/s", Gt(0)] = 25.0
-    inertia: Annotated[float, "s", "H, of rotor and generator.", Gt(0)] = 3.0
-    rotor_resistance: Annotated[float, "", "Per unit.", Gt(0)] = 0.02
-    leakage_reactance: Annotated[float, "", "Per unit.", Gt(0)] = 0.2
-    magnetising_reactance: Annotated[float, "", "Per unit.", Gt(0)] = 3.0
+    inertia_constant: Annotated[float, "s", "H, of rotor and generator.", Gt(0)] = 3.0
+    rotor_resistance_pu: Annotated[float, "", "On its rating.", Gt(0)] = 0.02
+    leakage_reactance_pu: Annotated[float, "", "On its rating.", Gt(0)] = 0.2
+    magnetising_reactance_pu: Annotated[float, "", "On its rating.", Gt(0)] = 3.0
     capacitors: Annotated[float, "var", Ge(0)] = 0.0
 
     def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
@@ -41,14 +41,14 @@ class InductionTurbine(Follower):
         squared = (abs(self.phasor) / self.nominal_voltage or 1.0) ** 2
         if not was_running:
             self._speed = field
-        resistance, reactance = self.rotor_resistance, self.leakage_reactance
+        resistance, reactance = self.rotor_resistance_pu, self.leakage_reactance_pu
         # Stall or pitch holds the rotor to the rating.
         torque = min(self._rotor_power(around.wind_speed) / self.rating, 1.0) / self._speed
         if dt:
             slip = self._speed / field - 1
             stiffness = squared * resistance / (resistance**2 + (slip * reactance) ** 2) / field
             # Implicit in the slip, whose time constant is short.
-            self._speed += dt * (torque - stiffness * slip) / (2 * self.inertia + dt * stiffness / field)
+            self._speed += dt * (torque - stiffness * slip) / (2 * self.inertia_constant + dt * stiffness / field)
         else:
             self._speed = field * (1 + torque * resistance / squared)
         self._slip = self._speed / field - 1
@@ -56,10 +56,10 @@ class InductionTurbine(Follower):
             self.running, self._healthy_for = False, 0.0
 
     def norton(self, voltage: complex) -> tuple[complex, complex]:
-        rotor = self._slip / complex(-self.rotor_resistance, self._slip * self.leakage_reactance)
-        shunt = 1j * (self.capacitors / self.rating - 1 / self.magnetising_reactance)
+        rotor = self._slip / complex(-self.rotor_resistance_pu, self._slip * self.leakage_reactance_pu)
+        shunt = 1j * (self.capacitors / self.rating - 1 / self.magnetising_reactance_pu)
         return 0j, (rotor + shunt) * self.rating / self.nominal_voltage**2
 
     def _rotor_power(self, wind_speed: float) -> float:
         coefficient = heier(self.tip_speed * self._speed / wind_speed, pitch=0.0)
-        return max(0.0, coefficient) * _AIR_DENSITY / 2 * math.pi * self.radius**2 * wind_speed**3
+        return max(0.0, coefficient) * _AIR_DENSITY / 8 * math.pi * self.diameter**2 * wind_speed**3

@@ -69,12 +69,12 @@ class Inverter(Follower):
 class Microturbine(Inverter):
     """A single-shaft micro-turbine, as the lag of its fuel system and its shaft."""
 
-    max_power: Annotated[float | None, "W", "By default the inverter's rating.", Gt(0)] = None
+    rated_power: Annotated[float | None, "W", "By default the inverter's rating.", Gt(0)] = None
     time_constant: Annotated[float, "s", Ge(0)] = 2.0
     ramp: Annotated[float | None, "W/s", "The fastest rise.", Gt(0)] = None
 
     def produce(self, power: float, around: Surroundings, dt: float) -> float:
-        wanted = min(max(self.power_ref, 0.0), self.max_power or self.rating)
+        wanted = min(max(self.power_ref, 0.0), self.rated_power or self.rating)
         if not dt:
             return wanted
         return min(lag(power, wanted, self.time_constant, dt), power + (self.ramp or math.inf) * dt)
@@ -97,7 +97,7 @@ class FuelCell(Microturbine):
     def produce(self, power: float, around: Surroundings, dt: float) -> float:
         self._fuelled = super().produce(self._fuelled if power else 0.0, around, dt)
         ceiling = self._fuelled * self.max_utilisation / self.utilisation
-        wanted = min(max(self.power_ref, 0.0), self.max_power or self.rating, ceiling)
+        wanted = min(max(self.power_ref, 0.0), self.rated_power or self.rating, ceiling)
         return lag(power, wanted, self.electrical_time, dt) if dt else wanted
 
 

@@ -1,6 +1,6 @@
 """The main grid, as its Thévenin equivalent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, ClassVar
 
 from annotated_types import Gt
@@ -10,16 +10,20 @@ from simulators.components.grid.unit import Former, Surroundings
 
 @dataclass(kw_only=True)
 class MainGrid(Former):
-    """A weak grid has a low `rating`, which here is its short-circuit power. Its power is positive on import."""
+    """A weak grid has a low short-circuit power. Its power is positive on import."""
 
     commands: ClassVar = ("enable", "frequency_ref", "voltage_ref")
     rank: ClassVar = 2
 
-    rating: Annotated[float, "VA", "Its short-circuit power.", Gt(0)] = 5e6
-    resistance: Annotated[float, "", "Per unit.", Gt(0)] = 0.28
-    reactance: Annotated[float, "", "Per unit.", Gt(0)] = 0.96
+    rating: float = field(init=False)
+    short_circuit_power: Annotated[float, "VA", Gt(0)] = 5e6
+    resistance_pu: Annotated[float, "", "On that power.", Gt(0)] = 0.28
+    reactance_pu: Annotated[float, "", "On that power.", Gt(0)] = 0.96
     frequency_ref: Annotated[float | None, "Hz", "By default nominal.", Gt(0)] = None
     voltage_ref: Annotated[float | None, "V", "By default nominal.", Gt(0)] = None
+
+    def __post_init__(self) -> None:
+        self.rating = self.short_circuit_power
 
     def advance(self, around: Surroundings, dt: float) -> None:
         self.running = bool(self.enable)

@@ -21,10 +21,10 @@ class Storage(Former):
     rank: ClassVar = 1
 
     capacity: Annotated[float, "Wh", Gt(0)]
-    soc: Annotated[float, "%", "At the start.", Ge(0), Le(100)] = 80.0
+    initial_soc: Annotated[float, "%", Ge(0), Le(100)] = 80.0
     efficiency: Annotated[float, "", "Each way.", Gt(0), Le(1)] = 0.95
     self_discharge: Annotated[float, "W", "When full; a flywheel's drag falls with its energy.", Ge(0)] = 0.0
-    current_limit: Annotated[float, "", "Per unit.", Gt(0)] = 1.5
+    current_limit_pu: Annotated[float, "", "On its rating.", Gt(0)] = 1.5
     overload_time: Annotated[float, "s", "How long it stays at its current limit.", Ge(0)] = 2.0
     frequency_ref: Annotated[float | None, "Hz", "By default nominal.", Gt(0)] = None
     voltage_ref: Annotated[float | None, "V", "By default nominal.", Gt(0)] = None
@@ -33,7 +33,8 @@ class Storage(Former):
 
     def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
         super().connect(nominal_voltage, nominal_frequency)
-        self._most_current = self.current_limit * self.rating / nominal_voltage
+        self._most_current = self.current_limit_pu * self.rating / nominal_voltage
+        self.soc = self.initial_soc
         self._share = 1.0
         self._overloaded_for = 0.0
         self._tripped = False

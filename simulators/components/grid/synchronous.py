@@ -24,15 +24,15 @@ class Diesel(Former):
     commands: ClassVar = ("enable", "trip", "power_ref", "reactive_power_ref")
     rank: ClassVar = 0
 
-    reactance: Annotated[float, "", "Transient, per unit.", Gt(0)] = 0.25
+    reactance_pu: Annotated[float, "", "Transient, on its rating.", Gt(0)] = 0.25
     rated_power: Annotated[float | None, "W", "By default 0.8 of the rating.", Gt(0)] = None
-    min_load: Annotated[float, "", "Of the rated power.", Ge(0), Le(1)] = 0.0
-    max_load: Annotated[float, "", "Of the rated power.", Gt(0)] = 1.1
-    inertia: Annotated[float, "s", "H.", Ge(0.2)] = 1.5
+    min_load: Annotated[float, "%", "Of the rated power.", Ge(0), Le(100)] = 0.0
+    max_load: Annotated[float, "%", "Of the rated power.", Ge(10)] = 110.0
+    inertia_constant: Annotated[float, "s", "H.", Ge(0.2)] = 1.5
     damping: Annotated[float, "", "Of the damper windings: torque for slip, per unit.", Ge(0)] = 25.0
     droop: Annotated[float, "", "The governor's, of speed at the rated power.", Gt(0)] = 0.04
     time_constant: Annotated[float, "s", "From governor to shaft.", Ge(0)] = 0.3
-    voltage_droop: Annotated[float, "", "The regulator's, at the rating.", Ge(0)] = 0.04
+    voltage_droop_pu: Annotated[float, "", "The regulator's, at the rating.", Ge(0)] = 0.04
     field_time: Annotated[float, "s", "Of the regulator and the field.", Gt(0)] = 0.3
     start_time: Annotated[float, "s", "From `enable` until it is on the bus.", Ge(0)] = 10.0
     power_ref: Annotated[float, "W", "At the nominal frequency."] = 0.0
@@ -73,7 +73,7 @@ class Diesel(Former):
         return self._drive
 
     def _limited(self, power: float) -> float:
-        return min(max(power, self.min_load * self._rated), self.max_load * self._rated)
+        return min(max(power, self.min_load / 100 * self._rated), self.max_load / 100 * self._rated)
 
     def _swing(self, dt: float) -> None:
         nominal = self.nominal_frequency
@@ -81,9 +81,11 @@ class Diesel(Former):
         self._shaft = self.drive(self._limited(self.power_ref + fall / self.droop * self._rated), dt)
         surplus = (self._shaft - self.delivered.real) / self.rating
         slip = (self.own_frequency - self.frequency) / nominal
-        self.own_frequency += nominal * dt * (surplus - self.damping * slip) / (2 * self.inertia + dt * self.damping)
+        self.own_frequency += (
+            nominal * dt * (surplus - self.damping * slip) / (2 * self.inertia_constant + dt * self.damping)
+        )
         self.turn(dt)
-        sag = self.voltage_droop * (self.delivered.imag - self.reactive_power_ref) / self.rating
+        sag = self.voltage_droop_pu * (self.delivered.imag - self.reactive_power_ref) / self.rating
         error = self.nominal_voltage * (1 - sag) - abs(self.phasor)
         self.emf = min(max(self.emf + error * dt / (self.field_time + dt), 0.0), _CEILING * self.nominal_voltage)
 
@@ -97,7 +99,7 @@ class Diesel(Former):
             power = self.delivered.real
             self.own_frequency *= 1 - self.droop * (power - self.power_ref) / self._rated
             self.emf = abs(self.nominal_voltage + self.delivered.conjugate() / self.nominal_voltage / self.admittance)
-            if power > 1.001 * self.max_load * self._rated:
+            if power > 1.001 * self.max_load / 100 * self._rated:
                 self._tripped, self.running = True, False
 
 
@@ -105,8 +107,8 @@ class Diesel(Former):
 class Stirling(Diesel):
     """Its power follows the heat of a furnace, so it is too slow to hold an island alone."""
 
-    min_load: Annotated[float, "", "Of the rated power.", Ge(0), Le(1)] = 0.1
-    max_load: Annotated[float, "", "Of the rated power.", Gt(0)] = 0.9
+    min_load: Annotated[float, "%", "Of the rated power.", Ge(0), Le(100)] = 10.0
+    max_load: Annotated[float, "%", "Of the rated power.", Ge(10)] = 90.0
     time_constant: Annotated[float, "s", "From governor to shaft.", Ge(0)] = 20.0
     start_time: Annotated[float, "s", "From `enable` until it is on the bus.", Ge(0)] = 300.0
 
@@ -119,8 +121,8 @@ class Hydro(Diesel):
     flow: Annotated[float, "m³/s", "The most.", Gt(0)]
     efficiency: Annotated[float, "", "From water to wire.", Gt(0), Le(1)] = 0.6
     water_time: Annotated[float, "s", "Tw, the penstock's.", Gt(0)] = 0.5
-    max_load: Annotated[float, "", "Of the rated power.", Gt(0)] = 1.0
-    inertia: Annotated[float, "s", "H.", Ge(0.2)] = 3.0
+    max_load: Annotated[float, "%", "Of the rated power.", Ge(10)] = 100.0
+    inertia_constant: Annotated[float, "s", "H.", Ge(0.2)] = 3.0
     droop: Annotated[float, "", "The governor's, of speed at the rated power.", Gt(0)] = 0.1
     time_constant: Annotated[float, "s", "Of the gate.", Ge(0)] = 4.0
 

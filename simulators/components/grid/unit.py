@@ -69,12 +69,12 @@ class Former(Unit):
     rank: ClassVar[int]
 
     rating: Annotated[float, "VA", Gt(0)]
-    resistance: Annotated[float, "", "Per unit.", Gt(0)] = 0.02
-    reactance: Annotated[float, "", "Per unit.", Gt(0)] = 0.15
+    resistance_pu: Annotated[float, "", "On its rating.", Gt(0)] = 0.02
+    reactance_pu: Annotated[float, "", "On its rating.", Gt(0)] = 0.15
 
     def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
         super().connect(nominal_voltage, nominal_frequency)
-        self.admittance = self.rating / nominal_voltage**2 / complex(self.resistance, self.reactance)
+        self.admittance = self.rating / nominal_voltage**2 / complex(self.resistance_pu, self.reactance_pu)
         self.emf, self.angle, self.own_frequency = nominal_voltage, 0.0, nominal_frequency
         self.steady = True
         self.follows = False

@@ -11,7 +11,9 @@ def test_the_first_step_is_already_on_the_droop_lines():
 
 
 def test_setpoints_and_offsets_move_the_lines_and_limits_end_them():
-    droop = Droop(frequency_droop=1e-4, voltage_droop=1e-3, power_filter=0, frequency_limit=0.5, voltage_limit=20)
+    droop = Droop(
+        frequency_droop=1e-4, voltage_droop=1e-3, filter_time=0, max_frequency_deviation=0.5, max_voltage_deviation=20
+    )
     outputs = droop.step(DroopInputs(3000, 2000, 1000, 1000, 0.05, 3), 0.1)
     assert (outputs.frequency_ref, outputs.voltage_ref) == pytest.approx((49.85, 402))
     outputs = droop.step(DroopInputs(1e6, -1e6), 0.1)
@@ -19,7 +21,7 @@ def test_setpoints_and_offsets_move_the_lines_and_limits_end_them():
 
 
 def test_virtual_inertia_gives_the_swing_equations_rate_of_change():
-    droop = Droop(frequency_droop=1e-5, power_filter=0, inertia=2 * 5 * 50_000 / 50)
+    droop = Droop(frequency_droop=1e-5, filter_time=0, virtual_inertia=2 * 5 * 50_000 / 50)
     droop.step(DroopInputs(0, 0), 0.001)
     rate = (droop.step(DroopInputs(10_000, 0), 0.001).frequency_ref - 50) / 0.001
     assert rate == pytest.approx(-0.2 * 50 / (2 * 5), rel=0.01)
@@ -45,4 +47,4 @@ def test_check_warns_of_a_loop_that_swings_and_not_of_one_that_is_fast(wattrig):
 def test_with_no_reactance_it_warns_for_a_typical_inverter():
     assert "typical" in Droop().warnings(1.0)[0]
     assert Droop().warnings(0.02) == []
-    assert "any period" in Droop(inertia=1e5).warnings(0.001)[0]
+    assert "any period" in Droop(virtual_inertia=1e5).warnings(0.001)[0]

@@ -22,7 +22,7 @@ def test_frequency_watt_agrees_with_opender_through_the_british_power_cut(field_
 
 
 def test_storage_charges_on_a_high_frequency():
-    law = FrequencyWatt(rating=1000, min_power=-1000, response_time=0, deadband=0)
+    law = FrequencyWatt(rated_power=1000, min_power=-1000, response_time=0, deadband=0)
     assert law.step(FrequencyWattInputs(50.5, power_ref=0), 1).power_ref == pytest.approx(-200)
 
 

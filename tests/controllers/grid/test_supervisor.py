@@ -30,7 +30,7 @@ def test_a_grid_that_strays_is_left_but_a_short_dip_is_ridden_through():
 
 @pytest.mark.parametrize(("rate", "opens"), [(0.1, False), (0.4, True)])
 def test_a_fast_change_of_frequency_is_a_loss_of_mains(rate, opens):
-    law = Supervisor(mains=Mains(rocof=0.2))
+    law = Supervisor(mains=Mains(max_rocof=0.2))
     steps = [step for tick in range(12) for step in hold(law, 0.1, 50 - rate * tick / 10, grid_closed=1)]
     assert bool(pulses(steps, "grid_open")) is opens
 
@@ -79,7 +79,7 @@ def test_low_frequency_sheds_one_load_at_a_time_and_they_return_in_reverse():
 
 
 def test_load_is_shed_before_the_store_runs_out_and_waits_for_it_to_recharge():
-    law = supervisor(capacity=1000, autonomy=120)  # 720 kJ above its floor at 40 %
+    law = supervisor(capacity=1000, autonomy_time=120)  # 720 kJ above its floor at 40 %
     assert all(hold(law, 60, soc=40, storage_power=5000)[-1].supply)
     assert hold(law, 11, soc=40, storage_power=7000)[-1].supply == [False, True, True]
     assert hold(law, 60, soc=45)[-1].supply == [False, True, True]

@@ -8,7 +8,7 @@ from daq.analysis.mppt.bench import Bench
 from daq.analysis.mppt.trials import shade_patterns
 from tests.pv_rigs import between, channel, duty, efficiency, run
 
-LOW_BATTERY = {"plants.pv.battery.voltage": 6}
+LOW_BATTERY = {"plants.pv.battery.nominal_voltage": 6}
 
 
 def test_substrings_at_1000_1000_and_300_are_tracked_to_the_global_peak_from_open_circuit():
@@ -22,12 +22,18 @@ def test_shade_that_lifts_from_a_bypassed_substring_is_noticed_though_the_power_
     assert efficiency(daq.simulate("pv-bench", scenario="shade"), 90) > 99.8
 
 
-@pytest.mark.parametrize("bench", [{}, channel("ref", delay=0.2), {"plants.pv.settling_time": 0.2}, duty("buck", 6)])
+@pytest.mark.parametrize("bench", [{}, channel("ref", delay=0.2), {"plants.pv.response_time": 0.2}, duty("buck", 6)])
 @pytest.mark.parametrize("over", [0, 3, 60])
 def test_shade_that_falls_on_a_tracker_at_work_is_found(tmp_path, bench, over):
     result = run(tmp_path, "global_mppt", 70 + over, LOW_BATTERY | bench, [(20, over, {"pv.shade_2": 0.65})])
     assert np.median(between(result, "pv.power", 45 + over)) > 0.995 * result["pv.available_power"][-1]
-    assert efficiency(result, 45 + over) > (95 if bench else 99.5)  # on a slow converter one search takes 6 s
+    assert efficiency(result, 45 + over) > (98 if bench else 99.5)  # on a slow converter one search takes 6 s
+
+
+@pytest.mark.parametrize("seed", [0, 5, 9])
+def test_on_a_slow_converter_noise_does_not_walk_it_off_the_peak_and_into_a_search(tmp_path, seed):
+    slow = LOW_BATTERY | {"plants.pv.response_time": 0.2, "simulation.seed": seed}
+    assert efficiency(run(tmp_path, "global_mppt", 100, slow, [(20, 0, {"pv.shade_2": 0.65})]), 45) > 99.5
 
 
 def test_a_moving_shadow_is_followed():
@@ -54,7 +60,7 @@ def test_shade_that_lifts_from_a_small_part_of_a_string_is_noticed(tmp_path):
     )
 
 
-@pytest.mark.parametrize("curve", ["single-diode", "thin-film"])
+@pytest.mark.parametrize("curve", ["single_diode", "thin_film"])
 def test_five_minutes_of_even_light_lose_less_than_a_fifth_of_a_second_to_searching(tmp_path, curve):
     result = run(tmp_path, "global_mppt", 320, LOW_BATTERY | {"plants.pv.curve": curve})
     shares = between(result, "pv.power", 10) / between(result, "pv.available_power", 10)

@@ -11,12 +11,12 @@ CHARGING = {
     "controllers.charger": {
         "type": "charger",
         "capacity": 4,
-        "max_rate": 2,
-        "tail_rate": 0.1,
+        "max_c_rate": 2,
+        "tail_c_rate": 0.1,
         "inputs": {"voltage": "pv.output_voltage", "current": "pv.output_current", "temperature": 25},
     },
     "controllers.tracker.inputs.power_limit": "charger.power_limit",
-    "plants.pv.battery": {"capacity": 4, "soc": 0},
+    "plants.pv.battery": {"capacity": 4, "initial_soc": 0},
     "plants.pv.inputs.irradiance": 300,
 }
 
@@ -42,7 +42,7 @@ def test_a_cloud_hands_a_limited_string_back_to_tracking_without_a_bump(tmp_path
 
 @pytest.fixture(scope="module")
 def charge(tmp_path_factory):
-    battery = {"plants.pv.battery": {"capacity": 4, "soc": 75}, "plants.pv.inputs.irradiance": 150}
+    battery = {"plants.pv.battery": {"capacity": 4, "initial_soc": 75}, "plants.pv.inputs.irradiance": 150}
     cloud = [(300, 10, {"pv.irradiance": 30}), (400, 10, {"pv.irradiance": 150}), (5000, 0, {"pv.load_current": 3})]
     return run(
         tmp_path_factory.mktemp("charge"), "global_mppt", 6000, CHARGING | battery | {"simulation.step": 0.4}, cloud
@@ -62,14 +62,14 @@ def test_a_battery_goes_through_bulk_absorption_and_float_and_back_under_load(ch
 
 
 def test_the_current_is_kept_to_the_batterys_limit(tmp_path):
-    small = {"controllers.charger.capacity": 20, "controllers.charger.max_rate": 0.1, "plants.pv.battery": {}}
+    small = {"controllers.charger.capacity": 20, "controllers.charger.max_c_rate": 0.1, "plants.pv.battery": {}}
     result = run(tmp_path, "inccond", 40, CHARGING | small | {"plants.pv.inputs.irradiance": 1000})
     assert between(result, "pv.output_current", 20) == pytest.approx(2, abs=0.03)
 
 
 @pytest.mark.parametrize(("temperature", "target"), [(25, 14.4), (5, 14.88), (40, 14.04), (-30, 15.0), (90, 13.8)])
 def test_the_target_falls_4_mv_a_cell_for_each_kelvin_within_bounds(temperature, target):
-    assert Charger().step(ChargerInputs(12.5, 5, temperature), 0.1).voltage_target == pytest.approx(target)
+    assert Charger().step(ChargerInputs(12.5, 5, temperature), 0.1).voltage_ref == pytest.approx(target)
 
 
 def test_a_cloud_is_not_taken_for_a_full_battery():

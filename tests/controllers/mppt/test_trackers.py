@@ -7,25 +7,25 @@ from tests import pv_rigs
 from tests.pv_rigs import CLIMBERS, TRACKERS, between, channel, duty, efficiency, run, sensors
 
 MISREAD = {"derived.off.voltage": {"expr": "1.04 * dcdc.voltage", "unit": "V"}}
-LARGE = {"vmp": 41.1, "imp": 10.95, "voc": 49.3, "isc": 11.6, "voc_coefficient": -0.133}
+LARGE = {"vmp": 41.1, "imp": 10.95, "voc": 49.3, "isc": 11.6, "voc_coefficient": -0.27}
 BENCHES = {
     "from the lower limit": channel("ref", safe=5) | channel("enable", safe=1),
-    "from a short circuit": channel("ref", min=0, safe=0) | {"plants.pv.converter": "buck-boost"} | sensors(1e-6, 1e-7),
+    "from a short circuit": channel("ref", min=0, safe=0) | {"plants.pv.converter": "buck_boost"} | sensors(1e-6, 1e-7),
     "with a range that ends below open circuit": channel("ref", max=18, safe=18),
     "with a range far too wide": channel("ref", min=0, max=600, safe=600),
     "on a string of twelve": channel("ref", max=650, safe=650) | {"plants.pv.series": 12, "plants.pv.module": LARGE},
-    "on thin film": {"plants.pv.curve": "thin-film"},
+    "on thin film": {"plants.pv.curve": "thin_film"},
     "with noiseless sensors": sensors(1e-6, 1e-7),
     "with 8-bit sensors": sensors(0.1, 0.0234),
     "with a coarse reference": channel("ref", scale=0.25),
     "with a voltage sensor 4 % off": MISREAD | {"controllers.tracker.inputs.voltage": "off.voltage"},
     "with a current sensor later than the voltage's": channel("current", delay=0.1),
     "on a late converter": channel("ref", delay=0.5),
-    "on a slow converter": {"plants.pv.settling_time": 0.5},
+    "on a slow converter": {"plants.pv.response_time": 0.5},
     "at one scan a second": {"devices.dcdc.period": 1},
     "by a buck's duty": duty("buck", 12),
     "by a boost's duty": duty("boost", 48),
-    "by a buck-boost's duty": duty("buck-boost", 12),
+    "by a buck-boost's duty": duty("buck_boost", 12),
     "by a Ćuk's duty": duty("cuk", 24),
     "by an electronic load": pv_rigs.electronic_load(),
 }
@@ -46,7 +46,7 @@ def test_a_bench_converter_is_kept_from_collapsing_the_string(tmp_path, tracker)
 
 @pytest.mark.parametrize("tracker", CLIMBERS)
 def test_a_peak_below_the_converters_reach_is_approached_as_nearly_as_can_be(tmp_path, tracker):
-    result = run(tmp_path, tracker, 90, {"plants.pv.battery.voltage": 17.5})
+    result = run(tmp_path, tracker, 90, {"plants.pv.battery.nominal_voltage": 17.5})
     assert between(result, "pv.power", 20).mean() > 0.99 * result["pv.power"].max()
 
 
@@ -90,7 +90,7 @@ def test_the_textbook_tracker_does_walk_away_on_that_rise():
 
 def test_an_adaptive_step_reaches_the_peak_sooner_than_a_fixed_one(tmp_path):
     def arrival(adaptive):
-        start = channel("ref", safe=7) | channel("enable", safe=1) | {"plants.pv.battery.voltage": 6}
+        start = channel("ref", safe=7) | channel("enable", safe=1) | {"plants.pv.battery.nominal_voltage": 6}
         result = run(tmp_path, "inccond", 60, start | {"controllers.tracker.adaptive": adaptive})
         return result.elapsed[1:][result["pv.power"][1:] > 0.99 * result["pv.available_power"][1:]][0]
 
@@ -111,7 +111,7 @@ def test_the_published_efficiencies_are_beaten_at_every_step(tracker, scenario):
 
 
 def test_the_fractional_methods_hold_their_fractions_and_pay_for_their_pauses(tmp_path):
-    light = {"plants.pv.inputs.irradiance": 1000, "plants.pv.converter": "buck-boost"}
+    light = {"plants.pv.inputs.irradiance": 1000, "plants.pv.converter": "buck_boost"}
     by_voltage, by_current = (run(tmp_path, tracker, 65, light) for tracker in ("fractional_voc", "fractional_isc"))
     assert np.median(by_voltage["pv.voltage"]) == pytest.approx(0.76 * 21.9, rel=0.003)
     assert np.median(by_current["pv.current"]) == pytest.approx(0.9 * 5.0, rel=0.01)
@@ -137,3 +137,10 @@ def test_the_simple_methods_miss_the_peak_in_partial_shade(tracker, lost):
 def test_wrong_wiring_is_refused_with_its_cause(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
         run(tmp_path, "inccond", 1, settings)
+
+
+@pytest.mark.parametrize(("tracker", "late"), [("global_mppt", 0.1), ("global_mppt", 0.2), ("inccond", 0.2)])
+def test_a_late_current_sensor_is_found_out_whatever_the_noise(tmp_path, tracker, late):
+    for seed in range(12):
+        result = run(tmp_path, tracker, 40, channel("current", delay=late) | {"simulation.seed": seed})
+        assert efficiency(result, 25) > 99.5, seed

@@ -56,15 +56,15 @@ def test_pitch_holds_the_rated_power_at_a_lower_speed():
     pitched = {
         "devices.drive.channels.pitch": {"register": 2, "scale": 0.01, "unit": "°", "writable": True},
         **{f"devices.drive.channels.pitch.{key}": value for key, value in {"min": 0, "max": 45, "safe": 0}.items()},
-        "controllers.tracker.outputs.pitch": "drive.pitch",
-        "plants.turbine.inputs.pitch": "drive.pitch",
+        "controllers.tracker.outputs.pitch_ref": "drive.pitch",
+        "plants.turbine.inputs.pitch_ref": "drive.pitch",
     }
     free, held = steady(7.2, 60), steady(7.2, 60, pitched)
     assert held["turbine.power"][-1] == pytest.approx(50, abs=0.5)
     assert held["turbine.speed"][-1] < 0.75 * free["turbine.speed"][-1]
 
 
-@pytest.mark.parametrize("rotor", [{}, {"plants.turbine.best_ratio": 7, "plants.turbine.best_cp": 0.35}])
+@pytest.mark.parametrize("rotor", [{}, {"plants.turbine.best_tip_speed_ratio": 7, "plants.turbine.best_cp": 0.35}])
 def test_hill_climbing_finds_the_best_point_of_a_rotor_that_it_is_not_told_of(rotor):
     best = rotor.get("plants.turbine.best_cp", 0.495)
     assert between(steady(4, 1100, UNTOLD | COARSE | rotor), "turbine.cp", 800).mean() > 0.98 * best

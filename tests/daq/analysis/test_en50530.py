@@ -45,13 +45,13 @@ def test_the_ramp_sequences_last_as_long_as_the_test_reports(span, total):
 def test_a_fixed_voltage_scores_what_the_curve_says_it_must(wattrig, tmp_path):
     (tmp_path / "fixed.py").write_text(OWN_PORTS)
     document = scored(wattrig, "pv-bench", "--tracker", "fixed.py:Fixed,at=14", "--patterns", 2)
-    scores, array = document["trackers"]["fixed.py:Fixed,at=14"], PvArray(curve="c-si")
+    scores, array = document["trackers"]["fixed.py:Fixed,at=14"], PvArray(curve="c_si")
 
     def powers(irradiance):
         curve = array.curve_at(irradiance, 25)
         return 14 * curve.current(14), curve.peak[0] * curve.peak[1]
 
-    bench, weights = Bench("pv-bench", [], None, "c-si"), {5: 3, 10: 6, 20: 13, 30: 10, 50: 48, 100: 20}
+    bench, weights = Bench("pv-bench", [], None, "c_si"), {5: 3, 10: 6, 20: 13, 30: 10, 50: 48, 100: 20}
     levels = {level: powers(irradiance_for(bench, level)) for level in weights}
     assert levels[5][1] == pytest.approx(0.05 * levels[100][1])
     assert scores["static"]["eu"] == pytest.approx(sum(weights[n] * a / b for n, (a, b) in levels.items()))
@@ -84,14 +84,14 @@ def test_the_manuals_tracker_is_scored_beside_ours(wattrig, tmp_path):
     ],
 )
 def test_each_tracker_meets_its_target_at_the_weightiest_level_and_on_a_steep_ramp(tracker, static, ramp):
-    bench = Bench("pv-bench", [], tracker, "c-si")
+    bench = Bench("pv-bench", [], tracker, "c_si")
     assert bench.run(trials.static(irradiance_for(bench, 50), quick=False)).efficiency > static
     assert bench.run(trials.ramps((300, 1000), 50, quick=False)).efficiency > ramp
 
 
 def test_a_rig_written_for_hardware_alone_gets_a_module(tmp_path):
     (path := tmp_path / "a.toml").write_text(RIG[: RIG.index("[plants.pv]")].replace('plant = "pv"\n', ""))
-    bench = Bench(str(path), [], None, "thin-film")
+    bench = Bench(str(path), [], None, "thin_film")
     assert "80 W module stands in" in bench.notices[0]
     assert bench.run(trials.static(500, quick=True)).efficiency > 99.7
 
@@ -105,7 +105,7 @@ def test_a_tracker_that_fails_is_named_with_its_error(wattrig, tmp_path):
 def test_the_manuals_riden_rig_tracks_and_is_scored(tmp_path):
     (path := tmp_path / "a.toml").write_text(examples("docs/mppt.md", "toml")[0])
     assert efficiency(daq.simulate(path, 120), 20) > 97
-    assert Bench(str(path), [], None, "c-si").run(trials.static(800, quick=True)).efficiency > 97
+    assert Bench(str(path), [], None, "c_si").run(trials.static(800, quick=True)).efficiency > 97
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_the_manuals_riden_rig_tracks_and_is_scored(tmp_path):
         ("pv-bench --out a.pdf", ".html"),
         ("small-wind", "no controller is a PV tracker"),
         ("pv-emulator", "no controller is a PV tracker"),
-        ("pv-bench --set plants.pv.battery.voltage=48", "reach"),
+        ("pv-bench --set plants.pv.battery.nominal_voltage=48", "reach"),
     ],
 )
 def test_bad_input_is_refused_before_any_trial(wattrig, arguments, message):

@@ -66,7 +66,7 @@ def test_a_full_battery_curtails_the_pv_and_keeps_the_island_alive():
     settings = {
         "simulation.start": "10:00:00",
         "weather.steady.irradiance": 1000,
-        "plants.network.storage.battery.soc": 96,
+        "plants.network.storage.battery.initial_soc": 96,
     }
     result = daq.simulate("ikem", "2h", scenario="sun-island", set=settings)
     assert result["pv.power"].min() < 100 and result["battery.running"].all()

@@ -16,14 +16,15 @@ def cec():
 
 
 def module_of(row):
-    return Module(row.V_mp_ref, row.I_mp_ref, row.V_oc_ref, row.I_sc_ref, row.alpha_sc, row.beta_oc)
+    coefficients = 100 * row.alpha_sc / row.I_sc_ref, 100 * row.beta_oc / row.V_oc_ref
+    return Module(row.V_mp_ref, row.I_mp_ref, row.V_oc_ref, row.I_sc_ref, *coefficients)
 
 
 def by_pvlib(module, irradiance, temperature, reference=None):
     if reference is None:
         light, saturation, thermal, series, shunt = module.diode(1000, 25)
         reference = {"a_ref": thermal, "I_L_ref": light, "I_o_ref": saturation, "R_s": series, "R_sh_ref": 1 / shunt}
-    return pvsystem.calcparams_desoto(irradiance, temperature, module.isc_coefficient, **reference)
+    return pvsystem.calcparams_desoto(irradiance, temperature, module.isc_slope, **reference)
 
 
 def key_points(diode):
@@ -85,7 +86,7 @@ def test_a_shaded_string_is_the_sum_of_pvlibs_substrings(shade):
         assert curve.voltage(3 * current) == pytest.approx(voltage, abs=1e-3)
 
 
-@pytest.mark.parametrize("model", ["single-diode", "c-si"])
+@pytest.mark.parametrize("model", ["single_diode", "c_si"])
 def test_a_dark_substring_is_bypassed(model):
     array = PvArray(curve=model, bypass_drop=0)
     even, shaded, dark = (array.curve_at(1000, 25, shade) for shade in ([], [0, 1, 0], [1, 1, 1]))
@@ -94,7 +95,7 @@ def test_a_dark_substring_is_bypassed(model):
 
 
 @pytest.mark.parametrize(
-    ("model", "full", "fifth", "ratio"), [("c-si", 0.7194, 0.1365, 0.949), ("thin-film", 0.5764, 0.1133, 0.983)]
+    ("model", "full", "fifth", "ratio"), [("c_si", 0.7194, 0.1365, 0.949), ("thin_film", 0.5764, 0.1133, 0.983)]
 )
 def test_the_standards_curves_give_the_reference_figures(model, full, fifth, ratio):
     (v1, i1), (v2, i2) = (PvArray(curve=model).curve_at(light, 25).peak for light in (1000, 200))

@@ -10,7 +10,7 @@ from simulators.plants.network import Network, NetworkInputs
 from tests.grid_oracles import power_flow_differences, random_network
 
 STORE = {"bus": "a", "rating": 50e3, "capacity": 1000}
-GRID = {"grids": {"grid": {"bus": "a", "rating": 1e8}}}
+GRID = {"grids": {"grid": {"bus": "a", "short_circuit_power": 1e8}}}
 PLAIN = {"bus": "a", "power_factor": 1, "voltage_exponent": 0, "frequency_damping": 0}
 
 
@@ -45,7 +45,7 @@ def test_power_balances_through_random_switching_overload_and_collapse(period):
     table = random_network(1, 6)
     table["storage"] = {"store": STORE | {"bus": "b3"}}
     table["diesels"] = {"diesel": {"bus": "b4", "rating": 40e3, "start_time": 0}}
-    table["wind"] = {"wind": {"bus": "b5", "rating": 15e3, "radius": 4, "restart_delay": 0}}
+    table["wind"] = {"wind": {"bus": "b5", "rating": 15e3, "diameter": 8, "restart_delay": 0}}
     table["breakers"] |= {name: table["lines"].pop(name) for name in list(table["lines"])[1:]}
     bench, random, islands = Bench(period, **table), np.random.default_rng(0), set()
     for _ in range(80):
@@ -107,13 +107,13 @@ def test_a_diesel_settles_on_its_governors_line(period):
 
 
 def test_a_diesels_frequency_first_falls_as_its_inertia_says():
-    bench = Bench(0.001, diesels={"set": {"bus": "a", "rating": 50e3, "inertia": 2}}, loads={"load": PLAIN})
+    bench = Bench(0.001, diesels={"set": {"bus": "a", "rating": 50e3, "inertia_constant": 2}}, loads={"load": PLAIN})
     frequency = bench.run(0.01, load_demand=10_000)["a_frequency"]
     assert (frequency[5] - frequency[4]) / 0.001 == pytest.approx(-0.2 * 50 / 4, rel=0.02)
 
 
 def test_a_machine_swings_against_the_grid_at_its_natural_frequency():
-    machine = {"bus": "a", "rating": 50e3, "inertia": 3, "damping": 0, "droop": 100, "resistance": 0.001}
+    machine = {"bus": "a", "rating": 50e3, "inertia_constant": 3, "damping": 0, "droop": 100, "resistance_pu": 0.001}
     bench = Bench(0.002, **GRID, diesels={"set": machine})
     power = bench.run(4, grid_frequency_ref=50.01)["set_power"]
     crossings = np.flatnonzero(np.diff(power > 0))
@@ -138,7 +138,7 @@ def test_a_fuel_cell_is_slower_up_than_down_and_a_microturbine_has_its_lag():
 
 @pytest.mark.parametrize("period", [0.02, 10])
 def test_an_induction_turbine_takes_its_rotors_power_and_draws_reactive_power(period):
-    bench = Bench(period, **GRID, wind={"wind": {"bus": "a", "rating": 15e3, "radius": 4, "tip_speed": 64}})
+    bench = Bench(period, **GRID, wind={"wind": {"bus": "a", "rating": 15e3, "diameter": 8, "tip_speed": 64}})
     found = bench.run(max(5, 20 * period), (0, 20, 8))
     assert found["wind_power"][-1] == pytest.approx(0.48 * 1.225 / 2 * math.pi * 16 * 8**3, rel=0.02)
     assert found["wind_reactive_power"][-1] < -5000

@@ -9,7 +9,7 @@ from simulators.plants.pv import Pv, PvInputs
 CONVERTERS = [
     ("buck", 12, 0.7, 0.7),
     ("boost", 48, 0.65, 1 / 0.35),
-    ("buck-boost", 12, 0.4, 2 / 3),
+    ("buck_boost", 12, 0.4, 2 / 3),
     ("cuk", 24, 0.6, 1.5),
 ]
 
@@ -48,7 +48,7 @@ def test_a_converter_that_draws_nothing_leaves_the_string_at_open_circuit(inputs
 
 
 def test_the_voltage_settles_with_its_time_constant():
-    plant = Pv(settling_time=1.9)
+    plant = Pv(response_time=1.9)
     settled(plant, voltage_ref=18)
     assert settled(plant, voltage_ref=16).voltage == pytest.approx(16 + 2 / math.e)
 
