@@ -156,5 +156,6 @@ async def test_the_manual_lists_every_route_and_its_example_works(bench, tmp_pat
     assert routes == set(re.findall(r"^\| `(?:GET|POST) (/[\w/]+)", (ROOT / "docs/page.md").read_text(), re.MULTILINE))
     script = examples("docs/page.md", "sh")[-1].replace(":8080", f":{bench.port}")
     shell = await asyncio.create_subprocess_exec("sh", "-ec", script, cwd=tmp_path, stdout=asyncio.subprocess.PIPE)
-    assert b'{"accepted":true}' in (await shell.communicate())[0]
+    answers = (await shell.communicate())[0]
+    assert b'{"accepted":true}' in answers and b'"mean":' in answers and b'"error":' not in answers
     assert bench.said("set to 15 for 60 s")
