@@ -86,7 +86,8 @@ def bounded(flag: str, low: float, high: float, metavar: str, text: str, unit: s
         from daq.rig.units import quantity
 
         try:
-            value = float(quantity(given, unit) if unit and isinstance(given, str) else given)
+            plain = not unit or re.fullmatch(r"[-+\d.eE ]+", str(given))
+            value = float(given if plain else quantity(str(given), unit))
         except ValueError:
             wanted = f"a number of {unit}, or one with another such unit" if unit else "a number"
             raise InputError(f"{flag}: {given!r:.60} is not {wanted}") from None

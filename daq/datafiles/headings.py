@@ -60,7 +60,7 @@ _COMPOUND = re.compile(rf"{_TERM}(?:\^?-?\d)?(?:[/·* ]{_TERM}(?:\^?-?\d)?){{0,3
 _NO_UNIT = {"", "-", "--", "n/a", "none", "unitless"}
 # Words that are units wherever they stand in a name such as Global_Wm2_Avg, and words that are so only after others.
 _UNIT_WORD = re.compile(
-    r"[_ ](k?wh?[_/]?m-?2|k?wh|kw|m[_/]s|mps|km/?h|kph|mph|knots|deg_?[cf]|°[cf]|[hk]pa|mbar|pct|hz"
+    r"[_ ](k?wh?[_/]?m-?2|k?wh|kw|m[_/]s|mps|km/?h|kph|mph|knots|deg_?[cf]|°[cf]|[hk]pa|mbar|pct|hz|lp[mh]|gpm"
     r"|(?-i:m[VAW]|MW))(?![^_ ])|(?:temp|tair|tamb)\w*?[_ ]([cfk])(?:_avg)?$|(?:power|load|demand)\w*?[_ ](w)$"
     r"|(?:time|elapsed|^t)[_ ](m?s|min|h)$",
     re.IGNORECASE,

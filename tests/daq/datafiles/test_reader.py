@@ -294,7 +294,7 @@ def test_names_that_run_over_two_lines_are_joined(read):
 
 
 def test_flows_and_russian_units_are_known(read):
-    table = read("a (gpm);b (lph);c, Вт/м2;d, м/с\n1;2;3;4\n")
+    table = read("a (gpm);b_lph;c, Вт/м2;d, м/с\n1;2;3;4\n")
     assert table.values("a", "L/min") == pytest.approx(3.785412)  # a US gallon is 231 cubic inches
     assert [series.unit for series in table.columns.values()][1:] == ["L/h", "W/m²", "m/s"]
 
