@@ -17,7 +17,7 @@ class AgcInputs(SecondaryInputs):
 
 @dataclass
 class Agc(Secondary):
-    """Secondary control that also holds an area's interchange to its schedule. Each area has one of its own."""
+    """Secondary control that also holds an area's interchange to its schedule."""
 
     def step(self, inputs: AgcInputs, dt: float) -> SecondaryOutputs:  # type: ignore[override]
         return self._restore(inputs, sum(inputs.exports) - sum(inputs.imports) - inputs.scheduled_interchange, dt)

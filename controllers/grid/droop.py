@@ -13,6 +13,7 @@ from controllers.grid.low_pass import LowPass
 _TYPICAL_FREQUENCY_GAIN, _TYPICAL_VOLTAGE_GAIN = 0.01 / 0.2, 0.04 / 0.2
 # A reference is held for half a period on average, and may take a whole one to be read, worked out and written.
 _PERIODS_OF_DELAY = 1.5
+_STEEPEST_FREQUENCY = 0.005  # Hz/W; from here up it is surely a share, or in per cent
 
 
 @dataclass(slots=True)
@@ -35,7 +36,10 @@ class DroopOutputs:
 
 @dataclass
 class Droop:
-    """Lowers an inverter's frequency with its power and its voltage with its reactive power, so that units share."""
+    """P-f and Q-V droop for a grid-forming inverter.
+
+    It lowers the frequency with the power and the voltage with the reactive power, so that units share.
+    """
 
     nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0
     nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
@@ -81,6 +85,11 @@ class Droop:
         )
 
     def warnings(self, period: float) -> list[str]:
+        if self.frequency_droop >= _STEEPEST_FREQUENCY:
+            return [
+                f"frequency_droop is in Hz/W, so 100 W would move the frequency by {100 * self.frequency_droop:g} Hz; "
+                "a droop of 1 % of 50 Hz at 50 kW is 0.5 / 50000 = 1e-5"
+            ]
         longest = self.tolerated_delay() / _PERIODS_OF_DELAY
         if period <= longest:
             return []
@@ -90,7 +99,7 @@ class Droop:
         return [
             f"a period of {period * 1000:.0f} ms is too slow for droop beside a grid or another grid-forming unit, "
             f"and may swing: the limit is about {longest * 1000:.0f} ms ({basis}). "
-            "Poll faster, or run droop in the inverter's firmware and send it set-points"
+            "Shorten the period; over a slow link, run droop in the inverter's firmware and send it set-points"
         ]
 
 

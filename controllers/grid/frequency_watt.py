@@ -26,7 +26,10 @@ class FrequencyWattOutputs:
 
 @dataclass
 class FrequencyWatt:
-    """Moves a grid-following inverter's power from where it was when the frequency left its deadband."""
+    """Frequency-watt support after IEEE 1547.
+
+    It moves a grid-following inverter's power from where it was when the frequency left its deadband.
+    """
 
     rated_power: Annotated[float, "W", Gt(0)] = 10_000.0
     nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0

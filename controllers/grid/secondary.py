@@ -55,7 +55,7 @@ class SecondaryOutputs:
 
 @dataclass
 class Secondary:
-    """Restores an island's frequency and voltage with its sources, shared by participation, and recharges its store."""
+    """Secondary control: restores an island's frequency and voltage, and recharges its store."""
 
     sources: Annotated[dict[str, Source], "", "By name; or wire `power_ref` by a list, for equal shares."] = field(
         default_factory=dict

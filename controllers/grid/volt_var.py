@@ -21,7 +21,7 @@ class VoltVarOutputs:
 
 @dataclass
 class VoltVar:
-    """Has a grid-following inverter deliver reactive power when the voltage is low, and absorb it when high."""
+    """Volt-var support after IEEE 1547: reactive power out when the voltage is low, and in when high."""
 
     rating: Annotated[float, "VA", Gt(0)] = 10_000.0
     nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0

@@ -21,7 +21,7 @@ class VoltWattOutputs:
 
 @dataclass
 class VoltWatt:
-    """Limits a grid-following inverter's power when the voltage is high."""
+    """Volt-watt support after IEEE 1547: limits an inverter's power when the voltage is high."""
 
     rated_power: Annotated[float, "W", Gt(0)] = 10_000.0
     nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0

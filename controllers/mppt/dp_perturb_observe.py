@@ -13,7 +13,7 @@ _SURPRISE = 3.0  # times the usual error of the drift
 
 @dataclass
 class DpPerturbObserve(PerturbObserve):
-    """Perturb and observe with a second sample in the middle of each period, which cancels the drift of the light."""
+    """A PV tracker: perturb and observe, with a second sample that cancels the drift of the light."""
 
     drift_check: Annotated[int, "", "The method is to pause after every step.", Ge(1)] = 1
     drift_weight: Annotated[

@@ -13,7 +13,7 @@ _STRAYED = 0.06
 
 @dataclass
 class FractionalIsc(PvTracker):
-    """Pulls the string as low as the converter can now and then, and draws a fixed share of the current there."""
+    """A PV tracker that nearly shorts the string now and then, and draws a fixed share of that current."""
 
     fraction: Annotated[float, "", "Of the short-circuit current.", Gt(0), Lt(1)] = 0.9
     interval: Annotated[float, "s", "Between pauses. A change in the light brings the next one forward.", Gt(0)] = 15.0
@@ -30,7 +30,7 @@ class FractionalIsc(PvTracker):
                 if found is None and abs(excess) < 0.01:
                     found = voltage = now.voltage
                 # Once the light has changed, the current is out of reach, or is reached far from the peak.
-                if abs(excess) > 0.13 if found is None and now.time - sample.time > 2 else False:
+                if found is None and now.time - sample.time > 2 and abs(excess) > 0.13:
                     break
                 if found is not None and abs(now.voltage / found - 1) > _STRAYED:
                     break

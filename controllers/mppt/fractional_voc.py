@@ -11,7 +11,7 @@ from controllers.mppt.tracker import PvTracker
 
 @dataclass
 class FractionalVoc(PvTracker):
-    """Lets go of the string now and then, and holds a fixed share of the voltage that it finds."""
+    """A PV tracker that opens the circuit now and then, and holds a fixed share of that voltage."""
 
     fraction: Annotated[float, "", "Of the open-circuit voltage.", Gt(0), Lt(1)] = 0.76
     interval: Annotated[float, "s", "Between pauses.", Gt(0)] = 15.0

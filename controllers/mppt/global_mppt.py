@@ -21,7 +21,10 @@ _NOISE_WIDTH = 0.13  # balances the loss from rocking against that from wanderin
 
 @dataclass
 class GlobalMppt(PvTracker):
-    """Rocks about the peak and follows the slope, less the drift of the light. Searches the whole curve for shade."""
+    """The recommended PV tracker, which also finds the highest peak in partial shade.
+
+    It rocks about the peak and follows the slope, less the drift of the light, and searches the whole curve for shade.
+    """
 
     dither: Annotated[float, "", "The least swing each way, as a share of the voltage.", Ge(0.002), Le(0.03)] = 0.003
     search_interval: Annotated[float, "s", "Between searches when no shade is suspected.", Ge(1)] = 300.0
@@ -45,10 +48,8 @@ class GlobalMppt(PvTracker):
             if now.current <= 0 or now.voltage <= 0:
                 centre, second = 0.97 * now.voltage, None
                 continue
-            if (
-                abs(now.voltage - wanted) > (2 * width + 0.01 * self.handle.slack) * centre
-            ):  # the converter cannot go there
-                centre = now.voltage
+            if abs(now.voltage - wanted) > (2 * width + 0.01 * self.handle.slack) * centre:
+                centre = now.voltage  # the converter cannot go there
             if command != self.handle.command:
                 stride.note(second, now)
             if first is None:

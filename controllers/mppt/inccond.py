@@ -5,7 +5,7 @@ from controllers.mppt.reading import PvReading
 
 
 class IncCond(Climber):
-    """Steps towards where dI/dV = -I/V."""
+    """A PV tracker by incremental conductance: it steps towards where dI/dV = -I/V."""
 
     def uphill(self, now: PvReading, dv: float, di: float) -> bool:
         return now.voltage <= 0 or not dv or di / dv > -now.current / now.voltage

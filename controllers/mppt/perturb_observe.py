@@ -5,7 +5,7 @@ from controllers.mppt.reading import PvReading
 
 
 class PerturbObserve(Climber):
-    """Keeps stepping the same way while the power rises."""
+    """A PV tracker that keeps stepping the same way while the power rises."""
 
     def uphill(self, now: PvReading, dv: float, di: float) -> bool:
         gain = now.power - (now.voltage - dv) * (now.current - di)

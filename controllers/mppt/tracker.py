@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, isnan
+from numbers import Real
 from typing import Annotated, ClassVar
 
 from annotated_types import Gt
@@ -15,6 +16,7 @@ from controllers.mppt.handles.voltage import VoltageHandle
 from controllers.mppt.reading import OPEN_CIRCUIT, PvPlan, PvReading
 
 _HANDLES: dict[str, type[Handle]] = {"voltage_ref": VoltageHandle, "duty": DutyHandle, "current_ref": CurrentHandle}
+_NUMBERS = (float, Real)  # the first is the quick one
 
 
 @dataclass(slots=True)
@@ -90,16 +92,25 @@ class PvTracker(ABC):
         now = yield from handle.engage(self._held, now)
         while True:
             plan = self.track(now)
-            wanted = next(plan)
+            if not isinstance(plan, Generator):
+                raise TypeError(f"{type(self).__name__}.track must yield each voltage, and not return it")
+            wanted = self._ask(plan, None)
             while True:
                 # The top of a reference's range may lie below open circuit.
                 self._enable = wanted != OPEN_CIRCUIT or self._port != "voltage_ref"
                 now = yield from (handle.stay() if wanted is None else handle.reach(wanted, now))
                 if now.power > handle.power_limit:
                     break
-                try:
-                    wanted = plan.send(now)
-                except StopIteration:
-                    raise RuntimeError(f"{type(self).__name__}.track has ended; it must loop for ever") from None
+                wanted = self._ask(plan, now)
             self._enable = True
             now = yield from handle.curtail(now)
+
+    def _ask(self, plan: PvPlan, now: PvReading | None) -> float | None:
+        """The next voltage. NaN would pass for the top of the output's range, which for a duty is a short circuit."""
+        try:
+            wanted = next(plan) if now is None else plan.send(now)
+        except StopIteration:
+            raise RuntimeError(f"{type(self).__name__}.track has ended; it must loop for ever") from None
+        if wanted is not None and (not isinstance(wanted, _NUMBERS) or isnan(wanted)):
+            raise ValueError(f"{type(self).__name__}.track must yield a voltage or None, not {wanted!r:.60}")
+        return wanted

@@ -36,7 +36,10 @@ class ChargerOutputs:
 
 @dataclass
 class Charger:
-    """Bulk, absorption and float, with temperature compensation. The defaults suit lead-acid cells."""
+    """Charges a battery in three stages, by limiting the power of a PV tracker.
+
+    The stages are bulk, absorption and float, with temperature compensation. The defaults suit lead-acid cells.
+    """
 
     cells: Annotated[int, "", "In series: 6 for 12 V.", Ge(1)] = 6
     capacity: Annotated[float, "Ah", Gt(0)] = 200.0

@@ -11,7 +11,10 @@ from controllers.mppt.tracker import PvTracker
 
 @dataclass
 class IvSweep(PvTracker):
-    """Steps from open circuit as far down as the converter goes, and rests at the best point. See `analyze iv`."""
+    """Traces I-V curves with a tracker's converter, for `analyze iv`.
+
+    It steps from open circuit as far down as the converter goes, and then rests at the best point.
+    """
 
     points: Annotated[int, "", "From open circuit to zero.", Ge(10), Le(400)] = 60
     interval: Annotated[float, "s", "From the start of one sweep to that of the next.", Ge(0)] = 60.0

@@ -27,8 +27,9 @@ class EmulatorOutputs:
 
 @dataclass
 class PvEmulator:
-    """Moves whichever of the supply's two limits is in force onto the curve, and leaves the other at the curve's end.
+    """Makes a programmable supply follow the I-V curve of a plant of type `pv_curve`.
 
+    It moves whichever of the supply's two limits is in force onto the curve, and leaves the other at the curve's end.
     The load's stiffness is unknown, so the gain grows while the error keeps its sign, and halves when it turns.
     """
 

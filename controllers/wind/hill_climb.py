@@ -23,7 +23,10 @@ class ClimbInputs:
 
 @dataclass
 class HillClimb(TorqueLaw):
-    """Climbs in the gain of torque = gain × speed², and not in speed, since the best gain is the same in any wind."""
+    """A wind tracker that learns the best point of a rotor of which nothing is known.
+
+    It climbs in the gain of torque = gain × speed², and not in speed, since the best gain is the same in any wind.
+    """
 
     dwell_time: Annotated[float, "s", "At each trial gain; the rotor must settle in half of it.", Gt(0)] = 16.0
 

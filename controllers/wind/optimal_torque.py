@@ -16,7 +16,7 @@ class SpeedInputs:
 
 @dataclass
 class OptimalTorque(TorqueLaw):
-    """Holds a rotor whose best point is known at that point, with no anemometer."""
+    """A wind tracker for a rotor whose best point is known. It needs no anemometer."""
 
     diameter: Annotated[float, "m", Gt(0)] = 1.16
     best_cp: Annotated[float, "", "The highest power coefficient.", Gt(0), Le(16 / 27)] = 0.495

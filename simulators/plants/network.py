@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Annotated
@@ -16,7 +17,7 @@ from simulators.components.grid.load import Load
 from simulators.components.grid.main_grid import MainGrid
 from simulators.components.grid.storage import Storage
 from simulators.components.grid.synchronous import Diesel, Hydro, Stirling
-from simulators.components.grid.unit import Former, Surroundings, Unit
+from simulators.components.grid.unit import Fault, Former, Surroundings, Unit
 
 MAX_BUSES = 200
 _LONGEST_STEP = 0.02  # for machines' swings; a longer period is divided
@@ -51,6 +52,7 @@ class NetworkSignals:
     frequency: Annotated[list[float], "Hz", "0 when dark."]
     angle: Annotated[list[float], "°"]
     running: list[bool]
+    fault: list[Fault]
     closed: list[bool]
     far_voltage: Annotated[list[float], "V"]
     far_frequency: Annotated[list[float], "Hz"]
@@ -65,7 +67,7 @@ _SWITCHES = ("enable", "trip", "open", "close")
 
 @dataclass
 class Network:
-    """A three-phase network, in which each grid-forming unit has its own angle and islands come and go."""
+    """A three-phase network of buses, lines, breakers, sources and loads, as phasors."""
 
     buses: list[str]
     nominal_voltage: Annotated[float, "V", "Line to line.", Gt(0)] = 400.0
@@ -109,8 +111,16 @@ class Network:
     def members(self, port: str) -> list[str]:
         return [name for name, part in self._parts.items() if port in part.commands or port in part.signals]
 
-    def configure(self, period: float, start: int, utc_offset: float, notices: list[str]) -> None:
+    def configure(
+        self, period: float, start: int, utc_offset: float, wired: Mapping[str, int], notices: list[str]
+    ) -> None:
         self._hour = (start / 3.6e12 + utc_offset) % 24
+        for port, units in (("irradiance", self.pv), ("wind_speed", self.wind)):
+            if units and not wired[port]:
+                notices.append(
+                    f"{', '.join(units)} will give nothing while the network's {port} is 0; "
+                    f'wire it, like inputs.{port} = "weather.{port}"'
+                )
         self._steady = period >= self.steady_from
         if self._steady:
             notices.append(f"at a step of {period:g} s the network is a steady power flow, with no swings")

@@ -55,10 +55,21 @@ class Pv(PvArray):
         self._dcdc = Dcdc(self.converter, self.resistance, self.diode_drop)
         self._voltage, self._output = inf, 0.0
 
-    def configure(self, wired: Mapping[str, int]) -> None:
+    def configure(self, wired: Mapping[str, int], notices: list[str]) -> None:
+        notices += self.warnings()
         self.check_shade(wired["shade"])
         if sum(wired[name] for name in _COMMANDS) != 1:
             raise ValueError(f"wire exactly one of the inputs {', '.join(_COMMANDS)}")
+
+    def warnings(self) -> list[str]:
+        curve = self.curve_at(1000, 25)
+        low, high = self.reach(curve)
+        if low <= curve.peak[0] <= high:
+            return []
+        return [
+            f"the string's peak, at {curve.peak[0]:.3g} V, is out of the reach of a {self.converter} converter into a "
+            f"battery of {self.battery.nominal_voltage:g} V; change `converter` or `battery.nominal_voltage`"
+        ]
 
     def step(self, inputs: PvInputs, dt: float) -> PvSignals:
         curve, battery = self.expose(inputs, dt), self.battery

@@ -27,7 +27,7 @@ class CurveSignals:
 
 @dataclass
 class PvCurve(PvArray):
-    """Says where a measured point lies beside the string's I-V curve. The controller `pv_emulator` reads it."""
+    """The I-V curve of a PV string, for the controller `pv_emulator` to follow with a supply."""
 
     def configure(self, wired: Mapping[str, int]) -> None:
         self.check_shade(wired["shade"])

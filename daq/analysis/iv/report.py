@@ -1,6 +1,6 @@
 """The figures of each curve, and the curves with their fits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,12 +30,14 @@ _FIGURES = {
     "rms_error": ("RMS error of the fit", "A"),
 }
 _MOST_DRAWN = 6
+_WORST_FIT = 0.04  # RMS, as a share of Isc
+_NEAR_SHORT_CIRCUIT = 0.15  # of the highest voltage
 
 
 class Analysed(NamedTuple):
     voltage: Floats
     current: Floats
-    diode: Diode
+    diode: Diode | None
     figures: dict[str, Any]
 
 
@@ -50,7 +52,12 @@ def analyse(number: int, curve: Measured) -> Analysed | None:
         return None
     isc, voc = shape.short_circuit(voltage, current), shape.open_circuit(voltage, current)
     vmp, imp = shape.peak(voltage, current)
+    steps = shape.steps(voltage, current)
     diode, error = fit(voltage, current)
+    # The nearest diode to a curve of another shape has parameters that mean nothing.
+    fits = not steps and error < _WORST_FIT * isc
+    if not fits:
+        diode = Diode(*[np.nan] * 5)
     ideal = (
         curve.cells * BOLTZMANN * (curve.temperature + 273.15) if curve.cells and curve.temperature is not None else 0
     )
@@ -62,11 +69,11 @@ def analyse(number: int, curve: Measured) -> Analysed | None:
         "thermal_voltage": diode.thermal,
         "ideality": diode.thermal / ideal if ideal else np.nan,
         "series_resistance": diode.series,
-        "shunt_resistance": 1 / diode.shunt if diode.shunt * voltage[-1] > 1e-5 * isc else np.inf,
-        "rms_error": error,
-        "steps": [step._asdict() for step in shape.steps(voltage, current)],
+        "shunt_resistance": np.inf if diode.shunt * voltage[-1] <= 1e-5 * isc else 1 / diode.shunt,
+        "rms_error": error if fits else np.nan,
+        "steps": [step._asdict() for step in steps],
     }  # fmt: skip
-    return Analysed(voltage, current, diode, figures)
+    return Analysed(voltage, current, diode if fits else None, figures)
 
 
 def iv_report(origin: str, measured: Sequence[Measured], subtitle: str, notices: list[str]) -> Report:
@@ -77,13 +84,8 @@ def iv_report(origin: str, measured: Sequence[Measured], subtitle: str, notices:
         raise InputError(
             f"{origin}: no I-V curve here: the current must fall as the voltage rises, past a peak of power"
         )
-    if len(curves) < len(measured):
-        notices.append(f"left out {len(measured) - len(curves)} sweeps that are dark, or do not pass a peak")
+    notices += _cautions(curves, len(measured))
     stepped = [curve for curve in curves if curve.figures["steps"]]
-    if stepped:
-        notices.append(f"steps in {len(stepped)} of {len(curves)} curves: a single diode does not describe those")
-    if any(curve.voltage[0] > 0.35 * curve.voltage[-1] for curve in curves):
-        notices.append("a sweep stops far from short circuit, so Isc is extrapolated and a step may be hidden")
     medians = {key: _median([curve.figures[key] for curve in curves]) for key in _FIGURES}
     facts = [Fact(label, medians[key], unit) for key, (label, unit) in _FIGURES.items() if medians[key] == medians[key]]
     spread = [curves[at] for at in np.unique(np.linspace(0, len(curves) - 1, _MOST_DRAWN).astype(int))]
@@ -102,6 +104,26 @@ def iv_report(origin: str, measured: Sequence[Measured], subtitle: str, notices:
     return Report("I-V curves", subtitle, data, notices, sections)
 
 
+def _cautions(curves: Sequence[Analysed], sweeps: int) -> list[str]:
+    def count(holds: Callable[[Analysed], object]) -> int:
+        return sum(bool(holds(curve)) for curve in curves)
+
+    found = {
+        "left out, being dark or not passing a peak": sweeps - len(curves),
+        "stepped, so no single diode is fitted": count(lambda curve: curve.figures["steps"]),
+        "not shaped like a single diode, so none is fitted": count(lambda c: not (c.diode or c.figures["steps"])),
+        "stopped well above 0 V, so Isc is extrapolated and a step may be hidden": count(
+            lambda curve: curve.voltage[0] > _NEAR_SHORT_CIRCUIT * curve.voltage[-1]
+        ),
+        "stopped too far from open circuit to give Voc": count(lambda curve: np.isnan(curve.figures["voc"])),
+    }
+    return [
+        f"{'the curve' if sweeps == 1 else f'{number} of {sweeps} curves'} {'is' if number == 1 else 'are'} {what}"
+        for what, number in found.items()
+        if number
+    ]
+
+
 def _median(values: list[float]) -> float:
     known = [value for value in values if value == value]
     return float(np.median(known)) if known else np.nan
@@ -113,7 +135,8 @@ def _charts(curves: Sequence[Analysed]) -> list[Figure]:
         name, grid = figures["time"] or f"curve {figures['curve']}", np.linspace(0, voltage[-1], 200)
         measured.append(points(voltage, current, name, marker={"size": 5}))
         powers.append(line(voltage, voltage * current, name))
-        across += [*grid, np.nan]
-        fitted += [*np.maximum(currents(diode, grid), 0), np.nan]
-    fits = line(across, fitted, "single-diode fit", line={"width": 1, "color": "#8a8f98"})
-    return [chart("Voltage [V]", "Current [A]", *measured, fits), chart("Voltage [V]", "Power [W]", *powers)]
+        if diode:
+            across += [*grid, np.nan]
+            fitted += [*np.maximum(currents(diode, grid), 0), np.nan]
+    fits = [line(across, fitted, "single-diode fit", line={"width": 1, "color": "#8a8f98"})] if across else []
+    return [chart("Voltage [V]", "Current [A]", *measured, *fits), chart("Voltage [V]", "Power [W]", *powers)]

@@ -78,12 +78,22 @@ class Bench:
 
     def reaches(self, irradiance: float, shade: Sequence[float] = ()) -> bool:
         """Whether the converter, and the range of a voltage reference, allow the highest peak."""
+        return self.obstacle(irradiance, shade) is None
+
+    def obstacle(self, irradiance: float, shade: Sequence[float] = ()) -> str | None:
+        """What keeps the tracker from the highest peak."""
         curve = self.plant.curve_at(irradiance, CELL_TEMPERATURE, shade)
-        low, high = self.plant.reach(curve)
+        ranges = {f"the {self.plant.converter} converter into the plant's battery": self.plant.reach(curve)}
         for pin in self.rig.controllers[self._tracker].outputs:
             if pin.name == "voltage_ref" and pin.channel and pin.channel.min is not None and pin.channel.max:
-                low, high = max(low, pin.channel.min * pin.scale), min(high, pin.channel.max * pin.scale)
-        return low <= curve.peak[0] <= high
+                ranges[f"the min and max of {pin.channel.key}"] = (
+                    pin.channel.min * pin.scale,
+                    pin.channel.max * pin.scale,
+                )
+        for what, (low, high) in ranges.items():
+            if not low <= curve.peak[0] <= high:
+                return f"the peak, at {curve.peak[0]:.1f} V, is out of the reach of {what}: {low:.1f} to {high:.1f} V"
+        return None
 
     def run(self, trial: Trial) -> Trace:
         """Each run has noise of its own."""
@@ -128,7 +138,7 @@ class Bench:
         tree["plants"]["pv_generator"] = {"type": "pv", "converter": "buck_boost", "inputs": ports}
         if "duty" in ports:
             tree["plants"]["pv_generator"]["converter"] = (tracker.config.model_extra or {}).get("converter", "buck")
-        self.notices.append('the tracker drives no plant of type "pv", so an 80 W module stands in')
+        self.notices.append('the tracker drives no plant of type "pv", so an 80 W module stands in for yours')
         return "pv_generator"
 
 

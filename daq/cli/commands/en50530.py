@@ -62,10 +62,10 @@ def command(
     if patterns and module.plant.series * module.plant.substrings == 1:
         patterns = 0
         notices.append("a single substring cannot be partly shaded")
-    if not any(reached := [generator.reaches(irradiance_for(generator, level)) for level in (5, 50, 100)]):
-        raise InputError(f"{rig}: the string's peak is out of the converter's reach, or of its reference's range")
-    if not all(reached):
-        notices.append("the peak is not always within the converter's reach, or the range of its reference")
+    obstacles = [generator.obstacle(irradiance_for(generator, level)) for level in (5, 50, 100)]
+    if all(obstacles):
+        raise InputError("; ".join([f"{rig}: {obstacles[-1]}", *notices]))
+    notices += [f"at some levels of light {obstacle}" for obstacle in obstacles if obstacle][:1]
     everyone, failures, trials = [], [], count(1)
     with progress("Scoring", count_trials(patterns) * len(benches)) as show:
         for pair in benches:

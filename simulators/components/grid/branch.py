@@ -118,5 +118,6 @@ class Breaker(Line):
 
     @property
     def angle(self) -> float:
-        """By which `from` leads `to`."""
-        return math.degrees(cmath.phase(self.near.phasor * self.far.phasor.conjugate()))
+        """By which `from` leads `to`; 0 while either is dark."""
+        across = self.near.phasor * self.far.phasor.conjugate()
+        return math.degrees(cmath.phase(across)) if across else 0.0

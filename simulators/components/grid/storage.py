@@ -6,18 +6,21 @@ from typing import Annotated, ClassVar
 
 from annotated_types import Ge, Gt, Le
 
-from simulators.components.grid.unit import Former, Surroundings
+from simulators.components.grid.unit import Fault, Former, Surroundings
+
+_HIGHEST_VOLTAGE = 1.3  # per unit
 
 
 @dataclass(kw_only=True)
 class Storage(Former):
     """Makes the frequency and voltage that it is told to: any droop is a controller's.
 
-    It trips when it is empty, overcharged, or held at its current limit, and stays off until `enable` goes off and on.
+    It trips when it is empty, overcharged, held at its current limit, or told to make a frequency or a voltage that is
+    far from nominal. It stays off until `enable` goes off and on.
     """
 
     commands: ClassVar = ("enable", "trip", "frequency_ref", "voltage_ref", "power_ref")
-    signals: ClassVar = (*Former.signals, "soc")
+    signals: ClassVar = (*Former.signals, "soc", "fault")
     rank: ClassVar = 1
 
     capacity: Annotated[float, "Wh", Gt(0)]
@@ -37,7 +40,7 @@ class Storage(Former):
         self.soc = self.initial_soc
         self._share = 1.0
         self._overloaded_for = 0.0
-        self._tripped = False
+        self.fault = Fault.NONE
 
     def advance(self, around: Surroundings, dt: float) -> None:
         power = self.delivered.real
@@ -45,18 +48,29 @@ class Storage(Former):
         soc = self.soc - (drain + self.self_discharge * self.soc / 100) * dt / 36 / self.capacity
         self.soc = min(max(soc, 0.0), 100.0)
         self._overloaded_for = self._overloaded_for + dt if self.running and self._share < 1 else 0.0
-        # It rides through the trickle that noise and settling push into a full store, or draw from an empty one.
-        spent = (soc < 0 and power > 0.002 * self.rating) or (soc > 100 and power < -0.002 * self.rating)
-        fault = self.trip or spent or self._overloaded_for > self.overload_time
-        self._tripped = bool(self.enable and (self._tripped or fault))
+        self.fault = (self.fault or self._new_fault(soc, power)) if self.enable else Fault.NONE
         if not self.running:
             self.angle, self._share = cmath.phase(self.phasor), 1.0  # it starts in step with its bus
-        self.running = bool(self.enable) and not self._tripped
+        self.running = bool(self.enable) and not self.fault
         self.emf = self.nominal_voltage if self.voltage_ref is None else max(0.0, self.voltage_ref)
         self.own_frequency = self.frequency_ref or self.nominal_frequency
         blocked = self.soc <= 0 if self.power_ref > 0 else self.soc >= 100
         self.setpoint = 0j if blocked else complex(self.power_ref)
         self.turn(dt)
+
+    def _new_fault(self, soc: float, power: float) -> Fault:
+        if self.trip:
+            return Fault.TRIP_INPUT
+        if self.off_frequency:
+            return Fault.FREQUENCY
+        if self.running and (self.voltage_ref or 0.0) > _HIGHEST_VOLTAGE * self.nominal_voltage:
+            return Fault.VOLTAGE
+        # It rides through the trickle that noise and settling push into a full store, or draw from an empty one.
+        if soc < 0 and power > 0.002 * self.rating:
+            return Fault.EMPTY
+        if soc > 100 and power < -0.002 * self.rating:
+            return Fault.FULL
+        return Fault.OVERLOAD if self._overloaded_for > self.overload_time else Fault.NONE
 
     def norton(self, voltage: complex) -> tuple[complex, complex]:
         if self.follows:

@@ -6,10 +6,9 @@ from typing import Annotated, ClassVar
 
 from annotated_types import Ge, Gt, Le
 
-from simulators.components.grid.unit import Former, Surroundings
+from simulators.components.grid.unit import Fault, Former, Surroundings
 from simulators.components.lag import lag
 
-_SPEED_RANGE = 0.12
 _CEILING = 1.6  # of the field, per unit
 _WATER_WEIGHT = 9810.0  # N/m³
 
@@ -22,6 +21,7 @@ class Diesel(Former):
     """
 
     commands: ClassVar = ("enable", "trip", "power_ref", "reactive_power_ref")
+    signals: ClassVar = (*Former.signals, "fault")
     rank: ClassVar = 0
 
     reactance_pu: Annotated[float, "", "Transient, on its rating.", Gt(0)] = 0.25
@@ -44,12 +44,12 @@ class Diesel(Former):
             raise ValueError("min_load cannot be above max_load")
         self._rated = self.rated_power or 0.8 * self.rating
         self._drive = self._shaft = self._enabled_for = 0.0
-        self._tripped = False
+        self.fault = Fault.NONE
 
     def advance(self, around: Surroundings, dt: float) -> None:
-        runaway = self.running and abs(self.own_frequency / self.nominal_frequency - 1) > _SPEED_RANGE
-        self._tripped = bool(self.enable and (self._tripped or self.trip or runaway))
-        ready = self.enable and not self._tripped
+        fault = Fault.TRIP_INPUT if self.trip else Fault.FREQUENCY if self.off_frequency else Fault.NONE
+        self.fault = (self.fault or fault) if self.enable else Fault.NONE
+        ready = self.enable and not self.fault
         self._enabled_for = (self._enabled_for + dt if dt else math.inf) if ready else 0.0
         starting = not self.running
         self.running = bool(ready) and self._enabled_for >= self.start_time
@@ -100,7 +100,7 @@ class Diesel(Former):
             self.own_frequency *= 1 - self.droop * (power - self.power_ref) / self._rated
             self.emf = abs(self.nominal_voltage + self.delivered.conjugate() / self.nominal_voltage / self.admittance)
             if power > 1.001 * self.max_load / 100 * self._rated:
-                self._tripped, self.running = True, False
+                self.fault, self.running = Fault.OVERLOAD, False
 
 
 @dataclass(kw_only=True)

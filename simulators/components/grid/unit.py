@@ -3,9 +3,24 @@
 import cmath
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Annotated, ClassVar, NamedTuple
 
 from annotated_types import Gt
+
+_FREQUENCY_RANGE = 0.12
+
+
+class Fault(IntEnum):
+    """Why a unit has tripped."""
+
+    NONE = 0
+    TRIP_INPUT = 1
+    FREQUENCY = 2
+    VOLTAGE = 3
+    OVERLOAD = 4
+    EMPTY = 5
+    FULL = 6
 
 
 class Surroundings(NamedTuple):
@@ -84,6 +99,11 @@ class Former(Unit):
         if self.follows:
             return injection(self.setpoint, voltage, self.nominal_voltage, self.rating), 0j
         return cmath.rect(self.emf, self.angle) * self.admittance, self.admittance
+
+    @property
+    def off_frequency(self) -> bool:
+        """Whether it is running so far from the nominal frequency that its protection acts."""
+        return self.running and abs(self.own_frequency / self.nominal_frequency - 1) > _FREQUENCY_RANGE
 
     def turn(self, dt: float) -> None:
         """Angles are in a frame that turns at the nominal frequency."""

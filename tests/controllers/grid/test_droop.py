@@ -48,3 +48,7 @@ def test_with_no_reactance_it_warns_for_a_typical_inverter():
     assert "typical" in Droop().warnings(1.0)[0]
     assert Droop().warnings(0.02) == []
     assert "any period" in Droop(virtual_inertia=1e5).warnings(0.001)[0]
+
+
+def test_a_droop_that_is_given_as_a_share_gets_a_warning():
+    assert "is in Hz/W" in Droop(frequency_droop=0.04).warnings(0.01)[0]

@@ -2,8 +2,10 @@ import math
 
 import pytest
 
+import daq
 from controllers.grid.shedding import Shedding
 from controllers.grid.supervisor import Mains, Mode, Supervisor, SupervisorInputs, SupervisorOutputs
+from tests.microgrids import EXAMPLES, between
 
 GRID = {"grid_frequency": 50, "grid_voltage": 400, "grid_angle": 0}
 
@@ -105,3 +107,11 @@ def test_a_black_start_that_fails_is_tried_again():
 
 def test_a_dead_bus_is_picked_up_by_a_healthy_grid():
     assert pulses(hold(supervisor(), 8, 0, 0, soc=0, **GRID), "grid_close")
+
+
+def test_the_manuals_microgrid_islands_restores_its_frequency_and_rejoins_the_grid():
+    result = daq.simulate(EXAMPLES / "island.toml", scenario="outage")
+    assert result.summary["lowest_frequency"] == pytest.approx(50 - 12_000 * 1.67e-5, abs=0.03)
+    assert (result.at("pcc.closed", 34), result.at("battery.frequency", 34)) == pytest.approx((0, 50), abs=0.005)
+    assert not between(result, "pcc.angle", 6, 34).any()
+    assert result.summary["back_on_grid"] == 1 and result["network.heater_running"].all()

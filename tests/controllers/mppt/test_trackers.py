@@ -144,3 +144,21 @@ def test_a_late_current_sensor_is_found_out_whatever_the_noise(tmp_path, tracker
     for seed in range(12):
         result = run(tmp_path, tracker, 40, channel("current", delay=late) | {"simulation.seed": seed})
         assert efficiency(result, 25) > 99.5, seed
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("return 17.0", "must yield each voltage, and not return it"),
+        ("yield float('nan')", "must yield a voltage or None, not nan"),
+        ("yield 17, 4", "must yield a voltage or None, not (17, 4)"),
+        ("yield from ()", "has ended; it must loop for ever"),
+    ],
+)
+def test_a_users_mistake_in_track_is_named_and_the_duty_goes_to_safe(tmp_path, body, message):
+    source = f"from controllers import PvTracker\nclass Mine(PvTracker):\n    def track(self, now):\n        {body}"
+    (tmp_path / "mine.py").write_text(source)
+    (path := tmp_path / "a.toml").write_text(pv_rigs.RIG)
+    result = daq.simulate(path, 8, set=duty("buck", 12) | {"controllers.tracker.type": "mine.py:Mine"})
+    assert f"Mine.track {message}" in next(event.message for event in result.events if event.kind == "failed")
+    assert result["dcdc.ref"].max() < 0.9

@@ -118,7 +118,8 @@ def test_the_manuals_riden_rig_tracks_and_is_scored(tmp_path):
         ("pv-bench --out a.pdf", ".html"),
         ("small-wind", "no controller is a PV tracker"),
         ("pv-emulator", "no controller is a PV tracker"),
-        ("pv-bench --set plants.pv.battery.nominal_voltage=48", "reach"),
+        ("pv-bench --set plants.pv.battery.nominal_voltage=48", "out of the reach of the buck converter"),
+        ("pv-bench --set plants.pv.series=2", "the min and max of dcdc.voltage_ref: 5.0 to 25.0 V"),
     ],
 )
 def test_bad_input_is_refused_before_any_trial(wattrig, arguments, message):

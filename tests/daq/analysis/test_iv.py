@@ -99,3 +99,20 @@ def test_what_is_no_curve_is_refused_with_the_cause(wattrig, tmp_path, voltage, 
 def test_a_file_of_sandias_that_is_cut_short_names_the_line(wattrig, tmp_path):
     (tmp_path / "a.csv").write_text("36,0.005,-0.07,x\n2,3\n1,2,3,4,5,6,7\n1,2,3\n")
     assert "a.csv:3: expected three lines" in wattrig("analyze", "iv", "a.csv").err
+
+
+def test_a_stepped_curve_gives_its_key_points_and_no_diode(wattrig, tmp_path):
+    curve = PvArray().curve_at(1000, 25, [0.7])
+    voltage = np.linspace(0, curve.voltage(0), 100)
+    path = write(tmp_path / "a.csv", voltage, [curve.current(each) for each in voltage])
+    document = analysed(wattrig, path, "--cells", 36, "--out", "a.html")
+    for figures in (document["curves"][0], document["median"]):
+        assert figures["pmp"] == pytest.approx(curve.peak[0] * curve.peak[1], rel=0.002)
+        assert {figures[key] for key in ("photocurrent", "ideality", "series_resistance", "shunt_resistance")} == {None}
+    assert "single-diode fit" not in (tmp_path / "a.html").read_text()
+
+
+@pytest.mark.parametrize(("part", "words"), [(slice(30, None), "Isc is extrapolated"), (slice(112), "to give Voc")])
+def test_a_sweep_that_misses_an_end_gets_a_notice(wattrig, tmp_path, part, words):
+    voltage, current = known_curve()
+    assert words in analysed(wattrig, write(tmp_path / "a.csv", voltage[part], current[part]))["notices"][-1]

@@ -115,3 +115,14 @@ def test_a_datasheet_that_cannot_be_is_refused():
         Module(vmp=22)
     with pytest.raises(ValueError, match="no single diode fits"):
         Module(vmp=21.8, imp=4.99)
+
+
+def test_the_default_temperature_coefficients_scale_with_the_module():
+    hot = Module(vmp=41.7, imp=13.19, voc=49.8, isc=13.98).diode(1000, 45)
+    assert hot.current(0) == pytest.approx(13.98 * (1 + 20 * 0.000314), rel=1e-3)
+    assert hot.open_circuit_voltage() < 49.8 * (1 - 20 * 0.0025)
+
+
+def test_a_coefficient_in_volts_is_refused_with_its_unit():
+    with pytest.raises(ValueError, match="voc_coefficient is in %/K"):
+        Module(voc_coefficient=-0.0782)

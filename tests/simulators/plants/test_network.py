@@ -6,6 +6,7 @@ import pytest
 
 from daq.rig.mistakes import Mistake
 from daq.rig.parameters import build
+from simulators.components.grid.unit import Fault
 from simulators.plants.network import Network, NetworkInputs
 from tests.grid_oracles import power_flow_differences, random_network
 
@@ -17,7 +18,7 @@ PLAIN = {"bus": "a", "power_factor": 1, "voltage_exponent": 0, "frequency_dampin
 class Bench:
     def __init__(self, period=0.01, **table):
         self.network, self.period = build(Network, {"buses": ["a"]} | table, ()), period
-        self.network.configure(period, 0, 0, [])
+        self.network.configure(period, 0, 0, defaultdict(int), [])
         self.network.step(NetworkInputs(), 0.0)
 
     def run(self, seconds, weather=(), **commands):
@@ -61,7 +62,7 @@ def test_power_balances_through_random_switching_overload_and_collapse(period):
 
 @pytest.mark.parametrize(("period", "words"), [(0.02, None), (0.5, "droop may swing"), (1, "with no swings")])
 def test_a_long_period_gets_a_notice(period, words):
-    build(Network, {"buses": ["a"], "storage": {"store": STORE}}, ()).configure(period, 0, 0, notices := [])
+    build(Network, {"buses": ["a"], "storage": {"store": STORE}}, ()).configure(period, 0, 0, {}, notices := [])
     assert [words in notice for notice in notices] == [True] * bool(words)
 
 
@@ -88,6 +89,36 @@ def test_an_overloaded_inverter_holds_its_current_then_trips_until_it_is_reset()
     assert not bench.run(1)["store_running"].any()
     bench.run(0.01, store_enable=0)
     assert bench.run(0.01)["a_voltage"][-1] == pytest.approx(400)
+
+
+@pytest.mark.parametrize(
+    ("store", "commands", "fault"),
+    [
+        ({}, {"store_frequency_ref": 51, "store_voltage_ref": 440}, Fault.NONE),
+        ({}, {"store_trip": 1}, Fault.TRIP_INPUT),
+        ({}, {"store_frequency_ref": 60}, Fault.FREQUENCY),
+        ({}, {"store_frequency_ref": -290}, Fault.FREQUENCY),
+        ({}, {"store_voltage_ref": 690}, Fault.VOLTAGE),
+        ({"overload_time": 0.1}, {"load_demand": 150e3}, Fault.OVERLOAD),
+        ({"initial_soc": 0}, {"load_demand": 1e3}, Fault.EMPTY),
+        ({"initial_soc": 100}, {"pq_power_ref": 1e3}, Fault.FULL),
+    ],
+)
+def test_a_store_that_trips_says_why_until_it_is_reset(store, commands, fault):
+    bench = Bench(
+        storage={"store": STORE | store}, loads={"load": PLAIN}, inverters={"pq": {"bus": "a", "rating": 1e4}}
+    )
+    bench.run(0.5, **commands)
+    after = bench.run(0.1)
+    assert (after["store_fault"][-1], after["store_running"][-1]) == (fault, not fault)
+    assert bench.run(0.01, store_enable=0)["store_fault"][-1] == Fault.NONE
+
+
+@pytest.mark.parametrize("wired", [0, 1])
+def test_pv_with_no_light_wired_gets_a_notice(wired):
+    network = build(Network, {"buses": ["a"], **GRID, "pv": {"roof": {"bus": "a", "rating": 1e3, "modules": 9}}}, ())
+    network.configure(0.01, 0, 0, {"irradiance": wired}, notices := [])
+    assert ["roof will give nothing" in notice for notice in notices] == [True] * (not wired)
 
 
 def test_a_load_follows_its_exponents_and_damping():

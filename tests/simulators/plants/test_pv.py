@@ -1,4 +1,5 @@
 import math
+from collections import defaultdict
 
 import pytest
 
@@ -61,3 +62,12 @@ def test_a_bench_converter_collapses_when_asked_too_much_and_must_be_backed_well
 
 def test_the_cells_reach_their_noct_at_800_w_in_air_at_20_degrees():
     assert settled(Pv(), voltage_ref=15, irradiance=800, cell_temperature=None).temperature == pytest.approx(47)
+
+
+@pytest.mark.parametrize(
+    ("converter", "battery", "reaches"),
+    [("buck", 12, True), ("buck", 24, False), ("boost", 12, False), ("cuk", 48, True)],
+)
+def test_a_converter_that_cannot_reach_the_peak_gets_a_notice(converter, battery, reaches):
+    Pv(converter=converter, battery=LeadAcid(battery)).configure(defaultdict(int, duty=1), notices := [])
+    assert ["17.3 V, is out of the reach" in notice for notice in notices] == [True] * (not reaches)
