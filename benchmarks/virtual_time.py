@@ -71,7 +71,7 @@ def two_microgrids() -> float:
 
 
 def tracker() -> float:
-    bench = Bench("pv-bench", [], "global_mppt", "c-si")
+    bench = Bench("pv-bench", [], "global_mppt", "c_si")
     for level in trials.LEVELS:
         bench.run(trials.static(10.0 * level, quick=False))
     for span, slopes in trials.SEQUENCES.items():

@@ -1,7 +1,12 @@
-"""The two ways a command can fail, each with its exit code."""
+"""The two ways a command can fail, each with its exit code, and the wording that their messages share."""
 
+import os
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+USER_MODULE = "wattrig_user_"
+"""How the module of a user's "file.py:Class" is named."""
 
 
 class InputError(ValueError):
@@ -10,6 +15,16 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Good input failed while running. Exit code 1."""
+
+
+def described(error: BaseException) -> str:
+    """An exception in one line, with its place if that is in a user's own file."""
+    frames = [
+        f" at {os.path.basename(frame.f_code.co_filename)}:{line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(USER_MODULE)
+    ]
+    return f"{type(error).__name__}{''.join(frames[-1:])}: {error}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

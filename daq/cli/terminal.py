@@ -43,7 +43,7 @@ def print_readings(channels: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(_finite(document), indent=2, ensure_ascii=False))
+    print(json.dumps(_finite(document), indent=2, ensure_ascii=sys.stdout.encoding.lower() != "utf-8"))
 
 
 def print_outcome(sentence: str, as_json: bool, **facts: object) -> None:
@@ -56,7 +56,7 @@ def print_outcome(sentence: str, as_json: bool, **facts: object) -> None:
 
 def print_notices(notices: Iterable[str]) -> None:
     for notice in notices:
-        print(f"note: {notice}", file=sys.stderr)
+        print(f"notice: {notice}", file=sys.stderr)
 
 
 @contextmanager

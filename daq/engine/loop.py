@@ -7,9 +7,9 @@ from typing import Any
 
 from daq.engine.guard import Guard, Output, Rank, Report
 from daq.engine.latest import NEVER, Latest
+from daq.errors import described
 from daq.records import Channel, Level
 from daq.rig.blocks import Block, Pin
-from daq.rig.mistakes import at
 from daq.rig.ports import call_hook
 from daq.rig.rig import Rig, pacing
 
@@ -28,26 +28,6 @@ class Status(IntEnum):
     MANUAL = 4
 
 
-def configured(block: Block, period: float, rig: Rig, **more: object) -> Any:
-    """A new instance of a controller or plant, told what it asks to know of its surroundings."""
-    instance = block.make()
-    wired = {
-        port.name: sum(p.port is port and p.given is not None for p in block.inputs) for port in block.ports.inputs
-    }
-    offered = {
-        "lowest": block.as_outputs(lambda channel: channel.min),
-        "highest": block.as_outputs(lambda channel: channel.max),
-        "resolution": block.as_outputs(lambda channel: channel.resolution, differences=True),
-        "wired": wired,
-        "period": period,
-        "seed": f"{rig.config.simulation.seed} {block.name}",
-        "folder": rig.folder,
-    }
-    with rig.document.explained(), at(*block.where):
-        call_hook(instance, "configure", offered | more)
-    return instance
-
-
 class ControlLoop:
     """Steps once each of its fastest sources has a fresh scan."""
 
@@ -55,7 +35,7 @@ class ControlLoop:
         self.block = block
         self.owner = rig.owners[block.name]
         self.period = rig.control_period(block.name)
-        self.law = configured(block, self.period, rig)
+        self.law = rig.configured(block, self.period)
         self.status = Status.WAITING
         self.cause = ""
         self.outputs = {pin.channel.key: guard.outputs[pin.channel.key] for pin in block.outputs if pin.channel}
@@ -101,7 +81,7 @@ class ControlLoop:
             self.step(inputs, now)
         except Exception as error:
             self._due = now + RETRY_AFTER
-            self._stop(Status.FAILED, f"{type(error).__name__}: {error}", "error")
+            self._stop(Status.FAILED, described(error), "error")
         return True
 
     def set_manual(self, manual: bool) -> None:
@@ -119,7 +99,7 @@ class ControlLoop:
         running = self.status is Status.RUNNING
         if self._resume:
             if self.status is Status.FAILED:  # its state may be what failed
-                self.law = configured(self.block, self.period, self._rig)
+                self.law = self._rig.configured(self.block, self.period)
             call_hook(self.law, "resume", {"outputs": self.block.as_outputs(self._present), "inputs": inputs})
             self._resume = False
         if self._job_result is not None:
@@ -190,7 +170,7 @@ class ControlLoop:
     def _job_done(self, result: Any) -> None:
         self._job_running = False
         if isinstance(result, BaseException):
-            self._report("job", self.block.name, f"its job failed: {result!r}", "warning")
+            self._report("job", self.block.name, f"its job failed: {described(result)}", "warning")
         else:
             self._job_result = result
 

@@ -42,6 +42,8 @@ class Readings:
             for at, value in enumerate(row)
             if isinstance(value, str) or not math.isfinite(value)
         }
+        if isinstance(row, Mapping) or not all(reason.isidentifier() for reason in reasons.values()):
+            raise ValueError("read must return a list, with a number or a one-word reason for each channel")
         return [math.nan if at in reasons else value for at, value in enumerate(numbers)], reasons
 
     def failure(self, reason: str) -> tuple[Sequence[float], Mapping[int, str]]:

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
-from daq.errors import InputError, suggest
+from daq.errors import USER_MODULE, InputError, described, suggest
 
 Kind = Literal["driver", "emulator", "controller", "plant", "weather"]
 
@@ -24,7 +24,7 @@ _ROOMS: dict[Kind, tuple[str, ...]] = {
     "plant": ("simulators/plants", "daq/plants"),
     "weather": ("simulators/weather",),
 }
-_METHODS: dict[Kind, str] = {
+METHODS: dict[Kind, str] = {
     "driver": "read", "emulator": "answer", "controller": "step", "plant": "step", "weather": "generate",
 }  # fmt: skip
 
@@ -51,7 +51,7 @@ def profiles() -> list[str]:
 def find(kind: Kind, name: str, folder: Path) -> type[Any]:
     """The class for a name, "file.py:Class" or an entry point. Raises ValueError."""
     if ":" in name:
-        return _load(kind, name, folder)
+        return load_class(name, folder, kind)
     if found := lookup(kind, name):
         return found
     known = [name for name, _ in listing(kind)] + (profiles() if kind == "driver" else [])
@@ -64,7 +64,7 @@ def lookup(kind: Kind, name: str) -> type[Any] | None:
     if module := _modules(kind).get(stem):
         wanted = stem.replace("_", "") + ("emulator" if kind == "emulator" else "")
         for title, found in vars(import_module(module)).items():
-            if title.lower() == wanted and isinstance(found, type) and hasattr(found, _METHODS[kind]):
+            if title.lower() == wanted and isinstance(found, type) and hasattr(found, METHODS[kind]):
                 return None if inspect.isabstract(found) else found
     return next((entry.load() for entry in _entry_points(kind) if entry.name == name), None)
 
@@ -88,12 +88,14 @@ def _entry_points(kind: Kind) -> Any:
     return entry_points(group=f"wattrig.{kind}s")
 
 
-def _load(kind: Kind, name: str, folder: Path) -> type[Any]:
+def load_class(name: str, folder: Path, kind: Kind | None = None) -> type[Any]:
+    """The class for "file.py:Class". Raises ValueError."""
+    methods = [METHODS[kind]] if kind else ["read", "step", "generate"]
     file, _, title = name.rpartition(":")
     path = (folder / file).resolve()
     if path.suffix != ".py" or not path.is_file():
         raise ValueError(f'no Python file {path}; write "file.py:Class", with the path from the rig file')
-    module_name = f"wattrig_user_{re.sub(r'[^A-Za-z0-9]', '_', str(path))}_{path.stat().st_mtime_ns}"
+    module_name = f"{USER_MODULE}{re.sub(r'[^A-Za-z0-9]', '_', str(path))}_{path.stat().st_mtime_ns}"
     if module_name not in sys.modules:
         spec = importlib.util.spec_from_file_location(module_name, path)
         assert spec and spec.loader
@@ -102,14 +104,15 @@ def _load(kind: Kind, name: str, folder: Path) -> type[Any]:
             spec.loader.exec_module(module)
         except Exception as error:
             del sys.modules[module_name]
-            raise ValueError(f"{path.name} fails to load: {error!r}") from error
+            raise ValueError(f"{path.name} fails to load: {described(error)}") from error
     usable: dict[str, type[Any]] = {
         key: found
         for key, found in vars(sys.modules[module_name]).items()
-        if isinstance(found, type) and hasattr(found, _METHODS[kind])
+        if isinstance(found, type) and any(hasattr(found, method) for method in methods)
     }
     if title not in usable:
-        raise ValueError(f'{path.name} has no class "{title}" with a method {_METHODS[kind]}; {suggest(title, usable)}')
+        wanted = " or ".join(methods)
+        raise ValueError(f'{path.name} has no class "{title}" with a method {wanted}; {suggest(title, usable)}')
     if inspect.isabstract(usable[title]):
         raise ValueError(f"{title} needs a method {min(usable[title].__abstractmethods__)}")
     return usable[title]

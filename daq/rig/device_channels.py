@@ -60,8 +60,10 @@ def load_channel(
         fix = suggest(name, [key for key, table in presets.items() if table.get("writable")])
         raise Mistake((*where, "writable"), f"this channel cannot be written; of those that can, {fix}")
     # A new unit for a profile's channel converts it; with a new scale as well, it only names the result.
-    raw_unit = own.get("raw_unit") or ("scale" not in own and preset.get("unit")) or own.get("unit")
-    table = preset | {"writable": False} | own | ({"unit": spelling(str(raw_unit))} if raw_unit else {})
+    raw_unit = own.get("raw_unit") or ("scale" not in own and preset.get("unit"))
+    table = preset | {"writable": False} | own
+    if raw_unit or "pulses" in own or "unit" in own:  # the raw reading of pulses is a count
+        table["unit"] = spelling(str(raw_unit or ("" if "pulses" in own else own["unit"])))
     try:
         both: Any = validate(joined(ChannelKeys, point_type), table, where)
     except Mistake as mistake:

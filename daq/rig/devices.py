@@ -8,10 +8,9 @@ from urllib.parse import urlencode
 
 from daq.errors import suggest
 from daq.records import Channel
-from daq.rig import catalog
 from daq.rig.device_channels import DeviceChannel, has_direction, load_channel
-from daq.rig.document import Document
 from daq.rig.mistakes import Key, Mistake, at, each, joined, validate
+from daq.rig.profiles import Profile
 from daq.rig.schema import DeviceKeys
 from drivers.driver import Driver, Settings
 from drivers.links.link import Link, link_class, make_link, split_address
@@ -55,12 +54,15 @@ def load_device(name: str, table: Mapping[str, Any], folder: Path) -> Device:
     where = ("devices", name)
     if not isinstance(table.get("driver"), str):
         raise Mistake((*where, "driver"), 'the key "driver" is missing; add it, like driver = "modbus"')
-    with at(*where, "driver"):
-        profile = _profile(table["driver"], folder)
-        driver_type: type[AnyDriver] = catalog.find("driver", profile.pop("driver"), folder)
-    serial = {**driver_type.serial_defaults, **profile.pop("serial", {})}
-    presets = profile.pop("channels", {})
-    both: Any = validate(joined(DeviceKeys, driver_type.settings_type), profile | dict(table), where)
+    profile = Profile(table["driver"], folder, (*where, "driver"))
+    with profile.blamed(table):
+        return _device(name, table, profile)
+
+
+def _device(name: str, table: Mapping[str, Any], profile: Profile) -> Device:
+    where, driver_type, presets = ("devices", name), profile.driver_type, profile.channels
+    serial = {**driver_type.serial_defaults, **profile.serial}
+    both: Any = validate(joined(DeviceKeys, driver_type.settings_type), profile.keys | dict(table), where)
     keys: DeviceKeys = both
     with at(*where):
         presets = _merged(driver_type.presets(both), presets)
@@ -117,18 +119,6 @@ def check_shared_links(devices: Mapping[str, Device]) -> None:
                     if (other := writers.setdefault(place, key)) != key:
                         where = ("devices", device.name, "channels", entry.name)
                         raise Mistake(where, f"{other} writes this register too")
-
-
-def _profile(driver: str, folder: Path) -> dict[str, Any]:
-    """A profile's keys, which a device's own override. A driver that is a class has none."""
-    if driver.endswith(".toml") or driver in catalog.profiles():
-        path = folder / driver if driver.endswith(".toml") else catalog.PROFILES / f"{driver}.toml"
-        profile = {"driver": "modbus"} | Document(path).tree
-        tables = profile.get("channels", {})
-        if not (isinstance(tables, dict) and all(isinstance(table, dict) for table in tables.values())):
-            raise ValueError(f"{path.name}: channels must be a table of tables")
-        return profile
-    return {"driver": driver}
 
 
 def _merged(under: Mapping[str, Mapping[str, Any]], over: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:

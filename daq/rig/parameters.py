@@ -1,7 +1,7 @@
 """Makes a controller, plant or weather model from its keys in the rig file."""
 
 import dataclasses
-import re
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, TypeVar, get_args, get_origin
@@ -11,12 +11,9 @@ from pydantic import ConfigDict, TypeAdapter
 from daq.rig.annotations import sole_type
 from daq.rig.mistakes import Key, Mistake, at, each, raise_all, unknown_key
 from daq.rig.ports import fields_of
-from daq.rig.units import conversion
-from drivers.settings import seconds
+from daq.rig.units import quantity
 
 T = TypeVar("T")
-
-_QUANTITY = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\d\s].*)")
 
 
 def build(cls: type[T], table: object, where: Key, other_keys: Iterable[str] = ()) -> T:
@@ -24,6 +21,8 @@ def build(cls: type[T], table: object, where: Key, other_keys: Iterable[str] = (
     if not isinstance(table, Mapping):
         raise Mistake(where, f"expected a table, not {table!r:.60}")
     fields = {field.name.removesuffix("_"): field for field in fields_of(cls)}  # `from_` is the key `from`
+    for key in table.keys() & inspect.get_annotations(cls).keys() if "__dataclass_fields__" not in vars(cls) else ():
+        raise Mistake((*where, key), f"{cls.__name__} takes no parameters of its own until you mark it @dataclass")
     raise_all([((*where, key), unknown_key(key, [*fields, *other_keys])) for key in table if key not in fields])
     absent = [key for key, field in fields.items() if field.required and key not in table]
     raise_all([((*where, key), f'the key "{key}" is missing; add it') for key in absent])
@@ -44,18 +43,8 @@ def _value(annotation: Any, given: Any, where: Key, unit: str | None) -> Any:
         return tuple(items) if origin is tuple else items
     with at(*where):
         if inner is float and isinstance(given, str) and unit:
-            given = _quantity(given, unit)
+            given = quantity(given, unit)
         return _adapter(annotation).validate_python(given)
-
-
-def _quantity(text: str, unit: str) -> float | str:
-    """A text such as "2.4 kW", in a parameter's own unit."""
-    if unit == "s":
-        return seconds(text)
-    if match := _QUANTITY.fullmatch(text):
-        scale, offset = conversion(match[2], unit)
-        return float(match[1]) * scale + (0.0 if unit == "K" else offset)
-    return text
 
 
 @cache

@@ -12,13 +12,15 @@ from pydantic import BaseModel
 from daq.errors import InputError, suggest
 from daq.rig import catalog
 from daq.rig.document import Document
+from daq.rig.mistakes import Mistake
 from daq.rig.ports import Declared, fields_of, ports_of
+from daq.rig.profiles import Profile
 from drivers.driver import Point, Settings
 
 Rows = dict[str, dict[str, str]]
 
 _HEADINGS: Mapping[catalog.Kind, str] = {
-    "driver": "drivers", "controller": "controllers", "plant": "plants", "weather": "weather models",
+    "driver": "drivers", "controller": "controllers", "plant": "plants", "weather": "weather_models",
 }  # fmt: skip
 
 
@@ -32,43 +34,56 @@ def everything() -> dict[str, dict[str, str]]:
     return found
 
 
-def describe(name: str) -> dict[str, Any]:
-    """Its description, and tables of its keys, ports or channels."""
+def describe(name: str) -> dict[str, dict[str, Any]]:
+    """By kind, all that has this name: its description, and tables of its keys, ports or channels."""
+    found, own_profile = {}, name.lower().endswith(".toml")
     if name in catalog.bundled_rigs():
         rig = _table(catalog.RIGS, name)
         scenarios = {key: _row("", "", table.get("description", "")) for key, table in rig.get("scenarios", {}).items()}
-        return {"description": rig.get("description", ""), "scenarios": scenarios}
-    profile = _table(catalog.PROFILES, name) if name in catalog.profiles() else {}
-    if cls := catalog.lookup("driver", profile.get("driver", "modbus") if profile else name):
-        return _driver(cls, profile)
-    for kind in _HEADINGS:
-        if cls := catalog.lookup(kind, name):
-            described: dict[str, Any] = {"description": inspect.getdoc(cls), "parameters": _rows(fields_of(cls))}
-            if kind != "weather":
-                described |= {
-                    "inputs": _rows(ports_of(cls).inputs),
-                    "outputs": _rows(ports_of(cls).outputs, defaults=False),
-                }
-            return described
-    raise InputError(
-        f'nothing is called "{name}"; {suggest(name, [n for each in everything().values() for n in each])}'
-    )
-
-
-def _driver(cls: Any, profile: Mapping[str, Any]) -> dict[str, Any]:
+        found["rig"] = {"description": rig.get("description", ""), "scenarios": scenarios}
+    classes = {kind: catalog.lookup(kind, name) for kind in _HEADINGS}
     try:
-        presets = dict(cls.presets(cls.settings_type())) | profile.get("channels", {})
+        if ":" in name:
+            cls = catalog.load_class(name, Path())
+            classes[next(kind for kind in _HEADINGS if hasattr(cls, catalog.METHODS[kind]))] = cls
+        if classes.pop("driver") or own_profile or name in catalog.profiles():
+            found["driver"] = _driver(Profile(name, Path(), ()))
+        found |= {kind: _block(cls, ports=kind != "weather") for kind, cls in classes.items() if cls}
+    except (Mistake, ValueError) as error:
+        raise InputError(str(error)) from None
+    if not found:
+        known = [entry for entries in everything().values() for entry in entries]
+        raise InputError(f'nothing is called "{name}"; {suggest(name, known)}')
+    return found
+
+
+def _block(cls: type[Any], *, ports: bool) -> dict[str, Any]:
+    described = {"description": inspect.getdoc(cls), "parameters": _rows(fields_of(cls))}
+    if ports:
+        described |= {"inputs": _rows(ports_of(cls).inputs), "outputs": _rows(ports_of(cls).outputs, defaults=False)}
+    return described
+
+
+def _driver(profile: Profile) -> dict[str, Any]:
+    cls = profile.driver_type
+    try:
+        presets = dict(cls.presets(cls.settings_type())) | profile.channels
     except ValueError:  # it has keys without a default
-        presets = profile.get("channels", {})
+        presets = dict(profile.channels)
+    marks = {"writable": "can be written", "on_request": "on request"}
     channels = {
-        name: _row(table.get("unit", ""), "can be written" * bool(table.get("writable")), table.get("description", ""))
+        name: _row(
+            table.get("unit", ""),
+            ", ".join(marks[key] for key in marks if table.get(key)),
+            table.get("description", ""),
+        )
         for name, table in presets.items()
     }
     return {
-        "description": profile.get("description") or inspect.getdoc(cls),
+        "description": profile.keys.get("description") or inspect.getdoc(cls),
         "channels": channels,
-        "its own keys": _model_rows(cls.settings_type, Settings),
-        "its channels' own keys": {} if profile else _model_rows(cls.point_type, Point),
+        "keys": _model_rows(cls.settings_type, Settings),
+        "channel_keys": {} if profile.channels else _model_rows(cls.point_type, Point),
     }
 
 
@@ -82,15 +97,20 @@ def _model_rows(model: type[BaseModel], base: type[BaseModel]) -> Rows:
     }
 
 
-def _rows(fields: Iterable[Declared], prefix: str = "", *, defaults: bool = True) -> Rows:
+def _rows(fields: Iterable[Declared], prefix: str = "", *, defaults: bool = True, parent: object = None) -> Rows:
+    """`parent` is the default of the table that holds these keys."""
     rows: Rows = {}
     for field in fields:
         key, keyed = prefix + field.name.removesuffix("_"), get_origin(field.base) is dict
         inner = get_args(field.base)[1] if keyed else field.base
         if isinstance(inner, type) and dataclasses.is_dataclass(inner):
-            rows |= _rows(fields_of(inner), key + (".NAME." if keyed else "[]." if field.group else "."))
+            if field.default is None:
+                rows[key] = _row(field.unit or "", "optional", field.description)
+            given = field.default if isinstance(field.default, inner) else None
+            rows |= _rows(fields_of(inner), key + (".NAME." if keyed else "[]." if field.group else "."), parent=given)
         elif not field.flags.get("job"):
-            default = ("required" if field.required else _toml(field.default)) if defaults else ""
+            value = getattr(parent, field.name, field.default)
+            default = ("required" if value is dataclasses.MISSING else _toml(value)) if defaults else ""
             states = ", ".join(f"{code} {label}" for code, label in field.labels.items())
             rows[key + "[]" * field.group] = _row(field.unit or "", default, f"{field.description} {states}".strip())
     return rows
@@ -102,7 +122,7 @@ def _row(unit: str, default: str, description: str) -> dict[str, str]:
 
 def _toml(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:g}"
+        return f"{value:g}" if value == value else "optional"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, int | str) else ""
 
 

@@ -13,6 +13,8 @@ from daq.rig.channels import Channels
 from daq.rig.devices import Device
 from daq.rig.document import Document
 from daq.rig.expressions import Expression
+from daq.rig.mistakes import at
+from daq.rig.ports import call_hook
 from daq.rig.schema import InterlockConfig, RigConfig, ScenarioConfig
 
 
@@ -62,6 +64,25 @@ class Rig:
     def control_period(self, controller: str) -> float:
         """The pace of its inputs, or its own `period` where that is longer."""
         return max(self.controllers[controller].config.period or 0.0, self.owners[controller].period)
+
+    def configured(self, block: Block, period: float, **more: object) -> Any:
+        """A new instance of a controller or plant, told what it asks to know of its surroundings."""
+        instance = block.make()
+        wired = {
+            port.name: sum(p.port is port and p.given is not None for p in block.inputs) for port in block.ports.inputs
+        }
+        offered = {
+            "lowest": block.as_outputs(lambda channel: channel.min),
+            "highest": block.as_outputs(lambda channel: channel.max),
+            "resolution": block.as_outputs(lambda channel: channel.resolution, differences=True),
+            "wired": wired,
+            "period": period,
+            "seed": f"{self.config.simulation.seed} {block.name}",
+            "folder": self.folder,
+        }
+        with self.document.explained(), at(*block.where):
+            call_hook(instance, "configure", offered | more)
+        return instance
 
     def mask(self, slots: Iterable[int]) -> int:
         return reduce(or_, (self.sources[slot] for slot in slots), 0)

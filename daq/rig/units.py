@@ -4,6 +4,8 @@ import re
 from functools import cache
 from typing import Any
 
+from drivers.settings import seconds
+
 _SPELLINGS = {
     "degC": "°C", "ºC": "°C", "℃": "°C", "degF": "°F", "ºF": "°F", "deg": "°", "W/m2": "W/m²", "W/m^2": "W/m²",
     "m2": "m²", "m3": "m³", "l/min": "L/min", "VAr": "var", "VAR": "var", "kVAr": "kvar", "Nm3": "Nm³",
@@ -22,6 +24,7 @@ _DEFINITIONS = (
 )
 _PREFIXES = {"m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6}
 _PREFIXED = re.compile(r"([mkM]?)(V|A|W|var|VA|Wh|Ah|Hz)")
+_QUANTITY = re.compile(r"\s*([-+]?[\d.]++(?:[eE][-+]?\d+)?+)\s*([^\d\s].*)")
 _PLAIN = re.compile(r"(?:[A-Za-zµμΩ°%/·*() ]|[²³]|(?<=[A-Za-z])\^?-?[1-4]){0,40}")
 
 
@@ -45,11 +48,21 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     if not (_PLAIN.fullmatch(source) and _PLAIN.fullmatch(target)) or {source, target} in ({"Hz", "rpm"}, {"°", ""}):
         raise problem
     try:
-        quantity = _registry().Quantity
-        zero, far = (quantity(value, _for_pint(source)).to(_for_pint(target)).magnitude for value in (0.0, 1e6))
+        measure = _registry().Quantity
+        zero, far = (measure(value, _for_pint(source)).to(_for_pint(target)).magnitude for value in (0.0, 1e6))
     except Exception:  # pint raises a dozen kinds, the tokenizer's among them
         raise problem from None
     return float(f"{(far - zero) / 1e6:.14g}"), float(f"{zero:.12g}")
+
+
+def quantity(text: str, unit: str) -> float | str:
+    """A text such as "2.4 kW", in another unit. Any other text comes back as it is. Raises ValueError."""
+    if unit == "s":
+        return seconds(text)
+    if match := _QUANTITY.fullmatch(text):
+        scale, offset = conversion(match[2], unit)
+        return float(match[1]) * scale + (0.0 if unit == "K" else offset)
+    return text
 
 
 def _for_pint(unit: str) -> str:

@@ -45,7 +45,8 @@ class Bench:
             for notice in self.emulation.world.notices:
                 self._engine.report("notice", "simulation", notice)
             for name, driver in self.emulation.drivers.items():
-                unit = f", address {driver.settings.address}" if hasattr(driver.settings, "address") else ""
+                address = getattr(driver.settings, "address", None)
+                unit = "" if address is None else f", address {address}"
                 self._engine.report("serving", name, f"{driver.link}{unit}")
             with metronome(self.emulation.period, self._origin, self._tick), suppress(TimeoutError):
                 await asyncio.wait_for(self._ended, duration)

@@ -81,7 +81,9 @@ def ask(rig: Rig, sim: bool | None, do: str, **arguments: object) -> tuple[Any, 
         if "refused" in reply:
             raise InputError(f"refused: {reply['refused']}")
         return reply["result"], reply["source"]
-    raise NotRunning(f"{rig.name} is not running from {rig.data_folder}; start it with `wattrig run`")
+    raise NotRunning(
+        f"{rig.name} is not running from {rig.data_folder}; start it with `wattrig run{' --sim' * bool(sim)}`"
+    )
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from daq.engine.guard import Report
 from daq.engine.readings import Readings
+from daq.errors import described
 from daq.records import Owner
 from daq.rig.devices import AnyDriver, Device
 from daq.runtime.delivery import Delivery
@@ -101,7 +102,7 @@ class Poller:
                 return True
             row, reasons = self._readings.convert(await self.driver.read(), self._clock())
         except Exception as error:  # a fault in one driver must not stop the other devices
-            self._fail(error if isinstance(error, DeviceError) else DeviceError("driver_error", repr(error)))
+            self._fail(error if isinstance(error, DeviceError) else DeviceError("driver_error", described(error)))
             if scan:
                 self._on_scan(self.owner, *self._readings.failure(self._reason))
             return False

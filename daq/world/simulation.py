@@ -56,9 +56,6 @@ class Simulation:
         self._devices = {name: VirtualDevice(name, engine, world, sink.scan if sink else None) for name in rig.devices}
         self._player = Player(engine, self.desk, world, lambda name, fault: self._devices[name].inject(fault))
         self.notices = world.notices
-        unwired = [key for name, own in world.instruments.items() if rig.devices[name].address for key in own.unwired]
-        if unwired:
-            self.notices.append(f"no signal is wired to {', '.join(unwired[:8])}{', ...' * (len(unwired) > 8)}")
         periods = [rig.owners[name].period for name in (*rig.devices, *rig.plants)] or [rig.owners["health"].period]
         self._step_us = math.gcd(*(round(period * 1e6) for period in periods))
         self.step = self._step_us / 1e6

@@ -6,8 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import MISSING
 
 from daq.engine.latest import Latest
-from daq.engine.loop import configured
-from daq.errors import RunError
+from daq.errors import RunError, described
 from daq.records import Channel, Owner
 from daq.rig.blocks import Block, Pin
 from daq.rig.rig import Rig
@@ -58,6 +57,13 @@ class World:
             name: Instrument(rig.devices[name], rig, latest, self.held, self._place) for name in devices
         }
         self.needs_settling = bool(self._delays or self._pulses)
+        if unwired := [
+            key for name, own in self.instruments.items() if rig.devices[name].address for key in own.unwired
+        ]:
+            self.notices.append(
+                f"no signal is wired to {', '.join(unwired[:8])}{', ...' * (len(unwired) > 8)};"
+                " give each a signal or a typical value, or the device a plant"
+            )
 
     @property
     def knobs(self) -> list[str]:
@@ -128,8 +134,8 @@ class World:
             return self._place(pin.channel, self._write_delays.get(pin.channel.key, 0.0))
 
         weather = self.weather
-        self.plants[block.name] = plant = configured(
-            block, owner.period, rig,
+        self.plants[block.name] = plant = rig.configured(
+            block, owner.period,
             start=weather.start, utc_offset=weather.site.offset, site=weather.site,
             wind_height=weather.wind_height, notices=self.notices,
         )  # fmt: skip
@@ -144,7 +150,7 @@ class World:
             try:
                 held[slots] = row = scatter(step(inputs, dt))
             except Exception as error:
-                raise RunError(f"the plant {block.name} failed at {now:g} s: {error!r}") from error
+                raise RunError(f"the plant {block.name} failed at {now:g} s: {described(error)}") from error
             store(owner, row, now)
 
         return stage

@@ -86,7 +86,7 @@ def rig_file():
     for heading, entries in reference.everything().items():
         yield from ((heading, name) for name in entries)
     for name in reference.everything()["drivers"]:
-        yield from ((f"driver {name} gives", channel) for channel in reference.describe(name)["channels"])
+        yield from ((f"driver {name} gives", channel) for channel in reference.describe(name)["driver"]["channels"])
     for kind in ("controller", "plant", "weather"):
         for name, cls in catalog.listing(kind):
             yield from keys(cls, f"{kind} {name}")

@@ -14,7 +14,7 @@ import pytest
 
 from daq.records import Owner
 from daq.rig import catalog
-from daq.rig.devices import _profile
+from daq.rig.profiles import Profile
 from daq.runtime import safe_state
 from daq.runtime.poller import Poller
 from drivers.driver import Driver
@@ -68,7 +68,7 @@ NO_CHECK = {"horizon"}
 
 
 def _driver_type(name):
-    return catalog.find("driver", _profile(name, Path())["driver"], Path())
+    return Profile(name, Path(), ()).driver_type
 
 
 def _names():
@@ -95,7 +95,7 @@ def _outputs(name):
         return {key: keys for key, keys in DECLARED[name]["channels"].items() if keys.get("writable")}
     kind = _driver_type(name)
     presets = {key: dict(keys) for key, keys in kind.presets(device(name, kind.schemes[0]).settings).items()}
-    for key, keys in _profile(name, Path()).get("channels", {}).items():
+    for key, keys in Profile(name, Path(), ()).channels.items():
         presets[key] = presets.get(key, {}) | keys
     outputs = {}
     for key, keys in presets.items():
@@ -399,6 +399,6 @@ async def test_a_write_that_nobody_hears_is_not_called_done(name, link):
 @pytest.mark.parametrize("name", _names())
 def test_naming_a_driver_moves_nothing_and_it_describes_itself(name):
     kind = _driver_type(name)
-    assert issubclass(kind, Driver) and (_profile(name, Path()).get("description") or kind.__doc__)
+    assert issubclass(kind, Driver) and (Profile(name, Path(), ()).keys.get("description") or kind.__doc__)
     if name not in DECLARED:
         assert not [entry.name for entry in device(name, kind.schemes[0]).points if entry.point.writable]

@@ -9,16 +9,11 @@ def command(rig: options.RigArgument, settings: options.SetOption = None, as_jso
 
     Example: wattrig check bench.toml
     """
-    from daq.engine.loop import configured
     from daq.rig.load import load_rig
-    from daq.rig.ports import call_hook
+    from daq.world.review import review
 
     loaded = load_rig(rig, settings)
-    warnings: list[str] = []
-    for name, block in loaded.controllers.items():
-        period = loaded.control_period(name)
-        found = call_hook(configured(block, period, loaded), "warnings", {"period": period})
-        warnings += [f"controllers.{name}: {warning}" for warning in found or ()]
+    warnings = review(loaded)
     if loaded.config.sizing:
         from daq.analysis.sizing.config import read_sizing
 

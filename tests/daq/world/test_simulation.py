@@ -68,7 +68,7 @@ def test_a_sensor_has_its_unit_resolution_noise_and_delay(tmp_path):
     assert (steady.mean(), steady.std()) == pytest.approx((293.15, 0.2), abs=0.02)
     assert [result.at("weather.temperature", time) for time in (149, 151)] == [30, 20]
     assert np.isnan(result["probe.unwired"]).all()
-    assert result.notices == ["no signal is wired to probe.unwired"]
+    assert [notice.partition(";")[0] for notice in result.notices] == ["no signal is wired to probe.unwired"]
 
 
 def test_means_over_intervals_integrate_to_the_same_energy(wattrig, example, tmp_path):
