@@ -32,10 +32,10 @@ def command(
     """
     from daq.datafiles.journals import export_journal
     from daq.journal.reader import JournalReader
-    from daq.rig.load import load_rig
+    from daq.rig.load import load_devices
 
     period, interval = read_period(from_time, to_time), duration("--every", every)
-    reader = JournalReader(load_rig(rig, overrides).data_folder, "sim" if sim else "real")
+    reader = JournalReader(load_devices(rig, overrides).data_folder, "sim" if sim else "real")
     names = [name.strip() for given in channels or [] for name in given.split(",") if name.strip()]
     rows, columns = export_journal(reader, out, period, names or None, interval)
     if as_json:

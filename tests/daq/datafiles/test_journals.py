@@ -63,3 +63,8 @@ def test_for_analysis_owners_share_rows_and_a_missed_scan_stays_a_gap(wattrig, n
     table = DataSource(name, sim=True).open()
     assert table.find("meter.voltage").values.tolist() == list(range(20))
     np.testing.assert_array_equal(table.find("mast.direction").values[:8], [350, 350, 10, 10, np.nan, 10, 10, 10])
+
+
+def test_a_mistake_in_a_plant_does_not_keep_the_journal_from_being_exported(wattrig, tmp_path):
+    (tmp_path / "bench.toml").write_text('name = "bench"\n[plants.p]\ntype = "gone"\n')
+    assert len(export(wattrig)) == 29
