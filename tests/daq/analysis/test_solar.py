@@ -111,3 +111,10 @@ def test_no_tilt_beside_the_best_gets_more(analyze):
     best = analyze(GREENSBORO, "--albedo", 0.3)["plane"]["best_tilt"]
     totals = [analyze(GREENSBORO, "--albedo", 0.3, "--tilt", best + n)["plane"]["total_kwh_m2"] for n in (-1, 0, 1)]
     assert np.argmax(totals) == 1
+
+
+def test_the_tilted_plane_agrees_with_a_pyranometer_that_lay_in_it(analyze, field_data):
+    path = field_data / "data" / "collector_fhw_graz_20170501.csv"
+    found = analyze(path, "--latitude", 47.047, "--longitude", 15.436, "--tilt", 30)
+    measured = pd.read_csv(path, sep=";")["rd_gti"].clip(0).sum() / 60_000
+    assert found["plane"]["total_kwh_m2"] == pytest.approx(measured, rel=0.03)  # The level total is 8 % lower.
