@@ -55,6 +55,9 @@ class Latest:
                 del self._deadlines[index]
             self._next_deadline = min(self._deadlines.values(), default=math.inf)
 
+    def scanned_at(self, owner: Owner) -> float:
+        return self._deadlines.get(owner.index, NEVER) - owner.max_age
+
     def first_stale(self, slots: Iterable[int]) -> float:
         """When the first of these that is missing turns stale; infinity when none is missing."""
         values = self.values

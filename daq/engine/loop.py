@@ -43,6 +43,9 @@ class ControlLoop:
         self._needed = [p.channel for p in block.inputs if p.channel and not p.port.flags.get("may_be_missing")]
         sources = rig.mask(channel.slot for channel in self._needed) or rig.sources[self.owner.slots.start]
         self._pace = self._awaited = sum(1 << owner.index for owner in pacing(rig.owners_in(sources)))
+        optional = rig.mask(pin.channel.slot for pin in block.inputs if pin.channel) & ~sources
+        self._peers = [o for o in rig.owners_in(optional) if o.kind == "device" and o.period == self.owner.period]
+        self._ready_at = math.inf
         # `resume` must know what a channel that was left alone holds, so the first step waits for its scan too.
         self._awaited |= rig.mask(output.channel.slot for output in self.outputs.values() if math.isnan(output.safe))
         self._gather = block.gatherer(_read, {"v": latest.values})
@@ -72,7 +75,7 @@ class ControlLoop:
         inputs = self._gather()
         if inputs is None:
             return self._skip(now)
-        if self._awaited:
+        if self._awaited or (self._peers and self._waits_for_a_peer(now)):
             return False
         self._awaited = self._pace
         if now < self._due:
@@ -126,6 +129,16 @@ class ControlLoop:
             if self.status is not Status.WAITING:
                 self._report("resume", self.block.name, "running again")
             self.status, self.cause = Status.RUNNING, ""
+
+    def _waits_for_a_peer(self, now: float) -> bool:
+        """An optional input's device may be about to scan too. That is worth half a period, and no more."""
+        self._ready_at = min(self._ready_at, now)
+        if now < self._ready_at + self.owner.period / 2 and any(
+            0.5 < (now - self._latest.scanned_at(peer)) / peer.period < 1.5 for peer in self._peers
+        ):
+            return True
+        self._ready_at = math.inf
+        return False
 
     def _skip(self, now: float) -> bool:
         due, self._awaited = not self._awaited, self._awaited or self._pace

@@ -270,3 +270,38 @@ def test_no_sequence_of_inputs_makes_the_guard_write_outside_min_and_max(actions
         getattr(output, name)(*arguments)
     # NaN is no write: it tells the device's poller to leave the channel alone.
     assert all(-2 <= value <= 7 or (math.isnan(value) and math.isnan(safe)) for value in sent)
+
+
+def test_a_controller_waits_up_to_half_a_period_for_an_optional_input_that_scans_with_it(tmp_path):
+    inputs = {"grid_power": "meter.power", "power": "probe.temperature"}
+    law = {"type": "zero_export", "inputs": inputs, "outputs": {"power_ref": "heater.power_ref"}}
+    bench = Bench(tmp_path, controllers__divert=law, devices__probe__channels__temperature__unit="W")
+
+    def steps(now, **values):
+        bench.scans.clear()
+        return any(scan.owner.name == "divert" for scan in bench.at(now, **values).scans)
+
+    assert steps(0, meter=100, probe=0)
+    assert [steps(1, meter=100), steps(1.01, probe=0)] == [False, True]
+    assert [steps(2, probe=0), steps(2.01, meter=100)] == [False, True]
+    assert [steps(3, meter=100), steps(3.6), steps(4, meter=100)] == [False, True, True]
+
+
+def test_optional_inputs_that_scan_in_turn_never_keep_a_controller_from_stepping(tmp_path):
+    device = '[devices.{}]\ndriver = "modbus"\nlink = "tcp://127.0.0.1:1"\nchannels.on = {{ register = 0 }}\n'
+    law = {
+        "type": "secondary",
+        "inputs": {"frequency": "meter.power", "running": ["a.on", "b.on", "c.on"]},
+        "outputs": {"power_ref": [f"out.{name}" for name in "abc"]},
+    }
+    outputs = "".join(f'{name} = {{ unit = "W", min = 0, max = 1, safe = 0 }}\n' for name in "abc")
+    bench = Bench(
+        tmp_path,
+        "".join(map(device.format, "abc")) + "[setpoints.out]\n" + outputs,
+        controllers__divert=law,
+        devices__meter__channels__power__unit="Hz",
+    )
+    for second in range(10):
+        for lag, name in ((0, "meter"), (0.1, "a"), (0.45, "b"), (0.8, "c")):
+            bench.at(second + lag, **{name: 1})
+    assert sum(scan.owner.name == "divert" for scan in bench.scans) == 10
