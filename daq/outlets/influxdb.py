@@ -8,8 +8,8 @@ from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from daq.outlets.causes import cause_of
 from daq.rig.outlets import InfluxConfig
+from drivers.links.causes import cause_of
 
 _TIMEOUT = 30.0
 _LONGEST_WAIT = 3600.0

@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 import aiomqtt
 
-from daq.outlets.causes import cause_of
 from daq.rig.outlets import Login
+from drivers.links.causes import cause_of
 
 TIMEOUT = 10.0
 _KEEPALIVE = 10

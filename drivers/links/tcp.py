@@ -1,18 +1,11 @@
 """A TCP connection: Modbus TCP, or a serial line behind a gateway."""
 
 import asyncio
-import errno
-import socket
 from contextlib import suppress
 from urllib.parse import urlsplit
 
+from drivers.links.causes import cause_of
 from drivers.links.stream import StreamLink, StreamOptions
-
-_ADVICE = {
-    errno.ECONNREFUSED: "nothing listens on that port; check its number, and that the server is switched on",
-    errno.EHOSTUNREACH: "no route to that host; check its address, its power and its cable",
-    errno.ENETUNREACH: "no route to that network; check the address, and this computer's cable",
-}
 
 
 class TcpLink(StreamLink[StreamOptions]):
@@ -32,14 +25,8 @@ class TcpLink(StreamLink[StreamOptions]):
 async def connect(target: str, protocol: asyncio.Protocol) -> asyncio.Transport:
     try:
         transport, _ = await asyncio.get_running_loop().create_connection(lambda: protocol, *host_and_port(target))
-    except socket.gaierror as error:
-        raise OSError(f"cannot look up that host's name ({error.strerror}); check it, or give the address") from None
     except OSError as error:
-        # For a name with several addresses, asyncio gives the errors only as text.
-        found = [text for code, text in _ADVICE.items() if error.errno == code or f"[Errno {code}]" in str(error)]
-        if found:
-            raise OSError(found[0]) from None
-        raise
+        raise OSError(cause_of(error)) from None
     return transport
 
 
