@@ -55,7 +55,7 @@ def open_writer(path: Path, columns: Sequence[Column], *, source: Source, start:
 def require(package: str, path: Path) -> None:
     """Stop with advice when a package of the `tables` extra is absent."""
     if find_spec(package) is None:
-        raise InputError(f'{path}: this format needs {package}; install it with: pip install "wattrig[tables]"')
+        raise InputError(f"{path}: this format needs {package}; install it with: pip install {package}")
 
 
 @contextmanager

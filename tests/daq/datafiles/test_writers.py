@@ -84,5 +84,5 @@ def test_a_bad_path_is_named(tmp_path, name, cause):
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(writers, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"wattrig\[tables\]"):
+    with pytest.raises(InputError, match="pip install pyarrow"):
         write(tmp_path / "a.parquet")
