@@ -5,14 +5,20 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Annotated, Literal
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from daq.rig.channels import Channels
 from daq.rig.mistakes import Key, raise_all
-from daq.rig.units import conversion
+from daq.rig.units import conversion, quantity
 from drivers.settings import Duration, Period, Table
 
-Area = Annotated[float, Field(ge=1e-4, le=1e7, description="In m².")]
+
+def _in(unit: str) -> BeforeValidator:
+    """Lets a number be written as text with another unit, as a plant's parameters may."""
+    return BeforeValidator(lambda value: quantity(value, unit) if isinstance(value, str) else value)
+
+
+Area = Annotated[float, _in("m²"), Field(ge=1e-4, le=1e7, description="In m².")]
 
 CONSTANTS = ("area", "fluid", "b0", "heat_capacity", "volume", "conductivity")
 """What may have an uncertainty, beside the channels."""
@@ -72,11 +78,11 @@ class CollectorAnalysis(CollectorKeys, FluidKeys):
     azimuth: float | None = Field(None, ge=0, le=360)
     meter_at: Literal["inlet", "outlet"] = "inlet"
     b0: float = Field(0.1, ge=-0.5, le=0.5, description="Of the incidence angle modifier.")
-    heat_capacity: float = Field(
+    heat_capacity: Annotated[float, _in("J/(m²·K)")] = Field(
         8000.0, ge=0, le=1e6, description="In J/(m²·K), for what a steady period still stores."
     )
     max_incidence: float = Field(30.0, gt=0, le=70)
-    min_irradiance: float = Field(700.0, ge=50, le=1500)
+    min_irradiance: Annotated[float, _in("W/m²")] = Field(700.0, ge=50, le=1500)
     measurement_time: Annotated[Period, Field(ge=90, le=86400)] = 600.0
     conditioning_time: Annotated[Duration, Field(le=86400)] = 300.0
     loosen: float = Field(1.0, ge=0.1, le=100, description="Multiplies the limits on steadiness.")
@@ -93,10 +99,12 @@ class CollectorAnalysis(CollectorKeys, FluidKeys):
 class TankAnalysis(FluidKeys):
     nodes: list[str] = Field([], max_length=200, description="From the top down, in layers of equal volume.")
     ambient: str | None = None
-    volume: float | None = Field(None, ge=0.01, le=1e9, description="In litres.")
-    height: float | None = Field(None, ge=0.01, le=100, description="In m.")
+    volume: Annotated[float, _in("L")] | None = Field(None, ge=0.01, le=1e9, description="In litres.")
+    height: Annotated[float, _in("m")] | None = Field(None, ge=0.01, le=100, description="In m.")
     areas: list[Area] = Field([], description="Of each node's wall. Default: those of a cylinder.")
-    wall_conductivity: float = Field(0.0, ge=0, le=1000, description="What the wall adds to the fluid's, in W/(m·K).")
+    wall_conductivity: Annotated[float, _in("W/(m·K)")] = Field(
+        0.0, ge=0, le=1000, description="What the wall adds to the fluid's, in W/(m·K)."
+    )
 
 
 class AnalysisConfig(Table):

@@ -86,6 +86,11 @@ def _as_given(table: DataTable, loop: Loop) -> Periods:
     criteria = _levels(rows, loop.keys.max_incidence)
     sunny = np.isfinite(sum(rows.values())) & (rows["flow"] > 0) & (rows["irradiance"] >= loop.keys.min_irradiance)
     kept = sunny & np.all([each.met for each in criteria.values()], axis=0)
+    if left_out := (np.flatnonzero(~kept) + 1).tolist():
+        table.notice(
+            f"{loop.name}: these rows are left out, for a missing value or a condition that is not met:"
+            f" {', '.join(map(str, left_out[:12]))}{', ...' * (len(left_out) > 12)}"
+        )
     return Periods(
         starts=(np.arange(table.rows) if table.times is None else table.times)[kept],
         means={role: values[kept] for role, values in rows.items()},

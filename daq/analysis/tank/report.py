@@ -41,7 +41,9 @@ def _losses(tank: StandingTank, data: dict[str, Any]) -> list[Section]:
         tank.table.notice("the tank was not mixed at the start, so it has no log-mean U; a cool-down test gives one")
     nodes = list(zip(names, tank.areas.tolist(), by_node, tank.mixed(), strict=True))
     if any(tank.mixed()):
-        tank.table.notice("the U of a node that mixed is not its own: it shared its heat, and its ± leaves that out")
+        tank.table.notice(
+            "nodes that stayed at one temperature may have mixed; then each U is not its own, and its ± leaves that out"
+        )
     data["verdict"] = f"From {tank.duration / 3600:.3g} h of standing."
     data |= documents(whole)
     data["nodes"] = [{"name": name, "area": area, "u": u and u.document(), "mixed": m} for name, area, u, m in nodes]

@@ -107,6 +107,12 @@ def test_readings_taken_by_hand_can_be_fitted_as_points(analyze, tmp_path):
     assert (len(found["periods"]), found["fit"]["a1"]["value"]) == (16, pytest.approx(4, rel=0.03))
 
 
+def test_points_that_are_left_out_are_named(analyze, tmp_path):
+    path = write_test(tmp_path / "a.csv", step=1800, minutes=120)
+    path.write_text(path.read_text().replace(",900,", ",,", 1).replace(",900,", ",500,", 1))
+    assert any("left out" in text and text.endswith(": 1, 2") for text in analyze(path, "--area 2 --points")["notices"])
+
+
 def test_gap_breaks_a_period_and_adds_no_heat(analyze, tmp_path):
     path = write_test(tmp_path / "a.csv", (20,), minutes=24)
     whole, lines = analyze(path), path.read_text().splitlines()

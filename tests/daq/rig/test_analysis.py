@@ -29,9 +29,16 @@ def test_bundled_analysis_is_sound(name):
     ("collector.glycol", 30, "needs the fluid"),
     ("tank.nodes", ["logger.inlet", "logger.t2"], "unknown channel"),
     ("tank", {"nodes": ["logger.inlet"], "areas": [1, 2]}, "one for each"),
+    ("tank.volume", "270 kg", "cannot convert kg to L"),
+    ("tank.volume", "-1 m3", "greater than"),
     ("tank", {"height": 1}, '"volume" is missing'),
 ])  # fmt: skip
 def test_mistake_is_named(key, value, message):
     with pytest.raises(InputError, match=r"analysis\.") as error:
         check("evacuated-tubes", {f"analysis.{key}": value})
     assert message in str(error.value)
+
+
+def test_size_may_be_written_with_its_unit():
+    tank = check("stratified-tank", {"analysis.tank.volume": "0.3 m³", "analysis.tank.height": "120 cm"})
+    assert (tank.config.analysis.tank.volume, tank.config.analysis.tank.height) == pytest.approx((300, 1.2))

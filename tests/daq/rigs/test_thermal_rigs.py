@@ -149,3 +149,13 @@ def test_slope_of_the_kinetic_plot_gives_the_activation_energy(scenario, energy)
     fitted = result["kinetics.fitted"] == 1
     slope = np.polyfit(result["kinetics.x"][fitted], result["kinetics.y"][fitted], 1)[0]
     assert (-8.314 * slope, result.summary["activation_energy"]) == pytest.approx((energy, energy), rel=0.015)
+
+
+@pytest.mark.parametrize(("rig", "overrides", "channel"), [
+    ("thermosyphon", {"simulation.start": "00:00:00"}, "efficiency.glazed"),
+    ("solar-chimney", {}, "stack.collector_efficiency"),
+    ("tga", {}, "fit.activation_energy"),
+    ("calorimeter", {}, "result.heating_value"),
+])  # fmt: skip
+def test_figure_that_cannot_be_known_yet_is_a_gap_and_not_zero(rig, overrides, channel):
+    assert np.isnan(daq.simulate(rig, "1min", set=overrides)[channel]).all()
