@@ -40,6 +40,7 @@ def two_microgrids() -> None:
     for scenario in ("separate", "tied"):
         whole, half = dip(scenario, 0.01), dip(scenario, 0.005)
         print(f"{scenario}: a dip of {whole:.4f} Hz moves by {abs(half / whole - 1):.2%} at half the step")
+    print(f"tied: a dip of {dip('tied', 0.01, at=3.01):.4f} Hz when the grid fails just after a scan")
 
 
 def ikem() -> None:

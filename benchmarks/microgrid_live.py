@@ -37,8 +37,7 @@ def islanding(scenario: str) -> tuple[float, float]:
 
 def main() -> None:
     print(f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
-    # Until the tie closes, the dip depends on where in a scan the grid fails; `simulate` has it fail on one.
-    worst = max(*islanding("separate"), islanding("tied")[1])
+    worst = max(*islanding("separate"), *islanding("tied"))
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder) / "broker") as broker:
         for stage, samples in agc_through_a_broker_outage(Path(folder), broker).items():
             seconds, frequency, tie = samples.T

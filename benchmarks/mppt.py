@@ -1,40 +1,50 @@
-"""How fast `wattrig en50530` runs, and what each tracker takes of measured weather.
+"""What each tracker takes on hard benches, and of measured weather.
 
-python benchmarks/mppt.py [WEATHER_FILE[:COLUMN] ...]
+python -m benchmarks.mppt [WEATHER_FILE[:COLUMN] ...]
 """
 
 import sys
-import time
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import daq
-from daq.analysis.mppt.bench import Bench
-from daq.analysis.mppt.scores import score
+from tests import pv_rigs
 
-TRACKERS = ("perturb_observe", "inccond", "dp_perturb_observe", "global_mppt")
-TARGET = 2000  # times real time
-
-
-def speed(tracker: str) -> float:
-    """Simulated seconds for each second of CPU, over the whole test."""
-    start = time.process_time()
-    benches = Bench("pv-bench", [], tracker, "c_si"), Bench("pv-bench", [], tracker, None)
-    score(*benches, 100, quick=False, done=lambda: None)
-    return sum(bench.simulated for bench in benches) / (time.process_time() - start)
+# Over 25 V and 6 A, with one count of noise.
+EIGHT_BITS = pv_rigs.sensors(25 / 256, 6 / 256, 1)
 
 
-def efficiency(tracker: str, weather: str) -> float:
-    path, _, column = weather.partition(":")
-    settings = {"controllers.tracker.type": tracker} | ({"weather.columns.irradiance": column} if column else {})
-    return daq.simulate("pv-bench", weather=path, every=600, set=settings).summary["tracking_efficiency"]
+def on_pv_bench(settings: dict[str, Any], tracker: str, **arguments: Any) -> float:
+    settings = settings | {"controllers.tracker.type": tracker}
+    return daq.simulate("pv-bench", every=60, set=settings, **arguments).summary["tracking_efficiency"]
 
 
-def main() -> int:
-    ratio = speed("global_mppt")
-    print(f"en50530 with global_mppt: {ratio:,.0f} times real time (target {TARGET:,})", flush=True)
+def in_steady_light(settings: dict[str, Any], tracker: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return float(pv_rigs.efficiency(pv_rigs.run(Path(folder), tracker, 600, settings), 60))
+
+
+def show(case: str, efficiency: Callable[[str], float]) -> None:
+    print(f"{case}:", ", ".join(f"{tracker} {efficiency(tracker):.2f} %" for tracker in pv_rigs.CLIMBERS), flush=True)
+
+
+def main() -> None:
+    for delay in (0, 0.2):
+        settings = pv_rigs.bench_converter()
+        settings["devices.dcdc.channels.ref"]["delay"] = delay
+        show(f"a bench converter, {delay} s late", partial(in_steady_light, settings))
+    for period in (1200, 300):
+        shadow = {"plants.pv.shadow.period": period, "scenarios.moving-shade.duration": period}
+        show(f"a shadow that crosses in {period} s", partial(on_pv_bench, shadow, scenario="moving-shade"))
     for weather in sys.argv[1:]:
-        print(weather, *(f"{tracker} {efficiency(tracker, weather):.2f} %" for tracker in TRACKERS), flush=True)
-    return int(ratio < TARGET)
+        path, _, column = weather.partition(":")
+        columns = {"weather.columns.irradiance": column} if column else {}
+        show(weather, partial(on_pv_bench, columns, weather=path))
+        show(f"{weather}, 8-bit sensors", partial(on_pv_bench, columns | EIGHT_BITS, weather=path))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

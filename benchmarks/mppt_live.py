@@ -1,6 +1,6 @@
 """Each tracker in real time, over Modbus TCP to the emulated converter, beside the same light in virtual time.
 
-python benchmarks/mppt_live.py
+python -m benchmarks.mppt_live
 """
 
 import subprocess

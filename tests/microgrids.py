@@ -51,10 +51,10 @@ def after_islanding():
     return figures
 
 
-def dip(scenario, period):
+def dip(scenario, period, at=3):
     """How far the first flywheel's own frequency falls on islanding, with the plants at this period."""
     settings = {f"plants.{plant}.period": period for plant in ("network", "droop1", "droop2")}
-    settings[f"scenarios.{scenario}.events"] = islanding_at(3)
+    settings[f"scenarios.{scenario}.events"] = islanding_at(at)
     return (
         50
         - between(daq.simulate("two-microgrids", 6, scenario=scenario, set=settings), "droop1.frequency_ref", 3).min()

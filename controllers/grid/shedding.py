@@ -12,7 +12,7 @@ from controllers.grid.timer import Timer
 
 @dataclass(frozen=True)
 class Shedding:
-    enable: Annotated[bool, "", "False sheds only in a blackout."] = True
+    enabled: Annotated[bool, "", "False sheds only in a blackout."] = True
     frequency_tolerance: Annotated[float, "Hz", "Sheds this far below nominal.", Gt(0), Le(10)] = 0.6
     underfrequency_delay: Annotated[float, "s", "Before each load.", Ge(0)] = 0.3
     capacity: Annotated[float, "Wh", "Of the store.", Ge(0)] = 0.0
@@ -51,7 +51,7 @@ class Shedder:
         low = sag > rules.frequency_tolerance
         draining = storage_power > 0 and (soc <= rules.min_soc or 0 < usable < storage_power * rules.autonomy_time)
         due = self._low_frequency(low, dt) | self._draining(draining, dt)
-        if due and rules.enable and True in self.supplied:
+        if due and rules.enabled and True in self.supplied:
             self.supplied[self.supplied.index(True)] = False
         healthy = sag < rules.frequency_tolerance / 4 and soc >= rules.restore_soc and not draining
         self._restore(reserve - storage_power if healthy else -math.inf, dt)

@@ -3,14 +3,11 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 from daq.datafiles.blocks import Floats
-from daq.datafiles.limits import check_size
 from daq.datafiles.table import DataTable
-from daq.errors import InputError
 
 FEWEST_POINTS = 8
 MOST_CURVES = 5000
@@ -30,28 +27,6 @@ class Measured:
     irradiance: float | None = None
     temperature: float | None = None
     cells: int | None = None
-
-
-def read_sandia(path: Path) -> list[Measured] | None:
-    """Sandia's layout: two lines of header, then for each curve a line of key points, of voltages and of currents."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        head = [file.readline(500).strip() for _ in range(3)]
-    if not (re.match(rb"\d+,", head[0]) and re.fullmatch(rb"\d+, *\d+", head[1]) and head[2].count(b",") == 6):
-        return None
-    check_size(path, path.stat().st_size)
-    lines, curves = path.read_text(errors="replace").rstrip().splitlines(), []
-    for first in range(2, len(lines), 3):
-        try:
-            facts, voltage, current = (np.array(line.split(","), float) for line in lines[first : first + 3])
-            kept = np.isfinite(voltage + current)
-            curves.append(Measured(voltage[kept], current[kept], None, facts[4], facts[5], int(head[0].split(b",")[0])))
-        except (ValueError, IndexError):
-            raise InputError(
-                f"{path}:{first + 1}: expected three lines of numbers: key points, voltages and as many currents"
-            ) from None
-    return curves
 
 
 def read_columns(table: DataTable, voltage_name: str | None, current_name: str | None) -> list[Measured]:

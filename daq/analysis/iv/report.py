@@ -112,10 +112,10 @@ def _cautions(curves: Sequence[Analysed], sweeps: int) -> list[str]:
         "left out, being dark or not passing a peak": sweeps - len(curves),
         "stepped, so no single diode is fitted": count(lambda curve: curve.figures["steps"]),
         "not shaped like a single diode, so none is fitted": count(lambda c: not (c.diode or c.figures["steps"])),
-        "stopped well above 0 V, so Isc is extrapolated and a step may be hidden": count(
+        "cut off well above 0 V, so Isc is extrapolated and a step may be hidden": count(
             lambda curve: curve.voltage[0] > _NEAR_SHORT_CIRCUIT * curve.voltage[-1]
         ),
-        "stopped too far from open circuit to give Voc": count(lambda curve: np.isnan(curve.figures["voc"])),
+        "cut off too far from open circuit to give Voc": count(lambda curve: np.isnan(curve.figures["voc"])),
     }
     return [
         f"{'the curve' if sweeps == 1 else f'{number} of {sweeps} curves'} {'is' if number == 1 else 'are'} {what}"

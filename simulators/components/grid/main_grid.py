@@ -17,8 +17,8 @@ class MainGrid(Former):
 
     rating: float = field(init=False)
     short_circuit_power: Annotated[float, "VA", Gt(0)] = 5e6
-    resistance_pu: Annotated[float, "", "On that power.", Gt(0)] = 0.28
-    reactance_pu: Annotated[float, "", "On that power.", Gt(0)] = 0.96
+    resistance_pu: Annotated[float, "", "On short_circuit_power.", Gt(0)] = 0.28
+    reactance_pu: Annotated[float, "", "On short_circuit_power.", Gt(0)] = 0.96
     frequency_ref: Annotated[float | None, "Hz", "By default nominal.", Gt(0)] = None
     voltage_ref: Annotated[float | None, "V", "By default nominal.", Gt(0)] = None
 

@@ -116,3 +116,16 @@ def test_a_stepped_curve_gives_its_key_points_and_no_diode(wattrig, tmp_path):
 def test_a_sweep_that_misses_an_end_gets_a_notice(wattrig, tmp_path, part, words):
     voltage, current = known_curve()
     assert words in analysed(wattrig, write(tmp_path / "a.csv", voltage[part], current[part]))["notices"][-1]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "separator", "point", "end"),
+    [("utf-8-sig", ",", ".", "\r\n"), ("utf-16", "\t", ".", "\t\t\n\n"), ("cp1252", ";", ",", ";;\r")],
+    ids=["marked", "unicode text", "european"],
+)
+def test_sandias_layout_is_read_as_a_spreadsheet_saves_it(wattrig, tmp_path, encoding, separator, point, end):
+    rows = [[60, 0.005, -0.07, "Modül"], [1, 120], [8.2, 7.6, 30, 37, 1000, 25, 1000], *known_curve()]
+    text = "".join(separator.join(str(cell).replace(".", point) for cell in row) + end for row in rows)
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    (curve,) = analysed(wattrig, "a.csv")["curves"]
+    assert (curve["photocurrent"], curve["ideality"]) == pytest.approx((8.2, 1.72 / 60 / 0.025693), rel=0.001)

@@ -4,11 +4,13 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+import daq
 from daq.rig.mistakes import Mistake
 from daq.rig.parameters import build
 from simulators.components.grid.unit import Fault
 from simulators.plants.network import Network, NetworkInputs
 from tests.grid_oracles import power_flow_differences, random_network
+from tests.manual import examples
 
 STORE = {"bus": "a", "rating": 50e3, "capacity": 1000}
 GRID = {"grids": {"grid": {"bus": "a", "short_circuit_power": 1e8}}}
@@ -199,3 +201,10 @@ def test_a_bad_network_is_refused_with_its_cause(table, cause):
     with pytest.raises(Mistake) as raised:
         Bench(**table)
     assert cause in raised.value.found[0][1]
+
+
+def test_in_the_manuals_network_the_battery_takes_the_load(tmp_path):
+    (path := tmp_path / "lab.toml").write_text(examples("docs/network.md", "toml")[0])
+    result = daq.simulate(path, 3, scenario="island")
+    assert result["network.pcc_power"][-1] == 0
+    assert result["network.battery_power"][-1] == pytest.approx(9000, rel=0.06)

@@ -26,10 +26,11 @@ def command(
 
     Example: wattrig analyze iv curve.csv --cells 36 --out curve.html
     """
-    from daq.analysis.iv.curves import read_columns, read_sandia
+    from daq.analysis.iv.curves import read_columns
     from daq.analysis.iv.report import iv_report
+    from daq.analysis.iv.sandia import read_sandia
 
-    if source.path and (curves := read_sandia(source.path)):
+    if source.path and (curves := read_sandia(source.path, source.options)):
         subtitle, notices = f"{source.path.name}: {len(curves):,} curves", []
     else:
         table = source.open()
