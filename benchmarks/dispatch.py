@@ -1,16 +1,23 @@
 """Hysteresis, `dispatch` and `predictive_dispatch` beside the optimum with perfect foresight, on a tight design.
 
-python benchmarks/dispatch.py WEATHER_FILE LOAD_FILE_IN_KW [--days 56]
+python -m benchmarks.dispatch [WEATHER_FILE [LOAD_FILE_IN_KW]] [--start 2025-01-01] [--days 56] [--seed 0]
+
+Without a file, it takes the synthetic weather or the load of `hydrogen-house`.
 """
 
 import argparse
+import math
 import os
+from datetime import datetime
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 import daq
-from controllers.dispatch.schedule import Efficiencies, Prices, Problem, Stack, Store
+from benchmarks.dispatch_optimum import least_cost
+from controllers.dispatch.forecast import STEP, STEPS_A_DAY, Case, Forecast, Outlook
+from controllers.dispatch.schedule import Conversion, Converter, Prices, Problem, Store
 from daq.analysis.sizing.config import read_sizing
 from daq.analysis.sizing.study import capital_costs
 from daq.cli.terminal import print_table
@@ -23,16 +30,18 @@ SIZES = {
 }  # fmt: skip
 # For all the controllers alike. They were tuned for `dispatch`, on the first three weeks of Honolulu's year.
 THRESHOLDS = {
-    "loads.shed_soc": 21, "loads.restore_soc": 23, "fuel_cell_on_soc": 23, "fuel_cell_off_soc": 36, "electrolyser_off_soc": 88,
-    "electrolyser_on_soc": 96, "full_soc": 100, "fuel_cells.0.min_load": 80,
+    "loads.shed_soc": 21, "loads.restore_soc": 23, "fuel_cell_on_soc": 23, "fuel_cell_off_soc": 36,
+    "electrolyser_off_soc": 88, "electrolyser_on_soc": 96, "full_soc": 100, "fuel_cells.0.min_load": 80,
 }  # fmt: skip
 _NO_BANDS = {"electrolyser_off_soc": 96, "fuel_cell_off_soc": 23, "fuel_cells.0.min_load": 20}
 _NO_WAITING = {f"{kind}.0.{key}": 0 for kind in ("electrolysers", "fuel_cells") for key in ("min_run", "min_rest")}
+# A plan chooses the fuel cell's rate itself, so it gets the whole range that the optimum has.
+_PLANS = {"type": "predictive_dispatch", "tank_capacity": SIZES["tank"] * 34 / 35, "fuel_cells.0.min_load": 20}
 CONTROLLERS: dict[str, dict[str, object]] = {
     "following the surplus": {"smoothing_time": 0, "lookahead": 0, **_NO_BANDS, **_NO_WAITING},
     "plain hysteresis": {"following": False},
     "dispatch": {},
-    "predictive_dispatch": {"type": "predictive_dispatch", "tank_capacity": SIZES["tank"] * 34 / 35},
+    "predictive_dispatch": _PLANS,
 }
 PRICES = Prices()
 
@@ -43,6 +52,13 @@ class Score(NamedTuple):
     electrolyser_starts: float
     fuel_cell_starts: float
     hydrogen_gain: float
+
+
+class Known(Outlook):
+    """Holds the future in place of the past."""
+
+    def cases(self, ahead: int) -> list[Case]:
+        return [self.past[ahead]]
 
 
 def kwh(power: np.ndarray) -> float:
@@ -64,62 +80,76 @@ def score(run: Result, problem: Problem) -> Score:
     return Score(float(cost), unmet, making, burning, hydrogen)
 
 
+def surplus(run: Result, minutes: int) -> np.ndarray:
+    """Its means in kW, as it would be with no curtailment or shedding."""
+    supply = run["pv.available_power"] + run["wind.power"] + run["wave.power"]
+    spare = supply - run["house.demand"] - run["h2.electrolyser_power"].min()
+    return np.asarray(spare[1:].reshape(-1, minutes).mean(axis=1) / 1000)
+
+
 def foreseen(run: Result) -> Problem:
     """The whole period, known in advance, with the efficiencies that the plants showed in this run."""
-    supply = run["pv.available_power"] + run["wind.power"] + run["wave.power"]
     standby = run["h2.electrolyser_power"].min()
     given, taken = (kwh(np.maximum(sign * run["bank.power"], 0)) for sign in (1, -1))
+    one_way = ((given + gain(run["bank.energy_stored"]) / 1000) / taken) ** 0.5
     per_percent = np.polyfit(run["bank.soc"], run["bank.energy_stored"] / 1000, 1)[0]
     made, burnt = (run[key][1:].sum() * 60 for key in ("electrolyser.production", "fuel_cell.consumption"))
     tank, electrolyser, fuel_cell = SIZES["tank"], SIZES["electrolyser"] / 1000, SIZES["fuel_cell"] / 1000
     return Problem(
-        surplus=((supply - run["house.demand"] - standby)[1:].reshape(-1, 60).mean(axis=1) / 1000).tolist(),
+        surplus=surplus(run, 60).tolist(),
         battery=Store(run["bank.soc"][0] * per_percent, 20 * per_percent, 100 * per_percent),
         tank=Store(run["h2.stored"][0], tank * 1.5 / 35, tank),
-        electrolyser=Stack(0.6 * electrolyser, electrolyser, False),
-        fuel_cell=Stack(0.2 * fuel_cell, fuel_cell, False),
+        electrolyser=Converter(0.6 * electrolyser, electrolyser, False),
+        fuel_cell=Converter(0.2 * fuel_cell, fuel_cell, False),
         prices=PRICES,
-        efficiencies=Efficiencies(
-            battery=(given + gain(run["bank.energy_stored"]) / 1000) / taken,
-            electrolyser=kwh(run["h2.electrolyser_power"] - standby) / made,
-            fuel_cell=kwh(run["h2.fuel_cell_power"]) / burnt,
+        conversion=Conversion(
+            charge_efficiency=one_way,
+            discharge_efficiency=one_way,
+            electrolyser_energy=kwh(run["h2.electrolyser_power"] - standby) / made,
+            fuel_cell_energy=kwh(run["h2.fuel_cell_power"]) / burnt,
         ),
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("weather")
-    parser.add_argument("load")
+    parser.add_argument("weather", nargs="?")
+    parser.add_argument("load", nargs="?")
+    parser.add_argument("--start", type=datetime.fromisoformat, default="2025-01-01")
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--days", type=int, default=56)
-    parser.add_argument("--solver-seconds", type=float, default=120)
+    parser.add_argument("--solver-seconds", type=float, default=30)
     arguments = parser.parse_args()
     config = read_sizing(load_rig("hydrogen-house"))
     design: dict[str, object] = {key: SIZES[name] for name, part in config.parts.items() for key in part.keys}
-    design |= {"plants.load.file": os.path.abspath(arguments.load), "plants.load.unit": "kW"}
-    runs = {
-        name: daq.simulate(
-            "hydrogen-house",
-            f"{arguments.days}d",
-            weather=arguments.weather,
-            set=design | {f"controllers.dispatch.{key}": value for key, value in (THRESHOLDS | keys).items()},
-        )
-        for name, keys in CONTROLLERS.items()
-    }
-    problem = foreseen(runs["dispatch"])
-    scores = {name: score(run, problem) for name, run in runs.items()}
+    design |= {"simulation.start": arguments.start, "simulation.seed": arguments.seed}
+    if arguments.load:
+        design |= {"plants.load.file": os.path.abspath(arguments.load), "plants.load.unit": "kW"}
+
+    def simulate(keys: dict[str, object]) -> Result:
+        settings = design | {f"controllers.dispatch.{key}": value for key, value in (THRESHOLDS | keys).items()}
+        return daq.simulate("hydrogen-house", f"{arguments.days}d", weather=arguments.weather, set=settings)
+
+    rules = simulate({})
+    problem, future = foreseen(rules), surplus(rules, round(STEP / 60)).tolist()
+    scores = {name: score(simulate(keys) if keys else rules, problem) for name, keys in CONTROLLERS.items()}
+
+    def true_outlook(forecast: Forecast) -> Known:
+        return Known(tuple(Case(0, each, 0) for each in future[int(forecast.steps) :] + future[-2 * STEPS_A_DAY :]))
+
+    with patch.object(Forecast, "outlook", true_outlook):
+        scores["the same, told the future"] = score(simulate(_PLANS), problem)
     best = problem.solve(len(problem.surplus), time_limit=arguments.solver_seconds, mip_rel_gap=0.005)
     assert best, "the solver found no schedule in its time"
-    unmet, making, burning = (round(sum(best.hourly[name]), 3) for name in ("unmet", "make_start", "burn_start"))
-    hydrogen = best.hourly["hydrogen"][-1] - problem.tank.level
-    scores["perfect foresight"] = Score(best.cost, unmet, making, burning, hydrogen)
-    capital = sum(capital_costs(config, SIZES, {}).values()) * arguments.days / 365
-    print(f"{arguments.days} days; capital {capital:.0f}; no schedule runs for less than {best.bound:.1f}")
-    print(
-        "round trip {battery:.3f}; kWh/kg drawn {electrolyser:.1f}, given {fuel_cell:.1f}".format_map(
-            vars(problem.efficiencies)
+    optima = {"bound of the hourly program": best.bound} | {
+        f"optimum on the plants' curves, by {minutes} min": least_cost(
+            problem, surplus(rules, minutes), minutes / 60, SIZES["battery"]
         )
-    )
+        for minutes in (60, 5)
+    }
+    scores |= {name: Score(cost, *[math.nan] * 4) for name, cost in optima.items()}
+    capital = sum(capital_costs(config, SIZES, {}).values()) * arguments.days / 365
+    print(f"{arguments.days} days; capital {capital:.0f}")
     print_table(
         [
             (name, capital + each.running_cost, 100 * (each.running_cost - best.bound) / (capital + best.bound), *each)

@@ -39,6 +39,7 @@ class Reason(IntEnum):
     """At fault, silent, or failed to start."""
     BATTERY_LOW = 11
     PLAN = 12
+    """On or off, as the plan has it."""
 
 
 Wish = tuple[float | None, Reason]
@@ -78,7 +79,10 @@ class DispatchOutputs:
 
 @dataclass
 class Dispatch:
-    """Makes hydrogen from what the battery cannot take, and burns it when the battery runs low."""
+    """Runs electrolysers and fuel cells by rules on a battery's state of charge.
+
+    It makes hydrogen from what the battery cannot take, and burns it when the battery runs low.
+    """
 
     electrolysers: list[Stack] = field(default_factory=list)
     fuel_cells: list[Stack] = field(default_factory=list)

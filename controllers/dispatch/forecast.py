@@ -1,48 +1,59 @@
-"""Hourly forecasts of a power, made only from its own past."""
+"""What a surplus may do next, judged only by what it did at the same time on earlier days."""
 
-from math import exp
+from collections import deque
+from typing import NamedTuple
 
-_DAY_WEIGHT = 0.15  # of the newest day in the usual one
-_MEMORY = 0.75  # of the last hour's departure from the usual
-_FADING = 12.0  # hours in which that departure is forgotten
+STEP = 900.0
+"""In s."""
+STEPS_A_DAY = 96
+_DAYS_KEPT = 28
+_NEWEST = 0.25  # the weight of the last step in the trend
+
+
+class Case(NamedTuple):
+    """One way in which a step went. The trend is the surplus of about the last hour."""
+
+    trend_before: float
+    surplus: float
+    trend_after: float
+
+
+class Outlook(NamedTuple):
+    past: tuple[Case, ...]
+
+    def cases(self, ahead: int) -> list[Case]:
+        """For so many steps from now: that step on each earlier day, and its two neighbours."""
+        first = (len(self.past) + ahead) % STEPS_A_DAY
+        return [case for shift in (-1, 0, 1) for case in self.past[(first + shift) % STEPS_A_DAY :: STEPS_A_DAY]]
 
 
 class Forecast:
-    """The usual day, scaled by how far the last hours have departed from it."""
-
     def __init__(self) -> None:
-        self.hours = 0
-        """How many whole ones it has seen."""
-        self._usual = [0.0] * 24
-        self._energy = self._spent = 0.0
-        self._seen = self._expected = 0.0
+        self.steps = 0.0
+        """How many it has seen, with the share of the one under way."""
+        self._past: deque[Case] = deque(maxlen=_DAYS_KEPT * STEPS_A_DAY)
+        self._energy = self._spent = self._trend = 0.0
 
     @property
-    def usual(self) -> float:
-        """At this hour."""
-        return self._usual[self.hours % 24]
+    def yesterday(self) -> float | None:
+        """The surplus at this time."""
+        return self._past[-STEPS_A_DAY].surplus if len(self._past) >= STEPS_A_DAY else None
 
-    def add(self, power: float, dt: float) -> None:
-        while self._spent + dt >= 3600 - 1e-6:
-            rest = 3600 - self._spent
-            self._close((self._energy + power * rest) / 3600)
-            dt, self._energy, self._spent = dt - rest, 0.0, 0.0
-        self._energy += power * dt
+    def trend_after(self, surplus: float) -> float:
+        return self._trend + _NEWEST * (surplus - self._trend)
+
+    def add(self, surplus: float, dt: float) -> None:
+        whole = int(self.steps)
+        while self._spent + dt >= STEP - 1e-6:
+            rest = STEP - self._spent
+            mean = (self._energy + surplus * rest) / STEP
+            self._past.append(Case(self._trend, mean, self.trend_after(mean)))
+            self._trend = self._past[-1].trend_after
+            whole, dt, self._energy, self._spent = whole + 1, max(dt - rest, 0.0), 0.0, 0.0
+        self._energy += surplus * dt
         self._spent += dt
+        self.steps = whole + self._spent / STEP
 
-    def ahead(self, hours: int) -> list[float]:
-        """From the hour that is under way."""
-        floor = sum(self._usual) / 24 / 4 or 1.0  # so that a dim dawn says little about the day
-        departure = (self._seen + floor) / (self._expected + floor) - 1
-        return [
-            self._usual[(self.hours + hour) % 24] * (1 + min(departure, 1.0) * exp(-hour / _FADING))
-            for hour in range(hours)
-        ]
-
-    def _close(self, mean: float) -> None:
-        day, hour = divmod(self.hours, 24)
-        if day:
-            self._seen = _MEMORY * self._seen + mean
-            self._expected = _MEMORY * self._expected + self._usual[hour]
-        self._usual[hour] += (mean - self._usual[hour]) * max(_DAY_WEIGHT, 1 / (day + 1))
-        self.hours += 1
+    def outlook(self) -> Outlook:
+        """From the step under way. It needs a whole day's past."""
+        return Outlook(tuple(self._past))

@@ -46,7 +46,10 @@ class GensetOutputs:
 
 @dataclass
 class GensetDispatch:
-    """Runs the least capacity that covers the load and a spinning reserve, and stops no set before its relief runs."""
+    """Starts and stops gensets, beside renewables and a battery.
+
+    It runs the least capacity that covers the load and a spinning reserve, and stops no set before its relief runs.
+    """
 
     sets: list[Machine]
     strategy: Literal["load_following", "cycle_charging"] = "load_following"
@@ -83,7 +86,10 @@ class GensetDispatch:
         lack = inputs.demand - renewable
         margin = self.load_reserve * inputs.demand + self.renewable_reserve * renewable + self.fixed_reserve
         need = lack + margin - battery
-        charging = self._low and self.strategy == "cycle_charging" and (need > 0 or any(m.on for m in self.sets))
+        charging = self._low and self.strategy == "cycle_charging"
+        shed, deferrable = self.loads.decide(soc, inputs.backlog)
+        if need <= 0 and not any(machine.on for machine in self.sets):
+            return GensetOutputs([False] * len(self.sets), 0.0, shed, deferrable, battery - lack)
         committed = self._commit(max(need, 1e-3) if charging else need)
 
         running = sum(machine.rated_power for machine in self.sets if machine.on and machine.is_running)
@@ -96,7 +102,6 @@ class GensetDispatch:
         least = max((machine.min_load for machine in self.sets if machine.on), default=0.0)
         spent = battery * min(max(((soc or 0.0) - self.stop_soc) / _TAPER, 0.0), 1.0)
         load = 100.0 if charging else 100 * (lack - spent) / (running or committed) if committed else 0.0
-        shed, deferrable = self.loads.decide(soc, inputs.backlog)
         return GensetOutputs(
             [machine.on for machine in self.sets],
             min(max(load, least), 100.0),

@@ -1,14 +1,14 @@
 """The cheapest hourly schedule for a battery, an electrolyser and a fuel cell: a mixed-integer program for HiGHS."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Annotated, Any, NamedTuple
 
 from annotated_types import Ge, Gt, Le
 
 _VARIABLES = (
-    "make", "burn", "charge", "discharge", "spill", "unmet", "battery", "hydrogen", "dip",
+    "make", "burn", "charge", "discharge", "spill", "unmet", "battery", "hydrogen",
     "making", "burning", "make_start", "burn_start",
 )  # fmt: skip
 
@@ -26,10 +26,11 @@ class Prices:
 
 
 @dataclass(frozen=True)
-class Efficiencies:
-    battery: Annotated[float, "", "Round trip, with its converter.", Gt(0), Le(1)] = 0.75
-    electrolyser: Annotated[float, "kWh/kg", "Drawn.", Gt(0)] = 58.0
-    fuel_cell: Annotated[float, "kWh/kg", "Given.", Gt(0)] = 15.0
+class Conversion:
+    charge_efficiency: Annotated[float, "", "From the bus to the battery's state of charge.", Gt(0), Le(1)] = 0.77
+    discharge_efficiency: Annotated[float, "", "And back to the bus.", Gt(0), Le(1)] = 0.95
+    electrolyser_energy: Annotated[float, "kWh/kg", "Drawn.", Gt(0)] = 58.0
+    fuel_cell_energy: Annotated[float, "kWh/kg", "Given.", Gt(0)] = 15.0
 
 
 class Store(NamedTuple):
@@ -61,15 +62,28 @@ class Problem:
     electrolyser: Converter
     fuel_cell: Converter
     prices: Prices
-    efficiencies: Efficiencies
+    conversion: Conversion
     reserve: float = 0.0
-    """A level of the battery that is kept against errors of the forecast, at `dip_price` for each kWh and hour."""
-    dip_price: float = 0.0
+    """The level of the battery at which the rules start the fuel cells. A schedule ignores it."""
 
     @property
     def charge_value(self) -> float:
         """Of a kWh left in the battery: midway between the hydrogen that it could make and that it could save."""
-        return self.prices.hydrogen * (1 / self.efficiencies.electrolyser + 1 / self.efficiencies.fuel_cell) / 2
+        rates = self.conversion
+        return self.prices.hydrogen * (1 / rates.electrolyser_energy + 1 / rates.fuel_cell_energy) / 2
+
+    def hydrogen_worth(self, timeout: float) -> float | None:
+        """Of one more kg: less than its price if the tank will fill, and more if it will run out."""
+        tank, price = self.tank, self.prices.hydrogen
+        level = min(max(tank.level, tank.lowest), tank.highest)
+        reach = max(self.fuel_cell.most / self.conversion.fuel_cell_energy, 1e-3)
+        levels = max(level - reach, tank.lowest), min(level + reach, tank.highest)
+        less, more = (replace(self, tank=tank._replace(level=each)).solve(0, time_limit=timeout / 2) for each in levels)
+        if less is None or more is None:
+            return None
+        worth = price + (less.cost - more.cost) / (levels[1] - levels[0])
+        # The last of it is there to be burnt, so it must stay cheaper than the load that it would serve.
+        return min(worth, max(price, self.prices.unmet * self.conversion.fuel_cell_energy / 2))
 
     def solve(self, firm_hours: int, **options: float) -> Schedule | None:
         """Stacks are wholly on or off for `firm_hours`, and may be partly on after them. `options` go to HiGHS."""
@@ -88,7 +102,6 @@ class Problem:
         for name, price in (
             ("unmet", prices.unmet),
             ("discharge", prices.battery),
-            ("dip", self.dip_price),
             ("burning", prices.fuel_cell_hour),
             ("make_start", prices.electrolyser_start),
             ("burn_start", prices.fuel_cell_start),
@@ -114,13 +127,14 @@ class Problem:
         from scipy.optimize import LinearConstraint
         from scipy.sparse import eye_array, kron
 
-        hours, rates, one_way = len(self.surplus), self.efficiencies, self.efficiencies.battery**0.5
+        hours, rates = len(self.surplus), self.conversion
+        stored, drawn = rates.charge_efficiency, 1 / rates.discharge_efficiency
+        made, burnt = 1 / rates.electrolyser_energy, 1 / rates.fuel_cell_energy
         lack = np.negative(self.surplus)
         rows: list[tuple[dict[str, float], Any, Any]] = [
             ({"burn": 1, "discharge": 1, "unmet": 1, "make": -1, "charge": -1, "spill": -1}, lack, lack),
-            ({"battery": 1, "last battery": -1, "charge": -one_way, "discharge": 1 / one_way}, 0, 0),
-            ({"hydrogen": 1, "last hydrogen": -1, "make": -1 / rates.electrolyser, "burn": 1 / rates.fuel_cell}, 0, 0),
-            ({"battery": 1, "dip": 1}, self.reserve, inf),
+            ({"battery": 1, "last battery": -1, "charge": -stored, "discharge": drawn}, 0, 0),
+            ({"hydrogen": 1, "last hydrogen": -1, "make": -made, "burn": burnt}, 0, 0),
             ({"making": 1, "burning": 1}, 0, 1),
         ]
         for power, on, stack in (("make", "making", self.electrolyser), ("burn", "burning", self.fuel_cell)):

@@ -5,9 +5,10 @@ import pytest
 
 import daq
 from controllers.dispatch.dispatch import Reason
-from controllers.dispatch.forecast import Forecast
+from controllers.dispatch.forecast import STEPS_A_DAY, Case, Forecast
+from controllers.dispatch.policy import Policy
 from controllers.dispatch.predictive_dispatch import Mode, PredictiveDispatch, PredictiveInputs
-from controllers.dispatch.schedule import Converter, Efficiencies, Prices, Problem, Store
+from controllers.dispatch.schedule import Conversion, Converter, Prices, Problem, Store
 from controllers.dispatch.stacks import Stack
 
 FREE = Prices(battery=0, electrolyser_start=0, fuel_cell_start=0, fuel_cell_hour=0)
@@ -18,7 +19,7 @@ PROBLEM = Problem(
     Converter(1.2, 2, False),
     Converter(0.2, 1, False),
     FREE,
-    Efficiencies(0.64, 50, 20),
+    Conversion(0.8, 0.8, 50, 20),
 )
 
 
@@ -44,32 +45,54 @@ def test_a_schedule_charges_the_battery_from_the_fuel_cell_ahead_of_a_peak():
     assert sum(best.hourly["burn"]) == pytest.approx(2)
 
 
+@pytest.mark.parametrize(("surplus", "level", "worth"), [(2, 5, 10), (2, 9, 0), (-1, 5, 10), (-1, 0, 50)])
+def test_hydrogen_is_worth_nothing_in_a_tank_that_will_fill_and_more_in_one_that_will_run_out(surplus, level, worth):
+    problem = replace(PROBLEM, surplus=[surplus] * 6, tank=Store(level, 0, 9))
+    assert problem.hydrogen_worth(60) == pytest.approx(worth, abs=1e-6)
+
+
+def first_power(steps, level, prices=FREE):
+    """Each step is a list of the surpluses that it may have."""
+    problem = replace(PROBLEM, battery=Store(level, 0, 4), prices=prices)
+    policy = Policy(problem, [[Case(0, each, 0) for each in step] for step in steps], prices.hydrogen)
+    return policy.power(0, 60, steps[0][0], 0, level, (False, False))
+
+
+def test_a_policy_like_a_schedule_makes_no_start_that_costs_more_than_its_hydrogen_is_worth():
+    prices = replace(FREE, electrolyser_start=1)
+    assert [first_power([[2]] * 4 * hours, 4, prices) for hours in (2, 3)] == [0, -2]
+
+
+def test_a_policy_prepares_for_a_peak_that_may_come_though_the_mean_needs_nothing():
+    steps = [[[0]] + [later] * 2 + [[9]] * 4 for later in ([-1, -1], [1, -3])]
+    assert [first_power(each, 0.7) for each in steps] == [0, 1]
+
+
 def sunshine(hour):
     return max(0.0, 6000 * math.sin((hour % 24 - 6) * math.pi / 12))
 
 
-def test_a_forecast_learns_the_day_and_lowers_it_after_a_dull_morning():
+def test_a_forecast_offers_the_same_time_of_the_last_four_weeks_and_its_neighbours():
     forecast = Forecast()
-    for step in range(3 * 24 * 4):
-        forecast.add(sunshine(step // 4), 900)
-    assert forecast.ahead(48) == pytest.approx([sunshine(hour) for hour in range(48)])
-    for hour in range(11):
-        forecast.add(sunshine(hour) / 4, 3600)
-    today, tomorrow = (forecast.ahead(48)[hours] / sunshine(11) for hours in (0, 24))
-    assert today < 0.4 and tomorrow > 0.85
+    for step in range(30 * STEPS_A_DAY + 8):
+        for _ in range(3):
+            forecast.add(step, 300)
+    found = [round(case.surplus) for case in forecast.outlook().cases(STEPS_A_DAY + 4)]
+    assert sorted(found) == [day * STEPS_A_DAY + step for day in range(2, 30) for step in (11, 12, 13)]
 
 
 class Day:
     """Hourly steps from midnight, after a day of learning. A job's result arrives in the next step."""
 
     def __init__(self, demand=300, **keys):
-        self.law = PredictiveDispatch([Stack(2400, 60)], [Stack(1000)], 10_000, lookahead=0, smoothing_time=0, **keys)
+        stacks = [Stack(2400, 60)], [Stack(1000)]
+        self.law = PredictiveDispatch(*stacks, 10_000, lookahead=0, smoothing_time=0, **keys)
         self.hour, self.job, self.demand = 0, None, demand
         self.modes = [self.step().mode for _ in range(24)]
 
-    def step(self, soc=70, deliver=True):
+    def step(self, soc=70, deliver=True, **more):
         plan = self.job() if self.job and deliver else None
-        out = self.law.step(PredictiveInputs(self.demand, sunshine(self.hour), soc=soc, plan=plan), 3600)
+        out = self.law.step(PredictiveInputs(self.demand, sunshine(self.hour), soc=soc, plan=plan, **more), 3600)
         self.hour, self.job = self.hour + 1, out.job
         return out
 
@@ -79,17 +102,27 @@ def test_a_plan_starts_the_electrolyser_in_the_morning_where_the_rules_would_wai
     assert set(day.modes) == {Mode.LEARNING}
     outs = [day.step() for _ in range(12)]
     assert {out.mode for out in outs} == {Mode.PLAN}
-    assert [out.electrolyser_enable for out in (outs[5], outs[10])] == [[False], [True]]
+    assert [out.electrolyser_enable for out in (outs[2], outs[10])] == [[False], [True]]
     assert outs[10].electrolyser_reason is Reason.PLAN
 
 
 def test_a_plan_starts_the_fuel_cell_early_only_for_a_night_that_it_could_not_cover_later():
-    heavy, light = (Day(demand).step(soc=60) for demand in (2000, 500))
+    heavy, light = (Day(demand).step(soc=60) for demand in (2000, 200))
     assert (heavy.fuel_cell_enable, heavy.fuel_cell_reason, light.fuel_cell_enable) == ([True], Reason.PLAN, [False])
 
 
-def test_the_rules_take_over_from_a_plan_that_is_late():
+def test_no_plan_keeps_the_fuel_cell_off_in_a_deficit_on_a_low_battery():
+    out = Day(prices=Prices(fuel_cell_start=1e6)).step(soc=39)
+    assert (out.mode, out.fuel_cell_enable, out.fuel_cell_reason) == (Mode.PLAN, [True], Reason.FOLLOWING)
+
+
+def test_a_stack_that_fails_brings_the_next_plan_forward():
     day = Day()
+    assert [bool(day.step(fuel_cell_state=[state]).job) for state in (0, 4, 4)] == [False, True, False]
+
+
+def test_the_rules_take_over_from_a_plan_that_is_late():
+    day = Day(plan_interval=3600, plan_timeout=7200)
     day.step()
     outs = [day.step(soc=35, deliver=False) for _ in range(2)]
     assert (outs[1].mode, outs[1].fuel_cell_enable, outs[1].fuel_cell_reason) == (Mode.LATE, [True], Reason.FOLLOWING)
@@ -101,14 +134,13 @@ def test_the_rules_take_over_when_the_solver_finds_nothing():
     assert (out.mode, out.fuel_cell_enable) == (Mode.INFEASIBLE, [True])
 
 
-@pytest.mark.parametrize(("delay", "mode"), [("10s", Mode.PLAN), ("5h", Mode.LATE)])
+@pytest.mark.parametrize(("delay", "mode"), [("10s", Mode.PLAN), ("25h", Mode.LATE)])
 def test_one_key_puts_it_in_charge_of_the_hydrogen_house(delay, mode):
     keys = {"simulation.step": "5min", "simulation.job_delay": delay}
     rules, plans = (
-        daq.simulate("hydrogen-house", "38h", set=keys | {"controllers.dispatch.type": kind})
+        daq.simulate("hydrogen-house", "52h", set=keys | {"controllers.dispatch.type": kind})
         for kind in ("dispatch", "predictive_dispatch")
     )
     assert (plans["dispatch.mode"][-1], plans.events) == (mode, [])
     assert plans.summary["lpsp"] == 0
-    if mode is Mode.LATE:
-        assert (plans["bank.soc"] == rules["bank.soc"]).all()
+    assert (plans["bank.soc"] == rules["bank.soc"]).all() == (mode is Mode.LATE)
