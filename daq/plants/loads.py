@@ -43,7 +43,10 @@ class LoadSignals:
 
 @dataclass
 class Loads(profile.Profile):
-    """A daily pattern with seeded variation, or a measured file; and a deferrable load beside it."""
+    """Critical, normal and deferrable loads, from a daily pattern or a measured file.
+
+    A file is played as it is: `daily_energy`, `pattern` and `variation` then have no effect.
+    """
 
     file: Annotated[str, "*", "A measured load, which takes the place of the pattern."] = ""
     daily_energy: Annotated[float, "Wh", Ge(0)] = 10_000.0

@@ -30,7 +30,10 @@ class Outputs:
 
 @dataclass
 class Profile:
-    """Plays a file's power at the same time of day and on the same weekday, and repeats it to fill the run."""
+    """A measured power, played from a data file.
+
+    It keeps the time of day and the weekday, and repeats the file to fill the run.
+    """
 
     file: Annotated[str, "*", "A data file; a relative path starts at the rig file."]
     column: Annotated[str | None, "*", "Of power, or of energy in each row. Default: the only likely one."] = None

@@ -29,7 +29,10 @@ class BankSignals:
 
 @dataclass
 class BatteryBank(Battery):
-    """A lead-acid or Li-ion bank and its converter. It follows a `power_bus`, and tells it its limits."""
+    """A lead-acid or Li-ion bank with its converter and wear.
+
+    It follows a `power_bus`, and tells it its limits.
+    """
 
     rated_power: Annotated[float | None, "W", "The converter's rating.", Gt(0)] = None
     inverter_efficiency: Annotated[float, "", Gt(0), Le(1)] = 0.95
@@ -40,6 +43,8 @@ class BatteryBank(Battery):
 
     def step(self, inputs: BankInputs, dt: float) -> BankSignals:
         power, rating = inputs.power, self.rated_power or inf
+        if self.soc <= 1 and power > 0:
+            raise ValueError("the battery is empty, and still drawn on; wire its `discharge_limit` to what draws on it")
         direct = power / self.inverter_efficiency if power > 0 else power * self.charger_efficiency
         self.exchange(direct, dt, inputs.temperature)
         taken, given = self.limits(self._period, inputs.temperature)

@@ -31,7 +31,10 @@ class ElectrolyserSignals(StackSignals):
 
 @dataclass
 class Electrolyser(Stack):
-    """Below its minimum rate it makes nothing. It draws its standby power whenever the bus has it."""
+    """An alkaline or PEM electrolyser, with its power supply, warm-up and wear.
+
+    Below its least load it makes nothing. It draws its standby power whenever the bus has it.
+    """
 
     rated_power: Annotated[float, "W", "Drawn at full rate, warm and new. It never draws more.", Ge(0)] = 2400.0
     technology: Literal["alkaline", "pem"] = "alkaline"

@@ -28,7 +28,10 @@ class FuelCellSignals(StackSignals):
 
 @dataclass
 class FuelCell(Stack):
-    """As many Amphlett cells as its rating needs. While it starts, it feeds only its own auxiliaries."""
+    """A PEM fuel cell, with its auxiliaries, converter, purge and wear.
+
+    It has as many Amphlett cells as its rating needs. While it starts, it feeds only its own auxiliaries.
+    """
 
     rated_power: Annotated[float, "W", "Net, at full rate.", Ge(0)] = 1000.0
     cell: Amphlett = field(default_factory=Amphlett)

@@ -46,7 +46,10 @@ class GensetSignals:
 
 @dataclass
 class Gensets:
-    """They hold `load_ref` while the battery can take up the difference; beyond that, their governors do."""
+    """Diesel or biomass sets that share a load in proportion to their ratings.
+
+    They hold `load_ref` while the battery can take up the difference. Beyond that, their governors follow the load.
+    """
 
     sets: list[Engine]
 

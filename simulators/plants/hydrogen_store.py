@@ -52,6 +52,8 @@ class HydrogenStore:
         temperature, volume, inflow = inputs.temperature, self._volume, sum(inputs.inflows)
         full = volume * hydrogen.density(self.max_pressure, temperature)
         stored = self._stored + (inflow - sum(inputs.outflows)) * dt
+        if stored < self._stored <= 0:
+            raise ValueError("the tank is empty, and still drawn on; wire its `usable` to each fuel cell")
         leak = lost = concentration = 0.0
         if inputs.leak > 0 and stored > 0 and dt:
             leak = min(inputs.leak, stored / dt)
@@ -60,7 +62,7 @@ class HydrogenStore:
         if stored > 1.15 * full and dt:  # the relief valve
             lost, stored = (stored - 1.15 * full) / dt, 1.15 * full
         self._stored = stored
-        pressure = hydrogen.pressure(stored / volume, temperature)
+        pressure = hydrogen.pressure(stored / volume if stored > 0 else 0.0, temperature)
         return StoreSignals(
             stored,
             pressure,

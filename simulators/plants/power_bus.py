@@ -24,7 +24,10 @@ class BusSignals:
 
 @dataclass
 class PowerBus:
-    """The battery takes up the difference of sources and loads. Beyond its limits, power is spilled or unmet."""
+    """The power balance of an island's sources, loads and battery.
+
+    The battery takes up the difference. Beyond its limits, power is spilled or unmet.
+    """
 
     def step(self, inputs: BusInputs, dt: float) -> BusSignals:
         demand, shed = inputs.demand, inputs.shed

@@ -23,7 +23,10 @@ class SolarSignals:
 
 @dataclass
 class SolarArray:
-    """Power in proportion to irradiance, less a temperature coefficient and fixed losses, as in PVWatts."""
+    """A PV array with its inverter, for runs of days to years.
+
+    Power is in proportion to irradiance, less a temperature coefficient and fixed losses, as in PVWatts.
+    """
 
     rated_power: Annotated[float, "W", "At 1000 W/m² and 25 °C. The inverter has the same rating.", Ge(0)] = 1000.0
     derate: Annotated[float, "", "What is left after dirt, wiring and conversion.", Gt(0), Le(1)] = 0.86

@@ -22,7 +22,10 @@ class WindSignals:
 
 @dataclass
 class WindTurbine:
-    """A power curve in the wind at hub height."""
+    """A wind turbine, by its power curve.
+
+    Shear carries the measured wind to the height of its hub.
+    """
 
     rated_power: Annotated[float, "W", Ge(0)] = 1000.0
     hub_height: Annotated[float, "m", Gt(0)] = 10.0

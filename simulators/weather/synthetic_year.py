@@ -20,10 +20,12 @@ _MAX_YEARS = 50
 class Weibull:
     shape: Annotated[float, "", "k.", Ge(0.5), Le(10)]
     scale: Annotated[float, "*", "c.", Gt(0)]
-    persistence: Annotated[float, "s", "The time in which its correlation falls to 1/e.", Gt(0)] = 36_000.0
+    correlation_time: Annotated[float, "s", "The time in which its correlation falls to 1/e.", Gt(0)] = 36_000.0
 
     def series(self, random: np.random.Generator, count: int) -> Floats:
-        exceeded = [erfc(value / sqrt(2)) / 2 for value in _correlated(random, count, exp(-_STEP / self.persistence))]
+        exceeded = [
+            erfc(value / sqrt(2)) / 2 for value in _correlated(random, count, exp(-_STEP / self.correlation_time))
+        ]
         return np.asarray(self.scale * (-np.log(exceeded)) ** (1 / self.shape))
 
 

@@ -153,7 +153,11 @@ def _sections(fits: dict[tuple[float, ...], Fit], names: list[str], cells: int) 
         curves.append(line(smooth / found.cell.area, found.predict(smooth), "Fit", **style))
         errors.append(points(found.currents / found.cell.area, 1000 * found.residuals, name))
     traces += curves  # last, so that each curve has the same colour in both charts
-    keys = ", ".join(f"{key} = {value:.7g}" for key, value in strongest.parameters.items())
+    # The plant may draw 1.3 times its rated current, which must stay within the curve that was measured.
+    share = min(0.7, 0.7 * strongest.peak[0] / strongest.cell.max_current)
+    keys = {f"cell.{key}": value for key, value in strongest.parameters.items()}
+    keys |= {"operating_temperature": strongest.temperature, "rated_current_share": round(share, 4)}
+    table = Grid(["For the plant's table"], [[f"{key} = {value:.7g}"] for key, value in keys.items()])
     axis = "Current density [A/cm²]"
     return [
         Section(
@@ -163,5 +167,5 @@ def _sections(fits: dict[tuple[float, ...], Fit], names: list[str], cells: int) 
             [Grid([*names, "Points", "RMS [mV]", "Peak [W]", *FITTED], rows)],
             [chart(axis, "Cell voltage [V]", *traces), chart(axis, "Measured less fitted [mV]", *errors)],
         ),
-        Section("The strongest curve, for a fuel_cell plant", f"cell = {{ {keys} }}"),
+        Section("The strongest curve, as a fuel_cell plant", tables=[table]),
     ]

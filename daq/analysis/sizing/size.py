@@ -60,10 +60,13 @@ def size(study: Study, *, budget: float | None, designs: int | None, workers: in
     finalists.sort(key=lambda outcome: outcome.rank)
     notices = list(finalists[0].notices)
     if search.cut_short:
-        notices.append(f"the budget ran out after {len(search.tried)} of {designs} designs; --designs N sets no clock")
+        notices.append(
+            f"the budget ran out after {len(search.tried)} of {designs} designs, so a cheaper one may exist; "
+            "raise --budget, or give --designs in its place"
+        )
     if abs(study.duration / YEAR - 1) > 0.01:
         notices.append(f"yearly figures are scaled from {study.duration / 86400:.4g} days")
     for (name, part), index in zip(study.config.parts.items(), finalists[0].design, strict=True):
         if index == part.steps > 0 and part.price:
-            notices.append(f"{name} is at the top of its range")
+            notices.append(f"{name} is at the top of its range; a higher max may be cheaper")
     return Sizing(study, seed, designs, search.tried, search.front, finalists, notices)

@@ -25,10 +25,18 @@ def analyze(wattrig, tmp_path):
 
 def test_the_mark_v_fits_at_least_as_well_as_published_and_its_keys_drive_the_plant(analyze):
     out = analyze("I [A],U [V]", AMPS, VOLTS, options=["--cells", 35, "--area", 50.6, "--temperature", 70]).out
-    table = tomllib.loads(next(row for row in out.splitlines() if "cell = {" in row))
-    plant = build(FuelCell, table | {"operating_temperature": 70}, ())
+    plant = build(FuelCell, tomllib.loads(out[out.index("cell.area") :]), ())
     assert sum((35 * plant.cell.voltage(i, 70) - v) ** 2 for i, v in zip(AMPS, VOLTS, strict=True)) < 0.8139
     assert [plant.step(FuelCellInputs(True), 600).power for _ in range(2)][-1] == pytest.approx(1000, rel=0.002)
+
+
+def test_a_plant_made_from_a_fit_stays_within_the_currents_that_were_measured(analyze):
+    amps = np.linspace(1, 12, 12)
+    volts = [Amphlett().voltage(each, 70) for each in amps]
+    out = analyze("I [A],U [V]", amps, volts, options=["--area", "5060 mm²", "--thickness", "0.178 mm"]).out
+    plant = build(FuelCell, tomllib.loads(out[out.index("cell.area") :]), ())
+    assert (plant.cell.area, plant.cell.thickness) == pytest.approx((50.6, 178))
+    assert 6 < [plant.step(FuelCellInputs(True), 600).current for _ in range(2)][-1] < 12
 
 
 def test_a_noisy_log_in_other_units_gives_back_the_curve_that_made_it(analyze):

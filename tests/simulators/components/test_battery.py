@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulators.components.battery import Battery
+from simulators.plants.battery_bank import BankInputs, BatteryBank
 
 
 def cycle(battery, low, high, temperature=25):
@@ -64,3 +65,11 @@ def test_its_own_limits_keep_it_between_its_floor_and_full(chemistry, dt, c_rate
         battery.exchange(given_ if discharge else -taken, dt)
         assert 19 < battery.soc <= 100
         assert battery.loss >= 0
+
+
+def test_a_bank_whose_limits_are_ignored_gives_no_energy_that_it_lacks():
+    bank = BatteryBank(1000)
+    bank.configure(60)
+    with pytest.raises(ValueError, match="wire its `discharge_limit`"):
+        for _ in range(120):
+            bank.step(BankInputs(500), 60)

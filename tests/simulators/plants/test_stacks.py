@@ -74,6 +74,11 @@ def test_a_fuel_cell_with_an_empty_tank_gives_nothing():
     assert {each.power for each in run(FuelCell(), FuelCellInputs(True, usable=0), 600)} == {0}
 
 
+def test_a_tank_gives_no_hydrogen_that_it_lacks():
+    with pytest.raises(ValueError, match="wire its `usable`"):
+        run(HydrogenStore(capacity=1), StoreInputs(outflows=[1e-3]), 600)
+
+
 def test_a_tank_keeps_account_of_what_its_compressor_adds_and_its_relief_valve_loses():
     tank = HydrogenStore(capacity=1, initial_level=100, max_pressure=350, compressor=Compressor())
     assert tank.step(StoreInputs(), 0).pressure == pytest.approx(350)

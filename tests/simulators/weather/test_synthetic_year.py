@@ -40,8 +40,8 @@ def test_dull_days_come_in_runs():
     assert daily(generate(day_correlation=0.6)).autocorr() > 0.4 > 0.15 > daily(generate(day_correlation=0)).autocorr()
 
 
-def test_wind_and_waves_have_terengganus_distributions_and_their_persistence():
-    weather = generate(1460, wind=Weibull(1.81, 3.19), waves=Weibull(1.49, 0.69, persistence=36 * 3600))
+def test_wind_and_waves_have_terengganus_distributions_and_their_correlation_time():
+    weather = generate(1460, wind=Weibull(1.81, 3.19), waves=Weibull(1.49, 0.69, correlation_time=36 * 3600))
     for key, expected, hours in (("wind_speed", (1.81, 3.19), 10), ("wave_height", (1.49, 0.69), 36)):
         shape, _, scale = weibull_min.fit(weather[key][::12], floc=0)
         assert (shape, scale) == pytest.approx(expected, rel=0.06)

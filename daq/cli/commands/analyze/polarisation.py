@@ -18,9 +18,9 @@ def command(
         list[str] | None, typer.Option(metavar="NAME", help="A column that tells curves apart. Default: all that do.")
     ] = None,
     cells: Annotated[int | None, typer.Option(min=1, max=5000, metavar="N", help="In the stack.")] = None,
-    area: Annotated[float | None, bounded("--area", 0.01, 1e5, "CM2", "Of one cell.")] = None,
-    thickness: Annotated[float, bounded("--thickness", 1, 500, "UM", "Of the membrane, in µm.")] = 50.0,
-    temperature: Annotated[float, bounded("--temperature", 0, 200, "C", "Of the cells.")] = 60.0,
+    area: Annotated[float | None, bounded("--area", 0.01, 1e5, "CM2", "Of one cell.", "cm²")] = None,
+    thickness: Annotated[float, bounded("--thickness", 1, 500, "UM", "Of the membrane, in µm.", "µm")] = 50.0,
+    temperature: Annotated[float, bounded("--temperature", 0, 200, "C", "Of the cells.", "°C")] = 60.0,
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
