@@ -5,6 +5,8 @@ import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+FAULTS = (Exception, SystemExit)
+"""What a user's code may raise, none of which may end the process with its outputs on."""
 USER_MODULE = "wattrig_user_"
 """How the module of a user's "file.py:Class" is named."""
 

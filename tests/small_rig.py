@@ -67,7 +67,12 @@ class Divert:
         if inputs.temperature == 66:
             raise ZeroDivisionError("too warm to think")
         while inputs.temperature == 68:
-            pass
+            try:
+                sum(range(100_000))
+            except Exception:
+                pass
+        if inputs.temperature == 69:
+            raise SystemExit("too hot")
         self.power -= self.gain * (inputs.grid + self.reserve)
         self.planned += inputs.plan or 0
         power = float("nan") if inputs.temperature == 67 else self.power

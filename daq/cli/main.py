@@ -52,7 +52,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         build_app(commands, words)(words, prog_name="wattrig")
     except SystemExit as stop:
-        return int(stop.code or 0)
+        if isinstance(stop.code, str):
+            print(stop.code, file=sys.stderr)
+            return 1
+        return stop.code or 0
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -1,10 +1,11 @@
-"""No signal that can be caught may end or suspend the process with its outputs on."""
+"""Turns the signals that would end or suspend the process, with its outputs on, into an orderly stop."""
 
 import asyncio
 import signal
 from collections.abc import Callable
 
 _STOPPING = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2)
+_FATAL = ("SIGALRM", "SIGVTALRM", "SIGPROF", "SIGXCPU", "SIGPWR", "SIGIO")
 _SUSPENDING = (signal.SIGTSTP, signal.SIGTTOU, signal.SIGTTIN)
 
 
@@ -13,6 +14,9 @@ def on_stop_signal(stop: Callable[[str], object]) -> None:
     loop = asyncio.get_running_loop()
     for number in _STOPPING:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            loop.add_signal_handler(number, stop, number.name)
+    for number in (signal.Signals[name] for name in _FATAL if hasattr(signal, name)):
+        if signal.getsignal(number) == signal.SIG_DFL:  # and so not in use, as by a profiler
             loop.add_signal_handler(number, stop, number.name)
     for number in _SUSPENDING:
         loop.add_signal_handler(number, lambda: None)  # so that the loop puts the default back when it closes

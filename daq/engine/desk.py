@@ -45,7 +45,7 @@ class Desk:
         if value is not None and output.rank is Rank.INTERLOCK:
             return self._answer(key, action, who, f"{key} is held by {' and '.join(output.holders)}")
         if output.pulse and value is not None:
-            output.fire(value)
+            output.fire(Rank.OPERATOR, value)
         else:
             engine.guard.operate(output, value, engine.latest.now + lapse)
         return self._answer(key, action, who, None)

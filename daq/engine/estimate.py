@@ -5,17 +5,19 @@ from operator import itemgetter
 
 from daq.engine.formula import Formula
 from daq.engine.latest import Latest
-from daq.rig.expressions import Expression
-from daq.rig.rig import Rig
+from daq.rig.rig import Interlock, Rig
 
 
 class Estimate:
-    """Lets an interlock trip on `leak or hot` while one sensor has missed a scan. It is never grounds to clear one."""
+    """Lets an interlock trip on `leak or hot` while one sensor has missed a scan, or one term is undefined.
 
-    def __init__(self, expression: Expression, formula: Formula, rig: Rig, latest: Latest) -> None:
+    It is never grounds to clear one.
+    """
+
+    def __init__(self, interlock: Interlock, formula: Formula, rig: Rig, latest: Latest) -> None:
         self._values = latest.values
         self._guesses = guesses = [math.nan] * len(latest.values)
-        needed, steps = set(expression.own_slots), []
+        needed, steps = set(interlock.trips.own_slots), []
         for channel, derived in reversed(rig.derived):
             if channel.slot in needed and not derived.memories:
                 needed |= set(derived.own_slots)
@@ -25,17 +27,17 @@ class Estimate:
         self._snapshot = itemgetter(*self._slots)
         self._last_good = self._snapshot(guesses)
         memories = iter(formula.memories)
-        self._evaluate = expression.bind(guesses, latest, lambda call: next(memories).last)
+        self._terms = [term.bind(guesses, latest, lambda call: next(memories).last) for term in interlock.terms]
 
     def note(self) -> None:
         """Call it whenever every input is good."""
         self._last_good = self._snapshot(self._values)
 
-    def __call__(self) -> float:
+    def __call__(self) -> bool:
         guesses = self._guesses
         for slot, present, earlier in zip(self._slots, self._snapshot(self._values), self._last_good, strict=True):
             guesses[slot] = present if present == present else earlier
         self._last_good = self._snapshot(guesses)
         for slot, evaluate in self._steps:
             guesses[slot] = evaluate()
-        return self._evaluate()
+        return any(abs(term()) > 0 for term in self._terms)

@@ -77,20 +77,23 @@ class Output:
         if self._holds.pop(holder, None):
             self._apply_holds()
 
-    def fire(self, value: float) -> None:
-        """Send a pulse, leaving no claim behind."""
-        if value and self.min <= value <= self.max:
+    def fire(self, rank: Rank, value: float) -> None:
+        """Send a pulse, leaving no claim behind. Only a safe value goes as one: any other may yet be dropped."""
+        if value and self.min <= value <= self.max and self.rank is not Rank.INTERLOCK:
+            before, self.rank = self.rank, Rank.SAFE if value == self.safe else rank
             self.send(value)
+            self.rank = before
 
     def rebase(self, held: float) -> None:
-        """The device has lost its value, and holds this: slew from there, or from the safe value if that is NaN."""
+        """The device has lost its value, and holds this: slew from there, or from safe if that is out of range."""
         if self.rank not in (Rank.INTERLOCK, Rank.SAFE):
-            self._put(min(max(held, self.min), self.max) if held == held else self.safe)
+            start = held if self.min <= held <= self.max or self.safe != self.safe else self.safe
+            self._put(min(max(start, self.min), self.max) if start == start else HOLD)
 
     def resolve(self, *, again: bool = False) -> None:
         """Follow the highest claim. A safe value or an interlock's is never held back by the slew rate.
 
-        A pulse is sent `again` for each new hold and each fall to safe: it may have been undone since the last.
+        A value is sent `again` for each new hold and each fall to safe: it may have been undone since the last.
         """
         before, claims = self.rank, self._claims
         self.rank = rank = next(rank for rank in Rank if claims[rank] is not None)
@@ -102,7 +105,7 @@ class Output:
         target = claims[rank]
         assert target is not None
         self._target = target
-        again = self.pulse and (again or Rank.INTERLOCK < before < rank is Rank.SAFE)
+        again = again or Rank.INTERLOCK < before < rank is Rank.SAFE
         if (not self.slew or rank in (Rank.INTERLOCK, Rank.SAFE)) and (target != self.value or again):
             self._put(target)
 
@@ -119,7 +122,7 @@ class Output:
 
     def _put(self, value: float) -> None:
         self.value = value
-        if not self.pulse or abs(value) > 0:
+        if not self.pulse or abs(value) > 0 or self.rank is Rank.INTERLOCK:  # whose 0 withdraws an unsent pulse
             self.send(value)
 
     def _clamp(self, value: float) -> float | None:

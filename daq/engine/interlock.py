@@ -30,7 +30,7 @@ class InterlockWatch:
         self.state: Literal["waiting", "clear", "tripped"] = "waiting"
         self.cause = ""
         self._trips = Formula(interlock.trips, rig, latest)
-        self._estimate = Estimate(interlock.trips, self._trips, rig, latest)
+        self._estimate = Estimate(interlock, self._trips, rig, latest)
         self._holds = Formula(interlock.holds, rig, latest) if self.config.hysteresis else None
         self._outputs = [(guard.outputs[key], value) for key, value in self.config.set.items()]
         self._report = report
@@ -38,6 +38,8 @@ class InterlockWatch:
         self._key = f"latch.{self.name}"
         self._true_since = math.inf
         self._value = math.nan
+        self._was_true = self.latched
+        """Whether its condition has tripped it, as against a missing input. Only then does the hysteresis count."""
         self.sources = -1
         """The scans that it must see; -1 while it must see every cycle."""
 
@@ -54,7 +56,7 @@ class InterlockWatch:
 
     def check(self, now: float) -> None:
         value = self._trips.evaluate()
-        if self._holds and (holding := self._holds.evaluate()) == holding and self.state == "tripped":
+        if self._holds and (holding := self._holds.evaluate()) == holding and self._was_true:
             value = holding
         self._value, self.sources = value, -1
         if value != value:
@@ -71,8 +73,10 @@ class InterlockWatch:
 
     def _check_true(self, now: float) -> None:
         self._true_since = min(self._true_since, now)
-        if now - self._true_since >= self.config.delay - 1e-9 and (self.state != "tripped" or self._may_latch):
-            self._trip(self.config.when)
+        if now - self._true_since >= self.config.delay - 1e-9:
+            self._was_true = True
+            if self.state != "tripped" or self._may_latch:
+                self._trip(self.config.when)
 
     def reset(self, who: str) -> str | None:
         """Returns why not, when it cannot be reset."""
@@ -97,8 +101,9 @@ class InterlockWatch:
             if now > max(self._trips.max_age, _START_GRACE):
                 self._trip(f"an input of `{self.config.when}` has never arrived", latch=False)
         elif now > self._trips.stale_at():
-            self._trip(f"an input of `{self.config.when}` is stale")
-        elif abs(self._estimate()) > 0:
+            problem = "`{}` cannot be worked out" if self._trips.inputs_present else "an input of `{}` is stale"
+            self._trip(problem.format(self.config.when))
+        elif self._estimate():
             self._check_true(now)
 
     def _trip(self, cause: str, *, latch: bool = True) -> None:
@@ -110,7 +115,7 @@ class InterlockWatch:
         self._report("trip", self.name, cause + ("; it needs a reset" if self.latched else ""), "error")
 
     def _clear(self, message: str | None) -> None:
-        self.state, self.cause = "clear", ""
+        self.state, self.cause, self._was_true = "clear", "", False
         for output, _ in self._outputs:
             output.release(self.name)
         if message:

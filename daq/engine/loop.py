@@ -7,7 +7,7 @@ from typing import Any
 
 from daq.engine.guard import Guard, Output, Rank, Report
 from daq.engine.latest import NEVER, Latest
-from daq.errors import described
+from daq.errors import FAULTS, described
 from daq.records import Channel, Level
 from daq.rig.blocks import Block, Pin
 from daq.rig.ports import call_hook
@@ -18,6 +18,10 @@ _CONTROLLER = Rank.CONTROLLER
 
 Submit = Callable[[Callable[[], Any], Callable[[Any], None]], None]
 """Runs a job off the control path, then calls back on it with the result, or with the exception raised."""
+
+
+class Hung(BaseException):
+    """Raised into a step that does not return. It is no Exception, or a loop of retries would swallow it."""
 
 
 class Status(IntEnum):
@@ -82,7 +86,7 @@ class ControlLoop:
             return self.status is not Status.RUNNING
         try:
             self.step(inputs, now)
-        except Exception as error:
+        except (*FAULTS, Hung) as error:
             self._due = now + RETRY_AFTER
             self._stop(Status.FAILED, described(error), "error")
         return True

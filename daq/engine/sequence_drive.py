@@ -37,7 +37,7 @@ class Drive:
             if output.pulse:
                 if not replay:
                     self.write()  # what was set before a pulse is sent before it
-                    output.fire(target)
+                    output.fire(Rank.SEQUENCE, target)
                 continue
             before = self._goals.pop(key)[0] if key in self._goals else self.present(key)
             distance = abs(target - before) if abs(target - before) > 0 else output.max - output.min

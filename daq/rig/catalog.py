@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
-from daq.errors import USER_MODULE, InputError, described, suggest
+from daq.errors import FAULTS, USER_MODULE, InputError, described, suggest
 
 Kind = Literal["driver", "emulator", "controller", "plant", "weather"]
 
@@ -102,7 +102,7 @@ def load_class(name: str, folder: Path, kind: Kind | None = None) -> type[Any]:
         module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
         try:
             spec.loader.exec_module(module)
-        except Exception as error:
+        except FAULTS as error:
             del sys.modules[module_name]
             raise ValueError(f"{path.name} fails to load: {described(error)}") from error
     usable: dict[str, type[Any]] = {

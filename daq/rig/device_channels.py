@@ -87,6 +87,10 @@ def load_channel(
         return DeviceChannel(name, point, keys, unit, scale, offset)
     if keys.conditioned:
         raise Mistake(where, "a writable channel takes no calibration or plausible range; use scale and offset")
+    if point.boolean and point.safe not in (0, 1, "hold", None):
+        raise Mistake((*where, "safe"), 'a switch is 0 or 1; write one of those, or "hold"')
+    if point.slew and (point.boolean or point.pulse):
+        raise Mistake((*where, "slew"), "a switch or a pulse cannot be ramped; remove the key")
     limits = _limits(point, own, preset, scale, offset, where)
     return DeviceChannel(name, point.model_copy(update=limits), keys, unit, scale, offset)
 

@@ -35,7 +35,7 @@ MEMORIES: Mapping[str, bool] = {"integral": False, "rate": False, "mean": True}
 """Functions of a value's history, and whether each needs a window. `rate` may have one."""
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "true": 1.0, "false": 0.0}
-_CLOCK = {"time": "moment.now", "hour": "moment.hour"}
+_SPECIAL = {"time": "moment.now", "hour": "moment.hour", "missing": "(1.0 / 0.0)"}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.FloorDiv: "//"}
 _COMPARISONS = {ast.Gt: ">", ast.GtE: ">=", ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
 
@@ -108,6 +108,15 @@ def compile_expression(
     return _Writer(resolve, memories).expression(tree, text, margin, 0)
 
 
+def or_terms(text: str) -> list[str]:
+    """The terms that `or` joins at the top of a valid expression."""
+    with warnings.catch_warnings(action="ignore"):
+        tree = ast.parse(" ".join(text.split()), mode="eval").body
+    if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.Or):
+        return [term for value in tree.values for term in or_terms(ast.unparse(value))]
+    return [text]
+
+
 class _Writer:
     def __init__(self, resolve: Resolver, memories: Mapping[str, bool]) -> None:
         self._resolve = resolve
@@ -176,8 +185,8 @@ class _Writer:
         except ValueError:
             if name in _CONSTANTS:
                 return repr(_CONSTANTS[name])
-            if name in _CLOCK:
-                return _CLOCK[name]
+            if name in _SPECIAL:
+                return _SPECIAL[name]
             raise
         self._slots[slot] = None
         return f"v[{slot}]"

@@ -25,6 +25,8 @@ class Interlock:
     trips: Expression
     holds: Expression
     """True while it must stay tripped: `trips`, widened by the hysteresis."""
+    terms: Sequence[Expression]
+    """The parts of `trips`, any one of which makes it true."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,7 +8,7 @@ from daq.records import Channel
 from daq.rig.blocks import Block, Pin
 from daq.rig.channels import Channels, check_name, check_range, port_conversion
 from daq.rig.devices import Device
-from daq.rig.expressions import Expression, compile_expression
+from daq.rig.expressions import Expression, compile_expression, or_terms
 from daq.rig.mistakes import Key, Mistake, at, each
 from daq.rig.rig import Interlock
 from daq.rig.schema import DerivedConfig, EventConfig, InterlockConfig, RigConfig
@@ -44,6 +44,7 @@ def wire_interlocks(config: RigConfig, channels: Channels) -> dict[str, Interloc
         with at("interlocks", name, "when"):
             trips = compile_expression(table.when, channels.__getitem__)
             holds = compile_expression(table.when, channels.__getitem__, margin=table.hysteresis)
+            terms = [compile_expression(term, channels.__getitem__) for term in or_terms(table.when)]
         if table.hysteresis and holds == trips:
             raise Mistake(("interlocks", name, "hysteresis"), "needs a comparison with < or > in `when`")
         for key, value in table.set.items():
@@ -52,7 +53,7 @@ def wire_interlocks(config: RigConfig, channels: Channels) -> dict[str, Interloc
                 other, others_value = setters.setdefault(key, (name, value))
                 if others_value != value:
                     raise ValueError(f"the interlock {other} sets this to {others_value:g}; both must agree")
-        return Interlock(name, table, trips, holds)
+        return Interlock(name, table, trips, holds, terms)
 
     return each(config.interlocks, wired)
 

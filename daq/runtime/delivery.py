@@ -38,7 +38,7 @@ class Delivery:
         self.learn(point.step)
         self._readable = point.read_back and not point.pulse
         self._written = self._last = math.nan  # `_last` is never forgotten
-        self._wanted_at = 0.0
+        self.wanted_at = 0.0
         self._seen: float | None = None
         self._recent: deque[float] = deque(maxlen=64)
         self._agreed_at = 0.0
@@ -50,12 +50,31 @@ class Delivery:
         self._step = step * abs(self.entry.scale)
 
     def want(self, value: float, now: float, *, urgent: bool) -> None:
-        """NaN leaves the device alone."""
-        self.wanted, self._wanted_at, self.urgent = value, now, urgent
+        """NaN leaves the device alone. An urgent value is written even if the device was told it before."""
+        if self.point.pulse and not abs(value) > 0:
+            self.withdraw()
+            return
+        self.wanted, self.wanted_at, self.urgent = value, now, urgent
         if value != value:
             self.due_at, self._written, self.refused = math.inf, math.nan, ""
-        elif self.point.pulse or not self._same(value, self._written):
+        elif urgent or self.point.pulse or not self._same(value, self._written):
             self.due_at, self.confirmed, self._attempts = now, False, 0
+
+    def withdraw(self) -> None:
+        """Drop a pulse that is still waiting, unless it is urgent."""
+        if self.point.pulse and not self.urgent:
+            if self.due_at < math.inf:
+                self._report("write", self.channel.key, "the command is overruled, and is dropped", "warning")
+            self.wanted, self.due_at, self.refused, self.confirmed = math.nan, math.inf, "", True
+
+    @property
+    def unknown(self) -> bool:
+        """Whether the device may hold anything at all, as after an outage, until this is written."""
+        return self._seen is None and self.due_at < math.inf
+
+    def awaits_scan(self, now: float) -> bool:
+        """Whether an urgent value has yet to be seen, and still may be."""
+        return self.urgent and self._readable and not self.confirmed and now < self.wanted_at + SETTLING_TIME
 
     def forget(self, now: float) -> None:
         """The device has been away, and may have restarted."""
@@ -68,9 +87,11 @@ class Delivery:
 
         `blind` says that scans are failing; `at_once`, that there is no time for one.
         """
+        if self.wanted != self.wanted:  # it was withdrawn while a write was failing
+            self.due_at = math.inf
         if now < self.due_at:
             return None
-        if self.point.pulse and not self.urgent and now > self._wanted_at + patience:
+        if self.point.pulse and not self.urgent and now > self.wanted_at + patience:
             self.due_at = math.inf
             self._report("write", self.channel.key, "the command could not be sent in time, and is dropped", "error")
             return None
@@ -80,8 +101,10 @@ class Delivery:
             if self._seen is None and not (at_once or (blind and self.urgent and self._last != self.wanted)):
                 return None  # until a scan shows whether it needs writing at all
             if self._seen is not None and self._shows(self._seen, self.wanted):
-                self._written, self.due_at, self.confirmed = self.wanted, math.inf, True
+                self._written, self.due_at, self.confirmed = self.wanted, math.inf, not self.urgent
                 return None
+        if self.point.pulse:
+            self.due_at = math.inf  # so that one more, asked for while this is on its way, is sent as well
         return self.wanted
 
     def accepted(self, value: float, now: float) -> None:
@@ -90,8 +113,10 @@ class Delivery:
         self._written, self._seen, self.unanswered = value, math.nan, 0
         self._last, self.refused = value, ""
         self._recent.append(value)
-        if self._same(value, self.wanted):
-            self.due_at = now + (self.point.refresh or math.inf) if not self.point.pulse else math.inf
+        if self.point.pulse:
+            self.confirmed = self.due_at == math.inf
+        elif self._same(value, self.wanted):
+            self.due_at = now + (self.point.refresh or math.inf)
             self.confirmed = not self._readable
         if not self._readable:
             self._complaint = ""
@@ -99,6 +124,8 @@ class Delivery:
     def failed(self, message: str | None, now: float) -> None:
         """The device may or may not have taken the write. `message` says why it refused, if it did."""
         self._written, self._seen = math.nan, math.nan
+        if self.point.slew:
+            self.rebase(self._last)
         self.due_at = now + RETRY_INTERVAL if message else now
         self.unanswered += not message
         self.refused = message or ""
@@ -110,6 +137,8 @@ class Delivery:
         returned, self._seen = self._seen is None, value
         if returned and self.point.slew:
             self.rebase(value if self._readable else math.nan)
+        if self._readable and value != value:
+            self.confirmed = False
         if not self._readable or value != value or self._written != self._written:
             return False
         if self._shows(value, self._written):

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from daq.engine.loop import ControlLoop
+from daq.engine.loop import ControlLoop, Hung
 
 _CHECK_INTERVAL = 1.0
 
 
 @contextmanager
 def breaking_hangs() -> Iterator[None]:
-    """A step that is seen at two checks in a row raises TimeoutError, and so fails like any other. Main thread only."""
+    """A step that is seen at two checks in a row raises Hung, and so fails like any other. Main thread only."""
     seen: list[FrameType | None] = [None]
     finished = threading.Event()
 
@@ -23,7 +23,7 @@ def breaking_hangs() -> Iterator[None]:
         step = next((each for each in frames if each.f_code is ControlLoop.step.__code__), None)
         before, seen[0] = seen[0], step
         if step is not None and step is before:
-            raise TimeoutError(f"its step has taken more than {_CHECK_INTERVAL:g} s")
+            raise Hung(f"its step has taken more than {_CHECK_INTERVAL:g} s")
 
     def remind(main: int) -> None:
         while not finished.wait(_CHECK_INTERVAL):

@@ -3,10 +3,11 @@
 import asyncio
 import math
 from collections.abc import Callable, Mapping, Sequence
+from weakref import WeakKeyDictionary
 
 from daq.engine.guard import Report
 from daq.engine.readings import Readings
-from daq.errors import described
+from daq.errors import FAULTS, described
 from daq.records import Owner
 from daq.rig.devices import AnyDriver, Device
 from daq.runtime.delivery import Delivery
@@ -16,8 +17,11 @@ OnScan = Callable[[Owner, Sequence[float], Mapping[int, str]], None]
 
 FAILURES_TO_OFFLINE = 3
 _LONGEST_PAUSE = 5.0
+_CONFIRM_EVERY = 1.0
 _SWITCH_OFF, _NUMBER, _SWITCH_ON = range(3)
 _SILENT = ("timeout", "offline", "corrupt")
+_RETRY_TURNS: WeakKeyDictionary[object, asyncio.Lock] = WeakKeyDictionary()
+"""For each link. Its silent devices queue here, so that a healthy one waits behind one of them at most."""
 
 
 class Poller:
@@ -47,6 +51,9 @@ class Poller:
         self._failures = 0
         self._reason = ""
         self._retry_at = 0.0
+        self._retry_turn = _RETRY_TURNS.setdefault(driver.link or self, asyncio.Lock())
+        self._confirm_at = math.inf
+        self._must_arm = False
         self._stopping = False
 
     def tick(self, due: float) -> None:
@@ -60,16 +67,27 @@ class Poller:
             self._wake.set()
 
     def want(self, name: str, value: float, *, urgent: bool = False) -> None:
-        """An urgent value does not wait for the next try at a silent device."""
-        delivery, now = self.deliveries[name], self._clock()
+        """An urgent value does not wait for the next try at a silent device, nor for a slow one's next scan."""
+        delivery, now, others = self.deliveries[name], self._clock(), self.deliveries.values()
+        if delivery.point.pulse and abs(value) > 0 and (urgent or value == delivery.safe):
+            for other in others:  # a start that is still waiting would follow this stop
+                if other is not delivery:
+                    other.withdraw()
+        leaves_rest = not urgent and abs(value) > 0 and value != delivery.safe
+        if self.device.settings.watchdog and leaves_rest and not any(map(_is_driven, others)):
+            self._must_arm = True  # a restart does not show while every output is at rest
         delivery.want(value, now, urgent=urgent)
+        if urgent and self.owner.period > _CONFIRM_EVERY and delivery.awaits_scan(now):
+            self._confirm_at = now
         if delivery.due_at <= now:
             self._retry_at = 0.0 if urgent else self._retry_at
             self._wake.set()
 
     def nudge(self, now: float) -> None:
-        """Wake for a refresh or a retry that falls between two scans."""
-        if now >= self._retry_at and any(delivery.due_at <= now for delivery in self.deliveries.values()):
+        """Wake for a refresh, a retry or a confirmation that falls between two scans."""
+        if now >= self._retry_at and (
+            now >= self._confirm_at or any(d.due_at <= now for d in self.deliveries.values())
+        ):
             self._wake.set()
 
     def stop(self) -> None:
@@ -84,24 +102,37 @@ class Poller:
             if now >= self._retry_at:
                 if due is not None and self.online:
                     self.lateness = max(self.lateness, now - due)
-                await self.attempt(scan=due is not None)
+                await self._take_turn(now, scan=due is not None or now >= self._confirm_at)
             elif due is not None:
                 self._on_scan(self.owner, *self._readings.failure(self._reason))
             if due is not None:
                 self.due = None
+
+    async def _take_turn(self, now: float, *, scan: bool) -> None:
+        if now >= self._confirm_at:
+            again = any(delivery.awaits_scan(now) for delivery in self.deliveries.values())
+            self._confirm_at = now + _CONFIRM_EVERY if again else math.inf
+        if self._failures and self._reason == "timeout" and self._retry_at:  # which an urgent value sets to 0
+            async with self._retry_turn:
+                if not self._stopping:
+                    await self.attempt(scan=scan)
+        else:
+            await self.attempt(scan=scan)
 
     async def attempt(self, *, scan: bool = True, urgent: bool = False) -> bool:
         """Set up if need be, write what is due, and scan. Gives up at the first silence, to spare a shared link."""
         try:
             link = self.driver.link
             if self._set_up_on < 0 or (link and (not link.connected or link.connections != self._set_up_on)):
-                await self._set_up(arm=not urgent)
+                await self._set_up()
+            if self._must_arm and not urgent:
+                await self._arm()
             if self.deliveries:
                 await self._write_due(urgent=urgent)
             if not scan:
                 return True
             row, reasons = self._readings.convert(await self.driver.read(), self._clock())
-        except Exception as error:  # a fault in one driver must not stop the other devices
+        except FAULTS as error:  # a fault in one driver must not stop the other devices
             self._fail(error if isinstance(error, DeviceError) else DeviceError("driver_error", described(error)))
             if scan:
                 self._on_scan(self.owner, *self._readings.failure(self._reason))
@@ -117,7 +148,7 @@ class Poller:
         self._on_scan(self.owner, row, reasons)
         return True
 
-    async def _set_up(self, *, arm: bool) -> None:
+    async def _set_up(self) -> None:
         link = self.driver.link
         if link and (not link.connected or self._failures or self._set_up_on >= 0):  # it has been away
             for delivery in self.deliveries.values():
@@ -126,23 +157,26 @@ class Poller:
         await self.driver.setup()
         for name, delivery in self.deliveries.items():
             delivery.learn(self.driver.points[name].step)
-        if arm and self._writes and self.device.settings.watchdog:
-            try:
-                await self.driver.arm()
-            except DeviceError as error:
-                if error.reason in _SILENT:
-                    raise
-                # Without its watchdog it must not be run, but it can still be made safe.
-                await self._write_due(urgent=True, safe_only=True)
-                raise DeviceError(error.reason, f"its watchdog cannot be armed: {error}") from None
+        self._must_arm = self._writes and bool(self.device.settings.watchdog)
         self._set_up_on = link.connections if link else 0
+
+    async def _arm(self) -> None:
+        try:
+            await self.driver.arm()
+        except DeviceError as error:
+            if error.reason in _SILENT:
+                raise
+            # Without its watchdog it must not be run, but it can still be made safe.
+            await self._write_due(urgent=True, safe_only=True)
+            raise DeviceError(error.reason, f"its watchdog cannot be armed: {error}") from None
+        self._must_arm = False
 
     async def _write_due(self, *, urgent: bool, safe_only: bool = False) -> None:
         now = self._clock()
         for delivery in sorted((each for each in self.deliveries.values() if each.due_at <= now), key=_write_order):
-            # Nothing is switched on while the device refuses a number that it would then run at.
+            # Nothing is switched on while the device refuses, or has yet to be told, a number that it would run at.
             blocked = _place(delivery) == _SWITCH_ON and any(
-                other.refused and _place(other) == _NUMBER for other in self.deliveries.values()
+                (other.refused or other.unknown) and _place(other) == _NUMBER for other in self.deliveries.values()
             )
             if (safe_only or blocked) and not delivery.urgent:
                 continue
@@ -165,6 +199,7 @@ class Poller:
         self.errors += 1
         self._failures += 1
         self._reason, self.problem = error.reason, str(error)
+        self._retry_at = self._clock()
         if error.reason in ("timeout", "offline"):
             self._set_up_on = -1
         if self._failures == FAILURES_TO_OFFLINE:
@@ -175,16 +210,22 @@ class Poller:
             self._retry_at = self._clock() + min(doubled, _LONGEST_PAUSE)
 
 
-def _write_order(delivery: Delivery) -> tuple[bool, int, int]:
+def _write_order(delivery: Delivery) -> tuple[bool, int, int, float]:
     """Switches go to safe first, then numbers are set, and only then is anything switched on.
 
-    An urgent value whose write went unanswered gives way to the other urgent ones.
+    An urgent value whose write went unanswered gives way to the other urgent ones. Pulses keep their order.
     """
     first = delivery.urgent or _place(delivery) == _SWITCH_OFF
-    return not first, delivery.unanswered * first, _place(delivery)
+    return not first, delivery.unanswered * first, _place(delivery), delivery.wanted_at * delivery.point.pulse
 
 
 def _place(delivery: Delivery) -> int:
     if not (delivery.point.boolean or delivery.point.pulse):
         return _NUMBER
-    return _SWITCH_OFF if delivery.wanted in (delivery.safe, 0) else _SWITCH_ON
+    off = delivery.safe if delivery.safe == delivery.safe else 0
+    return _SWITCH_OFF if delivery.wanted == off else _SWITCH_ON
+
+
+def _is_driven(delivery: Delivery) -> bool:
+    """Whether it holds a value that a restart of the device would be seen to lose."""
+    return abs(delivery.wanted) > 0 and delivery.wanted != delivery.safe and not delivery.point.pulse

@@ -15,6 +15,7 @@ _WAIT_SHARED = 0.6
 _SHORTEST_WAIT = 0.08
 _FIRST_ROUND = 2.0
 _TIME_ALLOWED = 3.5
+_PATIENT_TIME = 60.0
 _PAUSE = 0.1
 
 
@@ -37,25 +38,29 @@ async def finish(tasks: Collection[asyncio.Task[None]], patience: float) -> None
         await asyncio.wait(tasks, timeout=_PAUSE)
 
 
-async def make_safe(pollers: Iterable[Poller]) -> dict[str, str]:
+async def make_safe(pollers: Iterable[Poller], *, patient: bool = False) -> dict[str, str]:
     """Returns why not, for each output that could not be confirmed. The pollers must not be running.
 
-    All links are served at once. On each, devices go in the rig file's order, with the silent ones last.
+    All links are served at once. On each, devices go in the rig file's order, with the silent ones last. When
+    `patient`, each device is scanned once however long that takes.
     """
     loop = asyncio.get_running_loop()
     links: dict[object, list[Poller]] = {}
     for poller in pollers:
+        for delivery in poller.deliveries.values():
+            delivery.withdraw()
         for delivery in filter(_has_safe_value, poller.deliveries.values()):
             if not (delivery.point.flash and delivery.confirmed and delivery.wanted == delivery.safe):
                 delivery.forget(loop.time())
             delivery.want(delivery.safe, loop.time(), urgent=True)
         if _guarded(poller):
             links.setdefault(poller.driver.link or poller, []).append(poller)
+    deadline, scanned = loop.time() + _TIME_ALLOWED, set[Poller]()
     with suppress(TimeoutError):
-        async with asyncio.timeout(_TIME_ALLOWED):
-            await asyncio.gather(*(_serve_link(shared) for shared in links.values()))
+        async with asyncio.timeout(_PATIENT_TIME if patient else _TIME_ALLOWED):
+            await asyncio.gather(*(_serve_link(shared, deadline, scanned) for shared in links.values()))
     return {
-        delivery.channel.key: poller.problem or delivery.refused or "the device does not show its safe value"
+        delivery.channel.key: poller.problem or delivery.refused or _why_not(delivery, poller in scanned)
         for shared in links.values()
         for poller in shared
         for delivery in _guarded(poller)
@@ -67,18 +72,37 @@ def not_confirmed(outputs: Mapping[str, str]) -> RunError:
     return RunError("these outputs are NOT confirmed safe:" + "".join(f"\n  {k}: {why}" for k, why in outputs.items()))
 
 
-async def _serve_link(pollers: Sequence[Poller]) -> None:
-    waiting = sorted(pollers, key=lambda poller: bool(poller.problem))
-    # However many are silent, each is asked once before the time is up. Later rounds are more patient.
-    patience = max(_SHORTEST_WAIT, _FIRST_ROUND / len(waiting))
-    while waiting:
-        if len(pollers) > 1 and (link := pollers[0].driver.link):
-            link.hurry(min(patience, _WAIT_SHARED))
-        for poller in waiting:
-            await poller.attempt(urgent=True)
-        patience = _WAIT_SHARED
-        waiting = [poller for poller in waiting if not all(delivery.confirmed for delivery in _guarded(poller))]
-        await asyncio.sleep(_PAUSE if waiting else 0)
+async def _serve_link(pollers: Sequence[Poller], deadline: float, scanned: set[Poller]) -> None:
+    """Every device is written before any is scanned, since scans can take far longer."""
+    link = pollers[0].driver.link if len(pollers) > 1 else None
+    if link:  # however many are silent, each is asked once before the time is up
+        link.hurry(min(max(_SHORTEST_WAIT, _FIRST_ROUND / len(pollers)), _WAIT_SHARED))
+    for poller in _unconfirmed(pollers) if link else ():
+        await poller.attempt(scan=False, urgent=True)
+    if link:
+        link.hurry(_WAIT_SHARED)
+    with suppress(TimeoutError):
+        while waiting := _unconfirmed(pollers):
+            for poller in waiting:
+                async with asyncio.timeout_at(deadline if poller in scanned or poller.problem else None):
+                    await poller.attempt(urgent=True)
+                scanned.add(poller)
+            async with asyncio.timeout_at(deadline):
+                await asyncio.sleep(_PAUSE if _unconfirmed(pollers) else 0)
+
+
+def _unconfirmed(pollers: Sequence[Poller]) -> list[Poller]:
+    """With those that are failing last."""
+    waiting = [poller for poller in pollers if not all(delivery.confirmed for delivery in _guarded(poller))]
+    return sorted(waiting, key=lambda poller: bool(poller.problem))
+
+
+def _why_not(delivery: Delivery, scanned: bool) -> str:
+    if scanned:
+        return "the device does not show its safe value"
+    return (
+        "there was no time to write it" if delivery.unknown else "it was written, but there was no time to read it back"
+    )
 
 
 def _guarded(poller: Poller) -> list[Delivery]:

@@ -12,7 +12,7 @@ import numpy as np
 from daq.datafiles.blocks import Block, Column
 from daq.engine.desk import Desk
 from daq.engine.engine import Engine
-from daq.errors import InputError
+from daq.errors import FAULTS, InputError
 from daq.records import Event, Scan, Sink
 from daq.rig.health import ideal_health
 from daq.rig.rig import Rig
@@ -129,7 +129,7 @@ class Simulation:
     def _submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         try:
             result = job()
-        except Exception as error:
+        except FAULTS as error:
             result = error
         due = self.engine.latest.now + self.rig.config.simulation.job_delay
         heapq.heappush(self._jobs, (due, next(self._order), lambda: done(result)))

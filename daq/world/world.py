@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import MISSING
 
 from daq.engine.latest import Latest
-from daq.errors import RunError, described
+from daq.errors import FAULTS, RunError, described
 from daq.records import Channel, Owner
 from daq.rig.blocks import Block, Pin
 from daq.rig.rig import Rig
@@ -149,7 +149,7 @@ class World:
                 return
             try:
                 held[slots] = row = scatter(step(inputs, dt))
-            except Exception as error:
+            except FAULTS as error:
                 raise RunError(f"the plant {block.name} failed at {now:g} s: {described(error)}") from error
             store(owner, row, now)
 

@@ -130,3 +130,24 @@ def test_the_raw_reading_of_pulses_is_a_count(check, wattrig):
 def test_an_emulated_channel_with_nothing_to_measure_is_named_at_the_start(check, wattrig):
     check('[devices.d]\ndriver = "modbus"\nlink = "tcp://127.0.0.1:1"\nchannels.level = { register = 0 }')
     assert "no signal is wired to d.level" in wattrig("run", "rig.toml", "--sim", "--for", "100ms").out
+
+
+SWITCHES = """
+[devices.d]
+driver = "modbus"
+link = "tcp://127.0.0.1:1"
+channels.level = { register = 0 }
+channels.start = { table = "coil", register = 0, writable = true, pulse = true, safe = 0 }
+channels.stop = { table = "coil", register = 1, writable = true, pulse = true, safe = 1 }
+"""
+
+
+def test_an_interlock_that_stops_a_device_should_hold_its_start_too(check):
+    rig = SWITCHES + '[interlocks.leak]\nwhen = "d.level > 1"\nset."d.stop" = 1\n'
+    assert 'add "d.start" = 0' in check(rig)[0]
+    assert check(rig + 'set."d.start" = 0') == []
+
+
+@pytest.mark.parametrize(("keys", "said"), [("safe = 0.5", "0 or 1"), ("safe = 0, slew = 1", "cannot be ramped")])
+def test_a_switch_has_nothing_between_off_and_on(check, keys, said):
+    assert said in check(SWITCHES.replace("pulse = true, safe = 0", keys))

@@ -250,7 +250,7 @@ ACTIONS = st.one_of(
     st.tuples(st.just("claim"), st.sampled_from(list(Rank)[1:4]), st.none() | st.floats()),
     st.tuples(st.just("hold"), st.sampled_from("ab"), st.none() | st.floats(allow_nan=False)),
     st.tuples(st.just("release"), st.sampled_from("ab")),
-    st.tuples(st.just("fire"), st.floats()),
+    st.tuples(st.just("fire"), st.just(Rank.OPERATOR), st.floats()),
     st.tuples(st.just("move"), st.floats(0, 1e9), st.floats()),
 )
 
@@ -305,3 +305,46 @@ def test_optional_inputs_that_scan_in_turn_never_keep_a_controller_from_stepping
         for lag, name in ((0, "meter"), (0.1, "a"), (0.45, "b"), (0.8, "c")):
             bench.at(second + lag, **{name: 1})
     assert sum(scan.owner.name == "divert" for scan in bench.scans) == 10
+
+
+def test_a_controller_that_calls_exit_fails_like_any_other(tmp_path):
+    bench = running(tmp_path)
+    assert bench.at(2, meter=0, probe=69).heater[1] == 0
+    assert "SystemExit at laws.py" in bench.events[-1].message
+
+
+def test_each_trip_and_each_stop_writes_again_what_the_device_should_hold_already(tmp_path):
+    bench = running(tmp_path, HOT)
+    bench.desk.set("heater.enable", 0, "a test")
+    bench.writes.clear()
+    bench.at(2, meter=0, probe=95).desk.stop(True, "a test")
+    assert bench.writes.count(("heater.enable", 0)) == 2
+
+
+def test_a_trip_withdraws_a_pulse_that_it_holds_at_0(tmp_path):
+    bench = running(tmp_path, HOT, devices__heater__channels__enable__pulse=True)
+    assert (bench.heater[1], bench.at(2, meter=0, probe=95).heater[1]) == (1, 0)
+
+
+@pytest.mark.parametrize(("held", "start"), [(0.9, 0.9), (500, 0), (math.nan, 0)])
+def test_a_ramp_starts_from_safe_where_the_device_holds_what_it_never_should(held, start):
+    output = Output(Channel(owner="a", name="b", writable=True, min=0, max=1), 0.0, 0.1, False, lambda *_: None)
+    output.claim(Rank.OPERATOR, 0.5)
+    output.rebase(held)
+    assert output.value == start
+
+
+@pytest.mark.parametrize("term", ["1 / meter.power > 9", "d.ratio > 9", "(rate(d.ratio) > 9 or meter.power > 9)"])
+def test_a_term_that_is_undefined_does_not_blind_the_others(tmp_path, term):
+    extra = HOT.replace("probe.temperature > 90", f"{term} or probe.temperature > 90")
+    bench = Bench(tmp_path, extra + '[derived.d]\nratio = "1 / meter.power"')
+    for now in range(3):
+        bench.at(now, meter=1, probe=20)
+    assert bench.at(3, meter=0, probe=20).heater[1] == 1
+    assert bench.at(3.1, meter=0, probe=95).heater[1] == 0
+
+
+def test_a_late_first_reading_within_the_hysteresis_does_not_latch(tmp_path):
+    bench = Bench(tmp_path, HOT + "hysteresis = 5\nlatch = true")
+    assert bench.at(6, meter=0).engine.interlocks["hot"].state == "tripped"
+    assert bench.at(7, meter=0, probe=88).engine.interlocks["hot"].state == "clear"

@@ -174,3 +174,8 @@ def test_a_wild_value_leaves_no_trace_in_a_mean_once_it_is_out_of_the_window(tmp
     for tick in range(60):
         bench.at(tick / 10, meter=glitch if tick == 20 else 7.3, probe=0)
     assert bench["d.recent"] == pytest.approx(7.3, rel=1e-9)
+
+
+def test_missing_makes_the_whole_result_a_gap():
+    assert value("(a.x if a.x > 1 else missing) > 2", 3) == 1
+    assert math.isnan(value("(a.x if a.x > 1 else missing) > 2", 0))

@@ -64,9 +64,9 @@ def line(tmp_path):
         pollers = {n: Poller(rig.devices[n], rig.owners[n], d, keep, report, writes=True) for n, d in drivers.items()}
         tasks = [asyncio.create_task(poller.run()) for poller in pollers.values()]
 
-        async def shut_down():
+        async def shut_down(**options):
             await safe_state.stop(pollers.values(), tasks)
-            return await safe_state.make_safe(pollers.values())
+            return await safe_state.make_safe(pollers.values(), **options)
 
         async with AsyncExitStack() as stack:
             (link,) = by_link(drivers)
@@ -330,3 +330,156 @@ def test_a_pulse_is_not_repeated_and_is_dropped_when_it_is_too_late(line):
         assert ("write", "a.enable") in rig.events
 
     line(story, a__channels__enable__pulse=True)
+
+
+def pulses(*safe_values):
+    """Makes the first unit's `level` and `enable` momentary commands."""
+    return {
+        f"a__channels__{name}": {"register": at, "type": "bool", "writable": True, "pulse": True, "safe": safe}
+        for at, (name, safe) in enumerate(zip(("level", "enable"), safe_values, strict=True))
+    }
+
+
+@pytest.mark.parametrize("by", ["a trip", "a trip that holds only the start", "the operator", "the shutdown"])
+def test_a_start_that_is_still_waiting_never_follows_a_stop(line, by):
+    async def story(rig):
+        await asyncio.sleep(0.5)
+        rig.pollers["a"].want("level", 1)
+        if by == "the shutdown":
+            assert await rig.shut_down() == {}
+        elif by.endswith("start"):
+            rig.pollers["a"].want("level", 0, urgent=True)
+        else:
+            rig.pollers["a"].want("enable", 1, urgent=by == "a trip")
+        await asyncio.sleep(3)
+        assert [name for _, name, _ in rig.units["a"].writes] == ["enable"] * (not by.endswith("start"))
+        assert rig.events == [("write", "a.level")]
+
+    line(story, **pulses(0, 1))
+
+
+@pytest.mark.parametrize("order", [("level", "enable"), ("enable", "level")])
+def test_pulses_are_sent_in_the_order_in_which_they_were_asked_for(line, order):
+    async def story(rig):
+        await asyncio.sleep(0.9)
+        rig.stations["b"].inject(Fault("silence"))  # which keeps the line busy
+        await asyncio.sleep(0.2)
+        rig.pollers["a"].want("level", 1)
+        await asyncio.sleep(0.1)
+        for name in order:
+            rig.pollers["a"].want(name, 1)
+            await asyncio.sleep(0.1)
+        await asyncio.sleep(3)
+        assert tuple(name for _, name, _ in rig.units["a"].writes[-2:]) == order
+
+    line(story, **pulses(0, 0))
+
+
+@pytest.mark.parametrize("patient", [False, True])
+def test_on_a_slow_line_every_unit_is_written_before_any_is_scanned(line, patient):
+    async def story(rig):
+        for poller in rig.pollers.values():
+            poller.want("enable", 1)
+            read = poller.driver.read
+            poller.driver.read = lambda read=read: after(0.9, read)
+        await asyncio.sleep(0.5)
+        unconfirmed = await rig.shut_down(patient=patient)
+        assert [unit.held["enable"] for unit in rig.units.values()] == [0] * 6
+        assert set(unconfirmed.values()) == (
+            set() if patient else {"it was written, but there was no time to read it back"}
+        )
+
+    async def after(seconds, read):
+        await asyncio.sleep(seconds)
+        return await read()
+
+    line(story, names="abcdef")
+
+
+@pytest.mark.parametrize("read_back", [True, False])
+def test_an_urgent_value_is_written_although_the_device_was_told_it_before(line, read_back):
+    async def story(rig):
+        poller = rig.pollers["a"]
+        poller.want("enable", 0, urgent=True)
+        await asyncio.sleep(2.5)
+        rig.units["a"].held["enable"] = 1.0  # at its front panel
+        poller.want("enable", 0, urgent=True)
+        assert not poller.deliveries["enable"].confirmed
+        await asyncio.sleep(0.1)
+        assert rig.units["a"].held["enable"] == 0
+        assert poller.deliveries["enable"].confirmed  # by a scan of its own, since the period is long
+
+    line(story, a__period="30s", a__channels__enable__read_back=read_back)
+
+
+@pytest.mark.parametrize("key", [{"slew": 10}, {"flash": True}], ids=str)
+def test_after_an_outage_a_number_that_waits_for_a_scan_still_goes_before_the_switch(line, key):
+    async def story(rig):
+        await asyncio.sleep(0.5)
+        rig.pollers["a"].want("level", 20)
+        rig.pollers["a"].want("enable", 1)
+        await asyncio.sleep(2)
+        rig.stations["a"].inject(Fault("silence"))
+        await asyncio.sleep(3)
+        rig.units["a"].held, rig.units["a"].writes = {"level": 500.0, "enable": 0.0}, []
+        rig.stations["a"].inject(None)
+        await asyncio.sleep(10)
+        assert [each[1:] for each in rig.units["a"].writes] == [("level", 20), ("enable", 1)]
+
+    line(story, **{f"a__channels__level__{name}": value for name, value in key.items()})
+
+
+def test_a_switch_whose_safe_value_is_1_is_not_released_while_a_number_is_refused(line):
+    async def story(rig):
+        del rig.stations["a"].emulator.words["holding", 0]
+        rig.pollers["a"].want("level", 20)
+        rig.pollers["a"].want("enable", 0)
+        await asyncio.sleep(5)
+        assert rig.units["a"].writes == []
+
+    line(story, a__channels__enable__safe=1)
+
+
+def test_a_ramp_goes_on_from_the_last_value_that_the_device_accepted(line):
+    async def story(rig):
+        poller, starts = rig.pollers["a"], []
+        await asyncio.sleep(0.5)
+        poller.want("level", 30)
+        await asyncio.sleep(1)
+        poller.deliveries["level"].rebase = starts.append
+        rig.stations["a"].inject(Fault("busy"))
+        poller.want("level", 35)
+        await asyncio.sleep(0.2)
+        assert starts == [30]
+
+    line(story, a__channels__level__slew=5)
+
+
+def test_five_silent_units_do_not_make_the_sixth_stale(line):
+    async def story(rig):
+        await asyncio.sleep(2.5)
+        for name in "bcdef":
+            rig.stations[name].inject(Fault("silence"))
+        await asyncio.sleep(60)
+        gaps = [later - earlier for (earlier, _), (later, _) in pairwise(rig.scans["a"])]
+        assert sorted(gaps)[-1] < 2.6 and sorted(gaps)[-2] < 1.6  # Only their first silence comes unannounced.
+        rig.stations["f"].inject(None)
+        await asyncio.sleep(15)
+        assert rig.pollers["f"].online
+
+    line(story, names="abcdef")
+
+
+def test_a_watchdog_that_was_lost_unseen_is_armed_before_anything_is_switched_on(line):
+    async def story(rig):
+        await asyncio.sleep(1.5)
+        rig.stations["a"].emulator.reboot()
+        await asyncio.sleep(2)
+        rig.pollers["a"].want("enable", 1)
+        await asyncio.sleep(1)
+        assert rig.units["a"].held["enable"] == 1
+        rig.stations["a"].inject(Fault("silence"))
+        await asyncio.sleep(5)
+        assert rig.units["a"].held["enable"] == 0
+
+    line(story, a__watchdog="4s", a__watchdog_register={"register": 9})
