@@ -1,27 +1,21 @@
 """The journal's files as files: who may write them, and what becomes of damaged ones."""
 
-import fcntl
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO
 
 from daq.errors import RunError
+from daq.journal.locking import FileLock
 
 
-def lock(path: Path) -> BinaryIO:
-    """Makes us the journal's one writer, until the file that is returned is closed."""
+def lock(path: Path) -> FileLock:
+    """Makes us the journal's one writer, until the lock is closed."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = Path(f"{path}-writer").open("ab")  # noqa: SIM115
+        return FileLock(Path(f"{path}-writer"))
+    except BlockingIOError:
+        raise RunError(f"another Wattrig is writing {path}; stop it, or set another journal.path") from None
     except OSError as error:
         raise RunError(f"cannot keep a journal in {path.parent}: {error.strerror}; set journal.path") from None
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        file.close()
-        raise RunError(f"another Wattrig is writing {path}; stop it, or set another journal.path") from None
-    return file
 
 
 def set_aside(path: Path) -> Path:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from daq.journal.schema import read_layouts
-from daq.journal.store import Store
-from daq.records import Level, Owner, iso
+from daq.journal.store import RunHeader, Store
+from daq.records import Level, iso
 
 
 class Handover(NamedTuple):
@@ -14,22 +14,26 @@ class Handover(NamedTuple):
     ended: int = 0  # that of the previous run's last
     commands: Sequence[str] = ()  # the ids of recent commands, oldest first
     remarks: Sequence[tuple[str, Level]] = ()
+    cut_short: bool = False
 
 
-def read_handover(store: Store, owners: Sequence[Owner]) -> Handover:
+def read_handover(store: Store, header: RunHeader) -> Handover:
     """To be called before the new run begins."""
     db = store.db
-    previous = db.execute("SELECT id, last + shift, closed FROM runs ORDER BY id DESC LIMIT 1").fetchone()
+    previous = db.execute("SELECT id, rig, last + shift, closed FROM runs ORDER BY id DESC LIMIT 1").fetchone()
     if previous is None:
         return Handover()
-    run, last, closed = previous
+    run, rig, last, closed = previous
     remarks: list[tuple[str, Level]] = []
     if not closed:
         remarks.append((f"the previous run was cut short; its record ends at {iso(last)}", "warning"))
+    if rig != header.rig:
+        advice = "if that is another rig, give each a journal.path of its own"
+        remarks.append((f'the previous run in this journal was of "{rig}", not "{header.rig}"; {advice}', "warning"))
     before = {c.key: c.unit for layout in read_layouts(db, "run = ?", run) for c in layout.owner.channels}
     changed = [
         f"{channel.key} from [{before[channel.key]}] to [{channel.unit}]"
-        for owner in owners
+        for owner in header.owners
         for channel in owner.channels
         if before.get(channel.key, channel.unit) != channel.unit
     ]
@@ -37,4 +41,4 @@ def read_handover(store: Store, owners: Sequence[Owner]) -> Handover:
         remarks.append(("units have changed since the previous run: " + ", ".join(changed), "warning"))
     (used_until,) = db.execute("SELECT max(last + shift) FROM runs").fetchone()
     commands = [name for (name,) in db.execute("SELECT name FROM commands ORDER BY id")]
-    return Handover(run, used_until, last, commands, remarks)
+    return Handover(run, used_until, last, commands, remarks, not closed)

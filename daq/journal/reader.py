@@ -70,6 +70,7 @@ class JournalReader:
                 hint = "there is a simulated one: add --sim" if other == "sim" else "there is a real one: drop --sim"
             raise InputError(f"there is no journal of {source} runs in {data_folder}; {hint}")
         self._wanted = _NOT_REPLACED
+        self._told_of_rigs = False
         if runs is not None:
             known = [run.id for run in self.runs()]
             for run in set(runs) - set(known):
@@ -115,6 +116,7 @@ class JournalReader:
         with self._snapshot() as db:
             columns, selections = _select(db, start, end, channels)
             entries = _entries(db, selections, start, end)
+        self._tell_of_rigs(entries)
         return merge(self._parts(entries, start, end), len(columns))
 
     def scans(self, owner: str, start: int | None = None, end: int | None = None) -> Iterator[Scan]:
@@ -142,6 +144,16 @@ class JournalReader:
         for part in self._parts(entries, start, end):
             builder.add_scans(part)
         return builder.result()
+
+    def _tell_of_rigs(self, entries: list[_Entry]) -> None:
+        """A rig that was renamed cannot be told from two that share a journal, so the user must judge."""
+        since = {entry.selection.layout.rig: entry.first for entry in reversed(entries)}
+        if len(since) > 1 and not self._told_of_rigs:
+            self._told_of_rigs = True
+            rigs = ", ".join(f'"{rig}" from {iso(since[rig])}' for rig in sorted(since, key=since.__getitem__))
+            log.warning(
+                "%s: these records are of rigs with different names: %s; --from and --to part them", self.path, rigs
+            )
 
     def _parts(self, entries: list[_Entry], start: int, end: int) -> Iterator[Part]:
         for entry, chunk in self._chunks(entries, whole=False):

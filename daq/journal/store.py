@@ -127,6 +127,15 @@ class Store:
         """Gives free pages back to the file system, some 20 MB at a time. Commits."""
         self.db.executescript("PRAGMA incremental_vacuum(5000)")
 
+    def verify(self) -> None:
+        """Reads the whole file anew. Raises DamagedJournal unless it is sound, and holds this run."""
+        self.db.commit()
+        self.db.execute("PRAGMA shrink_memory")
+        self._check()
+        (layouts,) = self.db.execute("SELECT count(*) FROM layouts WHERE run = ?", (self._run,)).fetchone()
+        if layouts != len(self._layout_of):
+            raise DamagedJournal("another program has overwritten it")
+
     def close(self) -> None:
         self.db.close()
 
@@ -154,10 +163,14 @@ class Store:
         size, count, free = self.db.execute(query).fetchone()
         return size * count, size * (count - free)
 
+    def _check(self) -> None:
+        if (verdict := self.db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise DamagedJournal(" ".join(verdict.split()))
+
     def _prepare(self, check: bool) -> None:
         exists = schema.check_format(self.db, self.path)
-        if exists and check and (verdict := self.db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise DamagedJournal(" ".join(verdict.split()))
+        if exists and check:
+            self._check()
         log_size = min(4_000_000, self.max_size // 10)
         self.db.executescript(f"""
             PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;

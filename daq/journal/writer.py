@@ -17,6 +17,7 @@ from daq.journal.handover import Handover, read_handover
 from daq.journal.notices import Notices
 from daq.journal.schema import is_damage
 from daq.journal.store import Batch, RunHeader, Store
+from daq.journal.watch import Watch
 from daq.records import Event, Scan
 from daq.rig.outlets import JournalConfig
 
@@ -53,7 +54,7 @@ class JournalWriter:
         self._weight = 0
         self._commit_took = 0.0
         self._commit_due = inf
-        self._closing = False
+        self._begun = self._closing = False
         self._wake = asyncio.Event()
 
     @property
@@ -99,6 +100,7 @@ class JournalWriter:
         except BaseException:
             self._release()
             raise
+        self._begun = True
         self._task = asyncio.create_task(self._run(), name="journal")
         return self._handover
 
@@ -107,12 +109,13 @@ class JournalWriter:
         now, shift = self._now(), self._batches[-1].shift
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, self._do, job, now, shift)
-        except _SetAside as error:
+        except _BegunAnew as error:
             self._notices.say("journal", str(error), "error")
+            self._wake.set()
             self.replaced.set()
-        except InputError:
-            raise
         except Exception as error:  # whatever it is, control goes on and somebody is told
+            if isinstance(error, InputError) and not self._begun:
+                raise
             self._notices.down("journal", f"cannot write {self.path}: {error}; records wait in memory", "error")
         raise JournalUnavailable
 
@@ -129,6 +132,8 @@ class JournalWriter:
                 async with asyncio.timeout(patience):
                     await self.stop()
                     await self._commit()
+                    if self._weight:  # such as the event that says that the file was begun anew
+                        await self._commit()
                     deadline = time.monotonic() + min(1.0, patience / 2)
                     await self.call(lambda store: store.end(deadline))
                     await self.call(Store.close)
@@ -214,29 +219,50 @@ class JournalWriter:
 
     def _do(self, job: Callable[[Store], T], now: int, shift: int) -> T:
         try:
+            self._check_files()
             store = self._store or self._open(now, shift)
-            store.correct(shift)
-            return job(store)
+            try:
+                store.correct(shift)
+                return job(store)
+            finally:
+                self._watch.note()
         except sqlite3.Error as error:
             if is_damage(error):
                 if self._store is not None:
                     self._store.close()
                     self._store = None
                 aside = files.set_aside(self.path)
-                raise _SetAside(f"{self.path} is damaged ({error}); kept as {aside.name}, and begun anew") from None
+                raise _BegunAnew(f"{self.path} is damaged ({error}); kept as {aside.name}, and begun anew") from None
             if self._store is not None:
                 self._recover(self._store, error)
             raise
 
+    def _check_files(self) -> None:
+        try:
+            self._lock.renew()
+        except BlockingIOError:
+            raise RunError("another Wattrig has taken it") from None
+        if self._store is None:
+            return
+        if not (displaced := self._watch.displaced()):
+            self._watch.check_content()
+            return
+        self._watch.let_go()
+        self._store = None
+        outcome = "its records are saved, and the journal is opened again"
+        if self.path in displaced:
+            outcome = "the run goes on under that name. Earlier records went with the old file, and are not forwarded"
+        raise _BegunAnew(f"{displaced[0]} was removed, moved or replaced; {outcome}")
+
     def _open(self, now: int, shift: int) -> Store:
         store = Store(self.path, self._config.max_size)
         try:
-            self._handover = read_handover(store, self._header.owners)
+            self._handover = read_handover(store, self._header)
             store.begin(self._header, now, shift)
         except BaseException:
             store.close()
             raise
-        self._store = store
+        self._store, self._watch = store, Watch(store)
         return store
 
     def _recover(self, store: Store, error: sqlite3.Error) -> None:
@@ -265,5 +291,5 @@ class JournalWriter:
         self.disk_free = shutil.disk_usage(self.path.parent).free
 
 
-class _SetAside(Exception):
+class _BegunAnew(Exception):
     pass

@@ -13,6 +13,7 @@ _MOST_LINES = 5000
 _BAD_DATA = (400, 422)
 _TOO_LARGE = 413
 _REJECTS_SIZE = 5_000_000
+_CONFLICT = re.compile(r'field type conflict: input field \\?"(\w+)\\?" on measurement \\?"(\w+)\\?"')
 _HINTS = {
     401: "check the username and password, or the token",
     403: "check that this user or token may write",
@@ -44,7 +45,8 @@ class Delivery:
         for body in self._bodies(lines):
             reply = await self._write(body)
             if reply.status != 204:
-                await self._check_that_some_line_passes(lines, reply)
+                if not _CONFLICT.search(reply.text):
+                    await self._check_that_some_line_passes(lines, reply)
                 await self._sift(body, reply, refused)
         if refused:
             await asyncio.to_thread(_set_aside, self.rejects, refused)
@@ -84,12 +86,34 @@ class Delivery:
     async def _sift(self, lines: list[bytes], reply: Reply, refused: list[tuple[bytes, Reply]]) -> None:
         """Finds the bad lines by halving, since some servers store none of a batch that has one."""
         # InfluxDB 1.x says how many it dropped, as it does for points older than its own retention.
-        if len(lines) == 1 or re.search(rf"partial write: .* dropped={len(lines)}\W*$", reply.text):
-            refused += [(line, reply) for line in lines]
-            return
+        while len(lines) == 1 or re.search(rf"partial write: .* dropped={len(lines)}\W*$", reply.text):
+            blamed, lines = _without_conflict(lines, reply)
+            refused += [(line, reply) for line in blamed]
+            if not lines or (reply := await self._write(lines)).status == 204:
+                return
         for half in (lines[: len(lines) // 2], lines[len(lines) // 2 :]):
             if (reply := await self._write(half)).status != 204:
                 await self._sift(half, reply, refused)
+
+
+def _without_conflict(lines: list[bytes], reply: Reply) -> tuple[list[bytes], list[bytes]]:
+    """What to set aside of refused lines, and what to send again: a field of another type must not cost the others."""
+    if not (conflict := _CONFLICT.search(reply.text)) or conflict[2] == "events":  # whose texts may hold commas
+        return lines, []
+    field, measurement = f"{conflict[1]}=".encode(), f"{conflict[2]},".encode()
+    blamed, rest = [], []
+    for line in lines:
+        if not line.startswith(measurement):
+            rest.append(line)
+            continue
+        head, fields, time = line.split(b" ")
+        bad: list[bytes] = []
+        good: list[bytes] = []
+        for each in fields.split(b","):
+            (bad if each.startswith(field) else good).append(each)
+        blamed += [b" ".join((head, *bad, time))] if bad else []
+        rest += [b" ".join((head, b",".join(good), time))] if good else []
+    return (blamed, rest) if blamed else (lines, [])
 
 
 def _set_aside(path: Path, refused: list[tuple[bytes, Reply]]) -> None:

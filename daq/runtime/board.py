@@ -5,6 +5,7 @@ from collections import deque
 from typing import TYPE_CHECKING, Any
 
 from daq.records import Event, Owner, Scan, iso
+from daq.runtime.finding import origin_of
 
 if TYPE_CHECKING:
     from daq.runtime.service import Service
@@ -31,6 +32,9 @@ class Board:
         self._service = service
         self._clock = asyncio.get_running_loop().time
         self._scans: dict[Owner, tuple[Scan, float]] = {}
+        document = service.rig.document
+        overrides = {".".join(map(str, key)): value for key, (_, value) in document.overrides.items()}
+        self._origin = origin_of(document.path, document.text, overrides)
         self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
 
     def scan(self, scan: Scan) -> None:
@@ -47,6 +51,36 @@ class Board:
             stale = self._clock() - seen_at > owner.max_age + (loop.period if loop else 0.0)
             described |= readings(owner, None, "stale") if stale else readings(owner, scan)
         return described
+
+    def about(self) -> dict[str, Any]:
+        """Enough for a command to know this service, whatever has become of its rig file."""
+        service = self._service
+        return {
+            "rig": service.rig.name,
+            "hardware": service.mix.hardware,
+            "has_links": "real" in service.mix.locks,
+        } | self._origin
+
+    def held_elsewhere(self) -> dict[str, Any]:
+        """The outputs that an interlock holds at another value than their safe one."""
+        engine = self._service.engine
+        return {
+            key: {"value": output.value, "by": [name for name in output.holders if name in engine.interlocks]}
+            for key, output in engine.guard.outputs.items()
+            if output.holders and abs(output.value - output.safe) > 0
+        }
+
+    def output(self, key: str) -> dict[str, Any] | None:
+        """How a value for an output is to be read, and what would keep it from its device."""
+        if (output := self._service.engine.guard.outputs.get(key)) is None:
+            return None
+        channel, poller = output.channel, self._service.pollers.get(output.channel.owner)
+        return {
+            "unit": channel.unit,
+            "codes": {label: code for code, label in channel.labels.items()},
+            "pulse": bool(output.pulse),
+            "problem": poller.problem if poller else "",
+        }
 
     def status(self) -> dict[str, Any]:
         service, engine = self._service, self._service.engine

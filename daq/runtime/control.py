@@ -6,14 +6,14 @@ import os
 import pwd
 import socket
 import struct
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from daq.errors import InputError, RunError
+from daq.journal.locking import identity
 from daq.records import Source
-from daq.rig.rig import Rig
 
 MAX_REQUEST = 4096
 _PATIENCE = 10.0
@@ -26,40 +26,76 @@ class NotRunning(RunError):
     pass
 
 
-@asynccontextmanager
-async def serve(folder: Path, source: Source, handlers: Mapping[str, Handler]) -> AsyncIterator[None]:
-    """The caller holds the rig's lock, so a socket that is there already is a dead service's."""
+class Unreachable(RunError):
+    """A socket is there, but we may not use it, or nothing answers."""
 
-    async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+
+class Home(Protocol):
+    """What is needed of a rig to reach its service."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def data_folder(self) -> Path: ...
+
+
+class Socket:
+    """The service's end. The caller holds the rig's lock, so a socket that is there already is a dead service's."""
+
+    def __init__(self, folder: Path, source: Source, handlers: Mapping[str, Handler]) -> None:
+        self.path = folder / f"{source}.sock"
+        self._source, self._handlers = source, handlers
+        self._server: asyncio.Server | None = None
+        self._identity: tuple[int, int] | None = None
+
+    async def open(self) -> None:
+        """Listens, in place of any earlier socket."""
+        listener = socket.socket(socket.AF_UNIX)
+        try:
+            await asyncio.to_thread(self._bind, listener)
+            server = await asyncio.start_unix_server(self._answer, sock=listener, limit=MAX_REQUEST)
+        except BaseException:
+            listener.close()
+            raise
+        if self._server:
+            self._server.close()
+        self._server = server
+
+    def in_place(self) -> bool:
+        return self._identity is not None and identity(self.path) == self._identity
+
+    def close(self) -> None:
+        if self.in_place():
+            self.path.unlink(missing_ok=True)
+        if self._server:
+            self._server.close()
+
+    def _bind(self, listener: socket.socket) -> None:
+        self.path.unlink(missing_ok=True)
+        with _short(self.path) as address:
+            listener.bind(address)
+        self.path.chmod(0o600)  # before it listens, so nobody else gets in
+        listener.listen()
+        self._identity = identity(self.path)
+
+    async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, TimeoutError, asyncio.CancelledError):
             async with asyncio.timeout(_PATIENCE):
                 try:
                     request = json.loads(await reader.readline())
-                    result = handlers[request.pop("do")](who=_peer(writer), **request)
+                    result = self._handlers[request.pop("do")](who=_peer(writer), **request)
                     reply = {"refused": result} if isinstance(result, str) else {"result": result}
                 except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
                     reply = {
                         "refused": f"not a request of at most {MAX_REQUEST} bytes that is understood: {error!r:.200}"
                     }
-                writer.write(json.dumps(reply | {"source": source}).encode() + b"\n")
+                writer.write(json.dumps(reply | {"source": self._source}).encode() + b"\n")
                 await writer.drain()
         writer.close()
 
-    path = folder / f"{source}.sock"
-    path.unlink(missing_ok=True)
-    listener = socket.socket(socket.AF_UNIX)
-    with listener, _short(path) as address:
-        listener.bind(address)
-        path.chmod(0o600)  # before it listens, so nobody else gets in
-        server = await asyncio.start_unix_server(answer, sock=listener, limit=MAX_REQUEST)
-        try:
-            yield
-        finally:
-            server.close()
-            path.unlink(missing_ok=True)
 
-
-def ask(rig: Rig, sim: bool | None, do: str, **arguments: object) -> tuple[Any, Source]:
+def ask(rig: Home, sim: bool | None, do: str, **arguments: object) -> tuple[Any, Source]:
     """A running service's result, and which kind it is. With `sim` None, a real one is asked before a simulated one.
 
     Raises NotRunning, or InputError with the reason when the service refuses.
@@ -72,16 +108,20 @@ def ask(rig: Rig, sim: bool | None, do: str, **arguments: object) -> tuple[Any, 
                 client.sendall(json.dumps({"do": do, **arguments}).encode() + b"\n")
                 with client.makefile("rb") as replies:
                     reply = json.loads(replies.readline())
-        except (FileNotFoundError, ConnectionRefusedError):
+        except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
             continue
         except PermissionError:
-            raise RunError(f"only the user who runs {rig.name} may talk to it; try sudo -u USER") from None
+            raise Unreachable(f"only the user who runs {rig.name} may talk to it; try sudo -u USER") from None
         except (OSError, ValueError):
-            raise RunError(f"{rig.name} is running, but does not answer") from None
+            raise Unreachable(f"{rig.name} is running, but does not answer") from None
         if "refused" in reply:
             raise InputError(f"refused: {reply['refused']}")
         return reply["result"], reply["source"]
-    raise NotRunning(
+    raise not_running(rig, sim)
+
+
+def not_running(rig: Home, sim: bool | None) -> NotRunning:
+    return NotRunning(
         f"{rig.name} is not running from {rig.data_folder}; start it with `wattrig run{' --sim' * bool(sim)}`"
     )
 

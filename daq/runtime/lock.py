@@ -1,11 +1,11 @@
 """One process at a time may use a rig's hardware, and one its simulated journal."""
 
-import fcntl
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from daq.errors import RunError
+from daq.journal.locking import FileLock
 from daq.records import Source
 from daq.rig.rig import Rig
 
@@ -14,23 +14,18 @@ class AlreadyRunning(RunError):
     pass
 
 
-@contextmanager
-def locked(rig: Rig, source: Source) -> Iterator[None]:
-    """The kernel lets go when the process ends, however it ends."""
+def lock_path(rig: Rig, source: Source) -> Path:
+    return rig.data_folder / f"{source}.lock"
+
+
+def locked(rig: Rig, source: Source) -> FileLock:
     try:
-        rig.data_folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(rig.data_folder / f"{source}.lock", os.O_RDONLY | os.O_CREAT | os.O_CLOEXEC, 0o644)
+        return FileLock(lock_path(rig, source))
+    except BlockingIOError:
+        what = "already running, or being read," if source == "real" else "already being simulated"
+        raise AlreadyRunning(f"{rig.name} is {what} from {rig.data_folder}; see `wattrig status`") from None
     except OSError as error:
         raise RunError(f"cannot use {rig.data_folder}: {error.strerror}; choose another with journal.path") from None
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            what = "already running, or being read," if source == "real" else "already being simulated"
-            raise AlreadyRunning(f"{rig.name} is {what} from {rig.data_folder}; see `wattrig status`") from None
-        yield
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager

@@ -7,35 +7,33 @@ import time
 from collections import UserDict
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
+from itertools import count
 from typing import Any
 
 from daq.engine.guard import Report
+from daq.errors import RunError
+from daq.journal.locking import stamp
+from daq.records import Source
+from daq.rig.rig import Rig
 
-_RETRY_INTERVAL = 2.0
+_INTERVAL = 1.0
+_HOLD, _LATCH = "the stop", "latch."  # as the engine names them
+_LOST = "its saved state was lost"
 
 
 class Memory(UserDict[str, Any]):
-    """A file that cannot be read is set aside, and every latch is then taken to be set."""
+    """If the file cannot be read, every latch and the hold of `safe` are taken to be set."""
 
-    def __init__(self, path: Path, latching: Iterable[str]) -> None:
+    def __init__(self, rig: Rig, source: Source) -> None:
         super().__init__()
-        self._path = path
+        self.path = rig.data_folder / f"{source}.json"
+        self._draft = self.path.with_suffix(".new")
+        self._latching = [name for name, table in rig.config.interlocks.items() if table.latch]
         self._changed = asyncio.Event()
         self._closing = False
-        self._damage = ""
-        self._saved = "{}"
-        try:
-            self.data = dict(json.loads(path.read_bytes()))
-            self._saved = json.dumps(self.data)
-        except FileNotFoundError:
-            pass
-        except (OSError, ValueError, TypeError, RecursionError):
-            aside = path.with_suffix(f".damaged-{int(time.time())}")
-            with suppress(OSError):
-                path.rename(aside)
-            self._damage = f"{path.name} could not be read, and is kept as {aside.name}"
-            self.update({f"latch.{name}": "its saved state was lost" for name in latching})
+        self.damaged = False
+        self._saved: str | None = "{}"
+        self._stamp: object = None  # of the file as we last read or wrote it
 
     def __setitem__(self, key: str, value: Any) -> None:
         self.data[key] = value
@@ -45,40 +43,87 @@ class Memory(UserDict[str, Any]):
         del self.data[key]
         self._changed.set()
 
+    def load(self) -> None:
+        """Call it with the rig's lock held. It changes no file, so a start that then fails loses nothing."""
+        # A draft with no file is a write that was cut short.
+        path = next(filter(os.path.lexists, (self.path, self._draft)), None)
+        if path is None:
+            return
+        try:
+            self.data = {**json.loads(path.read_bytes())}
+        except (OSError, ValueError, TypeError, RecursionError):
+            self.data = dict.fromkeys([_HOLD, *(_LATCH + name for name in self._latching)], _LOST)
+            self.damaged, self._saved = True, None
+        else:
+            self._saved, self._stamp = json.dumps(self.data) if path == self.path else None, stamp(self.path)
+
     def close(self) -> None:
         """Let `keep` return, once it has written what is left."""
         self._closing = True
         self._changed.set()
 
     async def keep(self, report: Report) -> None:
-        if self._damage:
-            report("memory", "latches", self._damage, "error")
+        """Writes each change, and writes the file again if anybody removes or changes it."""
+        if self.damaged:
+            way_out = "until `wattrig reset` and `wattrig safe --release`"
+            message = f"{self.path.name} could not be read, so every latch is set and the outputs are held, {way_out}"
+            report("memory", "latches", message, "error")
         failing = False
         while True:
-            await self._changed.wait()
             self._changed.clear()
-            last, text = self._closing, json.dumps(self.data)
+            last = self._closing
             try:
-                if text != self._saved:
-                    await asyncio.to_thread(self._write, text)
-                self._saved, failing = text, False
+                if remark := await asyncio.to_thread(self._save, json.dumps(self.data)):
+                    report("memory", "latches", remark, "warning")
+                failing = False
             except OSError as error:
                 if not failing:
                     report("memory", "latches", f"cannot be saved, and may not outlast a restart: {error}", "error")
                 failing = True
-                asyncio.get_running_loop().call_later(_RETRY_INTERVAL, self._changed.set)
             if last:
                 return
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_INTERVAL):
+                    await self._changed.wait()
 
-    def _write(self, text: str) -> None:
-        draft = self._path.with_suffix(".new")
-        with draft.open("w") as file:
+    def _save(self, text: str) -> str:
+        """Returns what is to be said, if the file was not as we left it."""
+        found = stamp(self.path)
+        if text == self._saved and found == self._stamp:
+            return ""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self._draft.open("w") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(self._path)
-        folder = os.open(self._path.parent, os.O_RDONLY)
+        remark = ""
+        if found != self._stamp:
+            remark = f"{self.path.name} was removed, and is written again"
+            if found:
+                names = (self.path.with_suffix(f".damaged-{moment}") for moment in count(int(time.time())))
+                aside = self.path.rename(next(name for name in names if not name.exists()))
+                remark = f"{self.path.name} was not as the service left it; kept as {aside.name}, and written again"
+        self._draft.replace(self.path)
+        folder = os.open(self.path.parent, os.O_RDONLY)
+        self._saved, self._stamp = None, stamp(self.path)
         try:
             os.fsync(folder)
         finally:
             os.close(folder)
+        self._saved = text
+        return remark
+
+
+def refuse_past_real_holds(rig: Rig, devices: Iterable[str]) -> None:
+    """A simulated run has latches of its own, so it may write to real `devices` only if no real run holds them."""
+    real = Memory(rig, "real")
+    real.load()
+    holds = {f"the latch of {name}": f"`wattrig reset RIG {name}`" for name in rig.interlocks if _LATCH + name in real}
+    holds |= {"the hold of `wattrig safe`": "`wattrig safe RIG --release`"} if _HOLD in real else {}
+    if holds:
+        assumed = f" (assumed, as {real.path.name} cannot be read)" * real.damaged
+        raise RunError(
+            f"not started: this run would write to real hardware ({', '.join(devices)}), past {' and '.join(holds)}"
+            f"{assumed}.\nStart `wattrig run RIG --read-only` with nothing simulated, and give "
+            f"{' and '.join(holds.values())}. If the rig cannot run so, check it and delete {real.path}"
+        )

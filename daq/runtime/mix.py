@@ -26,10 +26,14 @@ class Mix:
         self.emulated = [name for name in emulate or () if rig.devices[name].address or name in signalled]
         self.real = [name for name in rig.devices if name not in self.emulated]
         self.plants = [name for name, table in rig.config.plants.items() if emulate is not None or table.live]
-        replayed = any(getattr(device.driver_type, "simulated", False) for device in rig.devices.values())
+        replayed = [name for name, device in rig.devices.items() if getattr(device.driver_type, "simulated", False)]
         self.source: Source = "sim" if emulate is not None or self.plants or replayed else "real"
         hardware = any(rig.devices[name].address for name in self.real)
         self.locks: list[Source] = ["real", "sim"] if hardware and self.source == "sim" else [self.source]
+        live = [name for name in self.real if name not in replayed]
+        self.driven = [name for name in live if any(entry.point.writable for entry in rig.devices[name].points)]
+        """The real devices that have outputs."""
+        self.hardware = [name for name in live if rig.devices[name].address or name in self.driven]
         running = [*self.plants, "weather"] if self.source == "sim" else []
         absent = [owner for owner in rig.owners.values() if owner.kind == "plant" and owner.name not in running]
         mask = sum(1 << owner.index for owner in absent)
@@ -62,6 +66,11 @@ class Mix:
                 if mask & absent
             ]
         )
+
+
+def but_real(devices: Collection[str]) -> str:
+    """What follows the word "simulated", wherever it is said of a run that has these real devices."""
+    return f", but {', '.join(devices)} {'is' if len(devices) == 1 else 'are'} REAL" if devices else ""
 
 
 def site_hour(rig: Rig, utc: int) -> float:

@@ -4,7 +4,7 @@ import asyncio
 import math
 import threading
 from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, closing, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from daq.clock import Clock
 from daq.engine.desk import Desk
 from daq.engine.engine import Engine
 from daq.engine.guard import Output, Rank
-from daq.errors import RunError
+from daq.errors import FAULTS, InputError, RunError, described
 from daq.outlets.recorder import Recorder
 from daq.records import Owner, Scan
 from daq.rig.rig import Rig
@@ -21,11 +21,12 @@ from daq.runtime.board import Board
 from daq.runtime.devices import attached, make_drivers, warnings_as_events
 from daq.runtime.health import Health
 from daq.runtime.lock import locked
-from daq.runtime.memory import Memory
+from daq.runtime.memory import Memory, refuse_past_real_holds
 from daq.runtime.metronome import metronome
-from daq.runtime.mix import Mix, site_hour
+from daq.runtime.mix import Mix, but_real, site_hour
 from daq.runtime.poller import Poller
 from daq.runtime.systemd import Systemd
+from daq.runtime.upkeep import keep_up
 
 if TYPE_CHECKING:
     from daq.runtime.emulation import Emulation
@@ -51,7 +52,7 @@ class Service:
         mix = Mix(rig, emulate)
         self.rig, self.read_only, self.clock = rig, read_only, clock or Clock()
         self.source, self.emulated, self.owners = mix.source, mix.emulated, mix.owners
-        self._mix = mix
+        self.mix = mix
         self._loop = asyncio.get_running_loop()
         self._origin: float | None = None
         self._ended = asyncio.Event()
@@ -68,8 +69,7 @@ class Service:
         )  # fmt: skip
         self.recorder.listeners.append(self.board)
         self.addresses = self.recorder.addresses
-        latching = [name for name, table in config.interlocks.items() if table.latch]
-        self._memory = Memory(rig.data_folder / f"{self.source}.json", latching)
+        self._memory = Memory(rig, self.source)
         weather = mix.weather()
         self.engine = engine = Engine(
             rig, utc=self.clock.utc, on_scan=self.recorder.scan, submit=self._submit,
@@ -111,18 +111,31 @@ class Service:
     async def run(self, duration: float | None = None, companions: Sequence[Companion] = ()) -> None:
         """Until `stop`, or for `duration` from the first scan. Raises RunError unless all is confirmed safe."""
         async with AsyncExitStack() as stack:
-            for source in self._mix.locks:
-                stack.enter_context(locked(self.rig, source))
+            locks = [stack.enter_context(locked(self.rig, source)) for source in self.mix.locks]
+            if self.source == "sim" and self.mix.driven and not self.read_only:
+                refuse_past_real_holds(self.rig, self.mix.driven)
+            self._memory.load()
             await stack.enter_async_context(self.recorder)
             if self.emulation:
                 await stack.enter_async_context(self.emulation.serving())
             stack.enter_context(warnings_as_events(self.engine.report))
             drivers = [poller.driver for poller in self.pollers.values()]
             await stack.enter_async_context(attached(self.rig, drivers, self.source, self.recorder.broker))
-            await stack.enter_async_context(control.serve(self.rig.data_folder, self.source, self._handlers()))
-            for companion in companions:
-                await stack.enter_async_context(companion(self))
-            unconfirmed = await self._operate(duration)
+            socket = stack.enter_context(closing(control.Socket(self.rig.data_folder, self.source, self._handlers())))
+            try:
+                await socket.open()
+                for companion in companions:
+                    await stack.enter_async_context(companion(self))
+            except Exception as error:
+                if self.recorder.cut_short and self.mix.driven and not self.read_only:
+                    await self._make_safe_unstarted(error)
+                raise
+            upkeep = self._spawn(keep_up(locks, socket, self.engine.report))
+            try:
+                unconfirmed = await self._operate(duration)
+            finally:
+                upkeep.cancel()
+                await asyncio.wait([upkeep])
         if unconfirmed:
             raise safe_state.not_confirmed(unconfirmed) from self._error
         if self._error:
@@ -140,19 +153,32 @@ class Service:
             self.stop("cancelled")
             self._systemd.tell("STOPPING=1")
             timer.cancel()
-            await safe_state.stop(self.pollers.values(), polling)
-            unconfirmed = await safe_state.make_safe(self.pollers.values())
-            for key, reason in unconfirmed.items():
-                self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
-            if self.deliveries and not unconfirmed:
-                self.engine.report("safe", self.rig.name, "every output is confirmed safe")
+            unconfirmed = await self._make_safe(polling)
             self._memory.close()
             await safe_state.finish([saver], 2.0)
         return unconfirmed
 
+    async def _make_safe(self, polling: Collection[asyncio.Task[None]]) -> dict[str, str]:
+        await safe_state.stop(self.pollers.values(), polling)
+        unconfirmed = await safe_state.make_safe(self.pollers.values())
+        for key, reason in unconfirmed.items():
+            self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
+        if self.deliveries and not unconfirmed:
+            self.engine.report("safe", self.rig.name, "every output is confirmed safe")
+        return unconfirmed
+
+    async def _make_safe_unstarted(self, error: Exception) -> None:
+        """The previous run left its outputs as they were, and this one cannot start."""
+        self.stop(f"it cannot start: {error}")
+        if unconfirmed := await self._make_safe(()):
+            raise RunError(f"{error}\nThe previous run was cut short, and {safe_state.not_confirmed(unconfirmed)}")
+        outcome = "The previous run was cut short, so the safe values were written: every output is confirmed safe"
+        raise (InputError if isinstance(error, InputError) else RunError)(f"{error}\n{outcome}") from error
+
     def _start(self, timers: ExitStack) -> None:
         self._origin = origin = self._loop.time()
-        mode = ("read-only, " if self.read_only else "") + ("simulated" if self.source == "sim" else "on hardware")
+        mode = "read-only, " * self.read_only
+        mode += f"simulated{but_real(self.mix.hardware)}" if self.source == "sim" else "on hardware"
         self.engine.report("start", self.rig.name, f"running {mode}")
         for notice in self.emulation.world.notices if self.emulation else ():
             self.engine.report("notice", "simulation", notice)
@@ -222,13 +248,18 @@ class Service:
         handlers: dict[str, control.Handler] = {
             name: partial(self.operate, getattr(self.desk, name)) for name in _ACTIONS
         }
-        return handlers | {"status": lambda who: self.board.status()}
+        return handlers | {
+            "status": lambda who: self.board.status(),
+            "about": lambda who: self.board.about(),
+            "held_elsewhere": lambda who: self.board.held_elsewhere(),
+            "output": lambda who, key: self.board.output(key),
+        }
 
     def _submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         def work() -> None:
             try:
                 result = job()
-            except Exception as error:
+            except FAULTS as error:
                 result = error
             with suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(done, result)
@@ -244,7 +275,7 @@ class Service:
     def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
         try:
             function(*arguments)
-        except Exception as error:
+        except FAULTS as error:
             self._fail(error)
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -252,7 +283,9 @@ class Service:
         task.add_done_callback(lambda done: None if done.cancelled() else self._guarded(done.result))
         return task
 
-    def _fail(self, error: Exception) -> None:
+    def _fail(self, error: BaseException) -> None:
+        if not isinstance(error, Exception):
+            error = RunError(described(error))
         self._error = self._error or error
         self.stop(str(error) if isinstance(error, RunError) else f"internal error: {error!r}")
 

@@ -10,6 +10,7 @@ from daq.analysis.html import Report, deliver
 from daq.analysis.source import FromOption, SimOption, ToOption
 from daq.cli.options import EveryOption, JsonOption, RigArgument, SetOption, duration
 from daq.datafiles.period import read_period
+from daq.errors import InputError
 
 
 def command(
@@ -32,10 +33,14 @@ def command(
     """
     from daq.datafiles.journals import export_journal
     from daq.journal.reader import JournalReader
-    from daq.rig.load import load_devices
+    from daq.runtime.finding import find_service, load_home
 
     period, interval = read_period(from_time, to_time), duration("--every", every)
-    reader = JournalReader(load_devices(rig, overrides).data_folder, "sim" if sim else "real")
+    try:
+        folder = load_home(rig, overrides).data_folder
+    except InputError:
+        folder = find_service(rig, overrides).data_folder
+    reader = JournalReader(folder, "sim" if sim else "real")
     names = [name.strip() for given in channels or [] for name in given.split(",") if name.strip()]
     rows, columns = export_journal(reader, out, period, names or None, interval)
     if as_json:

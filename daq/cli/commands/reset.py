@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import options
-from daq.cli.terminal import print_outcome
+from daq.cli.service import print_answer, reach
 
 
 def command(
@@ -19,8 +19,6 @@ def command(
 
     Example: wattrig reset bench.toml hot
     """
-    from daq.rig.load import load_devices
-    from daq.runtime.control import ask
-
-    _, source = ask(load_devices(rig, settings), sim or None, "reset", interlock=interlock)
-    print_outcome(f"{interlock} is reset", as_json, interlock=interlock, source=source)
+    service = reach(rig, settings, sim)
+    service.ask("reset", interlock=interlock)
+    print_answer(service, f"{interlock} is reset", as_json, interlock=interlock)

@@ -1,21 +1,22 @@
 """wattrig safe"""
 
+import os
 import time
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from daq.cli import options
+from daq.cli.service import print_answer, reach
 from daq.cli.terminal import print_outcome
 from daq.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from daq.rig.rig import Rig
+    from daq.runtime.finding import Running
 
 _TIME_ALLOWED = 5.0
 _LONGEST_QUEUE = 30.0
-_HELD = "; the service holds them until --release"
 
 
 def command(
@@ -31,54 +32,98 @@ def command(
 
     Example: wattrig safe bench.toml
     """
-    from daq.rig.load import load_devices
-    from daq.runtime.control import ask
-    from daq.runtime.safe_state import not_confirmed
-
-    loaded = load_devices(rig, settings)
     if release:
-        ask(loaded, sim or None, "stop", stopped=False)
-        print_outcome("the service has its outputs back", as_json, held=False)
-        return
-    unconfirmed, how = (_through_service(loaded, True), _HELD) if sim else _by_any_way(loaded)
-    if unconfirmed:
-        raise not_confirmed(unconfirmed)
-    print_outcome(f"every output of {loaded.name} is confirmed safe{how}", as_json, safe=True, held=bool(how))
+        service = reach(rig, settings, sim)
+        service.ask("stop", stopped=False)
+        print_answer(service, "the service has its outputs back", as_json, held=False)
+    elif sim:
+        _through_service(reach(rig, settings, sim), as_json)
+    else:
+        _by_any_way(rig, settings, as_json)
 
 
-def _by_any_way(rig: "Rig") -> tuple[dict[str, str], str]:
-    """Directly or through the service. A `read`, or a service that is starting or stopping, is waited for."""
-    import asyncio
-
-    from daq.runtime.control import NotRunning
-    from daq.runtime.lock import AlreadyRunning, borrowed
-    from daq.runtime.once import safe_once
+def _by_any_way(rig: str, settings: list[str] | None, as_json: bool) -> None:
+    """Through the service, or directly. A `read`, or a service that is starting or stopping, is waited for."""
+    from daq.runtime.control import NotRunning, Unreachable
+    from daq.runtime.lock import AlreadyRunning
 
     deadline = time.monotonic() + _LONGEST_QUEUE
     while time.monotonic() < deadline:
-        with suppress(AlreadyRunning), borrowed(rig):
-            return asyncio.run(safe_once(rig)), ""
-        with suppress(NotRunning, InputError):
-            return _through_service(rig, None), _HELD
+        trouble = None
+        try:
+            return _through_service(_with_links(rig, settings), as_json)
+        except (NotRunning, InputError):
+            pass
+        except Unreachable as error:  # such as the socket that another user's dead service has left
+            trouble = error
+        with suppress(AlreadyRunning):
+            return _directly(rig, settings, as_json)
+        if trouble:
+            raise trouble
         time.sleep(0.2)
-    raise RunError(f"nothing was written: another process has the links of {rig.name}, and does not answer")
+    raise RunError(f"nothing was written: another process has the links of {rig}, and does not answer")
 
 
-def _through_service(rig: "Rig", sim: bool | None) -> dict[str, str]:
-    from daq.runtime.control import ask
+def _with_links(rig: str, settings: list[str] | None) -> "Running":
+    from daq.runtime.control import NotRunning
+    from daq.runtime.finding import find_service
 
-    ask(rig, sim, "stop", stopped=True)
+    service = find_service(rig, settings)
+    if not service.has_links:
+        raise NotRunning
+    return service
+
+
+def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
+    """Raises AlreadyRunning if another process has the links."""
+    import asyncio
+
+    from daq.rig.load import load_devices
+    from daq.runtime import upkeep
+    from daq.runtime.control import NotRunning, Unreachable
+    from daq.runtime.lock import borrowed, lock_path
+    from daq.runtime.once import safe_once
+    from daq.runtime.safe_state import not_confirmed
+
+    loaded = load_devices(rig, settings)
+    had_lock = os.path.exists(lock_path(loaded, "real"))
+    with borrowed(loaded):
+        unconfirmed = asyncio.run(safe_once(loaded))
+    if not had_lock:
+        # A service whose lock has just been removed would undo what was written. It shows itself within this time.
+        time.sleep(2 * upkeep.INTERVAL)
+        with suppress(NotRunning, Unreachable, InputError):
+            _through_service(_with_links(rig, settings), as_json)
+            return
+    if unconfirmed:
+        raise not_confirmed(unconfirmed)
+    print_outcome(f"every output of {loaded.name} is confirmed safe", as_json, safe=True, held=False)
+
+
+def _through_service(service: "Running", as_json: bool) -> None:
+    from daq.runtime.safe_state import not_confirmed
+
+    service.ask("stop", stopped=True)
     deadline = time.monotonic() + _TIME_ALLOWED
-    while True:
-        status, _ = ask(rig, sim, "status")
-        if status["read_only"]:
-            raise RunError(f"{rig.name} is running read-only, and has the links; stop it first")
-        problems = {key: status["devices"].get(key.partition(".")[0], {}).get("problem") for key in status["outputs"]}
-        unconfirmed = {
-            key: problems[key] or output["refused"] or "the device does not show its safe value"
-            for key, output in status["outputs"].items()
-            if output["value"] is not None and (problems[key] or not output["confirmed"])
-        }
-        if not unconfirmed or time.monotonic() > deadline:
-            return unconfirmed
+    while unconfirmed := _unconfirmed(status := service.ask("status")):
+        if time.monotonic() > deadline:
+            raise not_confirmed(unconfirmed)
         time.sleep(0.1)
+    elsewhere = service.ask("held_elsewhere")
+    others = ", ".join(f"{key} at {each['value']:g} by {' and '.join(each['by'])}" for key, each in elsewhere.items())
+    sentence = f"every output of {status['rig']} is confirmed safe"
+    if elsewhere:
+        sentence = f"NOT at its safe value, but held by an interlock: {others}. Any other output is confirmed safe"
+    sentence += "; the service holds them until --release"
+    print_answer(service, sentence, as_json, safe=not elsewhere, held=True, held_by_interlocks=elsewhere)
+
+
+def _unconfirmed(status: dict[str, Any]) -> dict[str, str]:
+    if status["read_only"]:
+        raise RunError(f"{status['rig']} is running read-only, and has the links; stop it first")
+    problems = {key: status["devices"].get(key.partition(".")[0], {}).get("problem") for key in status["outputs"]}
+    return {
+        key: problems[key] or output["refused"] or "the device does not show its safe value"
+        for key, output in status["outputs"].items()
+        if output["value"] is not None and (problems[key] or not output["confirmed"])
+    }

@@ -1,6 +1,7 @@
 """wattrig status"""
 
 from daq.cli import options
+from daq.cli.service import reach
 from daq.cli.terminal import print_json, print_readings, print_table
 
 
@@ -14,14 +15,18 @@ def command(
 
     Example: wattrig status bench.toml
     """
-    from daq.rig.load import load_devices
-    from daq.runtime.control import ask
+    from daq.runtime.mix import but_real
 
-    status, source = ask(load_devices(rig, settings), sim or None, "status")
+    service = reach(rig, settings, sim)
+    status = service.ask("status")
     if as_json:
         print_json(status)
         return
-    marks = {"SIMULATED": source == "sim", "read-only": status["read_only"], "held at safe": status["held"]}
+    marks = {
+        f"SIMULATED{but_real(service.hardware)}": service.source == "sim",
+        "read-only": status["read_only"],
+        "held at safe": status["held"],
+    }
     print(", ".join([f"{status['rig']}: running for {status['uptime']:.0f} s", *filter(marks.get, marks)]), end="\n\n")
     rows = [
         ("device", name, "online" if d["online"] else "offline", d["problem"]) for name, d in status["devices"].items()

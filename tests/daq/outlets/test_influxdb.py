@@ -161,10 +161,10 @@ async def test_a_line_that_the_real_server_refuses_is_set_aside(tmp_path, influx
         await bench.feed(scans)
         await until(lambda: influxd.query("SELECT count(voltage) FROM meter WHERE voltage = 999"))
         await until(lambda: bench.said("1 lines refused"))
-    assert influxd.query("SELECT count(voltage) FROM meter")[0]["count"] == 999
+    assert influxd.query("SELECT count(voltage) FROM meter")[0]["count"] == 1000
     reason, line = (tmp_path / "real.rejected.txt").read_text().splitlines()
     assert "field type conflict" in reason
-    assert line == f"meter,rig=bench,source=real voltage=500.0,current=5.0 {scans[500].time}"
+    assert line == f"meter,rig=bench,source=real current=5.0 {scans[500].time}"
 
 
 async def test_points_older_than_the_databases_retention_do_not_block_new_ones(tmp_path, influxd):

@@ -77,7 +77,9 @@ def lab(tmp_path):
         yield Lab(tmp_path, stack)
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP], ids=lambda number: number.name)
+@pytest.mark.parametrize(
+    "number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU], ids=lambda number: number.name
+)
 def test_a_signal_ends_the_run_with_every_output_confirmed_safe(lab, number):
     with lab.run(preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)) as service:
         lab.until_on(service)

@@ -1,0 +1,29 @@
+"""What the commands that talk to a running service share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from daq.cli.terminal import print_json, print_notices
+
+if TYPE_CHECKING:
+    from daq.runtime.finding import Running
+
+
+def reach(rig: str, settings: Sequence[str] | None, sim: bool) -> "Running":
+    """The real run, or else a simulated one."""
+    from daq.runtime.finding import find_service
+
+    service = find_service(rig, settings, ("sim",) if sim else ("real", "sim"))
+    if service.outdated:
+        print_notices([f"{rig} is not the file that {service.name} was started with; the service goes by the old one"])
+    return service
+
+
+def print_answer(service: "Running", sentence: str, as_json: bool, **facts: object) -> None:
+    """What a service has done, and how much of it is simulated."""
+    from daq.runtime.mix import but_real
+
+    if as_json:
+        print_json(facts | {"source": service.source, "real_devices": service.hardware})
+    else:
+        print(sentence + f" (simulated{but_real(service.hardware)})" * (service.source == "sim"))
