@@ -149,7 +149,7 @@ class Adam4018(Driver[Adam4018Settings, Adam4018Point, StreamLink[Any]]):
 
         # A data reply names no module, so all of them count as one peer.
         frame = f"{signed(request) if self._checksum else request}\r".encode()
-        reply = await self.link.exchange(frame, parse, self.settings.timeout)
+        reply = await self.link.exchange(frame, parse, self.settings.timeout, repeatable=True)
         return reply[len(start) :] if reply.startswith(start) else None
 
 

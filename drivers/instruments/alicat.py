@@ -152,7 +152,8 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
                 self.link.dropped += 1
             return None
 
-        reply = await self.link.exchange(f"{address}{command}\r".encode(), parse, self.settings.timeout, peer=address)
+        request = f"{address}{command}\r".encode()
+        reply = await self.link.exchange(request, parse, self.settings.timeout, peer=address, repeatable=not command)
         if isinstance(reply, str):
             raise DeviceError("refused", f'"{address}{command}" was refused')
         return reply

@@ -9,9 +9,11 @@ from pydantic import Field, model_validator
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.links.stream import StreamLink
+from drivers.modbus.blocks import Request
 from drivers.modbus.client import ILLEGAL_ADDRESS, ModbusClient, ModbusRefusal
 from drivers.modbus.reader import Reader
 from drivers.modbus.registers import Address, Order, Register, RegisterTable, within_limits
+from drivers.rota import Rota
 from drivers.settings import Table
 
 
@@ -81,11 +83,14 @@ class ModbusUnit(Driver[S, P, StreamLink[Any]], Generic[S, P]):
     def __init__(self, settings: S, points: Mapping[str, P], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
         self.client = ModbusClient(link, settings.address, settings.timeout)
+        self._rota = Rota[Request, bytes](settings.timeout)
         self.declared = points
         """As the rig gave them; `points` may be fitted to the model that is found."""
 
-    def plan(self, registers: Iterable[Register], fences: Sequence[int] = ()) -> Reader:
-        return Reader(self.client, registers, self.settings.max_block, self.settings.max_gap, fences)
+    def plan(self, registers: Iterable[Register], fences: Sequence[int] = (), *, scan: bool = True) -> Reader:
+        """A `scan` goes on without the blocks that are never answered, and remembers them from plan to plan."""
+        rota = self._rota if scan else None
+        return Reader(self.client, rota, registers, self.settings.max_block, self.settings.max_gap, fences)
 
     async def encode(self, register: Register, value: float) -> bytes:
         """A value at the scale that the device has now. One that does not fit is refused."""

@@ -21,6 +21,7 @@ from drivers.frames.pylontech import (
 )
 from drivers.links.stream import StreamLink
 from drivers.presets import preset, states
+from drivers.rota import MISSES
 from drivers.settings import Period
 
 MOST_MODULES = 16
@@ -97,9 +98,11 @@ class Pylontech(Driver[PylontechSettings, Point, StreamLink[Any]]):
         except DeviceError as error:
             if not values:
                 raise
-            values |= dict.fromkeys(_LIMITS, error.reason)
             if error.reason == "timeout" and not self._has_limits:  # some firmware ignores the command
                 self._ask_limits_at = asyncio.get_running_loop().time() + _LIMITS_RETRY
+            if error.reason in MISSES:  # they would be dated after the wait
+                values = self._stack(await self._modules())
+            values |= dict.fromkeys(_LIMITS, error.reason)
         return [values.get(name, "not_sent") for name in self.points]
 
     async def _limits(self) -> Mapping[str, float]:
@@ -131,10 +134,14 @@ class Pylontech(Driver[PylontechSettings, Point, StreamLink[Any]]):
     async def _find_modules(self) -> list[Module]:
         """For firmware that answers only for one module at a time."""
         addresses = range(self.settings.address, self.settings.address + (self.settings.modules or MOST_MODULES))
-        modules = await self._measure(addresses[0])
-        with suppress(DeviceError):
+        modules, answered = await self._measure(addresses[0]), [addresses[0]]
+        try:
             for address in addresses[len(modules) :]:
                 modules += await self._measure(address)
+                answered.append(address)
+        except DeviceError as error:
+            if error.reason in MISSES:  # they would be dated after the wait
+                modules = [module for address in answered for module in await self._measure(address)]
         self._selectors = list(addresses[: self.settings.modules or len(modules)])
         return modules
 
@@ -152,7 +159,7 @@ class Pylontech(Driver[PylontechSettings, Point, StreamLink[Any]]):
                 self.link.dropped += 1
             return None
 
-        reply = await self.link.exchange(bytes(request), parse, self.settings.timeout, peer=address)
+        reply = await self.link.exchange(bytes(request), parse, self.settings.timeout, peer=address, repeatable=True)
         if reply.code:
             raise DeviceError(
                 "refused", f"command {command:02X}: {_RESULTS.get(reply.code, f'result {reply.code:02X}')}"

@@ -1,7 +1,7 @@
 """A supply, load or meter that speaks SCPI, with its commands declared in the rig file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -10,12 +10,15 @@ from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.lines import parse_number, take_text
 from drivers.links.stream import StreamLink
+from drivers.rota import MISSES, Rota, Unanswered
 
 _OVERFLOW = 9.9e37
 _LONGEST_ERROR_QUEUE = 40
 _READ_BACK_SHARE = 0.002
 _SWITCH = {"OFF": 0, "ON": 1}
 _WITH_UNIT = re.compile(r"(.*?[0-9.]) ?([A-Za-z]*)")
+_ERROR = re.compile(r"""[-+]?[0-9]+ *, *(["'A-Za-z][^,]*)""")
+_COMMA_IN_A_NUMBER = re.compile(r"[^.]*[0-9],[0-9][^.]*|[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+\.[^,]*")
 
 
 def _one_line(text: str) -> str:
@@ -94,6 +97,17 @@ class ScpiPoint(Point):
         return value if abs(value) < _OVERFLOW else "out_of_range"
 
 
+def _check_list(reply: str, readers: Sequence[ScpiPoint]) -> None:
+    """Raises for a reply with commas that do not part values, judged by all the channels that read it."""
+    if error := _ERROR.match(reply):
+        known = {word.upper() for point in readers for word in (*_SWITCH, *point.words, point.unit) if word}
+        if error[1].strip("\"' ").upper() not in known:
+            raise DeviceError("refused", f"the instrument answers {reply[:80]}")
+    if reply.count(",") > max(point.field for point in readers) and _COMMA_IN_A_NUMBER.fullmatch(reply):
+        advice = "set it to a decimal point, or if this is a list, give a channel its last field"
+        raise DeviceError("corrupt", f"the instrument seems to put commas in numbers, as in {reply[:40]!r}; {advice}")
+
+
 class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
     """Any SCPI supply, electronic load or meter, with its commands listed in the rig file."""
 
@@ -103,7 +117,12 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
 
     def __init__(self, settings: ScpiSettings, points: Mapping[str, ScpiPoint], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
-        self._known: set[str] = set()
+        self._readers: dict[str, list[ScpiPoint]] = {}
+        for point in points.values():
+            if point.query:
+                self._readers.setdefault(point.query, []).append(point)
+        self._queries = list(self._readers) or ["*IDN?"]
+        self._rota = Rota[str, str](settings.timeout, persevere=True)
         self._rounded: dict[str, dict[float | str, float]] = {}
         """For each set-point, what the instrument made of the last value written."""
         if link.scheme == "prologix" and settings.address is None:
@@ -119,15 +138,7 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
             await self._command(command)
 
     async def read(self) -> Row:
-        replies = await self._replies()
-        row = [
-            self._value(name, replies[point.query]) if point.query else "write_only"
-            for name, point in self.points.items()
-        ]
-        failure = next((reply for reply in replies.values() if isinstance(reply, DeviceError)), None)
-        if failure and all(isinstance(value, str) for value in row):
-            raise failure
-        return row
+        return await self._rota.scan(lambda: self._queries, self._query, self._pass)
 
     async def write(self, name: str, value: float) -> None:
         """Commands have no reply, so only a query after one shows that it arrived."""
@@ -135,7 +146,8 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
         assert point.command is not None
         await self._command(point.command.replace("{}", point.encode(value)))
         if point.query and point.read_back:
-            found = point.decode(await self._ask(point.query))
+            _check_list(reply := await self._query(point.query), self._readers[point.query])
+            found = point.decode(reply)
             if isinstance(found, str) or abs(found - value) > _tolerance(point, value):
                 raise DeviceError(
                     "refused", f"{point.query} gives {found}, not {value:g}; if it rounds, give resolution"
@@ -144,27 +156,34 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
         elif not self.settings.error_query:
             await self._ask("*IDN?")
 
-    async def _replies(self) -> dict[str, str | DeviceError]:
-        """Silence ends the scan, unless it may only mean that the instrument does not know one query."""
-        queries = dict.fromkeys(point.query for point in self.points.values() if point.query) or {"*IDN?": None}
-        replies: dict[str, str | DeviceError] = {}
-        missed = False
-        for query in queries:
+    async def _pass(self, given: Mapping[str, str | DeviceError]) -> Row:
+        replies = dict(given)
+        for query in self._queries:
             try:
-                replies[query], missed = await self._ask(query), False
-                self._known.add(query)
+                if query not in replies:
+                    replies[query] = await self._query(query)
             except DeviceError as error:
-                failure = replies[query] = DeviceError(error.reason, f"{query}: {error}")
-                if error.reason != "corrupt" and (missed or query in self._known):
-                    return {query: replies.get(query, failure) for query in queries}
-                missed = True
-        return replies
+                if error.reason in MISSES:
+                    raise Unanswered(query, error) from None
+                if error.reason == "offline":
+                    replies = dict.fromkeys(self._queries, error) | replies
+                replies[query] = error
+        row = [
+            self._value(name, replies[point.query]) if point.query else "write_only"
+            for name, point in self.points.items()
+        ]
+        failure = next((reply for reply in replies.values() if isinstance(reply, DeviceError)), None)
+        if failure and all(isinstance(value, str) for value in row):
+            raise failure.with_traceback(None)
+        return row
 
     def _value(self, name: str, reply: str | DeviceError) -> float | str:
         if isinstance(reply, DeviceError):
             return reply.reason
+        point = self.points[name]
         try:
-            value = self.points[name].decode(reply)
+            _check_list(reply, self._readers[point.query or ""])
+            value = point.decode(reply)
         except DeviceError as error:
             return error.reason
         return self._rounded.get(name, {}).get(value, value)
@@ -183,9 +202,16 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
             errors.append(reply)
         return errors
 
+    async def _query(self, query: str) -> str:
+        try:
+            return await self._ask(query)
+        except DeviceError as error:
+            raise DeviceError(error.reason, f"{query}: {error}") from None
+
     async def _ask(self, query: str) -> str:
-        request = (query + self.settings.terminator).encode()
-        return await self.link.exchange(request, take_text, self.settings.timeout, peer=self.settings.address)
+        settings = self.settings
+        request, again = (query + settings.terminator).encode(), query != settings.error_query
+        return await self.link.exchange(request, take_text, settings.timeout, peer=settings.address, repeatable=again)
 
 
 def _tolerance(point: ScpiPoint, value: float) -> float:

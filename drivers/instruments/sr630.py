@@ -93,7 +93,10 @@ class Sr630(Driver[Sr630Settings, Sr630Point, StreamLink[Any]]):
 
     async def _ask(self, query: str) -> str:
         request = f"{query}\r".encode()
-        return await self.link.exchange(request, take_text, self.settings.timeout, peer=self.settings.address)
+        again = query != "OPEN?"  # reading a status register may clear it
+        return await self.link.exchange(
+            request, take_text, self.settings.timeout, peer=self.settings.address, repeatable=again
+        )
 
 
 def _judge(point: Sr630Point, reply: str, open_inputs: int) -> float | str:

@@ -30,19 +30,24 @@ class PrologixLink(StreamLink[SerialOptions]):
             host_and_port(target)
 
     async def exchange(
-        self, request: bytes, parse: Parser[T], timeout: float, *, peer: Hashable = None, numbered: bool = False
+        self,
+        request: bytes,
+        parse: Parser[T],
+        timeout: float,
+        *,
+        peer: Hashable = None,
+        numbered: bool = False,
+        repeatable: bool = False,
     ) -> T:
         # An instrument keeps a reply that was not read in time, and would give it to the next read.
         clear = b"" if peer in self._answering else b"++clr\n"
         self._answering.discard(peer)
         read = b"++read_tmo_ms %d\n++read eoi\n" % min(max(round(timeout * 1000), 1), _LONGEST_READ_MS)
         # Replies name no instrument, so a miss puts the whole bus in doubt.
-        in_doubt, start = None in self._missed, asyncio.get_running_loop().time()
-        reply = await super().exchange(_select(peer) + clear + _escape(request) + read, parse, timeout)
+        in_doubt, request = self._missed.in_doubt(None), _select(peer) + clear + _escape(request) + read
+        reply = await super().exchange(request, parse, timeout, repeatable=repeatable)
         if not in_doubt:  # else once more, so that an instrument which finished late cannot stay a reply behind
             self._answering.add(peer)
-            # With other instruments known to be there, a prompt reply after a miss is watched only briefly.
-            self._missed.answered(peer, asyncio.get_running_loop().time() - start)
         return reply
 
     async def send(self, request: bytes, *, peer: Hashable = None) -> None:

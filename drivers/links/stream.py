@@ -65,31 +65,51 @@ class StreamLink(Link[OptionsT]):
         return self.options.gap
 
     async def exchange(
-        self, request: bytes, parse: Parser[T], timeout: float, *, peer: Hashable = None, numbered: bool = False
+        self,
+        request: bytes,
+        parse: Parser[T],
+        timeout: float,
+        *,
+        peer: Hashable = None,
+        numbered: bool = False,
+        repeatable: bool = False,
     ) -> T:
         """Send a request and return its parsed reply.
 
         `peer` is the instrument's address, where replies carry one and `parse` passes over the others'.
         `numbered` says that `parse` recognises this request's reply by a number, so that a late one does no harm.
-        Otherwise a peer that missed a reply is left alone for a further `timeout`, and its next reply counts
-        only when no second one follows it.
+        Otherwise a peer that missed a reply is left alone for a further `timeout`, and its next replies count
+        only when no second one follows. A `repeatable` request changes nothing, so that the first reply after
+        a miss need not be trusted at all.
         """
         waited_out = await self._wait_out(peer)
         async with self._turn:
             if self._missed.get(peer) is not waited_out:  # missed while this request was queueing
                 await self._wait_out(peer)
             await self._send(request, clear=not numbered)
-            sent = _now()
+            if numbered:
+                return await self._receive(parse, timeout)
+            sent, key = _now(), request if repeatable else peer
             try:
                 reply = await self._receive(parse, timeout)
                 latency = _now() - sent
                 if peer in self._missed:
-                    await self._expect_silence(parse, self._missed.watch_time(peer, latency, _now(), timeout))
-                self._missed.answered(peer, latency)
+                    if in_doubt := self._missed.in_doubt(peer):
+                        await self._expect_silence(parse, self._missed.watch_time(peer, latency, _now(), timeout))
+                    # A busy peer may have dropped the request, and sent only what it owed. One that is working
+                    # through a backlog may send an old reply again, but is too slow to send two in a row.
+                    for _ in range(2 if in_doubt and repeatable else 0):
+                        await self._send(request, clear=True)
+                        sent = _now()
+                        reply = await self._receive(parse, timeout)
+                        latency = _now() - sent
+                    if repeatable or not in_doubt:
+                        await self._expect_silence(parse, self._missed.brief_watch_time(key, latency))
+                    self._missed.answered(peer, _now())
             except BaseException:
-                if not numbered:
-                    self._missed[peer] = Miss(sent, _now() + timeout)
+                self._missed.missed(peer, sent, _now(), timeout)
                 raise
+            self._missed.latencies[key] = latency
             return reply
 
     async def collect(self, request: bytes, timeout: float, pause: float, *, peer: Hashable = None) -> bytes:
@@ -105,7 +125,7 @@ class StreamLink(Link[OptionsT]):
             except BaseException as error:
                 if reply and isinstance(error, _TimedOut):
                     return bytes(reply)
-                self._missed[peer] = Miss(sent, _now() + timeout)
+                self._missed.missed(peer, sent, _now(), timeout)
                 raise
 
     async def send(self, request: bytes, *, peer: Hashable = None) -> None:

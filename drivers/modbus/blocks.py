@@ -12,6 +12,8 @@ from drivers.modbus.registers import FORMATS, Register, RegisterTable
 
 Member = tuple[int, Register]
 """A register, and its position in the device's row."""
+Request = tuple[RegisterTable, int, int]
+"""A read's table, first register and count."""
 
 
 class Block:
@@ -22,6 +24,7 @@ class Block:
         self.table: RegisterTable = members[0][1].table
         self.first = min(register.span.start for _, register in members)
         self.count = max(register.span.stop for _, register in members) - self.first
+        self.request: Request = (self.table, self.first, self.count)
         plain: list[Member] = []
         special: list[Member] = []
         layout, end = ">", self.first

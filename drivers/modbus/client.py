@@ -11,6 +11,7 @@ from drivers.modbus.framing import framing, framing_name
 from drivers.modbus.registers import BIT_TABLES, RegisterTable
 
 READ_FUNCTIONS: dict[RegisterTable, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+_LAST_READ = max(READ_FUNCTIONS.values())
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
 
 _EXCEPTIONS = {
@@ -23,6 +24,8 @@ _EXCEPTIONS = {
     10: ("offline", "the gateway has no path"),
     11: ("timeout", "no reply behind the gateway"),
 }
+_THE_SERVER_ITSELF = (0, 255)
+"""On Modbus TCP these name no unit behind a gateway, so a reply may carry any. Otherwise it must repeat ours."""
 _BUSY_PAUSE = 0.02
 _numbers = count(1)
 
@@ -35,6 +38,14 @@ class ModbusRefusal(DeviceError):
         register = int.from_bytes(request[1:3])
         super().__init__(reason, f"Modbus exception {code} ({text}) to function {request[0]} at register {register}")
         self.code = code
+
+
+class _OtherUnit(DeviceError):
+    """A whole Modbus TCP reply with the right number, from a unit that was not asked."""
+
+    def __init__(self, found: int, asked: int) -> None:
+        advice = f"if that is the right device, give it address = {found}"
+        super().__init__("corrupt", f"unit {found} answered a request to unit {asked}; {advice}")
 
 
 class ModbusClient:
@@ -92,6 +103,8 @@ class ModbusClient:
                 if frame.number != number if numbered else frame.unit != self._unit:
                     self._link.dropped += 1
                     continue
+                if frame.unit != self._unit and self._unit not in _THE_SERVER_ITSELF:
+                    raise _OtherUnit(frame.unit, self._unit)
                 pdu = frame.pdu
                 if (len(pdu) == length and pdu.startswith(start)) or (len(pdu) == 2 and pdu[0] == request[0] | 0x80):
                     return pdu
@@ -99,8 +112,10 @@ class ModbusClient:
             return None
 
         try:
-            return await self._link.exchange(sent, parse, self._timeout, peer=self._unit, numbered=numbered)
+            return await self._link.exchange(
+                sent, parse, self._timeout, peer=self._unit, numbered=numbered, repeatable=request[0] <= _LAST_READ
+            )
         except DeviceError as error:
-            if numbered and error.reason == "corrupt":
+            if numbered and error.reason == "corrupt" and not isinstance(error, _OtherUnit):
                 self._link.close()  # no checksum marks where the next frame starts
             raise

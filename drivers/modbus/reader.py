@@ -1,14 +1,18 @@
 """Reads a list of registers as one row, in as few requests as the device allows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from drivers.driver import Row
 from drivers.errors import DeviceError
-from drivers.modbus.blocks import Block, plan_blocks
+from drivers.modbus.blocks import Block, Request, plan_blocks
 from drivers.modbus.client import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusClient, ModbusRefusal
 from drivers.modbus.registers import Register
+from drivers.rota import MISSES, Rota, Unanswered
 
-_SILENT = ("timeout", "offline")
+Given = Mapping[Request, bytes | DeviceError]
+"""The outcomes of requests that are not to be made."""
+
+_NOTHING: Given = {}
 _ABOUT_A_REGISTER = (ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE)
 """The exceptions with which devices refuse a whole block for the sake of one register in it."""
 
@@ -19,31 +23,52 @@ class _Holed(Exception):
 
 class Reader:
     """A value comes in one reply with its status and exponent. Where no reply can hold them all, it is read between
-    two reads of them, and counts only when both agree."""
+    two reads of them, and counts only when both agree.
+
+    With a `rota`, a block that goes unanswered costs only its own values. Without one, it fails the read.
+    """
 
     def __init__(
         self,
         client: ModbusClient,
+        rota: Rota[Request, bytes] | None,
         registers: Iterable[Register],
         max_block: int = 125,
         max_gap: int = 0,
         fences: Sequence[int] = (),
     ) -> None:
-        self._client = client
+        self._client, self._rota = client, rota
         self._registers = list(registers)
         self._limits = (max_block, max_gap, fences)
         self._plan(at for at, one in enumerate(self._registers) if one.companions and len(one.span) > max_block)
 
     @property
     def requests(self) -> list[Block]:
-        """Every block that it asks for."""
-        return self._blocks + (self._companions.requests if self._companions else [])
+        """Every block that it asks for, in order."""
+        return (self._companions.requests if self._companions else []) + self._blocks
 
     async def read(self) -> Row:
-        """Raises only when no request is answered."""
+        cut: Unanswered[Request] | None = None
+        if self._rota is None or not self._rota.doubts:
+            try:
+                return await (self._pass(_NOTHING) if self._companions else self._read_blocks(_NOTHING))
+            except _Holed as holed:
+                self._plan([*self._far, *holed.args])
+                return await self.read()
+            except Unanswered as unanswered:
+                if self._rota is None:
+                    raise unanswered.error from None
+                cut = unanswered
+        return await self._rota.scan(
+            lambda: [block.request for block in self.requests], lambda one: self._client.read(*one), self._pass, cut
+        )
+
+    async def _pass(self, given: Given) -> Row:
         while True:
             try:
-                return await (self._read_apart(self._companions) if self._companions else self._read_blocks())
+                return await (
+                    self._read_apart(self._companions, given) if self._companions else self._read_blocks(given)
+                )
             except _Holed as holed:
                 self._plan([*self._far, *holed.args])
 
@@ -51,37 +76,47 @@ class Reader:
         self._far = {at: self._registers[at] for at in far}
         self._places = sorted({(one.table, address) for one in self._far.values() for address in one.companions})
         words = [Register.model_validate({"table": table, "register": address}) for table, address in self._places]
-        self._companions: Reader | None = Reader(self._client, words, *self._limits) if words else None
+        self._companions: Reader | None = Reader(self._client, self._rota, words, *self._limits) if words else None
         bare = {at: one.but(exponent=None, valid=[], offset=0.0) for at, one in self._far.items()}
         self._use(plan_blocks((bare.get(at, one) for at, one in enumerate(self._registers)), *self._limits))
 
-    async def _read_apart(self, companions: "Reader") -> Row:
-        before = await self._read_companions(companions)
-        row = await self._read_blocks()
-        after = await self._read_companions(companions)
+    async def _read_apart(self, companions: "Reader", given: Given) -> Row:
+        # A reply from before the first read of the companions could belong with other ones.
+        given = {request: outcome for request, outcome in given.items() if isinstance(outcome, DeviceError)}
+        before = await self._read_companions(companions, given)
+        row = await self._read_blocks(given)
+        after = await self._read_companions(companions, given)
         for at, register in self._far.items():
             row[at] = _judge(register, row[at], before, after)
         return row
 
-    async def _read_companions(self, reader: "Reader") -> dict[tuple[str, int], float | str]:
+    async def _read_companions(self, reader: "Reader", given: Given) -> dict[tuple[str, int], float | str]:
         try:
-            return dict(zip(self._places, await reader.read(), strict=True))
-        except ModbusRefusal as refusal:
-            if refusal.reason in _SILENT:
+            return dict(zip(self._places, await reader._pass(given), strict=True))
+        except DeviceError as error:
+            if error.reason == "offline":
                 raise
-            return dict.fromkeys(self._places, refusal.reason)
+            return dict.fromkeys(self._places, error.reason)
 
-    async def _read_blocks(self) -> Row:
+    async def _read_blocks(self, given: Given) -> Row:
         row: Row = []
         failures: list[DeviceError] = []
         blocks, index = self._blocks, 0
         while index < len(blocks):
             block = blocks[index]
             try:
-                if failures and failures[-1].reason in _SILENT:
+                if failures and failures[-1].reason == "offline":
                     raise failures[-1]
-                row += block.decode(await self._client.read(block.table, block.first, block.count))
+                if not (given and block.request in given):
+                    row += block.decode(await self._client.read(block.table, block.first, block.count))
+                elif isinstance(outcome := given[block.request], DeviceError):
+                    raise outcome.with_traceback(None)
+                else:
+                    row += block.decode(outcome)
             except DeviceError as error:
+                if error.reason in MISSES and block.request not in given:
+                    self._use(blocks)
+                    raise Unanswered(block.request, error) from None
                 code = error.code if isinstance(error, ModbusRefusal) else None
                 if code in _ABOUT_A_REGISTER and (halves := block.halves()):
                     blocks = [*blocks[:index], *halves, *blocks[index + 1 :]]

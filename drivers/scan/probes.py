@@ -82,6 +82,7 @@ class Probe:
         """The addresses that answer a read, or refuse it, in a framing. `waits` gives each one's time."""
         encode, take, numbered = framing(name)
         replies: dict[int, bytes] = {}
+        named: dict[int, int] = {}  # some TCP servers answer every address under their own
         asked: list[int] = []
         if self.link.scheme == "tcp":
             self.link.close()  # a server may still be waiting for the rest of what it was last sent
@@ -93,6 +94,7 @@ class Probe:
                     sender = frame.number - _NUMBERS if numbered else frame.unit
                     if sender in asked and frame.pdu[0] & 0x7F == 3 and len(frame.pdu) in (2, 4):
                         replies[sender] = frame.pdu
+                        named[sender] = frame.unit
             return unit in replies
 
         for unit, wait in waits:
@@ -100,7 +102,7 @@ class Probe:
             tick(unit)
             await self._ask(encode(_READ_REGISTER_0, unit, _NUMBERS + unit), wait, lambda: answered(asked[-1]))
         await self._until(lambda: answered(0) or len(replies) == len(asked), grace)
-        return _distinct({unit: pdu for unit, pdu in replies.items() if pdu not in _NOBODY_BEHIND_THE_GATEWAY})
+        return _distinct({named[unit]: pdu for unit, pdu in replies.items() if pdu not in _NOBODY_BEHIND_THE_GATEWAY})
 
     def close(self) -> None:
         self.link.listeners.remove(self._hear)

@@ -24,12 +24,12 @@ class Moved(DeviceError):
 class Batch:
     """Points read together. Each model's number comes with them, since a setting can move every model."""
 
-    def __init__(self, unit: Unit, places: Iterable[Place]) -> None:
+    def __init__(self, unit: Unit, places: Iterable[Place], *, scan: bool = False) -> None:
         wanted = list(places)
         self._models = sorted({model for model, _ in wanted}, key=lambda model: model.address)
         self._places = list(dict.fromkeys([*((model, "ID") for model in self._models), *wanted]))
         registers = [model.register(path) for model, path in self._places]
-        self._reader = unit.plan(registers, [model.address for model in self._models])
+        self._reader = unit.plan(registers, [model.address for model in self._models], scan=scan)
 
     async def read(self) -> Values:
         values = dict(zip(self._places, await self._reader.read(), strict=True))
@@ -74,7 +74,7 @@ class Layout:
         return point.model_copy(update={"resolution": max(point.step, step)})
 
     async def read(self) -> list[float | str]:
-        self._batch = self._batch or Batch(self._unit, self._places)
+        self._batch = self._batch or Batch(self._unit, self._places, scan=True)
         values = await self._batch.read()
         for model in self._suspects:
             # When its own bus times out, a Fronius sends zeros and a fault. A real fault leaves the counter alone.

@@ -264,7 +264,7 @@ async def test_a_fault_gives_no_wrong_value_and_passes(name, link, kind):
 
 
 @VIRTUAL
-@pytest.mark.parametrize("lateness", [1.1, 2.2, 3.4])
+@pytest.mark.parametrize("lateness", [1.1, 2.2, 3.45])
 @in_virtual_time
 async def test_a_late_reply_is_never_taken_for_another(name, link, lateness):
     async with working(name, link) as (driver, served, truth):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.frames.pylontech import Frame, parse_modules, take_frame
-from tests.wires import Script, Terminals, device, in_pieces, in_virtual_time, scan, scripted, station
+from tests.wires import Script, Terminals, device, in_pieces, in_virtual_time, now, scan, scripted, station
 
 ALL, LIMITS = b"~20024642E002FFFD09", b"~20024692E00202FD2E"
 
@@ -71,6 +71,17 @@ async def test_modules_are_found_one_by_one_where_the_stack_is_silent():
     script = Script({request[:-1]: emulator.answer(bytearray(request)) for request in requests})
     async with scripted(device("pylontech", only=["current", "temperature", "capacity", "modules"]), script) as driver:
         assert await driver.read() == await driver.read() == [-30, -5, 300, 3]
+
+
+@pytest.mark.parametrize("asked", [ALL, b"~20024642E00202FD33"], ids=["no limits", "no second module"])
+@in_virtual_time
+async def test_measurements_are_not_from_before_a_wait_for_a_reply_that_never_came(asked):
+    times, reply = [], stack(1).answer(bytearray(asked + b"\r"))
+    script = Script({asked: lambda: times.append(now()) or reply})
+    only = ["voltage", *["charge_allowed"] * (asked == ALL)]
+    async with scripted(device("pylontech", only=only), script) as driver:
+        assert (await driver.read())[0] == 49.5
+        assert now() - times[-1] < 0.1
 
 
 @given(st.binary(max_size=40), st.binary(max_size=300), st.lists(st.integers(1, 50), min_size=1))

@@ -38,6 +38,47 @@ def test_a_reply_that_is_something_else_is_not_a_value(keys, reply):
         ScpiPoint(query="X?", **keys).decode(reply)
 
 
+@pytest.mark.parametrize(
+    ("fields", "reply", "expected"),
+    [
+        ([0], '-113,"Undefined header"', ["refused"]),
+        ([0], "-113, Undefined header", ["refused"]),
+        ([0], '+0,"No error"', ["refused"]),
+        ([0], "521,'Input buffer overflow'", ["refused"]),
+        ([0, 2], '-222,"Data out of range,5,max"', ["refused"] * 2),
+        ([0], "12,5", ["corrupt"]),
+        ([0], "-1,25E+01", ["corrupt"]),
+        ([0], "12,5 V", ["corrupt"]),
+        ([0], "1,234.5", ["corrupt"]),
+        ([0, 1], "12,5,0,25", ["corrupt"] * 2),
+        ([0, 1], "12,5;0,25", ["corrupt"] * 2),
+        ([0, 1], "12,5", [12, 5]),
+        ([0], "12.5,0.25,3.1", [12.5]),
+        ([0], "0,0.25,0", [0]),
+        ([0], "12,V", [12]),
+        ([0], "12,OFF", [12]),
+    ],
+)
+async def test_an_error_or_a_decimal_comma_is_a_gap_and_a_list_is_not(fields, reply, expected):
+    channels = {f"f{field}": {"query": "X?", "field": field, "unit": "V"} for field in fields}
+    async with scripted(device("scpi", channels=channels, timeout=5), supply({"X?": f"{reply}\n".encode()})) as driver:
+        assert await driver.read() == expected
+
+
+@in_virtual_time
+async def test_a_number_and_a_declared_word_are_not_an_error():
+    channels = {"v": {"query": "X?"}, "mode": {"query": "X?", "field": 1, "words": {"CC": 0, "CV": 1}}}
+    async with scripted(device("scpi", channels=channels), supply({"X?": b'12,"CV"\n'})) as driver:
+        assert await driver.read() == [12, 1]
+
+
+@in_virtual_time
+async def test_an_error_text_does_not_confirm_a_write():
+    async with scripted(device("scpi", channels=VOLTS), supply({"VOLT? (@1)": b'0,"No error"\n'})) as driver:
+        with pytest.raises(DeviceError, match="No error"):
+            await driver.write("v", 0)
+
+
 @given(st.floats(-1e6, 1e6))
 def test_a_value_is_sent_in_plain_digits(value):
     text = ScpiPoint(query="X?").encode(value)
@@ -66,6 +107,17 @@ async def test_a_query_that_the_instrument_does_not_know_costs_only_its_channel(
     channels = {"p": {"query": "POW?"}, "v": {"query": "V?"}}
     async with scripted(device("scpi", channels=channels), supply({"V?": b"12\n", "*IDN?": b"RIGOL\n"})) as driver:
         assert await driver.read() == ["timeout", 12]
+
+
+@in_virtual_time
+async def test_the_reply_that_a_busy_instrument_owes_is_not_taken_for_the_query_that_it_dropped():
+    volts, amps = [b"12\n", [1.2, b"12\n"]], [b"2\n", []]
+    script = supply({"V?": lambda: volts.pop(0) if volts else b"12\n", "I?": lambda: amps.pop(0) if amps else b"2\n"})
+    async with scripted(device("scpi", channels={"v": {"query": "V?"}, "i": {"query": "I?"}}), script) as driver:
+        assert await driver.read() == [12, 2]
+        with pytest.raises(DeviceError):
+            await driver.read()
+        assert await driver.read() == [12, 2]
 
 
 @in_virtual_time

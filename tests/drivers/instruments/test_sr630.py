@@ -29,6 +29,8 @@ async def test_the_commands_are_those_that_other_drivers_send():
         (b"23.4", b"65531", 23.4),
         (b"999.9", b"0", "out_of_range"),
         (b"?", b"0", "corrupt"),
+        (b"23,4", b"0", "corrupt"),
+        (b'-113,"Undefined header"', b"0", "corrupt"),
     ],
 )
 @in_virtual_time

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from drivers.errors import DeviceError
+from drivers.scan.search import Search
 from tests.modbus import Bank, driving, listening, make_driver, rtu
 from tests.wires import scan
 
@@ -212,3 +213,29 @@ async def test_the_broadcast_address_is_refused_on_a_serial_line():
     async with listening(Bank()) as link:
         with pytest.raises(Exception, match="broadcast"):
             make_driver("modbus", link, channels=X, address=0)
+
+
+def answering_as(unit):
+    async def device(request, send):
+        send(request[:4] + bytes((0, 5, unit, 3, 2, 0, 230)))
+
+    return device
+
+
+@pytest.mark.parametrize("unit", [2, 0, 255])
+async def test_a_tcp_reply_from_another_unit_is_no_value_and_leaves_the_connection_to_the_others(unit):
+    async with driving(answering_as(unit), scheme="tcp", channels=X) as driver:
+        with pytest.raises(DeviceError, match=f"unit {unit} answered a request to unit 1") as caught:
+            await driver.read()
+        assert caught.value.reason == "corrupt" and driver.link.connected
+
+
+@pytest.mark.parametrize("address", [0, 255])
+async def test_a_tcp_server_that_is_asked_as_itself_may_answer_with_its_own_unit(address):
+    async with driving(answering_as(7), scheme="tcp", channels=X, address=address) as driver:
+        assert await driver.read() == [230]
+
+
+async def test_a_search_suggests_the_unit_under_which_a_tcp_server_answers():
+    async with listening(answering_as(0), "tcp") as link:
+        assert [found.keys["address"] for found in await Search(f"{link}?framing=tcp", [1, 2], 1).run()] == [0]
