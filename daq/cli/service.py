@@ -24,6 +24,6 @@ def print_answer(service: "Running", sentence: str, as_json: bool, **facts: obje
     from daq.runtime.mix import but_real
 
     if as_json:
-        print_json(facts | {"source": service.source, "real_devices": service.hardware})
+        print_json(facts | {"source": service.source, "real_devices": service.real_devices})
     else:
-        print(sentence + f" (simulated{but_real(service.hardware)})" * (service.source == "sim"))
+        print(sentence + f" (simulated{but_real(service.real_devices)})" * (service.source == "sim"))

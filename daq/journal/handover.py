@@ -14,7 +14,6 @@ class Handover(NamedTuple):
     ended: int = 0  # that of the previous run's last
     commands: Sequence[str] = ()  # the ids of recent commands, oldest first
     remarks: Sequence[tuple[str, Level]] = ()
-    cut_short: bool = False
 
 
 def read_handover(store: Store, header: RunHeader) -> Handover:
@@ -41,4 +40,4 @@ def read_handover(store: Store, header: RunHeader) -> Handover:
         remarks.append(("units have changed since the previous run: " + ", ".join(changed), "warning"))
     (used_until,) = db.execute("SELECT max(last + shift) FROM runs").fetchone()
     commands = [name for (name,) in db.execute("SELECT name FROM commands ORDER BY id")]
-    return Handover(run, used_until, last, commands, remarks, not closed)
+    return Handover(run, used_until, last, commands, remarks)

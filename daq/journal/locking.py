@@ -3,25 +3,28 @@
 import fcntl
 import os
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
+
+
+class Stamp(NamedTuple):
+    """Changes when a file is written or replaced."""
+
+    identity: tuple[int, int]
+    size: int
+    written: int
+
+
+def stamp(path: Path) -> Stamp | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return Stamp((found.st_dev, found.st_ino), found.st_size, found.st_mtime_ns)
 
 
 def identity(path: Path) -> tuple[int, int] | None:
     """Which file has this name now. No later file can pass for one that is still open."""
-    try:
-        found = path.stat()
-    except OSError:
-        return None
-    return found.st_dev, found.st_ino
-
-
-def stamp(path: Path) -> tuple[int, int, int] | None:
-    """Changes when the file is written or replaced."""
-    try:
-        found = path.stat()
-    except OSError:
-        return None
-    return found.st_ino, found.st_size, found.st_mtime_ns
+    return found.identity if (found := stamp(path)) else None
 
 
 class FileLock:

@@ -49,6 +49,7 @@ class Store:
         self._layouts: dict[int, Layout] = {}
         self._layout_of: dict[str, int] = {}
         self._run = 0
+        self._last = 0  # the run's last time, as committed
         self._most_scans = _CHUNK_SCANS.stop
         self._burst = (0, 0)
         size = path.stat().st_size if path.exists() else 0
@@ -72,6 +73,7 @@ class Store:
         channels = sum(len(owner.channels) + 8 for owner in header.owners)
         self._most_scans = max(1, self.max_size // (5 * 8 * max(channels, 1)))
         self.db.commit()
+        self._last = now - shift
         return self._run
 
     def correct(self, shift: int) -> None:
@@ -81,6 +83,7 @@ class Store:
 
     def commit(self, batches: Iterable[Batch]) -> None:
         """Writes the batches, and returns when they are on the disk."""
+        last = self._last
         for batch in batches:
             by_owner: dict[str, list[Scan]] = {}
             for scan in batch.scans:
@@ -93,11 +96,12 @@ class Store:
                 number = self.db.execute("INSERT INTO commands VALUES (NULL, ?)", (_text(name),)).lastrowid or 0
                 self.db.execute("DELETE FROM commands WHERE id <= ?", (number - REMEMBERED_COMMANDS,))
             if times:
+                last = max(last, *times)
                 self.db.execute(
-                    "UPDATE runs SET first = min(first, ?), last = max(last, ?) WHERE id = ?",
-                    (min(times), max(times), self._run),
+                    "UPDATE runs SET first = min(first, ?), last = ? WHERE id = ?", (min(times), last, self._run)
                 )
         self.db.commit()
+        self._last = last
 
     def pack(self, deadline: float, everything: bool = False) -> None:
         """Joins and packs the plain chunks of owners that have enough, until the monotonic `deadline`."""
@@ -128,12 +132,11 @@ class Store:
         self.db.executescript("PRAGMA incremental_vacuum(5000)")
 
     def verify(self) -> None:
-        """Reads the whole file anew. Raises DamagedJournal unless it is sound, and holds this run."""
-        self.db.commit()
+        """Reads the whole file anew. Raises DamagedJournal unless it is sound, and holds all of this run."""
+        self.db.rollback()  # a commit would write past the end of a log that was cut short
         self.db.execute("PRAGMA shrink_memory")
         self._check()
-        (layouts,) = self.db.execute("SELECT count(*) FROM layouts WHERE run = ?", (self._run,)).fetchone()
-        if layouts != len(self._layout_of):
+        if self.db.execute("SELECT last FROM runs WHERE id = ?", (self._run,)).fetchone() != (self._last,):
             raise DamagedJournal("another program has overwritten it")
 
     def close(self) -> None:

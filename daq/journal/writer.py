@@ -42,7 +42,7 @@ class JournalWriter:
     ) -> None:
         self.path = path
         self.committed = asyncio.Event()
-        self.replaced = asyncio.Event()  # a damaged file has been set aside
+        self.replaced = asyncio.Event()  # the file has been opened anew, and a damaged one set aside
         self.lost = 0
         self.size = 0
         self.disk_free = 0
@@ -242,17 +242,9 @@ class JournalWriter:
             self._lock.renew()
         except BlockingIOError:
             raise RunError("another Wattrig has taken it") from None
-        if self._store is None:
-            return
-        if not (displaced := self._watch.displaced()):
-            self._watch.check_content()
-            return
-        self._watch.let_go()
-        self._store = None
-        outcome = "its records are saved, and the journal is opened again"
-        if self.path in displaced:
-            outcome = "the run goes on under that name. Earlier records went with the old file, and are not forwarded"
-        raise _BegunAnew(f"{displaced[0]} was removed, moved or replaced; {outcome}")
+        if self._store is not None and (news := self._watch.check()):
+            self._store = None
+            raise _BegunAnew(news)
 
     def _open(self, now: int, shift: int) -> Store:
         store = Store(self.path, self._config.max_size)

@@ -14,6 +14,7 @@ _BAD_DATA = (400, 422)
 _TOO_LARGE = 413
 _REJECTS_SIZE = 5_000_000
 _CONFLICT = re.compile(r'field type conflict: input field \\?"(\w+)\\?" on measurement \\?"(\w+)\\?"')
+_FIELD = re.compile(rb'[^=,]+=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
 _HINTS = {
     401: "check the username and password, or the token",
     403: "check that this user or token may write",
@@ -98,7 +99,7 @@ class Delivery:
 
 def _without_conflict(lines: list[bytes], reply: Reply) -> tuple[list[bytes], list[bytes]]:
     """What to set aside of refused lines, and what to send again: a field of another type must not cost the others."""
-    if not (conflict := _CONFLICT.search(reply.text)) or conflict[2] == "events":  # whose texts may hold commas
+    if not (conflict := _CONFLICT.search(reply.text)):
         return lines, []
     field, measurement = f"{conflict[1]}=".encode(), f"{conflict[2]},".encode()
     blamed, rest = [], []
@@ -106,10 +107,11 @@ def _without_conflict(lines: list[bytes], reply: Reply) -> tuple[list[bytes], li
         if not line.startswith(measurement):
             rest.append(line)
             continue
-        head, fields, time = line.split(b" ")
+        head, _, tail = line.partition(b" ")
+        fields, _, time = tail.rpartition(b" ")
         bad: list[bytes] = []
         good: list[bytes] = []
-        for each in fields.split(b","):
+        for each in _FIELD.findall(fields):
             (bad if each.startswith(field) else good).append(each)
         blamed += [b" ".join((head, *bad, time))] if bad else []
         rest += [b" ".join((head, b",".join(good), time))] if good else []

@@ -64,7 +64,6 @@ class Recorder:
         self._journal = JournalWriter(path, journal, RunHeader(rig, rig_text, owners), clock.utc, notices)
         self.addresses = {"journal": str(path)}
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self.cut_short = False  # whether the previous run was
         self._steps = 0
         self._correction: tuple[int, int] | None = None  # its size, and when it was made
         self._database = self._forwarder = self._commands = None
@@ -120,7 +119,6 @@ class Recorder:
 
     async def __aenter__(self) -> Self:
         handover = await self._journal.open()
-        self.cut_short = handover.cut_short
         self._switch_interval = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_INTERVAL)
         self._clock.avoid(handover.used_until, handover.runs)

@@ -54,12 +54,7 @@ class Board:
 
     def about(self) -> dict[str, Any]:
         """Enough for a command to know this service, whatever has become of its rig file."""
-        service = self._service
-        return {
-            "rig": service.rig.name,
-            "hardware": service.mix.hardware,
-            "has_links": "real" in service.mix.locks,
-        } | self._origin
+        return {"rig": self._service.rig.name, "real_devices": self._service.mix.hardware} | self._origin
 
     def held_elsewhere(self) -> dict[str, Any]:
         """The outputs that an interlock holds at another value than their safe one."""
@@ -87,6 +82,7 @@ class Board:
         return {
             "rig": service.rig.name,
             "source": service.source,
+            "real_devices": service.mix.hardware,
             "uptime": round(service.now, 3),
             "read_only": service.read_only,
             "held": service.desk.stopped,

@@ -12,7 +12,7 @@ from typing import Any
 
 from daq.engine.guard import Report
 from daq.errors import RunError
-from daq.journal.locking import stamp
+from daq.journal.locking import Stamp, stamp
 from daq.records import Source
 from daq.rig.rig import Rig
 
@@ -31,9 +31,9 @@ class Memory(UserDict[str, Any]):
         self._latching = [name for name, table in rig.config.interlocks.items() if table.latch]
         self._changed = asyncio.Event()
         self._closing = False
-        self.damaged = False
-        self._saved: str | None = "{}"
-        self._stamp: object = None  # of the file as we last read or wrote it
+        self._saved: str | None
+        self._stamp: Stamp | None  # of the file as we last read or wrote it
+        self.load()
 
     def __setitem__(self, key: str, value: Any) -> None:
         self.data[key] = value
@@ -44,18 +44,18 @@ class Memory(UserDict[str, Any]):
         self._changed.set()
 
     def load(self) -> None:
-        """Call it with the rig's lock held. It changes no file, so a start that then fails loses nothing."""
-        # A draft with no file is a write that was cut short.
-        path = next(filter(os.path.lexists, (self.path, self._draft)), None)
-        if path is None:
+        """Call it again once the rig's lock is held. It changes no file, so a start that then fails loses nothing."""
+        self.data, self.damaged, self._saved, self._stamp = {}, False, "{}", stamp(self.path)
+        # A draft is a later state, whose saving was cut short.
+        self.read_from = next(filter(os.path.lexists, (self._draft, self.path)), None)
+        if self.read_from is None:
             return
         try:
-            self.data = {**json.loads(path.read_bytes())}
+            self.data = {**json.loads(self.read_from.read_bytes())}
         except (OSError, ValueError, TypeError, RecursionError):
             self.data = dict.fromkeys([_HOLD, *(_LATCH + name for name in self._latching)], _LOST)
-            self.damaged, self._saved = True, None
-        else:
-            self._saved, self._stamp = json.dumps(self.data) if path == self.path else None, stamp(self.path)
+            self.damaged, self._stamp = True, None
+        self._saved = json.dumps(self.data) if self.read_from == self.path and not self.damaged else None
 
     def close(self) -> None:
         """Let `keep` return, once it has written what is left."""
@@ -66,7 +66,7 @@ class Memory(UserDict[str, Any]):
         """Writes each change, and writes the file again if anybody removes or changes it."""
         if self.damaged:
             way_out = "until `wattrig reset` and `wattrig safe --release`"
-            message = f"{self.path.name} could not be read, so every latch is set and the outputs are held, {way_out}"
+            message = f"{self.read_from} could not be read, so every latch is set and the outputs are held, {way_out}"
             report("memory", "latches", message, "error")
         failing = False
         while True:
@@ -121,9 +121,9 @@ def refuse_past_real_holds(rig: Rig, devices: Iterable[str]) -> None:
     holds = {f"the latch of {name}": f"`wattrig reset RIG {name}`" for name in rig.interlocks if _LATCH + name in real}
     holds |= {"the hold of `wattrig safe`": "`wattrig safe RIG --release`"} if _HOLD in real else {}
     if holds:
-        assumed = f" (assumed, as {real.path.name} cannot be read)" * real.damaged
+        assumed = f" (assumed, as {real.read_from} cannot be read)" * real.damaged
         raise RunError(
             f"not started: this run would write to real hardware ({', '.join(devices)}), past {' and '.join(holds)}"
             f"{assumed}.\nStart `wattrig run RIG --read-only` with nothing simulated, and give "
-            f"{' and '.join(holds.values())}. If the rig cannot run so, check it and delete {real.path}"
+            f"{' and '.join(holds.values())}. If the rig cannot run so, check it and delete {real.read_from}"
         )

@@ -28,12 +28,12 @@ class Mix:
         self.plants = [name for name, table in rig.config.plants.items() if emulate is not None or table.live]
         replayed = [name for name, device in rig.devices.items() if getattr(device.driver_type, "simulated", False)]
         self.source: Source = "sim" if emulate is not None or self.plants or replayed else "real"
-        hardware = any(rig.devices[name].address for name in self.real)
-        self.locks: list[Source] = ["real", "sim"] if hardware and self.source == "sim" else [self.source]
         live = [name for name in self.real if name not in replayed]
         self.driven = [name for name in live if any(entry.point.writable for entry in rig.devices[name].points)]
         """The real devices that have outputs."""
         self.hardware = [name for name in live if rig.devices[name].address or name in self.driven]
+        """The real devices that have outputs or a link."""
+        self.locks: list[Source] = ["real", "sim"] if self.hardware and self.source == "sim" else [self.source]
         running = [*self.plants, "weather"] if self.source == "sim" else []
         absent = [owner for owner in rig.owners.values() if owner.kind == "plant" and owner.name not in running]
         mask = sum(1 << owner.index for owner in absent)

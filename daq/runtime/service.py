@@ -12,11 +12,11 @@ from daq.clock import Clock
 from daq.engine.desk import Desk
 from daq.engine.engine import Engine
 from daq.engine.guard import Output, Rank
-from daq.errors import FAULTS, InputError, RunError, described
+from daq.errors import FAULTS, RunError, described
 from daq.outlets.recorder import Recorder
 from daq.records import Owner, Scan
 from daq.rig.rig import Rig
-from daq.runtime import control, safe_state
+from daq.runtime import control, safe_state, unattended
 from daq.runtime.board import Board
 from daq.runtime.devices import attached, make_drivers, warnings_as_events
 from daq.runtime.health import Health
@@ -49,10 +49,9 @@ class Service:
         read_only: bool = False,
         clock: Clock | None = None,
     ) -> None:
-        mix = Mix(rig, emulate)
+        self.mix = mix = Mix(rig, emulate)
         self.rig, self.read_only, self.clock = rig, read_only, clock or Clock()
         self.source, self.emulated, self.owners = mix.source, mix.emulated, mix.owners
-        self.mix = mix
         self._loop = asyncio.get_running_loop()
         self._origin: float | None = None
         self._ended = asyncio.Event()
@@ -112,7 +111,8 @@ class Service:
         """Until `stop`, or for `duration` from the first scan. Raises RunError unless all is confirmed safe."""
         async with AsyncExitStack() as stack:
             locks = [stack.enter_context(locked(self.rig, source)) for source in self.mix.locks]
-            if self.source == "sim" and self.mix.driven and not self.read_only:
+            drives = self.mix.driven and not self.read_only
+            if drives and self.source == "sim":
                 refuse_past_real_holds(self.rig, self.mix.driven)
             self._memory.load()
             await stack.enter_async_context(self.recorder)
@@ -122,15 +122,13 @@ class Service:
             drivers = [poller.driver for poller in self.pollers.values()]
             await stack.enter_async_context(attached(self.rig, drivers, self.source, self.recorder.broker))
             socket = stack.enter_context(closing(control.Socket(self.rig.data_folder, self.source, self._handlers())))
-            try:
-                await socket.open()
-                for companion in companions:
-                    await stack.enter_async_context(companion(self))
-            except Exception as error:
-                if self.recorder.cut_short and self.mix.driven and not self.read_only:
-                    await self._make_safe_unstarted(error)
-                raise
-            upkeep = self._spawn(keep_up(locks, socket, self.engine.report))
+            await socket.open()
+            for companion in companions:
+                await stack.enter_async_context(companion(self))
+            if drives:
+                stack.enter_context(unattended.marked(self.rig))
+            mark = partial(unattended.mark, self.rig) if drives else None
+            upkeep = self._spawn(keep_up(locks, socket, self.engine.report, mark))
             try:
                 unconfirmed = await self._operate(duration)
             finally:
@@ -153,27 +151,15 @@ class Service:
             self.stop("cancelled")
             self._systemd.tell("STOPPING=1")
             timer.cancel()
-            unconfirmed = await self._make_safe(polling)
+            await safe_state.stop(self.pollers.values(), polling)
+            unconfirmed = await safe_state.make_safe(self.pollers.values())
+            for key, reason in unconfirmed.items():
+                self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
+            if self.deliveries and not unconfirmed:
+                self.engine.report("safe", self.rig.name, "every output is confirmed safe")
             self._memory.close()
             await safe_state.finish([saver], 2.0)
         return unconfirmed
-
-    async def _make_safe(self, polling: Collection[asyncio.Task[None]]) -> dict[str, str]:
-        await safe_state.stop(self.pollers.values(), polling)
-        unconfirmed = await safe_state.make_safe(self.pollers.values())
-        for key, reason in unconfirmed.items():
-            self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
-        if self.deliveries and not unconfirmed:
-            self.engine.report("safe", self.rig.name, "every output is confirmed safe")
-        return unconfirmed
-
-    async def _make_safe_unstarted(self, error: Exception) -> None:
-        """The previous run left its outputs as they were, and this one cannot start."""
-        self.stop(f"it cannot start: {error}")
-        if unconfirmed := await self._make_safe(()):
-            raise RunError(f"{error}\nThe previous run was cut short, and {safe_state.not_confirmed(unconfirmed)}")
-        outcome = "The previous run was cut short, so the safe values were written: every output is confirmed safe"
-        raise (InputError if isinstance(error, InputError) else RunError)(f"{error}\n{outcome}") from error
 
     def _start(self, timers: ExitStack) -> None:
         self._origin = origin = self._loop.time()
@@ -276,14 +262,15 @@ class Service:
         try:
             function(*arguments)
         except FAULTS as error:
-            self._fail(error)
+            self.fail(error)
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
         task.add_done_callback(lambda done: None if done.cancelled() else self._guarded(done.result))
         return task
 
-    def _fail(self, error: BaseException) -> None:
+    def fail(self, error: BaseException) -> None:
+        """End the run by way of the safe values, and then raise this."""
         if not isinstance(error, Exception):
             error = RunError(described(error))
         self._error = self._error or error

@@ -1,7 +1,7 @@
 """Puts back a service's locks and socket if they are removed, so that it can still be reached and is still alone."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from daq.engine.guard import Report
 from daq.errors import RunError
@@ -12,8 +12,8 @@ INTERVAL = 0.5
 _MOST_REFUSALS = 12  # longer than `read` or `safe` keeps a lock
 
 
-async def keep_up(locks: Sequence[FileLock], socket: Socket, report: Report) -> None:
-    """Runs until cancelled. Raises RunError if another process has taken a lock for good."""
+async def keep_up(locks: Sequence[FileLock], socket: Socket, report: Report, also: Callable[[], None] | None) -> None:
+    """Runs until cancelled, and calls `also` after each repair. Raises RunError if a lock is taken for good."""
     folder, refusals, failing = socket.path.parent, 0, False
 
     def renew() -> tuple[list[str], bool]:
@@ -37,5 +37,7 @@ async def keep_up(locks: Sequence[FileLock], socket: Socket, report: Report) -> 
         else:
             refusals, failing = 0, False
             if remade:
+                if also:
+                    also()
                 names = " and ".join(remade)
                 report("recovery", "data folder", f"{names}: removed from {folder}, and made again", "warning")

@@ -10,7 +10,7 @@ from daq.analysis.html import Report, deliver
 from daq.analysis.source import FromOption, SimOption, ToOption
 from daq.cli.options import EveryOption, JsonOption, RigArgument, SetOption, duration
 from daq.datafiles.period import read_period
-from daq.errors import InputError
+from daq.records import Source
 
 
 def command(
@@ -33,16 +33,14 @@ def command(
     """
     from daq.datafiles.journals import export_journal
     from daq.journal.reader import JournalReader
-    from daq.runtime.finding import find_service, load_home
+    from daq.runtime.finding import journal_folder
 
     period, interval = read_period(from_time, to_time), duration("--every", every)
-    try:
-        folder = load_home(rig, overrides).data_folder
-    except InputError:
-        folder = find_service(rig, overrides).data_folder
-    reader = JournalReader(folder, "sim" if sim else "real")
+    source: Source = "sim" if sim else "real"
+    reader = JournalReader(journal_folder(rig, overrides, source), source)
     names = [name.strip() for given in channels or [] for name in given.split(",") if name.strip()]
     rows, columns = export_journal(reader, out, period, names or None, interval)
     if as_json:
-        deliver(Report("", data={"out": out, "rows": rows, "columns": [c.heading for c in columns]}), as_json=True)
+        facts = {"out": out, "rows": rows, "columns": [c.heading for c in columns], "source": source}
+        deliver(Report("", data=facts), as_json=True)
     print(f"wrote {rows:,} rows of {len(columns)} channels to {out}", file=sys.stderr)

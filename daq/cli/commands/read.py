@@ -1,8 +1,10 @@
 """wattrig read"""
 
+from pathlib import Path
 from typing import Any
 
 from daq.cli import options
+from daq.cli.service import reach
 from daq.cli.terminal import print_json, print_notices, print_readings
 from daq.errors import RunError
 
@@ -20,32 +22,37 @@ def command(
 
     Example: wattrig read bench.toml --json
     """
-    import asyncio
+    from daq.runtime.control import NotRunning
+    from daq.runtime.mix import but_real
 
-    from daq.cli.trace import tracing
-    from daq.rig.load import load_rig
-    from daq.runtime.control import NotRunning, ask
-    from daq.runtime.lock import borrowed
-    from daq.runtime.once import read_once
-
-    loaded = load_rig(rig, settings)
     channels: dict[str, dict[str, Any]]
     try:
-        status, source = ask(loaded, sim or None, "status")
+        service = reach(rig, settings, sim)
     except NotRunning:
         if sim:
             raise RunError(f"--sim asks a simulated run, and there is none; start `wattrig run {rig} --sim`") from None
-        with borrowed(loaded), tracing(trace) as tracer:
-            channels, problems = asyncio.run(read_once(loaded, tracer.attach))
+        channels, problems = _scan(rig, settings, trace)
     else:
-        marks = {"source": "sim"} if source == "sim" else {}
+        status, marks = service.ask("status"), {"source": "sim"} if service.source == "sim" else {}
         channels = {
             key: reading | marks for key, reading in status["channels"].items() if not key.startswith("health.")
         }
         problems = {name: device["problem"] for name, device in status["devices"].items() if device["problem"]}
-        print_notices(
-            ["these values are SIMULATED"] * bool(marks) + ["the service has the links: no trace"] * bool(trace)
-        )
+        print_notices([f"these values are SIMULATED{but_real(service.real_devices)}"] * bool(marks))
+        print_notices(["the service has the links: no trace"] * bool(trace))
     (print_json if as_json else print_readings)(channels)
     if problems:
         raise RunError("\n".join(f"{name}: {problem}" for name, problem in problems.items()))
+
+
+def _scan(rig: str, settings: list[str] | None, trace: Path | None) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
+    import asyncio
+
+    from daq.cli.trace import tracing
+    from daq.rig.load import load_rig
+    from daq.runtime.lock import borrowed
+    from daq.runtime.once import read_once
+
+    loaded = load_rig(rig, settings)
+    with borrowed(loaded), tracing(trace) as tracer:
+        return asyncio.run(read_once(loaded, tracer.attach))

@@ -1,11 +1,13 @@
 """wattrig run"""
 
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from daq.cli import options
-from daq.errors import InputError
+from daq.cli.terminal import print_notices
+from daq.errors import FAULTS, InputError, RunError, described
 
 
 def command(
@@ -35,10 +37,48 @@ def command(
 
     if sim and sim_only is not None:
         raise InputError("give --sim or --sim-only, not both")
-    loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed)
-    emulate = list(loaded.devices) if sim else None if sim_only is None else [n.strip() for n in sim_only.split(",")]
-    simulated = emulate is not None or any(plant.live for plant in loaded.config.plants.values())
-    if not simulated and (weather or (loaded.scenario and loaded.scenario.events)):
-        raise InputError("--weather and a scenario's events are for simulated plants; add --sim")
-    web = loaded.config.web if page is None else (loaded.config.web or WebConfig()) if page else None
-    serve(loaded, emulate, options.duration("--for", duration), read_only, trace, web)
+    only = None if sim_only is None else [name.strip() for name in sim_only.split(",")]
+    seconds = options.duration("--for", duration)
+    if not sim:
+        _refuse_a_second(rig, settings)
+    try:
+        loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed)
+        emulate = list(loaded.devices) if sim else only
+        simulated = emulate is not None or any(plant.live for plant in loaded.config.plants.values())
+        if not simulated and (weather or (loaded.scenario and loaded.scenario.events)):
+            raise InputError("--weather and a scenario's events are for simulated plants; add --sim")
+        web = loaded.config.web if page is None else (loaded.config.web or WebConfig()) if page else None
+        serve(loaded, emulate, seconds, read_only, trace, web)
+    except FAULTS as error:
+        if not sim and not read_only:
+            _make_safe_if_left(rig, settings, only or [])
+        if isinstance(error, SystemExit):  # a user's code, whose exit code may well be 0
+            raise RunError(described(error)) from error
+        raise
+
+
+def _refuse_a_second(rig: str, settings: list[str] | None) -> None:
+    """The lock cannot, if the file has been given another name or data folder since the first started."""
+    from daq.runtime.finding import find_service
+
+    try:
+        first = find_service(rig, settings)
+    except (RunError, InputError):
+        return
+    if first.ours and first.outdated and first.has_links:
+        raise RunError(f"{rig} is already running, as {first.name}, from {first.data_folder}; see `wattrig status`")
+
+
+def _make_safe_if_left(rig: str, settings: list[str] | None, emulated: list[str]) -> None:
+    """A run that cannot start must not leave on what a killed one left on."""
+    from daq.rig.load import load_devices
+    from daq.runtime import unattended
+    from daq.runtime.lock import AlreadyRunning
+    from daq.runtime.safe_state import not_confirmed
+
+    with suppress(InputError, AlreadyRunning):
+        devices = load_devices(rig, settings)
+        if unattended.was_left(devices) and set(emulated) < set(devices.devices):
+            unconfirmed = unattended.make_safe(devices, emulated)
+            outcome = not_confirmed(unconfirmed) if unconfirmed else "the real outputs are now confirmed safe"
+            print_notices([f"the previous run was cut short, and this one cannot start; {outcome}"])

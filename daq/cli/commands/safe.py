@@ -76,19 +76,16 @@ def _with_links(rig: str, settings: list[str] | None) -> "Running":
 
 def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
     """Raises AlreadyRunning if another process has the links."""
-    import asyncio
-
     from daq.rig.load import load_devices
-    from daq.runtime import upkeep
+    from daq.runtime import unattended, upkeep
     from daq.runtime.control import NotRunning, Unreachable
-    from daq.runtime.lock import borrowed, lock_path
-    from daq.runtime.once import safe_once
+    from daq.runtime.lock import lock_path
+    from daq.runtime.mix import Mix
     from daq.runtime.safe_state import not_confirmed
 
     loaded = load_devices(rig, settings)
     had_lock = os.path.exists(lock_path(loaded, "real"))
-    with borrowed(loaded):
-        unconfirmed = asyncio.run(safe_once(loaded))
+    unconfirmed = unattended.make_safe(loaded)
     if not had_lock:
         # A service whose lock has just been removed would undo what was written. It shows itself within this time.
         time.sleep(2 * upkeep.INTERVAL)
@@ -97,7 +94,9 @@ def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
             return
     if unconfirmed:
         raise not_confirmed(unconfirmed)
-    print_outcome(f"every output of {loaded.name} is confirmed safe", as_json, safe=True, held=False)
+    run = {"source": "real", "real_devices": Mix(loaded, None).hardware}
+    sentence = f"every output of {loaded.name} is confirmed safe"
+    print_outcome(sentence, as_json, safe=True, held=False, held_by_interlocks={}, **run)
 
 
 def _through_service(service: "Running", as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """wattrig set"""
 
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -15,7 +16,8 @@ def command(
     rig: options.RigArgument,
     channel: Annotated[str, typer.Argument(metavar="CHANNEL", help="A writable channel, as owner.name.")],
     value: Annotated[
-        str, typer.Argument(metavar="VALUE", help='A number in its unit, a state, or "auto" to hand it back.')
+        str,
+        typer.Argument(metavar="VALUE", help='A number, with or without its unit, a state, or "auto" to hand it back.'),
     ],
     duration: options.ForOption = None,
     sim: options.ServiceOption = False,
@@ -35,12 +37,13 @@ def command(
     if value.lower() in words:
         number = words[value.lower()]
     else:
+        bare = value.removesuffix(f" {unit}" if unit[:1].isdigit() else unit)  # 51/s is not 5 of 1/s
         try:
-            number = float(value.removesuffix(unit))
+            number = float(bare)
         except ValueError:
             in_unit = f" of {unit}" * bool(unit)
             raise InputError(f'"{value:.60}" is not a number{in_unit}; for a word, {suggest(value, words)}') from None
-        if service.outdated and number and unit and not value.endswith(unit):
+        if service.outdated and bare == value:
             _refuse_another_unit(rig, settings, channel, unit)
     service.ask("set", key=channel, value=number, **lapse)
     outcome = "is handed back" if number is None else f"is set to {number:g} {unit}".strip()
@@ -52,19 +55,26 @@ def command(
 
 def _refuse_another_unit(rig: str, settings: list[str] | None, channel: str, unit: str) -> None:
     """A bare number may be meant in the unit that the file now has."""
-    from daq.rig.load import load_devices, load_rig
+    if (edited := _unit_in_file(rig, settings, channel)) not in (None, unit):
+        way = f'give the value in {unit} with its unit, like "1 {unit}", or ' * bool(unit)
+        raise InputError(
+            f"nothing was set: the service has {channel} in {unit or 'no unit'}, and {rig} now has it in "
+            f"{edited or 'no unit'}; {way}restart the service"
+        )
 
-    for load in (load_devices, load_rig):
-        try:
-            edited = load(rig, settings).channels[channel].unit
-        except ValueError:
-            continue
-        if edited != unit:
-            raise InputError(
-                f"nothing was set: the service has {channel} in {unit}, and {rig} now has it in {edited or 'no unit'}; "
-                f'give the value in {unit} with its unit, like "1 {unit}", or restart the service'
-            )
-        return
+
+def _unit_in_file(rig: str, settings: list[str] | None, channel: str) -> object:
+    """As far as a file that may be half edited tells it."""
+    from daq.rig.catalog import find_rig
+    from daq.rig.document import Document, flatten
+    from daq.rig.load import load_devices
+
+    with suppress(ValueError):
+        return load_devices(rig, settings).channels[channel].unit
+    with suppress(InputError):
+        keys, (owner, _, name) = flatten(Document(find_rig(rig)).tree), channel.partition(".")
+        return keys.get(f"devices.{owner}.channels.{name}.unit", keys.get(f"setpoints.{channel}.unit"))
+    return None
 
 
 # Lets a negative VALUE through, which would otherwise be taken for an option.

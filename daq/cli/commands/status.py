@@ -23,7 +23,7 @@ def command(
         print_json(status)
         return
     marks = {
-        f"SIMULATED{but_real(service.hardware)}": service.source == "sim",
+        f"SIMULATED{but_real(service.real_devices)}": service.source == "sim",
         "read-only": status["read_only"],
         "held at safe": status["held"],
     }

@@ -167,6 +167,23 @@ async def test_a_line_that_the_real_server_refuses_is_set_aside(tmp_path, influx
     assert line == f"meter,rig=bench,source=real current=5.0 {scans[500].time}"
 
 
+async def test_a_conflict_in_one_text_field_costs_no_other_whatever_the_texts_hold(tmp_path, influxd):
+    influxd.query("CREATE DATABASE lab")
+    theirs = f"events level=3i {NOON - 1}\nmeter voltage=true {NOON - 1}"
+    async with aiohttp.request("POST", f"{influxd.url}/write?db=lab", data=theirs) as reply:
+        assert reply.status == 204
+    texts = ['a, b c,level="x" 1', "ends in \\", '\\",level=', ""]
+    async with Bench(tmp_path, influxdb=settings(influxd)) as bench:
+        for text in texts:
+            bench.event(Event(NOON, "note", text, text))
+        await bench.feed(ramp(METER, 100))
+    rows = influxd.query("SELECT subject, message FROM events WHERE kind = 'note'")
+    assert [(row["subject"], row["message"]) for row in rows] == [(text, text) for text in texts]
+    assert influxd.query("SELECT count(current) FROM meter")[0]["count"] == 100
+    lines = (tmp_path / "real.rejected.txt").read_text().splitlines()[1::2]
+    assert {line.split(" ")[1].partition("=")[0] for line in lines} == {"level", "voltage"}
+
+
 async def test_points_older_than_the_databases_retention_do_not_block_new_ones(tmp_path, influxd):
     influxd.query("CREATE DATABASE lab WITH DURATION 1d")
     async with Bench(tmp_path, influxdb=settings(influxd)) as bench:

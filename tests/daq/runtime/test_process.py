@@ -14,28 +14,11 @@ import pytest
 from daq.journal.reader import JournalReader
 from daq.rig.load import load_devices
 from daq.runtime.lock import locked
-from tests.foreign_devices import PymodbusDevice, scripted_sr630
+from tests.foreign_devices import scripted_sr630
+from tests.heaters import ON, SAFE
 from tests.processes import Process
 from tests.small_rig import write_rig
 
-DEVICE = """
-[devices.{name}]
-driver = "modbus"
-link = "{link}"
-period = "100ms"
-timeout = "10s"
-max_age = "30s"
-channels.grid = {{ table = "input", register = 0, type = "i16", unit = "W" }}
-channels.temperature = {{ table = "input", register = 1, unit = "°C" }}
-channels.power_ref = {{ register = 0, unit = "W", writable = true, min = 0, max = 500, safe = 7 }}
-channels.enable = {{ table = "coil", register = 0, writable = true, safe = 0 }}
-
-[controllers.{name}_loop]
-type = "laws.py:Divert"
-inputs = {{ grid = "{name}.grid", temperature = "{name}.temperature" }}
-outputs = {{ power_ref = "{name}.power_ref", enable = "{name}.enable" }}
-"""
-HOT = '[interlocks.hot]\nwhen = "a.temperature > 90"\nset = { "a.enable" = 0 }\nlatch = true\n'
 BREAKS_ON_SIGWINCH = """
 import signal, sys
 from daq.cli.main import main
@@ -43,38 +26,6 @@ from daq.runtime.health import Health
 signal.signal(signal.SIGWINCH, lambda *_: setattr(Health, "measure", None))
 sys.exit(main())
 """
-
-
-class Lab:
-    """Three heaters, each on a link of its own, that a controller drives to full power."""
-
-    def __init__(self, folder, stack):
-        self.folder, self.temperature = folder, 20
-        self.devices = [stack.enter_context(PymodbusDevice([0xFF00], self._heat if n == "a" else None)) for n in "abc"]
-        tables = [DEVICE.format(name=name, link=device.link) for name, device in zip("abc", self.devices, strict=True)]
-        self.rig = write_rig(folder, text='name = "lab"\n' + HOT + "".join(tables))
-
-    def _heat(self, function, registers):
-        if function == 4:
-            registers[1] = self.temperature
-
-    def states(self, devices=None):
-        return [(device.holding(0), device.coil(0)) for device in devices or self.devices]
-
-    def run(self, *arguments, **options):
-        return Process(self.folder, "run", self.rig, *arguments, **options)
-
-    def until_on(self, service):
-        service.until(lambda: self.states() == [ON] * 3, "all outputs are on")
-
-
-ON, SAFE = (500, True), (7, False)
-
-
-@pytest.fixture
-def lab(tmp_path):
-    with ExitStack() as stack:
-        yield Lab(tmp_path, stack)
 
 
 @pytest.mark.parametrize(
