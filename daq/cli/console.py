@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from daq.cli.terminal import number
 from daq.records import Event, Scan, iso
+from daq.runtime.mix import but_real
 from daq.runtime.service import Service
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def _view(status: dict[str, Any], height: int) -> "RenderableType":
     from rich.text import Text
 
     title = Text(f"\n{status['rig']} ", "bold")
-    title.append(" SIMULATED " if status["source"] == "sim" else "", "black on yellow")
+    title.append(f" SIMULATED{but_real(status['real_devices'])} " * (status["source"] == "sim"), "black on yellow")
     title.append(f" {status['uptime']:.0f} s. Ctrl-C makes the outputs safe and stops.", "not bold dim")
     if page := status["addresses"].get("page"):
         title.append(f"\n{page}", "not bold")

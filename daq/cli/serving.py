@@ -27,8 +27,10 @@ def serve(
     """With `any_port`, the page takes a free port when its own is taken."""
     log = Log()
 
-    async def main() -> None:
-        service = Service(rig, emulate=emulate, read_only=read_only)
+    async def make() -> Service:
+        return Service(rig, emulate=emulate, read_only=read_only)
+
+    async def main(service: Service) -> None:
         service.recorder.listeners.append(log)
         on_stop_signal(service.stop)
         companions: list[Companion] = [partial(_with_page, log, page, any_port)] if page else []
@@ -37,7 +39,15 @@ def serve(
             await service.run(duration, [*companions, partial(showing, log)])
 
     try:
-        asyncio.run(main())
+        with asyncio.Runner() as runner:
+            service, loop = runner.run(make()), runner.get_loop()
+            running = loop.create_task(main(service))
+            while not running.done():
+                try:
+                    loop.run_until_complete(running)
+                except SystemExit as error:  # from a user's callback or task: asyncio lets it end the loop
+                    service.fail(error)
+            running.result()
     finally:
         log.close()
 

@@ -18,11 +18,7 @@ def describe(service: Service, sandbox: "Sandbox | None") -> dict[str, Any]:
         "description": rig.config.description,
         "source": service.source,
         "read_only": service.read_only,
-        "real_devices": [
-            name
-            for name, device in rig.devices.items()
-            if name not in service.emulated and not getattr(device.driver_type, "simulated", False)
-        ],
+        "real_devices": service.mix.hardware,
         "outlets": [name for name in ("influxdb", "mqtt") if getattr(rig.config, name)],
         "owners": {owner.name: _owner(service, owner, on_or_off) for owner in service.owners},
         "controllers": {

@@ -1,6 +1,7 @@
 """wattrig page"""
 
 from daq.cli import options
+from daq.cli.service import reach
 from daq.cli.terminal import print_json
 from daq.errors import RunError
 
@@ -16,11 +17,11 @@ def command(
     Example: wattrig page bench.toml
     """
     from daq.rig.load import load_rig
-    from daq.runtime.control import ask
     from daq.web.tokens import link, token_in_use
 
     loaded = load_rig(rig, settings)
-    status, source = ask(loaded, sim or None, "status")
+    service = reach(rig, settings, sim)
+    status, source = service.ask("status"), service.source
     if "page" not in status["addresses"]:
         raise RunError(f"{loaded.name} is running without its page; add [web] to the rig file, or run it with --page")
     address, token = status["addresses"]["page"], token_in_use(loaded, status["addresses"]["token"].removeprefix("in "))

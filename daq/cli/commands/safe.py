@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Write and confirm every safe value. A running service is told to hold them until --release.
 
-    Exits with 1 when an output cannot be confirmed.
+    Exits with 1 unless every output is confirmed at its safe value.
 
     Example: wattrig safe bench.toml
     """
@@ -115,6 +115,8 @@ def _through_service(service: "Running", as_json: bool) -> None:
         sentence = f"NOT at its safe value, but held by an interlock: {others}. Any other output is confirmed safe"
     sentence += "; the service holds them until --release"
     print_answer(service, sentence, as_json, safe=not elsewhere, held=True, held_by_interlocks=elsewhere)
+    if elsewhere:
+        raise SystemExit(1)
 
 
 def _unconfirmed(status: dict[str, Any]) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from daq.cli import options
+from daq.cli.service import print_answer, reach
 from daq.cli.terminal import print_json, print_table
 from daq.errors import InputError, suggest
 
@@ -25,13 +26,16 @@ def command(
     Example: wattrig sequence tubes.toml pause flow_sweep
     """
     from daq.engine.sequence import ACTIONS
-    from daq.rig.load import load_devices, load_rig
-    from daq.runtime.control import NotRunning, ask
+    from daq.rig.catalog import find_rig
+    from daq.rig.document import Document
+    from daq.rig.load import load_rig
+    from daq.runtime.control import NotRunning
+    from daq.runtime.mix import but_real
 
     # The service knows its own sequences, so a file that is half edited cannot keep anybody from aborting one.
-    devices, actions = load_devices(rig, settings), ["show", "plan", *ACTIONS]
+    actions = ["show", "plan", *ACTIONS]
     if action not in actions:
-        tables = devices.document.tree.get("sequences")
+        tables = Document(find_rig(rig)).tree.get("sequences")
         swapped = isinstance(tables, dict) and action in tables
         hint = f'put the action first, like "{name or "start"} {action}"' if swapped else suggest(action, actions)
         raise InputError(f'unknown action "{action:.60}"; {hint}')
@@ -42,18 +46,18 @@ def command(
         print_json(plans) if as_json else print_table(rows)
         return
     try:
-        status, source = ask(devices, sim or None, "status")
+        service = reach(rig, settings, sim)
     except NotRunning:
         _chosen(load_rig(rig, settings).sequences, name, action)  # a mistake in the command is told first
         raise
-    runs, mark = _chosen(status["sequences"], name, action), " (simulated)" * (source == "sim")
+    runs, source = _chosen(service.ask("status")["sequences"], name, action), service.source
+    mark = f" (simulated{but_real(service.real_devices)})" * (source == "sim")
     if action == "show":
         print_json({each: run | {"source": source} for each, run in runs.items()}) if as_json else _print(runs, mark)
     else:
         (name,) = runs
-        ask(devices, source == "sim", "sequence", name=name, action=action)
-        text = f"{name}: {action} accepted{mark}"
-        print_json({"sequence": name, "action": action, "source": source}) if as_json else print(text)
+        service.ask("sequence", name=name, action=action)
+        print_answer(service, f"{name}: {action} accepted", as_json, sequence=name, action=action)
 
 
 def _chosen(sequences: Mapping[str, Any], name: str | None, action: str) -> dict[str, Any]:

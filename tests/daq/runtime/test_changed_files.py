@@ -101,7 +101,9 @@ def test_safe_and_set_say_when_an_output_is_not_where_they_put_it(lab, wattrig):
         service.until(lambda: lab.devices[2].holding(0) == 40, "the value that waited is written")
         lab.temperature = 95
         service.says("trip hot")
-        held = facts(wattrig("safe", lab.rig, "--json"))
+        outcome = wattrig("safe", lab.rig, "--json")
+        assert outcome.code == 1
+        held = json.loads(outcome.out)
         assert (held["safe"], held["held_by_interlocks"]) == (False, {"b.power_ref": {"value": 300, "by": ["hot"]}})
         assert "b.power_ref at 300 by hot" in wattrig("safe", lab.rig).out
         assert lab.states() == [SAFE, (300, False), SAFE]

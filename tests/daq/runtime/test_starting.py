@@ -16,6 +16,8 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from drivers import Driver, Point, Settings
+from drivers.instruments.modbus import Modbus
+from simulators import Emulator
 
 @dataclass
 class Inputs:
@@ -31,6 +33,13 @@ class Tank:
         if inputs.power == 500:
             sys.exit(0)
         return Outputs(0.0)
+
+class MeterEmulator(Emulator):
+    def answer(self, buffer):
+        sys.exit(0)
+
+class Meter(Modbus):
+    emulator_type = MeterEmulator
 
 class Gauge(Driver[Settings, Point, None]):
     schemes = ()
@@ -151,3 +160,14 @@ def test_sys_exit_in_a_users_code_is_a_failure_with_the_outputs_safe(lab, wattri
     assert failed.code == 1 and "SystemExit at exits.py" in failed.err
     assert ((6, 0, 500) in lab.devices[0].writes) == drove
     assert lab.states() == [SAFE if drove else (0, False)] * 3
+
+
+def test_an_emulator_that_calls_sys_exit_at_each_request_cannot_cut_the_safe_values_short(lab):
+    (lab.folder / "exits.py").write_text(EXITS)
+    output = "channels.level = { register = 0, writable = true, min = 0, max = 1, safe = 0 }"
+    table = f'[devices.m]\ndriver = "exits.py:Meter"\nlink = "{lab.devices[0].link}"\naddress = 2\n{output}'
+    lab.rig.write_text(lab.rig.read_text() + table)
+    with lab.run("--sim-only", "m") as service:
+        assert service.end() == 1
+    assert "SystemExit at exits.py" in service.output and "NOT confirmed safe:\n  m.level" in service.output
+    assert lab.states() == [SAFE] * 3
