@@ -74,6 +74,11 @@ class SizingConfig(Table):
     fixed_life: float = Field(20.0, ge=0.1, le=200)
     parts: dict[str, Part] = Field(min_length=1, max_length=MAX_PARTS)
 
+    @property
+    def designs(self) -> int:
+        """How many the ranges hold."""
+        return math.prod(part.steps + 1 for part in self.parts.values())
+
 
 def read_sizing(rig: Rig) -> SizingConfig:
     """Raises InputError."""

@@ -41,6 +41,8 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
         line([each.lpsp for each in sizing.front], [each.cost for each in sizing.front], "Front"),
         points([best.lpsp], [best.cost], "Chosen, at one minute"),
     )
+    varies = len({each.lpsp for each in kept}) > 1
+    sizes = [f"{item} [{part.unit}]" if part.unit else item for item, part in config.parts.items()]
     sections = [
         Section(
             "The nearest design, which misses the target" if best.shortfall else "The cheapest design",
@@ -50,17 +52,18 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
         ),
         Section(
             "Finalists, at one-minute steps",
-            tables=[Grid([*config.parts, "Cost", "LPSP [%]", "Stores kept", "Confirmed"], finalists)],
+            tables=[Grid([*sizes, "Cost a year", "LPSP [%]", "Stores kept", "Confirmed"], finalists)],
         ),
         Section(
             "Cost against reliability, at hourly steps",
+            text="" if varies else "Among the designs that kept their stores, none is more reliable than another.",
             tables=[
                 Grid(
-                    [*config.parts, "Cost", "A kWh", "LPSP [%]"],
+                    [*sizes, "Cost a year", "A kWh", "LPSP [%]"],
                     [[*each.sizes.values(), each.cost, each.cost_per_kwh, each.lpsp] for each in front],
                 )
             ],
-            figures=[figure],
+            figures=[figure] if varies else [],
         ),
         *([Section("To confirm it", text=confirm)] if confirm else []),
     ]

@@ -45,8 +45,10 @@ class Search:
         # Whatever the clock says, there is one design to show.
         self.tried = {each.design: each for each in self._run([self._largest], SEARCH_STEP, math.inf) if each}
         stages = [(self._evolve, _EVOLVING), (self._descend, _DESCENDING), (self._trace_front, 1.0), (self._descend, 1)]
-        if math.prod(steps + 1 for steps in self._largest) <= self._designs:
-            stages = [(lambda: self._try(product(*(range(steps + 1) for steps in self._largest))), 1.0)]
+        if self._study.config.designs <= self._designs:
+            # The descent comes first, or a clock that runs out would leave only one corner of the range tried.
+            every = product(*(range(steps + 1) for steps in self._largest))
+            stages = [(self._descend, 1.0), (lambda: self._try(every), 1.0)]
         began = time.monotonic()
         for stage, share in stages:
             self._allowed, self._until = math.ceil(share * self._designs), began + share * (self._deadline - began)

@@ -43,7 +43,7 @@ def size(study: Study, *, budget: float | None, designs: int | None, workers: in
         raise InputError(f"the rig must load with all of [sizing.parts] at min, and all at max:\n{message}") from None
     # Estimated and not timed, so that the same command tries the same designs.
     each = 0.02 + least.steps * (25e-6 + 0.5e-6 * len(least.columns))
-    designs = designs or max(1, int((budget or 0.0) * workers / each))
+    designs = min(designs or max(1, int((budget or 0.0) * workers / each)), study.config.designs)
     seed = least.rig.config.simulation.seed
     with runner(study, workers) as run:
         with progress(f"Searching {designs} designs", designs) as done:

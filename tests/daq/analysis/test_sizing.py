@@ -172,6 +172,21 @@ def test_the_search_comes_within_two_percent_of_trying_every_design(tmp_path, se
     assert search.best.cost <= 1.02 * optimum[1]
 
 
+def test_a_small_range_that_the_clock_cuts_short_has_had_its_best_part_tried(tmp_path):
+    """A formula stands in for the simulation, and a count of 40 of the 147 designs for the clock."""
+    (rig := tmp_path / "toy.toml").write_text(TOY)
+    clock = iter(range(40))
+
+    def run(designs, *_):
+        for pv, wind in designs:
+            late = next(clock, None) is None
+            yield None if late else Outcome((pv, wind), {}, {"all": (pv - 5) ** 2 + (wind - 13) ** 2}, 0, shortfall=0)
+
+    search = Search(Study(str(rig), duration=86400), run, 147, math.inf, 0, id)
+    search.explore()
+    assert (search.cut_short, search.best.design) == (True, (5, 13))
+
+
 @pytest.mark.parametrize("rig", [name for name in bundled_rigs() if "[sizing]" in find_rig(name).read_text()])
 def test_each_bundled_rig_runs_at_both_ends_of_its_ranges(rig):
     study = Study(rig, duration=86400)
