@@ -1,6 +1,6 @@
 """Hysteresis, `dispatch` and `predictive_dispatch` beside the optimum with perfect foresight, on a tight design.
 
-python -m benchmarks.dispatch [WEATHER_FILE [LOAD_FILE_IN_KW]] [--start 2025-01-01] [--days 56] [--seed 0]
+python -m benchmarks.dispatch [WEATHER_FILE [LOAD_FILE_IN_KW]] [--skip-days 0] [--days 56] [--seed 0]
 
 Without a file, it takes the synthetic weather or the load of `hydrogen-house`.
 """
@@ -8,7 +8,7 @@ Without a file, it takes the synthetic weather or the load of `hydrogen-house`.
 import argparse
 import math
 import os
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -16,6 +16,7 @@ import numpy as np
 
 import daq
 from benchmarks.dispatch_optimum import least_cost
+from controllers.dispatch.dispatch import Reason
 from controllers.dispatch.forecast import STEP, STEPS_A_DAY, Case, Forecast, Outlook
 from controllers.dispatch.schedule import Conversion, Converter, Prices, Problem, Store
 from daq.analysis.sizing.config import read_sizing
@@ -115,14 +116,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("weather", nargs="?")
     parser.add_argument("load", nargs="?")
-    parser.add_argument("--start", type=datetime.fromisoformat, default="2025-01-01")
+    parser.add_argument("--skip-days", type=int, default=0)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--days", type=int, default=56)
     parser.add_argument("--solver-seconds", type=float, default=30)
     arguments = parser.parse_args()
     config = read_sizing(load_rig("hydrogen-house"))
     design: dict[str, object] = {key: SIZES[name] for name, part in config.parts.items() for key in part.keys}
-    design |= {"simulation.start": arguments.start, "simulation.seed": arguments.seed}
+    first = daq.simulate("hydrogen-house", "1min", weather=arguments.weather).start
+    start = datetime.fromtimestamp(first / 1e9 + arguments.skip_days * 86400, UTC)
+    design |= {"simulation.start": start, "simulation.seed": arguments.seed}
     if arguments.load:
         design |= {"plants.load.file": os.path.abspath(arguments.load), "plants.load.unit": "kW"}
 
@@ -141,15 +144,16 @@ def main() -> None:
         scores["the same, told the future"] = score(simulate(_PLANS), problem)
     best = problem.solve(len(problem.surplus), time_limit=arguments.solver_seconds, mip_rel_gap=0.005)
     assert best, "the solver found no schedule in its time"
-    optima = {"bound of the hourly program": best.bound} | {
-        f"optimum on the plants' curves, by {minutes} min": least_cost(
-            problem, surplus(rules, minutes), minutes / 60, SIZES["battery"]
-        )
-        for minutes in (60, 5)
-    }
+    optima = {"bound of the hourly program": best.bound}
+    reasons = [rules["dispatch.electrolyser_reason"], rules["dispatch.fuel_cell_reason"]]
+    if not np.isin(reasons, [Reason.TANK_FULL, Reason.TANK_EMPTY]).any():  # `least_cost` takes the tank as endless
+        for minutes in (60, 5):
+            cost = least_cost(problem, surplus(rules, minutes), minutes / 60, SIZES["battery"])
+            optima[f"optimum on the plants' curves, by {minutes} min"] = cost
     scores |= {name: Score(cost, *[math.nan] * 4) for name, cost in optima.items()}
     capital = sum(capital_costs(config, SIZES, {}).values()) * arguments.days / 365
-    print(f"{arguments.days} days; capital {capital:.0f}")
+    began = datetime.fromtimestamp(rules.start / 1e9, UTC)
+    print(f"{arguments.days} days from {began:%Y-%m-%d %H:%M} UTC; capital {capital:.0f}")
     print_table(
         [
             (name, capital + each.running_cost, 100 * (each.running_cost - best.bound) / (capital + best.bound), *each)

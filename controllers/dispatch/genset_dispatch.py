@@ -78,8 +78,10 @@ class GensetDispatch:
             machine.adopt(bool(on))
 
     def step(self, inputs: GensetInputs, dt: float) -> GensetOutputs:
+        any_on = False
         for index, machine in enumerate(self.sets):
             machine.observe(inputs.state[index] if inputs.state else None, dt)
+            any_on |= machine.on
         soc, renewable = inputs.soc, sum(inputs.generation)
         self._low = soc is not None and soc < (self.stop_soc if self._low else self.start_soc)
         battery = 0.0 if soc is None or self._low else self.battery_max_power
@@ -88,7 +90,7 @@ class GensetDispatch:
         need = lack + margin - battery
         charging = self._low and self.strategy == "cycle_charging"
         shed, deferrable = self.loads.decide(soc, inputs.backlog)
-        if need <= 0 and not any(machine.on for machine in self.sets):
+        if need <= 0 and not any_on:
             return GensetOutputs([False] * len(self.sets), 0.0, shed, deferrable, battery - lack)
         committed = self._commit(max(need, 1e-3) if charging else need)
 

@@ -21,9 +21,9 @@ class Machine:
     min_rest: Annotated[float, "s", Ge(0)] = 600.0
     start_timeout: Annotated[float, "s", "It has failed if it does not run by then.", Gt(0)] = 300.0
     retry_delay: Annotated[float, "s", "After a failure. It doubles with each, up to eightfold.", Ge(0)] = 900.0
-    running: Annotated[tuple[int, ...], "", "The reported states in which it takes load."] = (2,)
-    stopped: Annotated[tuple[int, ...], "", "Those in which it is off, and can start."] = (0,)
-    faulted: Annotated[tuple[int, ...], "", "Those in which it is off, and cannot."] = (4,)
+    running: Annotated[tuple[int, ...], "", "The reported states in which it takes load. Default: [2]."] = (2,)
+    stopped: Annotated[tuple[int, ...], "", "Those in which it is off, and can start. Default: [0]."] = (0,)
+    faulted: Annotated[tuple[int, ...], "", "Those in which it is off, and cannot. Default: [4]."] = (4,)
 
     def __post_init__(self) -> None:
         codes = [*self.running, *self.stopped, *self.faulted]

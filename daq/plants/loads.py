@@ -108,4 +108,4 @@ class Loads(profile.Profile):
 
     def _vary(self) -> float:
         """Log-normal, with a mean of one."""
-        return self._random.lognormvariate(-(self.variation**2) / 2, self.variation)
+        return self._random.lognormvariate(-(self.variation**2) / 2, self.variation) if self.variation else 1.0

@@ -62,7 +62,7 @@ class Battery:
     nominal_voltage: Annotated[float, "V", Gt(0)] = 48.0
     initial_soc: Annotated[float, "%", Ge(5), Le(100)] = 50.0
     min_soc: Annotated[float, "%", "Where it disconnects, at 25 °C.", Ge(5), Le(95)] = 20.0
-    c_rate: Annotated[float, "", "The highest current, in capacities an hour.", Gt(0), Le(10)] = 0.5
+    max_c_rate: Annotated[float, "", "The highest current, in capacities an hour.", Gt(0), Le(10)] = 0.5
 
     def __post_init__(self) -> None:
         self._model = CHEMISTRIES[self.chemistry]
@@ -83,7 +83,7 @@ class Battery:
 
     def limits(self, duration: float, temperature: float = 25.0) -> tuple[float, float]:
         """The most that it can take, and give, for so many seconds."""
-        model, soc, hours, most = self._model, self.soc / 100, duration / 3600, self.c_rate
+        model, soc, hours, most = self._model, self.soc / 100, duration / 3600, self.max_c_rate
         floor = self.min_soc / 100 + (model.cold_loss * (25 - temperature) if temperature < 25 else 0.0)
         taken = given = 0.0
         if soc < 1 and temperature > model.coldest_charge:

@@ -44,7 +44,7 @@ class Electrolyser(Stack):
         float | None, "°C", "Its thermostat. Default: 80, or 60 if PEM.", Ge(20), Le(95)
     ] = None
     standby_power: Annotated[float, "W", Ge(0)] = 15.0
-    auxiliaries: Annotated[
+    auxiliary_share: Annotated[
         float, "", "The share of `rated_power` for pumps and dryer, from the start.", Ge(0), Le(0.5)
     ] = 0.05
     stop_time: Annotated[float, "s", Ge(0)] = 0.0
@@ -56,8 +56,8 @@ class Electrolyser(Stack):
         self._min_load = self.min_load or cell.min_load
         self._start_wear = cell.start_wear if self.start_wear is None else self.start_wear
         self._rated_voltage = cell.voltage(cell.rated_density, self._thermostat)
-        self._standby = min(self.standby_power, self.rated_power * (1 - self.auxiliaries) / 10)
-        self._overhead = self._standby + self.auxiliaries * self.rated_power
+        self._standby = min(self.standby_power, self.rated_power * (1 - self.auxiliary_share) / 10)
+        self._overhead = self._standby + self.auxiliary_share * self.rated_power
         stack = (self.rated_power - self._overhead) * self.converter_efficiency
         self._area = stack / self._rated_voltage / cell.rated_density  # of all cells
         self._starter = Starter(self.start_time, self.stop_time)

@@ -37,8 +37,8 @@ class FuelCell(Stack):
     cell: Amphlett = field(default_factory=Amphlett)
     rated_current_share: Annotated[float, "", "As a share of the cell's limiting current.", Gt(0), Le(0.7)] = 0.4
     operating_temperature: Annotated[float, "°C", "Its thermostat.", Ge(20), Le(95)] = 60.0
-    auxiliaries: Annotated[float, "", "Fan and controls, as a share of `rated_power`.", Gt(0), Le(0.5)] = 0.06
-    purge: Annotated[float, "", "Hydrogen blown off, for each unit that reacts.", Ge(0), Le(1)] = 0.02
+    auxiliary_share: Annotated[float, "", "Fan and controls, as a share of `rated_power`.", Gt(0), Le(0.5)] = 0.06
+    purge_share: Annotated[float, "", "Hydrogen blown off, for each unit that reacts.", Ge(0), Le(1)] = 0.02
     stop_time: Annotated[float, "s", Ge(0)] = 30.0
 
     def __post_init__(self) -> None:
@@ -47,7 +47,7 @@ class FuelCell(Stack):
         self._rated_voltage = self.cell.voltage(self._current, self.operating_temperature)
         if self.cell.voltage(self._most_current, 20.0) < 0.2 * self._rated_voltage or self._rated_voltage <= 0:
             raise ValueError("this cell has no voltage left at its rated current; lower rated_current_share")
-        gross = self.rated_power * (1 / self.converter_efficiency + self.auxiliaries)
+        gross = self.rated_power * (1 / self.converter_efficiency + self.auxiliary_share)
         self._cells = gross / (self._rated_voltage * self._current)
         self._starter = Starter(self.start_time, self.stop_time)
         self._temperature = self._aged = 0.0
@@ -64,11 +64,12 @@ class FuelCell(Stack):
         self._temperature = lag(self._temperature, heading_for, _THERMAL_TIME if dt else 0.0, dt)
         worn = self._aged + starter.starts * _START_WEAR
         if working:
-            load, overhead = min(max(inputs.rate_ref, 0.0), 100.0) / 100 * share, self.auxiliaries * self.rated_power
+            load = min(max(inputs.rate_ref, 0.0), 100.0) / 100 * share
+            overhead = self.auxiliary_share * self.rated_power
             gross = load * self.rated_power / self.converter_efficiency + overhead
             voltage, current = self._operating_point(gross, worn)
             power = max(0.0, voltage * current - overhead) * self.converter_efficiency
-            consumption = self._cells * current * KG_PER_COULOMB * (1 + self.purge)
+            consumption = self._cells * current * KG_PER_COULOMB * (1 + self.purge_share)
             if inputs.usable is not None and consumption * dt > inputs.usable:
                 power, consumption = power * inputs.usable / (consumption * dt), inputs.usable / dt
             self._aged += (_IDLE_WEAR * (1 - load) + _LOAD_WEAR * load) * dt

@@ -80,6 +80,9 @@ class Gensets:
                 running.append((number, share))
                 capacity += engine.rated_power * share
                 least += engine.rated_power * share * engine.min_load / 100
+        starts, states = sum([each.starts for each in self._starters]), [each.state for each in self._starters]
+        if not running:
+            return GensetSignals(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, starts, states)
         lack = inputs.demand - sum(inputs.sources)
         power = min(max(capacity * inputs.load_ref / 100, lack - inputs.discharge_limit), lack + inputs.charge_limit)
         power = min(max(power, least), capacity)
@@ -89,13 +92,5 @@ class Gensets:
             rate = share * curve.rate(engine.rated_power * power / capacity, engine.rated_power)
             burnt[engine.fuel] += rate
             co2 += rate * curve.co2
-        return GensetSignals(
-            power,
-            capacity,
-            burnt["diesel"],
-            burnt["biomass"],
-            co2,
-            sum(share for _, share in running),
-            sum([starter.starts for starter in self._starters]),
-            [starter.state for starter in self._starters],
-        )
+        count = sum(share for _, share in running)
+        return GensetSignals(power, capacity, burnt["diesel"], burnt["biomass"], co2, count, starts, states)

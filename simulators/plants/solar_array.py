@@ -30,7 +30,7 @@ class SolarArray:
 
     rated_power: Annotated[float, "W", "At 1000 W/m² and 25 °C. The inverter has the same rating.", Ge(0)] = 1000.0
     derate: Annotated[float, "", "What is left after dirt, wiring and conversion.", Gt(0), Le(1)] = 0.86
-    temperature_coefficient: Annotated[float, "1/K", Ge(-0.01), Le(0)] = -0.004
+    temperature_coefficient: Annotated[float, "%/K", "Of the power, as on a datasheet.", Ge(-1), Le(0)] = -0.4
     heating: Annotated[Literal["noct", "terengganu"], "", "By the NOCT, or by the fit of Muzathik (2011)."] = "noct"
     noct: Annotated[float, "°C"] = 45.0
 
@@ -40,7 +40,7 @@ class SolarArray:
             temperature = inputs.ambient_temperature + light * (self.noct - 20) / 800
         else:
             temperature = 0.943 * inputs.ambient_temperature + 0.0195 * light - 1.528 * inputs.wind_speed + 0.3529
-        share = light / 1000 * self.derate * (1 + self.temperature_coefficient * (temperature - 25))
+        share = light / 1000 * self.derate * (1 + self.temperature_coefficient / 100 * (temperature - 25))
         if share <= 0:
             return SolarSignals(0.0, 0.0, temperature)
         share = share if share < 1 else 1.0

@@ -23,9 +23,8 @@ class Weibull:
     correlation_time: Annotated[float, "s", "The time in which its correlation falls to 1/e.", Gt(0)] = 36_000.0
 
     def series(self, random: np.random.Generator, count: int) -> Floats:
-        exceeded = [
-            erfc(value / sqrt(2)) / 2 for value in _correlated(random, count, exp(-_STEP / self.correlation_time))
-        ]
+        normal = _correlated(random, count, exp(-_STEP / self.correlation_time))
+        exceeded = np.fromiter(map(erfc, (normal / sqrt(2)).tolist()), float, count) / 2
         return np.asarray(self.scale * (-np.log(exceeded)) ** (1 / self.shape))
 
 
@@ -92,7 +91,7 @@ class SyntheticYear:
 
     def _clearness(self, above: Floats, months: np.ndarray, random: np.random.Generator) -> Floats:
         """Each day's. A month has the distribution of Bendt et al. (1981), in the order of a correlated series."""
-        order, clearness = np.array(_correlated(random, len(months), self.day_correlation)), np.zeros(len(months))
+        order, clearness = _correlated(random, len(months), self.day_correlation), np.zeros(len(months))
         for month in np.unique(months):
             days = months == month
             if not (outside := above[days].mean()):
@@ -119,17 +118,16 @@ def _bendt(mean: float, count: int) -> Floats:
 
 def _within_days(above: Floats, clearness: Floats, random: np.random.Generator) -> Floats:
     """Clouds come and go within the hour, most on half-clear days. Each day keeps its total."""
-    noise = np.reshape(_correlated(random, above.size, 0.85), above.shape)
+    noise = _correlated(random, above.size, 0.85).reshape(above.shape)
     daily = clearness[:, None]
     light = above * np.clip(daily * (1 + noise * np.clip(1.2 * (0.8 - daily), 0.03, 0.45)), 0.1 * daily, 0.85)
     totals = np.maximum(light.sum(axis=1, keepdims=True), 1e-9)
     return np.asarray(light * daily * above.sum(axis=1, keepdims=True) / totals).ravel()
 
 
-def _correlated(random: np.random.Generator, count: int, correlation: float) -> list[float]:
+def _correlated(random: np.random.Generator, count: int, correlation: float) -> Floats:
     """A standard normal series of the first order."""
-    series: list[float] = random.standard_normal(count).tolist()
-    fresh = sqrt(1 - correlation**2)
-    for index in range(1, count):
-        series[index] = correlation * series[index - 1] + fresh * series[index]
-    return series
+    drawn = random.standard_normal(count)
+    first = last = float(drawn[0])
+    later = [last := correlation * last + fresh for fresh in (sqrt(1 - correlation**2) * drawn[1:]).tolist()]
+    return np.array([first, *later])

@@ -59,7 +59,7 @@ def test_cold_puts_charge_out_of_reach_and_bars_charging_lithium():
     st.lists(st.booleans(), min_size=1, max_size=40),
 )
 def test_its_own_limits_keep_it_between_its_floor_and_full(chemistry, dt, c_rate, discharges):
-    battery = Battery(chemistry=chemistry, c_rate=c_rate)
+    battery = Battery(chemistry=chemistry, max_c_rate=c_rate)
     for discharge in discharges:
         taken, given_ = battery.limits(dt)
         battery.exchange(given_ if discharge else -taken, dt)

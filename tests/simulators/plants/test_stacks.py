@@ -67,7 +67,7 @@ def test_auxiliaries_spoil_a_fuel_cell_at_low_load_and_the_purge_costs_its_share
         return last.power / last.consumption
 
     assert yield_(5) < yield_(100) < yield_(50)
-    assert yield_(50, purge=0) / yield_(50, purge=0.1) == pytest.approx(1.1)
+    assert yield_(50, purge_share=0) / yield_(50, purge_share=0.1) == pytest.approx(1.1)
 
 
 def test_a_fuel_cell_with_an_empty_tank_gives_nothing():
