@@ -19,7 +19,7 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
         Fact("LPSP", best.lpsp, f"%, for a target of {config.lpsp:g}"),
         Fact("Demand", best.demand, "kWh a year"),
         *(Fact(f"Fuel: {fuel}", amount, f"{unit} a year") for fuel, (amount, unit) in best.fuels.items()),
-        Fact("CO2", best.co2, "kg a year"),
+        *([Fact("CO2", best.co2, "kg a year")] if config.co2 else []),
     ]
     parts = [
         [item, best.sizes.get(item), config.parts[item].unit if item in best.sizes else "", cost]
@@ -29,7 +29,7 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
     if best.stores:
         tables.append(Grid(["Store", "First", "Last"], [[key, *ends] for key, ends in best.stores.items()]))
     finalists = [
-        [*each.sizes.values(), each.cost, each.lpsp, each.keeps_stores, not each.shortfall] for each in sizing.finalists
+        [each.cost, each.lpsp, each.keeps_stores, not each.shortfall, *each.sizes.values()] for each in sizing.finalists
     ]
     front = sizing.front[:: -(-len(sizing.front) // _FRONT_SHOWN) or 1]
     front += [last for last in sizing.front[-1:] if last not in front]
@@ -52,15 +52,15 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
         ),
         Section(
             "Finalists, at one-minute steps",
-            tables=[Grid([*sizes, "Cost a year", "LPSP [%]", "Stores kept", "Confirmed"], finalists)],
+            tables=[Grid(["Cost a year", "LPSP [%]", "Stores kept", "Confirmed", *sizes], finalists)],
         ),
         Section(
             "Cost against reliability, at hourly steps",
             text="" if varies else "Among the designs that kept their stores, none is more reliable than another.",
             tables=[
                 Grid(
-                    [*sizes, "Cost a year", "A kWh", "LPSP [%]"],
-                    [[*each.sizes.values(), each.cost, each.cost_per_kwh, each.lpsp] for each in front],
+                    ["Cost a year", "A kWh", "LPSP [%]", *sizes],
+                    [[each.cost, each.cost_per_kwh, each.lpsp, *each.sizes.values()] for each in front],
                 )
             ],
             figures=[figure] if varies else [],

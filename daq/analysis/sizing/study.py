@@ -33,7 +33,7 @@ class Outcome:
     stores: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Each one's first and last value."""
     fuels: dict[str, tuple[float, str]] = field(default_factory=dict)
-    co2: float = 0.0
+    co2: float | None = None
     shortfall: float = math.inf
     """How far it is from meeting the target with its stores kept; 0 when it does."""
     notices: tuple[str, ...] = ()
@@ -154,7 +154,7 @@ def _assess(design: Design, sizes: dict[str, float], simulation: Simulation, con
         lpsp=lpsp,
         stores=stores,
         fuels=fuels,
-        co2=total(config.co2, "kg/h")[0] if config.co2 else 0.0,
+        co2=total(config.co2, "kg/h")[0] if config.co2 else None,
         shortfall=max(0.0, lpsp - config.lpsp) + drained,
         notices=tuple(simulation.notices),
     )

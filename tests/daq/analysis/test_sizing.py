@@ -54,6 +54,7 @@ def test_it_finds_an_optimum_that_can_be_worked_out_by_hand(size, wattrig, tmp_p
     assert report["sizes"] == {"pv": 600, "wind": 300}
     assert (report["annual_cost"], report["lpsp"]) == pytest.approx((210, 10))
     assert report["cost_per_kwh"] == pytest.approx(210 / (0.9 * 8760))
+    assert report["co2_kg"] is None  # the rig names no such channel
     assert "pv is at the top of its range; a higher max may be cheaper" in report["notices"]
     costs, lpsps = ([point[key] for point in report["front"]] for key in ("annual_cost", "lpsp"))
     assert len(costs) > 4 and costs == sorted(costs) and lpsps == sorted(lpsps, reverse=True)
