@@ -78,9 +78,9 @@ class Output:
             self._apply_holds()
 
     def fire(self, rank: Rank, value: float) -> None:
-        """Send a pulse, leaving no claim behind. Only a safe value goes as one: any other may yet be dropped."""
+        """Send a pulse, leaving no claim behind. It has that rank for the moment of its sending."""
         if value and self.min <= value <= self.max and self.rank is not Rank.INTERLOCK:
-            before, self.rank = self.rank, Rank.SAFE if value == self.safe else rank
+            before, self.rank = self.rank, rank
             self.send(value)
             self.rank = before
 

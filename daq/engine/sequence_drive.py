@@ -17,6 +17,7 @@ class Drive:
         self._goals: dict[str, tuple[float, float]] = {}
         self._values: dict[str, float] = {}
         self._claimed: dict[str, float] = {}
+        self._stops_owed: set[str] = set()
 
     @property
     def arrived(self) -> bool:
@@ -37,7 +38,7 @@ class Drive:
             if output.pulse:
                 if not replay:
                     self.write()  # what was set before a pulse is sent before it
-                    output.fire(Rank.SEQUENCE, target)
+                    self._fire(key, target)
                 continue
             before = self._goals.pop(key)[0] if key in self._goals else self.present(key)
             distance = abs(target - before) if abs(target - before) > 0 else output.max - output.min
@@ -63,11 +64,27 @@ class Drive:
                 self.outputs[key].claim(Rank.SEQUENCE, self._values[key])
 
     def let_go(self) -> None:
-        """Hand every output back to its controller, or to its safe value, the last taken first."""
+        """Hand every output back to its controller, or to its safe value, the last taken first.
+
+        A pulse leaves no claim to hand back, so what the sequence has started gets its stop.
+        """
         self._goals.clear()
         self._values.clear()
+        for key, output in self.outputs.items():
+            if key in self._stops_owed and output.rank is Rank.SAFE:
+                output.fire(Rank.SAFE, output.safe)
+        self._stops_owed.clear()
         self.write()
 
     def present(self, key: str) -> float:
         output = self.outputs[key]
         return output.value if output.value == output.value else self._latest.values[output.channel.slot]
+
+    def _fire(self, key: str, value: float) -> None:
+        output = self.outputs[key]
+        output.fire(Rank.SEQUENCE, value)
+        if value == output.safe:
+            self._stops_owed.discard(key)
+        elif value:
+            device = output.channel.owner
+            self._stops_owed |= {k for k, each in self.outputs.items() if each.pulse and each.channel.owner == device}

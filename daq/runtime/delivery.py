@@ -11,6 +11,7 @@ from daq.rig.device_channels import DeviceChannel
 SETTLING_TIME = 3.0
 """How long a device may go on showing an earlier value. Some take 2 s."""
 RETRY_INTERVAL = 1.0
+_LONGEST_REST = 5.0
 _FLASH_ATTEMPTS = 3
 
 
@@ -36,7 +37,7 @@ class Delivery:
         """Told what a slewed output's device holds, when that may not be what it was last sent."""
         self._report = report
         self.learn(point.step)
-        self._readable = point.read_back and not point.pulse
+        self._readable = point.read_back
         self._written = self._last = math.nan  # `_last` is never forgotten
         self.wanted_at = 0.0
         self._seen: float | None = None
@@ -44,6 +45,10 @@ class Delivery:
         self._agreed_at = 0.0
         self._attempts = 0
         self._complaint = ""
+        self._rests_until = 0.0
+        self._just_missed = False
+        self._ignored = 0
+        """Writes in a row that got no reply, although the next scan did."""
 
     def learn(self, step: float) -> None:
         """The instrument's step, which some drivers know only once they have met it."""
@@ -51,21 +56,24 @@ class Delivery:
 
     def want(self, value: float, now: float, *, urgent: bool) -> None:
         """NaN leaves the device alone. An urgent value is written even if the device was told it before."""
-        if self.point.pulse and not abs(value) > 0:
-            self.withdraw()
-            return
         self.wanted, self.wanted_at, self.urgent = value, now, urgent
         if value != value:
-            self.due_at, self._written, self.refused = math.inf, math.nan, ""
-        elif urgent or self.point.pulse or not self._same(value, self._written):
-            self.due_at, self.confirmed, self._attempts = now, False, 0
+            self.due_at, self._written = math.inf, math.nan
+            self._answered()
+        elif urgent or not self._same(value, self._written):
+            if urgent or not self._ignored:
+                self._rests_until = 0.0
+            self.due_at, self.confirmed, self._attempts = max(now, self._rests_until), False, 0
 
     def withdraw(self) -> None:
-        """Drop a pulse that is still waiting, unless it is urgent."""
-        if self.point.pulse and not self.urgent:
-            if self.due_at < math.inf:
-                self._report("write", self.channel.key, "the command is overruled, and is dropped", "warning")
-            self.wanted, self.due_at, self.refused, self.confirmed = math.nan, math.inf, "", True
+        """Drop what is still waiting, unless it is urgent or turns a switch off."""
+        if not self.urgent and not (self.point.boolean and self.wanted == 0):
+            self.want(math.nan, self.wanted_at, urgent=False)
+
+    @property
+    def visible(self) -> bool:
+        """Whether the last scan showed what the device holds."""
+        return self._readable and self._seen is not None and self._seen == self._seen
 
     @property
     def unknown(self) -> bool:
@@ -79,21 +87,14 @@ class Delivery:
     def forget(self, now: float) -> None:
         """The device has been away, and may have restarted."""
         self._seen, self._written, self.confirmed = None, math.nan, False
-        if self.wanted == self.wanted and not self.point.pulse:
-            self.due_at = now
+        if self.wanted == self.wanted:
+            self.due_at = max(now, self._rests_until if self._ignored else 0.0)
 
     def take(self, now: float, patience: float, *, at_once: bool, blind: bool) -> float | None:
-        """The value to write now, if any. A pulse that has waited longer than `patience` is dropped, unless urgent.
-
-        `blind` says that scans are failing; `at_once`, that there is no time for one.
-        """
+        """The value to write now, if any. `blind` says that scans are failing; `at_once`, that none can be awaited."""
         if self.wanted != self.wanted:  # it was withdrawn while a write was failing
             self.due_at = math.inf
         if now < self.due_at:
-            return None
-        if self.point.pulse and not self.urgent and now > self.wanted_at + patience:
-            self.due_at = math.inf
-            self._report("write", self.channel.key, "the command could not be sent in time, and is dropped", "error")
             return None
         if self.point.slew and self._seen is None and not self.urgent:
             return None  # until a scan shows where to slew from
@@ -102,20 +103,17 @@ class Delivery:
                 return None  # until a scan shows whether it needs writing at all
             if self._seen is not None and self._shows(self._seen, self.wanted):
                 self._written, self.due_at, self.confirmed = self.wanted, math.inf, not self.urgent
+                self._answered()
                 return None
-        if self.point.pulse:
-            self.due_at = math.inf  # so that one more, asked for while this is on its way, is sent as well
         return self.wanted
 
     def accepted(self, value: float, now: float) -> None:
         if not self._recent:
             self._agreed_at = now
-        self._written, self._seen, self.unanswered = value, math.nan, 0
-        self._last, self.refused = value, ""
+        self._written, self._seen, self._last = value, math.nan, value
+        self._answered()
         self._recent.append(value)
-        if self.point.pulse:
-            self.confirmed = self.due_at == math.inf
-        elif self._same(value, self.wanted):
+        if self._same(value, self.wanted):
             self.due_at = now + (self.point.refresh or math.inf)
             self.confirmed = not self._readable
         if not self._readable:
@@ -126,15 +124,18 @@ class Delivery:
         self._written, self._seen = math.nan, math.nan
         if self.point.slew:
             self.rebase(self._last)
-        self.due_at = now + RETRY_INTERVAL if message else now
+        self.due_at = self._rests_until = now + RETRY_INTERVAL if message else now
         self.unanswered += not message
-        self.refused = message or ""
+        self._just_missed = not message
         if message:
+            self.refused = message
             self._complain("write", f"the device refuses the write: {message}")
 
     def observe(self, value: float, now: float) -> bool:
         """Take the value that a scan shows, and say whether the device has lost or ignored what it was told."""
         returned, self._seen = self._seen is None, value
+        if self._just_missed:
+            self._rest(now)
         if returned and self.point.slew:
             self.rebase(value if self._readable else math.nan)
         if self._readable and value != value:
@@ -161,6 +162,19 @@ class Delivery:
             if self.point.slew:
                 self.rebase(value)
         return True
+
+    def _rest(self, now: float) -> None:
+        """A write that is never answered must leave time for the scans."""
+        self._just_missed = False
+        self._ignored += 1
+        if self._ignored > 1:
+            self.due_at = self._rests_until = now + min(RETRY_INTERVAL * (self._ignored - 1), _LONGEST_REST)
+            self.refused = "the device answers scans, but not this write; its timeout may be too short"
+            self._complain("write", self.refused)
+
+    def _answered(self) -> None:
+        self.refused, self._just_missed = "", False
+        self._rests_until = self.unanswered = self._ignored = 0
 
     def _shows(self, seen: float, value: float) -> bool:
         low, high, step = self.point.min or 0.0, self.point.max or 0.0, self._step

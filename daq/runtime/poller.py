@@ -11,6 +11,7 @@ from daq.errors import FAULTS, described
 from daq.records import Owner
 from daq.rig.devices import AnyDriver, Device
 from daq.runtime.delivery import Delivery
+from daq.runtime.pulses import MOST_WAITING, PulseDelivery
 from drivers.errors import DeviceError
 
 OnScan = Callable[[Owner, Sequence[float], Mapping[int, str]], None]
@@ -32,10 +33,13 @@ class Poller:
     ) -> None:
         self.device, self.owner, self.driver = device, owner, driver
         self.deliveries = {
-            entry.name: Delivery(entry, owner.channels[position], position, report)
-            for position, entry in enumerate(device.points)
+            entry.name: (PulseDelivery if entry.point.pulse else Delivery)(entry, owner.channels[at], at, report)
+            for at, entry in enumerate(device.points)
             if entry.point.writable and writes
         }
+        pulses = [each for each in self.deliveries.values() if isinstance(each, PulseDelivery)]
+        for each in pulses:
+            each.peers = pulses
         self.online = False
         self.problem = ""
         """Why the last attempt failed."""
@@ -54,6 +58,8 @@ class Poller:
         self._retry_turn = _RETRY_TURNS.setdefault(driver.link or self, asyncio.Lock())
         self._confirm_at = math.inf
         self._must_arm = False
+        self._behind_scan: set[Delivery] = set()
+        """Those whose write went unanswered. A scan is tried before they are again."""
         self._stopping = False
 
     def tick(self, due: float) -> None:
@@ -68,19 +74,19 @@ class Poller:
 
     def want(self, name: str, value: float, *, urgent: bool = False) -> None:
         """An urgent value does not wait for the next try at a silent device, nor for a slow one's next scan."""
-        delivery, now, others = self.deliveries[name], self._clock(), self.deliveries.values()
-        if delivery.point.pulse and abs(value) > 0 and (urgent or value == delivery.safe):
-            for other in others:  # a start that is still waiting would follow this stop
-                if other is not delivery:
-                    other.withdraw()
-        leaves_rest = not urgent and abs(value) > 0 and value != delivery.safe
-        if self.device.settings.watchdog and leaves_rest and not any(map(_is_driven, others)):
-            self._must_arm = True  # a restart does not show while every output is at rest
+        delivery, now = self.deliveries[name], self._clock()
+        if self.device.settings.watchdog and not urgent and value == value and value != delivery.safe:
+            # A restart does not show while every output is at rest.
+            self._must_arm |= _place(delivery) != _NUMBER or not any(
+                _is_driven(other) and (other is delivery or not other.point.flash) for other in self.deliveries.values()
+            )
         delivery.want(value, now, urgent=urgent)
+        if urgent:
+            self._behind_scan.discard(delivery)
         if urgent and self.owner.period > _CONFIRM_EVERY and delivery.awaits_scan(now):
             self._confirm_at = now
         if delivery.due_at <= now:
-            self._retry_at = 0.0 if urgent else self._retry_at
+            self._retry_at = 0.0 if delivery.urgent else self._retry_at
             self._wake.set()
 
     def nudge(self, now: float) -> None:
@@ -102,7 +108,7 @@ class Poller:
             if now >= self._retry_at:
                 if due is not None and self.online:
                     self.lateness = max(self.lateness, now - due)
-                await self._take_turn(now, scan=due is not None or now >= self._confirm_at)
+                await self._take_turn(now, scan=due is not None or now >= self._confirm_at or bool(self._behind_scan))
             elif due is not None:
                 self._on_scan(self.owner, *self._readings.failure(self._reason))
             if due is not None:
@@ -131,6 +137,7 @@ class Poller:
                 await self._write_due(urgent=urgent)
             if not scan:
                 return True
+            self._behind_scan.clear()
             row, reasons = self._readings.convert(await self.driver.read(), self._clock())
         except FAULTS as error:  # a fault in one driver must not stop the other devices
             self._fail(error if isinstance(error, DeviceError) else DeviceError("driver_error", described(error)))
@@ -140,13 +147,20 @@ class Poller:
         if self._failures >= FAILURES_TO_OFFLINE:
             self._report("online", self.owner.name, "answers again")
         self.online, self.problem, self._failures = True, "", 0
-        for delivery in self.deliveries.values():
-            if delivery.observe(row[delivery.position], now := self._clock()):
-                self._set_up_on = -1  # it may have restarted, and lost its settings too
-            if delivery.due_at <= now:
-                self._wake.set()
+        if self.deliveries:
+            self._observe(row)
         self._on_scan(self.owner, row, reasons)
         return True
+
+    def _observe(self, row: Sequence[float]) -> None:
+        now, deliveries = self._clock(), self.deliveries.values()
+        if [each for each in deliveries if each.observe(row[each.position], now)]:
+            self._set_up_on = -1  # it may have restarted, and lost its settings and what no scan shows
+            for delivery in deliveries:
+                if not (delivery.visible or delivery.point.flash):
+                    delivery.forget(now)
+        if any(each.due_at <= now for each in deliveries):
+            self._wake.set()
 
     async def _set_up(self) -> None:
         link = self.driver.link
@@ -161,39 +175,56 @@ class Poller:
         self._set_up_on = link.connections if link else 0
 
     async def _arm(self) -> None:
+        """Without its watchdog a device must not be run, but it can still be made safe."""
+        await self._write_due(urgent=False, safe_only=True)
         try:
             await self.driver.arm()
         except DeviceError as error:
+            self._behind_scan.clear()
             if error.reason in _SILENT:
                 raise
-            # Without its watchdog it must not be run, but it can still be made safe.
             await self._write_due(urgent=True, safe_only=True)
             raise DeviceError(error.reason, f"its watchdog cannot be armed: {error}") from None
         self._must_arm = False
 
     async def _write_due(self, *, urgent: bool, safe_only: bool = False) -> None:
-        now = self._clock()
-        for delivery in sorted((each for each in self.deliveries.values() if each.due_at <= now), key=_write_order):
-            # Nothing is switched on while the device refuses, or has yet to be told, a number that it would run at.
-            blocked = _place(delivery) == _SWITCH_ON and any(
-                (other.refused or other.unknown) and _place(other) == _NUMBER for other in self.deliveries.values()
-            )
-            if (safe_only or blocked) and not delivery.urgent:
-                continue
-            value = delivery.take(self._clock(), self.owner.max_age, at_once=urgent, blind=self._failures > 0)
-            if value is None:
-                continue
-            entry = delivery.entry
-            try:
-                await self.driver.write(entry.name, (value - entry.offset) / entry.scale)
-            except BaseException as error:
-                refused = isinstance(error, DeviceError) and error.reason not in _SILENT
-                delivery.failed(str(error) if refused else None, self._clock())
-                if not refused:
-                    raise
-                self.errors += 1
-            else:
-                delivery.accepted(value, self._clock())
+        """Each value once, and the waiting pulses. What matters most is chosen afresh after every write."""
+        behind = {each for each in self._behind_scan if each.unanswered > 1} if urgent else self._behind_scan
+        left = [each for each in self.deliveries.values() if each not in behind]
+        for _ in range(len(left) + MOST_WAITING):
+            now = self._clock()
+            if not (due := [each for each in left if each.due_at <= now]):
+                return
+            delivery = min(due, key=_write_order)
+            held_back = not _goes_first(delivery) and (safe_only or self._waits_for_a_number(delivery))
+            if held_back or not await self._write(delivery, at_once=urgent) or not delivery.point.pulse:
+                left.remove(delivery)
+
+    def _waits_for_a_number(self, delivery: Delivery) -> bool:
+        """Nothing is switched on while the device refuses, or has yet to be told, a number that it would run at."""
+        return _place(delivery) == _SWITCH_ON and any(
+            (other.refused or other.unanswered or other.unknown) and _place(other) == _NUMBER
+            for other in self.deliveries.values()
+        )
+
+    async def _write(self, delivery: Delivery, *, at_once: bool) -> bool:
+        """Whether the device took a value."""
+        value = delivery.take(self._clock(), self.owner.max_age, at_once=at_once, blind=self._failures > 0)
+        if value is None:
+            return False
+        entry = delivery.entry
+        try:
+            await self.driver.write(entry.name, (value - entry.offset) / entry.scale)
+        except BaseException as error:
+            refused = isinstance(error, DeviceError) and error.reason not in _SILENT
+            delivery.failed(str(error) if refused else None, self._clock())
+            if not refused:
+                self._behind_scan.add(delivery)
+                raise
+            self.errors += 1
+            return False
+        delivery.accepted(value, self._clock())
+        return True
 
     def _fail(self, error: DeviceError) -> None:
         self.errors += 1
@@ -210,13 +241,18 @@ class Poller:
             self._retry_at = self._clock() + min(doubled, _LONGEST_PAUSE)
 
 
+def _goes_first(delivery: Delivery) -> bool:
+    return delivery.urgent or _place(delivery) == _SWITCH_OFF
+
+
 def _write_order(delivery: Delivery) -> tuple[bool, int, int, float]:
     """Switches go to safe first, then numbers are set, and only then is anything switched on.
 
     An urgent value whose write went unanswered gives way to the other urgent ones. Pulses keep their order.
     """
-    first = delivery.urgent or _place(delivery) == _SWITCH_OFF
-    return not first, delivery.unanswered * first, _place(delivery), delivery.wanted_at * delivery.point.pulse
+    first, pulse = _goes_first(delivery), delivery.point.pulse
+    place = _SWITCH_OFF if first and pulse else _place(delivery)
+    return not first, delivery.unanswered * first, place, delivery.wanted_at * pulse
 
 
 def _place(delivery: Delivery) -> int:

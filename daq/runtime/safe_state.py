@@ -48,7 +48,8 @@ async def make_safe(pollers: Iterable[Poller], *, patient: bool = False) -> dict
     links: dict[object, list[Poller]] = {}
     for poller in pollers:
         for delivery in poller.deliveries.values():
-            delivery.withdraw()
+            if delivery.point.pulse or not _has_safe_value(delivery):
+                delivery.withdraw()
         for delivery in filter(_has_safe_value, poller.deliveries.values()):
             if not (delivery.point.flash and delivery.confirmed and delivery.wanted == delivery.safe):
                 delivery.forget(loop.time())

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from daq.engine.engine import Engine
-from daq.engine.guard import Output
+from daq.engine.guard import Output, Rank
 from daq.engine.readings import Readings
 from daq.records import Scan
 from daq.rig.ports import call_hook
@@ -28,6 +28,8 @@ class VirtualDevice:
         )
         self._outputs = [output for output in engine.guard.outputs.values() if output.channel.owner == name]
         self._failure: str | None = None
+        self._stops: dict[Output, float] = {}
+        """The urgent pulses that wait for a fault to end."""
         self._replay: Callable[[float], Sequence[float | str]] | None = None
         if hasattr(device.driver_type, "sample"):  # it has values of its own, for any time
             driver: Any = device.make_driver(None)
@@ -56,8 +58,14 @@ class VirtualDevice:
                 if output.slew and not self._failure:
                     output.rebase(self._held[output.channel.slot])
                 output.send(output.value)  # as the service does when a device returns
+        if not self._failure:
+            for output, value in self._stops.items():
+                output.send(value)
+            self._stops.clear()
 
     def _write(self, slot: int, step: float, output: Output, value: float) -> None:
         if not self._failure and value == value:
             rounded = round(value / step) * step if step else value
             self._held[slot] = rounded if output.min <= rounded <= output.max else value
+        elif output.pulse and abs(value) > 0 and (output.rank is Rank.INTERLOCK or value == output.safe):
+            self._stops[output] = value

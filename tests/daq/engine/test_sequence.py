@@ -269,3 +269,26 @@ def test_one_scan_of_a_slow_device_is_not_taken_for_steady_state(tmp_path):
             latest.store(oven.rig.owners["io"], [tick, 1.0, *[math.nan] * 5], now)
         verdicts.append(wait.met(now))
     assert not any(verdicts)
+
+
+@pytest.mark.parametrize("pressure", [1, 4, 9], ids=["timed out", "done", "suspended"])
+def test_what_a_pulse_has_started_is_stopped_once_however_the_sequence_ends(tmp_path, pressure):
+    oven = Oven(
+        tmp_path,
+        """autostart = true
+        interlocks = ["burst"]
+        steps = [{ set = { "io.spark" = 1 } }, { wait = "io.pressure==4", timeout = 5 }, { set = { "io.quench" = 1 } }]
+        [devices.io.channels.quench]
+        register = 9
+        type = "bool"
+        writable = true
+        pulse = true
+        safe = 1
+        """,
+    )
+    oven.run(1)
+    assert oven.writes[-1] == ("io.spark", 1)
+    oven.writes.clear()
+    oven.pressure = pressure
+    assert oven.run(10) != "running"
+    assert oven.writes.count(("io.quench", 1)) == 1

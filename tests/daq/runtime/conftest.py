@@ -3,9 +3,15 @@ from contextlib import ExitStack
 import pytest
 
 from tests.heaters import Lab
+from tests.shared_line import line_in
 
 
 @pytest.fixture
 def lab(tmp_path):
     with ExitStack() as stack:
         yield Lab(tmp_path, stack)
+
+
+@pytest.fixture
+def line(tmp_path):
+    return line_in(tmp_path)

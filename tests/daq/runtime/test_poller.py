@@ -2,90 +2,13 @@
 
 import asyncio
 import math
-from contextlib import AsyncExitStack
 from itertools import pairwise
-from types import SimpleNamespace
 
-import async_solipsism
 import pytest
 
-from daq.rig.load import load_rig
-from daq.runtime import safe_state
-from daq.runtime.devices import attached, by_link, make_drivers
-from daq.runtime.metronome import metronome
-from daq.runtime.poller import Poller
-from simulators.emulators.modbus import ModbusEmulator
+from drivers.errors import DeviceError
 from simulators.faults import Fault
-from simulators.ports import bus
-
-DEVICE = """
-[devices.{name}]
-driver = "modbus"
-link = "tcp://127.0.0.1:502?framing=rtu"
-address = {address}
-channels.level = {{ register = 0, writable = true, min = 0, max = 100, safe = 10 }}
-channels.enable = {{ register = 1, type = "bool", writable = true, safe = 0 }}
-"""
-
-
-class Terminals:
-    def __init__(self):
-        self.held = {"level": 10.0, "enable": 0.0}
-        self.writes = []
-        self.deaf = False
-
-    def read(self, name):
-        return self.held[name]
-
-    def write(self, name, value):
-        self.writes.append((asyncio.get_running_loop().time(), name, value))
-        if not self.deaf:
-            self.held[name] = value
-
-
-@pytest.fixture
-def line(tmp_path):
-    """Runs a story about three units, a, b and c, polled each second on one RS-485 line."""
-    path = tmp_path / "line.toml"
-
-    async def tell(story, overrides):
-        rig = load_rig(path, overrides)
-        drivers = make_drivers(rig, rig.devices)
-        terminals = {name: Terminals() for name in drivers}
-        stations = {name: bus.Station(ModbusEmulator(drivers[name], terminals[name])) for name in drivers}
-        scans, events, loop = {name: [] for name in drivers}, [], asyncio.get_running_loop()
-
-        def keep(owner, row, reasons):
-            scans[owner.name].append((loop.time(), reasons.get(0) or row[0]))
-
-        def report(kind, subject, message, level="info"):
-            events.append((kind, subject))
-
-        pollers = {n: Poller(rig.devices[n], rig.owners[n], d, keep, report, writes=True) for n, d in drivers.items()}
-        tasks = [asyncio.create_task(poller.run()) for poller in pollers.values()]
-
-        async def shut_down(**options):
-            await safe_state.stop(pollers.values(), tasks)
-            return await safe_state.make_safe(pollers.values(), **options)
-
-        async with AsyncExitStack() as stack:
-            (link,) = by_link(drivers)
-            await stack.enter_async_context(bus.serve(link, list(stations.values()), link.target))
-            await stack.enter_async_context(attached(rig, drivers.values(), "real"))
-            stack.enter_context(metronome(1.0, 0.0, lambda due: [poller.tick(due) for poller in pollers.values()]))
-            stack.push_async_callback(safe_state.stop, pollers.values(), tasks)
-            await story(
-                SimpleNamespace(
-                    pollers=pollers, stations=stations, units=terminals, scans=scans, events=events, shut_down=shut_down
-                )
-            )
-
-    def run(story, names="abc", **overrides):
-        path.write_text('name = "line"' + "".join(DEVICE.format(name=n, address=a) for a, n in enumerate(names, 1)))
-        with asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner:
-            runner.run(tell(story, {f"devices.{key.replace('__', '.')}": value for key, value in overrides.items()}))
-
-    return run
+from tests.shared_line import lose_replies
 
 
 def test_a_silent_unit_costs_the_others_no_scan_backs_off_and_returns_unaided(line):
@@ -332,49 +255,6 @@ def test_a_pulse_is_not_repeated_and_is_dropped_when_it_is_too_late(line):
     line(story, a__channels__enable__pulse=True)
 
 
-def pulses(*safe_values):
-    """Makes the first unit's `level` and `enable` momentary commands."""
-    return {
-        f"a__channels__{name}": {"register": at, "type": "bool", "writable": True, "pulse": True, "safe": safe}
-        for at, (name, safe) in enumerate(zip(("level", "enable"), safe_values, strict=True))
-    }
-
-
-@pytest.mark.parametrize("by", ["a trip", "a trip that holds only the start", "the operator", "the shutdown"])
-def test_a_start_that_is_still_waiting_never_follows_a_stop(line, by):
-    async def story(rig):
-        await asyncio.sleep(0.5)
-        rig.pollers["a"].want("level", 1)
-        if by == "the shutdown":
-            assert await rig.shut_down() == {}
-        elif by.endswith("start"):
-            rig.pollers["a"].want("level", 0, urgent=True)
-        else:
-            rig.pollers["a"].want("enable", 1, urgent=by == "a trip")
-        await asyncio.sleep(3)
-        assert [name for _, name, _ in rig.units["a"].writes] == ["enable"] * (not by.endswith("start"))
-        assert rig.events == [("write", "a.level")]
-
-    line(story, **pulses(0, 1))
-
-
-@pytest.mark.parametrize("order", [("level", "enable"), ("enable", "level")])
-def test_pulses_are_sent_in_the_order_in_which_they_were_asked_for(line, order):
-    async def story(rig):
-        await asyncio.sleep(0.9)
-        rig.stations["b"].inject(Fault("silence"))  # which keeps the line busy
-        await asyncio.sleep(0.2)
-        rig.pollers["a"].want("level", 1)
-        await asyncio.sleep(0.1)
-        for name in order:
-            rig.pollers["a"].want(name, 1)
-            await asyncio.sleep(0.1)
-        await asyncio.sleep(3)
-        assert tuple(name for _, name, _ in rig.units["a"].writes[-2:]) == order
-
-    line(story, **pulses(0, 0))
-
-
 @pytest.mark.parametrize("patient", [False, True])
 def test_on_a_slow_line_every_unit_is_written_before_any_is_scanned(line, patient):
     async def story(rig):
@@ -483,3 +363,75 @@ def test_a_watchdog_that_was_lost_unseen_is_armed_before_anything_is_switched_on
         assert rig.units["a"].held["enable"] == 0
 
     line(story, a__watchdog="4s", a__watchdog_register={"register": 9})
+
+
+@pytest.mark.parametrize("urgent", [False, True])
+def test_a_watchdog_that_cannot_be_armed_does_not_keep_a_switch_on(line, urgent):
+    async def never():
+        await asyncio.sleep(0.5)
+        raise DeviceError("timeout", "no reply")
+
+    async def story(rig):
+        poller = rig.pollers["a"]
+        poller.want("enable", 1)
+        await asyncio.sleep(1.5)
+        poller.driver.arm = never
+        rig.stations["a"].inject(Fault("silence"))
+        await asyncio.sleep(1.5)
+        rig.stations["a"].inject(None)
+        assert rig.units["a"].held["enable"] == 1
+        poller.want("enable", 0, urgent=urgent)
+        await asyncio.sleep(5)
+        assert rig.units["a"].held["enable"] == 0
+
+    line(story, a__watchdog="60s", a__watchdog_register={"register": 9})
+
+
+def test_after_an_unseen_restart_a_number_that_no_scan_shows_goes_before_the_switch(line):
+    async def story(rig):
+        rig.pollers["a"].want("level", 20)
+        rig.pollers["a"].want("enable", 1)
+        await asyncio.sleep(2.5)
+        rig.units["a"].held, rig.units["a"].writes = {"level": 100.0, "enable": 0.0}, []
+        await asyncio.sleep(5)
+        assert [each[1:] for each in rig.units["a"].writes] == [("level", 20), ("enable", 1)]
+
+    line(story, a__channels__level__read_back=False)
+
+
+def test_a_write_that_is_never_answered_leaves_the_scans_and_the_other_safe_values_alone(line):
+    async def story(rig):
+        poller = rig.pollers["a"]
+        lose_replies(poller, "level", acts=False)
+        poller.want("level", 20)
+        poller.want("enable", 1)
+        await asyncio.sleep(60)
+        assert [value for _, value in rig.scans["a"]].count(10) > 45
+        assert rig.units["a"].held["enable"] == 0 and rig.events == [("write", "a.level")]
+        assert list(await rig.shut_down()) == ["a.level"]
+
+    line(story)
+
+
+def test_a_flash_write_whose_reply_is_lost_is_not_made_again(line):
+    async def story(rig):
+        await asyncio.sleep(0.5)
+        lose_replies(rig.pollers["a"], "level")
+        rig.pollers["a"].want("level", 20)
+        await asyncio.sleep(60)
+        assert [each[1:] for each in rig.units["a"].writes] == [("level", 20)]
+        assert rig.pollers["a"].deliveries["level"].confirmed
+
+    line(story, a__channels__level__flash=True)
+
+
+def test_a_switch_that_still_waits_is_not_turned_on_by_the_shutdown(line):
+    async def story(rig):
+        poller = rig.pollers["a"]
+        await asyncio.sleep(0.5)
+        poller.want("level", 20)
+        poller.want("enable", 1)
+        assert await rig.shut_down() == {}
+        assert rig.units["a"].held == {"level": 10, "enable": 0}
+
+    line(story, a__channels__enable__safe="hold")

@@ -131,3 +131,31 @@ def test_a_run_too_large_to_hold_is_refused_at_once(example):
         daq.simulate(example, "1y")
     with pytest.raises(daq.InputError, match="too many"):
         daq.simulate(example, "1000y")
+
+
+MACHINE = """
+name = "machine"
+[devices.plc]
+driver = "modbus"
+link = "tcp://127.0.0.1:1"
+period = "200ms"
+channels.heat = { register = 0, signal = 0 }
+channels.stop = { register = 1, type = "bool", writable = true, pulse = true, safe = 0 }
+[plants.seen]
+type = "expression"
+inputs.button = "plc.stop"
+signals.stop = "button"
+[interlocks.hot]
+when = "plc.heat > 5"
+set = { "plc.stop" = 1 }
+[scenarios.outage]
+duration = "12s"
+events = [{ at = "4s", fault = { device = "plc", kind = "silence", for = "3s" } }]
+"""
+
+
+def test_an_interlocks_pulse_waits_for_a_silent_device_as_it_does_in_a_run(tmp_path):
+    (tmp_path / "machine.toml").write_text(MACHINE)
+    run = daq.simulate(tmp_path / "machine.toml", scenario="outage")
+    pressed = run.elapsed[run["seen.stop"] == 1]
+    assert 7 <= pressed[pressed > 1].min() < 7.5
