@@ -1,11 +1,20 @@
 """The single diode that comes closest to a measured curve."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import approx_fprime, least_squares
 from scipy.special import wrightomega
 
 from daq.datafiles.blocks import Floats
 from simulators.components.single_diode import Diode
+
+
+class Fit(NamedTuple):
+    diode: Diode
+    error: float  # RMS, in amperes
+    doubt: Callable[[float], float]  # the standard error of the fitted current at a voltage, in amperes
 
 
 def currents(diode: Diode, voltage: Floats) -> Floats:
@@ -16,8 +25,8 @@ def currents(diode: Diode, voltage: Floats) -> Floats:
     return np.asarray((total - voltage * shunt) / divider - thermal / series * wrightomega(exponent).real)
 
 
-def fit(voltage: Floats, current: Floats) -> tuple[Diode, float]:
-    """By least squares in the current, with no negative resistance. Also returns the RMS error, in amperes."""
+def fit(voltage: Floats, current: Floats) -> Fit:
+    """By least squares in the current, with no negative resistance."""
     volts, amperes = float(voltage.max()), float(current.max())
 
     def diode(scaled: Floats) -> Diode:
@@ -32,4 +41,11 @@ def fit(voltage: Floats, current: Floats) -> tuple[Diode, float]:
         bounds=([0.5, 0.3, 0.01, 1e-6, 0.0], [2.0, 3.0, 0.5, 1.0, 1.0]),
         x_scale=[1.0, 0.1, 0.05, 0.1, 1.0],
     )
-    return diode(found.x), amperes * float(np.sqrt(np.mean(found.fun**2)))
+    error = amperes * float(np.sqrt(np.mean(found.fun**2)))
+
+    def doubt(at: float) -> float:
+        slopes = approx_fprime(found.x, lambda scaled: currents(diode(scaled), np.array(at)) / amperes)
+        pulls = np.linalg.lstsq(found.jac.T, slopes, rcond=None)[0]  # of each point, on the current there
+        return error * float(np.linalg.norm(pulls) * np.sqrt(len(voltage) / (len(voltage) - len(found.x))))
+
+    return Fit(diode(found.x), error, doubt)

@@ -31,7 +31,7 @@ _FIGURES = {
 }
 _MOST_DRAWN = 6
 _WORST_FIT = 0.04  # RMS, as a share of Isc
-_NEAR_SHORT_CIRCUIT = 0.15  # of the highest voltage
+_MOST_DOUBT = 0.005  # the standard error of a current that is taken from the fit, as a share of it
 
 
 class Analysed(NamedTuple):
@@ -39,6 +39,8 @@ class Analysed(NamedTuple):
     current: Floats
     diode: Diode | None
     figures: dict[str, Any]
+    misses_isc: bool
+    misses_peak: bool
 
 
 def analyse(number: int, curve: Measured) -> Analysed | None:
@@ -50,30 +52,43 @@ def analyse(number: int, curve: Measured) -> Analysed | None:
     falls = current[: len(current) // 3 + 1].mean() > 0.6 * current.max() > 0 and power[-1] < 0.95 * power.max()
     if len(voltage) < FEWEST_POINTS or not falls or power.argmax() == 0:
         return None
-    isc, voc = shape.short_circuit(voltage, current), shape.open_circuit(voltage, current)
-    vmp, imp = shape.peak(voltage, current)
     steps = shape.steps(voltage, current)
-    diode, error = fit(voltage, current)
+    isc, voc = shape.short_circuit(voltage, current, steps), shape.open_circuit(voltage, current)
+    diode, error, doubt = fit(voltage, current)
     # The nearest diode to a curve of another shape has parameters that mean nothing.
-    fits = not steps and error < _WORST_FIT * isc
+    fits = not steps and error < _WORST_FIT * current.max()
+
+    def fitted(at: float) -> float:
+        value = float(currents(diode, np.array(at)))
+        return value if fits and doubt(at) < _MOST_DOUBT * value else np.nan
+
+    if no_isc := bool(np.isnan(isc)):
+        isc = fitted(0.0)
+    if no_peak := shape.may_hide_the_peak(voltage, current):
+        grid = np.linspace(0, voltage[-1], 2000)
+        imp = fitted(vmp := float(grid[(grid * currents(diode, grid)).argmax()]))
+        vmp = np.nan if np.isnan(imp) else vmp
+    else:
+        vmp, imp = shape.peak(voltage, current)
     if not fits:
         diode = Diode(*[np.nan] * 5)
+    shunt = np.inf if diode.shunt * voltage[-1] <= 1e-5 * current.max() else 1 / diode.shunt
     ideal = (
         curve.cells * BOLTZMANN * (curve.temperature + 273.15) if curve.cells and curve.temperature is not None else 0
     )
     figures = {
         "curve": number, "time": curve.time, "irradiance": curve.irradiance, "temperature": curve.temperature,
         "isc": isc, "voc": voc, "vmp": vmp, "imp": imp, "pmp": vmp * imp, "fill_factor": vmp * imp / (isc * voc),
-        "photocurrent": diode.photocurrent,
+        "photocurrent": np.nan if np.isnan(isc) else diode.photocurrent,
         "saturation_current": diode.saturation,
         "thermal_voltage": diode.thermal,
         "ideality": diode.thermal / ideal if ideal else np.nan,
         "series_resistance": diode.series,
-        "shunt_resistance": np.inf if diode.shunt * voltage[-1] <= 1e-5 * isc else 1 / diode.shunt,
+        "shunt_resistance": np.nan if np.isnan(isc) else shunt,
         "rms_error": error if fits else np.nan,
         "steps": [step._asdict() for step in steps],
     }  # fmt: skip
-    return Analysed(voltage, current, diode if fits else None, figures)
+    return Analysed(voltage, current, diode if fits else None, figures, no_isc, no_peak)
 
 
 def iv_report(origin: str, measured: Sequence[Measured], subtitle: str, notices: list[str]) -> Report:
@@ -112,9 +127,14 @@ def _cautions(curves: Sequence[Analysed], sweeps: int) -> list[str]:
         "left out, being dark or not passing a peak": sweeps - len(curves),
         "stepped, so no single diode is fitted": count(lambda curve: curve.figures["steps"]),
         "not shaped like a single diode, so none is fitted": count(lambda c: not (c.diode or c.figures["steps"])),
-        "cut off well above 0 V, so Isc is extrapolated and a step may be hidden": count(
-            lambda curve: curve.voltage[0] > _NEAR_SHORT_CIRCUIT * curve.voltage[-1]
+        "cut off well above 0 V, so Isc is extrapolated by the diode fit and a step may be hidden": count(
+            lambda curve: curve.misses_isc and np.isfinite(curve.figures["isc"])
         ),
+        "cut off too far from 0 V to give Isc or the fill factor": count(lambda curve: np.isnan(curve.figures["isc"])),
+        "short of points near the peak, which is therefore that of the diode fit": count(
+            lambda curve: curve.misses_peak and np.isfinite(curve.figures["pmp"])
+        ),
+        "too short of points near the peak to give it": count(lambda curve: np.isnan(curve.figures["pmp"])),
         "cut off too far from open circuit to give Voc": count(lambda curve: np.isnan(curve.figures["voc"])),
     }
     return [
@@ -131,7 +151,7 @@ def _median(values: list[float]) -> float:
 
 def _charts(curves: Sequence[Analysed]) -> list[Figure]:
     measured, powers, across, fitted = [], [], [], []
-    for voltage, current, diode, figures in curves:
+    for voltage, current, diode, figures, *_ in curves:
         name, grid = figures["time"] or f"curve {figures['curve']}", np.linspace(0, voltage[-1], 200)
         measured.append(points(voltage, current, name, marker={"size": 5}))
         powers.append(line(voltage, voltage * current, name))

@@ -8,6 +8,8 @@ from scipy.interpolate import PchipInterpolator
 
 from daq.datafiles.blocks import Floats
 
+NEAR_SHORT_CIRCUIT = 0.15  # of the highest voltage
+_WIDEST_GAP = 0.08  # of the voltage, across which a peak or a crossing is interpolated
 _MOST_POINTS = 200
 _NARROWEST = 0.025  # of the open-circuit voltage
 _LEAST_STEP = 0.012  # of the short-circuit current
@@ -26,18 +28,27 @@ def tidy(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
     return np.bincount(bins, voltage) / counts, np.bincount(bins, current) / counts
 
 
-def short_circuit(voltage: Floats, current: Floats) -> float:
-    """A line through the first points, carried to zero volts."""
-    count = max(int((voltage < voltage[0] + 0.15 * voltage[-1]).sum()), 3)
-    return float(Polynomial.fit(voltage[:count], current[:count], 1)(0.0))
+def short_circuit(voltage: Floats, current: Floats, steps: list[Step]) -> float:
+    """A line through the points near zero volts; NaN if there are too few, as a line from further off may miss."""
+    reach = NEAR_SHORT_CIRCUIT * voltage[-1]
+    if voltage[0] > reach:
+        return np.nan
+    top = min([max(voltage[0], 0) + reach, *(0.6 * step.voltage for step in steps)])
+    near = (voltage > -0.02 * voltage[-1]) & (voltage < top)
+    if near.sum() >= 3:
+        return float(Polynomial.fit(voltage[near], current[near], 1)(0.0))
+    nearest = np.abs(voltage).argmin()
+    return float(current[nearest]) if abs(voltage[nearest]) < 0.02 * voltage[-1] else np.nan
 
 
 def open_circuit(voltage: Floats, current: Floats) -> float:
-    """Where the current crosses zero, or where its last points head; NaN if the curve ends too soon to tell."""
+    """Where the current crosses zero, or where its last points head; NaN if the curve has no points near there."""
     if current.min() > 0.3 * current.max():
         return np.nan
     last = int(np.argmax(current <= max(current.min(), 0.005 * current.max())))
     before = max(int((current[:last] > current[last] + 0.02 * current.max()).sum()) - 1, 0)
+    if voltage[last] - voltage[before] > _WIDEST_GAP * voltage[last] and abs(current[last]) > 0.05 * current.max():
+        return np.nan
     slope = (voltage[last] - voltage[before]) / (current[last] - current[before]) if last else np.nan
     return float(voltage[last] - slope * current[last])
 
@@ -55,6 +66,12 @@ def peak(voltage: Floats, current: Floats) -> tuple[float, float]:
         grid = np.linspace(voltage[max(best - 1, 0)], voltage[min(best + 1, len(power) - 1)], 500)
         smooth = grid * PchipInterpolator(voltage, current)(grid)
     return float(grid[smooth.argmax()]), float(smooth.max() / grid[smooth.argmax()])
+
+
+def may_hide_the_peak(voltage: Floats, current: Floats) -> bool:
+    """Whether the power could pass its greatest by much in a gap, where the current is at most that before it."""
+    wide = np.diff(voltage) > _WIDEST_GAP * voltage[1:]
+    return bool((wide & (voltage[1:] * current[:-1] > 1.03 * (voltage * current).max())).any())
 
 
 def steps(voltage: Floats, current: Floats) -> list[Step]:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from pvlib import pvsystem
 
+from daq.analysis.iv.curves import Measured
+from daq.analysis.iv.report import iv_report
 from simulators.components.pv_array import PvArray
 
 # Photocurrent, saturation current, series and shunt resistance, and n·Ns·Vth.
@@ -129,3 +131,31 @@ def test_sandias_layout_is_read_as_a_spreadsheet_saves_it(wattrig, tmp_path, enc
     (tmp_path / "a.csv").write_bytes(text.encode(encoding))
     (curve,) = analysed(wattrig, "a.csv")["curves"]
     assert (curve["photocurrent"], curve["ideality"]) == pytest.approx((8.2, 1.72 / 60 / 0.025693), rel=0.001)
+
+
+def figures_of(voltage, current):
+    found = iv_report("a.csv", [Measured(voltage, current)], "", [])
+    return found.data["curves"][0], " ".join(found.notices)
+
+
+@pytest.mark.parametrize("rows", [np.r_[60:120], np.r_[84:120], np.r_[0, 84:120]])
+def test_a_sweep_that_starts_in_the_knee_gives_pvlibs_isc(rows):
+    voltage, current = known_curve()
+    assert figures_of(voltage[rows], current[rows])[0]["isc"] == pytest.approx(current[0], rel=0.001)
+
+
+def test_a_noisy_sweep_that_starts_in_the_knee_gives_no_isc():
+    voltage, current = known_curve()
+    figures, notices = figures_of(voltage[86:], current[86:] + np.random.default_rng(0).normal(0, 0.03, 34))
+    assert np.isnan([figures[key] for key in ("isc", "fill_factor", "photocurrent")]).all()
+    assert "to give Isc" in notices
+
+
+def test_a_peak_between_distant_points_is_the_fits_or_is_left_out():
+    voltage, current = known_curve()
+    kept = (voltage < 26) | (voltage > 34)
+    figures, notices = figures_of(voltage[kept], current[kept])
+    assert figures["pmp"] == pytest.approx(pvsystem.singlediode(*KNOWN)["p_mp"], rel=0.001)
+    assert "short of points near the peak" in notices
+    stepped = current + 1.0 * (voltage < 10)
+    assert np.isnan(figures_of(voltage[kept], stepped[kept])[0]["pmp"])
