@@ -5,13 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.blocks import Column, Floats, Times
+from daq.datafiles.angles import Angles, unit_vectors
+from daq.datafiles.blocks import SECOND, Column, Floats, Times
 from daq.errors import InputError
 from daq.journal import rollups
 from daq.journal.merge import Part
 from daq.journal.schema import Layout
 
 _MOST_CELLS = 5_000_000
+# Roll-ups hold plain sums, from which no vector mean can be had. So angles are read scan by scan, up to this many.
+_MOST_ANGLE_SCANS = 100_000
+_NARROW = 30.0  # degrees, within which the plain mean is the vector mean to 0.15°
 
 
 class Overview(NamedTuple):
@@ -22,7 +26,7 @@ class Overview(NamedTuple):
     width: int  # of an interval, in nanoseconds
     min: Floats
     max: Floats
-    mean: Floats
+    mean: Floats  # also NaN for an angle that swung too widely within a roll-up
 
 
 class OverviewBuilder:
@@ -36,11 +40,14 @@ class OverviewBuilder:
         shape = (points, len(columns))
         self._scanned = np.zeros(points, bool)
         self._figures = (np.full(shape, np.inf), np.full(shape, -np.inf), np.zeros(shape), np.zeros(shape))
+        self._angles = Angles(columns)
+        self._vectors = np.zeros((points, len(self._angles.places)), complex)
 
     def add_rollups(self, db: sqlite3.Connection, layout: Layout, positions: list[int], places: list[int]) -> bool:
         """Counts all of a layout's packed chunks, unless its roll-ups are too coarse."""
         fitting = [width for width in rollups.widths(layout.owner.period) if width <= self._width]
-        if not fitting:
+        few = self._end - self._start <= _MOST_ANGLE_SCANS * layout.owner.period * SECOND
+        if not fitting or (few and set(places) & set(self._angles.places)):
             return False
         width, start, end = fitting[-1], self._start - layout.shift, self._end - layout.shift
         cursor = db.execute(
@@ -62,8 +69,11 @@ class OverviewBuilder:
     def result(self) -> Overview:
         least, greatest, total, count = (figure[self._scanned] for figure in self._figures)
         times = self._start + np.flatnonzero(self._scanned) * self._width + self._width // 2
-        figures = (np.where(count > 0, figure, np.nan) for figure in (least, greatest, total / np.maximum(count, 1)))
-        return Overview(self._columns, times, self._width, *figures)
+        least, greatest, mean = (
+            np.where(count > 0, f, np.nan) for f in (least, greatest, total / np.maximum(count, 1))
+        )
+        mean = self._angles.mean(mean, self._vectors[self._scanned], least, greatest)
+        return Overview(self._columns, times, self._width, least, greatest, mean)
 
     def _add(self, times: Times, places: list[int], *figures: Floats) -> None:
         if not len(times):
@@ -74,3 +84,10 @@ class OverviewBuilder:
         cells = np.ix_(intervals, np.array(places))
         for ours, theirs, join in zip(self._figures, figures, (np.minimum, np.maximum, np.add, np.add), strict=True):
             ours[cells] = join(ours[cells], join.reduceat(theirs[order], starts))
+        for angle, place in enumerate(self._angles.places):
+            if place in places:
+                least, greatest, total, count = (figure[order, places.index(place)] for figure in figures)
+                vectors = np.where(
+                    greatest - least > _NARROW, np.nan, count * unit_vectors(total / np.maximum(count, 1))
+                )
+                self._vectors[intervals, angle] += np.add.reduceat(vectors, starts)

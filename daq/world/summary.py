@@ -5,7 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from daq.datafiles.blocks import Floats
+from daq.datafiles.angles import Angles
+from daq.datafiles.blocks import Column, Floats
 from daq.rig.expressions import MemoryCall
 from daq.rig.rig import Rig
 
@@ -19,6 +20,8 @@ class Statistics:
         self._rows = 0
         self._sum = np.zeros(width)
         self._count = np.zeros(width)
+        self._angles = Angles([Column(channel.key, channel.unit) for channel in rig.channels][:width])
+        self._vectors = np.zeros(len(self._angles.places), complex)
         self.first, self.last, self.lowest, self.highest = (np.full(width, np.nan) for _ in range(4))
 
     def add(self, values: Floats) -> None:
@@ -30,11 +33,14 @@ class Statistics:
         counted = slice(0 if self._rows else 1, None)
         self._sum += values[counted].sum(axis=0, where=good[counted])
         self._count += good[counted].sum(axis=0)
+        if self._angles.places:
+            self._vectors += self._angles.vectors(values[counted]).sum(axis=0)
         self._rows += len(values)
 
     @property
     def mean(self) -> Floats:
-        return self._sum / np.where(self._count > 0, self._count, np.nan)
+        plain = self._sum / np.where(self._count > 0, self._count, np.nan)
+        return self._angles.mean(plain, self._vectors, self.lowest, self.highest)
 
     @property
     def integral(self) -> Floats:

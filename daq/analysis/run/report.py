@@ -1,5 +1,6 @@
 """What `wattrig report` says of a run: all that is needed to judge it, and to repeat it."""
 
+import math
 import tomllib
 from collections import Counter
 from collections.abc import Sequence
@@ -142,7 +143,7 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
 
 
 def _spread(figures: dict[str, Any] | None) -> str:
-    if not figures or not figures["count"]:
+    if not figures or math.isnan(figures["mean"]):
         return "–"
     mean, deviation = figures["mean"], figures["deviation"]
     return "{} ({})".format(*rounded(mean, deviation)) if deviation > 1e-9 * abs(mean) else shown(mean)

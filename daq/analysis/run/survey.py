@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.datafiles.angles import Angles
 from daq.datafiles.blocks import SECOND, Block, Column, Floats, Times
 from daq.journal.reader import JournalReader
 from daq.records import Event, Owner
@@ -51,19 +52,23 @@ class Gap(NamedTuple):
 class Statistics:
     """Of each column within each span. A scan at a span's very start was made before the step took effect."""
 
-    def __init__(self, spans: Sequence[tuple[int, int]], width: int) -> None:
+    def __init__(self, spans: Sequence[tuple[int, int]], columns: Sequence[Column]) -> None:
         self._edges = np.array(spans, np.int64).reshape(-1, 2)
-        shape = (len(spans), width)
+        shape = (len(spans), len(columns))
+        self._angles = Angles(columns)
+        self._vectors = np.zeros((len(spans), len(self._angles.places)), complex)
         self.count, self._mean, self._squares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         self.lowest, self.highest = np.full(shape, np.nan), np.full(shape, np.nan)
 
     @property
     def mean(self) -> Floats:
-        return np.where(self.count > 0, self._mean, np.nan)
+        plain = np.where(self.count > 0, self._mean, np.nan)
+        return self._angles.mean(plain, self._vectors, self.lowest, self.highest)
 
     @property
     def deviation(self) -> Floats:
-        return np.sqrt(self._squares / np.where(self.count > 1, self.count - 1, np.nan))
+        plain = np.sqrt(self._squares / np.where(self.count > 1, self.count - 1, np.nan))
+        return self._angles.deviation(plain, self._vectors, self.count, self.lowest, self.highest)
 
     def add(self, block: Block) -> None:
         rows = block.times.searchsorted(self._edges, "right")
@@ -76,6 +81,7 @@ class Statistics:
             self._squares[span] += np.nansum((values - mean) ** 2, axis=0) + shift**2 * self.count[span] * share
             self._mean[span] += shift * share
             self.count[span] += count
+            self._vectors[span] += self._angles.vectors(values).sum(axis=0)
             self.lowest[span] = np.fmin(self.lowest[span], np.fmin.reduce(values))
             self.highest[span] = np.fmax(self.highest[span], np.fmax.reduce(values))
 
@@ -125,7 +131,7 @@ def step_spans(events: Sequence[Event], ends: Sequence[int]) -> list[StepSpan]:
 def survey(reader: JournalReader, owner: Owner, start: int, end: int, steps: Sequence[StepSpan]) -> Survey:
     columns = reader.columns(start, end, [owner.name])
     spans = [(start - 1, end), *((step.start, step.end) for step in steps)]
-    found, finder = Survey(owner, columns, Statistics(spans, len(columns))), _GapFinder(owner, start, len(columns))
+    found, finder = Survey(owner, columns, Statistics(spans, columns)), _GapFinder(owner, start, len(columns))
     for block in reader.blocks(start, end, [owner.name]):
         found.scans += len(block.times)
         found.statistics.add(block)

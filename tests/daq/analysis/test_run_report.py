@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import daq
 from daq.analysis.run.survey import Statistics, step_spans
-from daq.datafiles.blocks import SECOND, Block
+from daq.datafiles.blocks import SECOND, Block, Column
 from daq.records import Event
 
 MARKUP = "<img src=x onerror=document.title='run'></script>"
@@ -87,7 +87,7 @@ def test_step_ends_with_its_interruption_or_with_its_run():
 
 def test_deviation_survives_a_large_mean_and_any_split_into_blocks():
     values = 1e9 + np.random.default_rng(0).normal(0, 0.01, (1000, 1))
-    statistics = Statistics([(-1, 1000)], 1)
+    statistics = Statistics([(-1, 1000)], [Column("a.b")])
     for rows in np.array_split(np.arange(1000), 7):
         statistics.add(Block(rows, values[rows]))
     assert statistics.deviation[0, 0] == pytest.approx(values.std(ddof=1), rel=1e-4)

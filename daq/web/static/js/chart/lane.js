@@ -117,8 +117,11 @@ function trace(context, run, x, y) {
     context.stroke();
   }
   context.beginPath();
-  context.moveTo(x(run[0][0]) - 0.1, y(run[0][1])); // so that a lone point shows
-  for (const [time, mean] of run) context.lineTo(x(time), y(mean));
+  run.forEach(([time, mean], n) => {
+    if (mean === null) return;
+    if (!n || run[n - 1][1] === null) context.moveTo(x(time) - 0.1, y(mean)); // so that a lone point shows
+    context.lineTo(x(time), y(mean));
+  });
   context.globalAlpha = 1;
   context.stroke();
 }

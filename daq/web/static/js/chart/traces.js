@@ -3,7 +3,7 @@ import { get } from "../api.js";
 
 const LONGEST_TAIL = 3000;
 
-/** A point is [time, mean, min, max]; its values are null where the channel was missing. */
+/** A point is [time, mean, min, max]; its values are null where the channel was missing. An angle may lack just its mean. */
 export class Traces {
   #past = new Map();
   #tails = new Map();
@@ -36,7 +36,7 @@ export class Traces {
     const runs = [];
     let last = -Infinity;
     for (const point of [...past, ...tail]) {
-      const [time, value] = point;
+      const [time, , value] = point;
       if (time < start - reach || time > end + reach) continue;
       if (value !== null && time - last > reach) runs.push([]);
       if (value !== null) runs.at(-1).push(point);

@@ -27,7 +27,8 @@ function headline(channel, traces) {
   const [value, line] = [reading(channel, true), svg("path")];
   const update = (state, window) => {
     value.update(state);
-    const runs = traces.runs(channel, window).map((run) => run.filter(([time]) => time >= window.start));
+    const shown = ([time, mean]) => time >= window.start && mean !== null;
+    const runs = traces.runs(channel, window).map((run) => run.filter(shown));
     const [low, high] = widened(extent(runs), 0.05);
     const place = ([time, mean]) => [(time - window.start) / (window.end - window.start), (high - mean) / (high - low)];
     line.setAttribute(
