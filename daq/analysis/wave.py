@@ -7,11 +7,12 @@ import numpy as np
 
 from daq.analysis import weibull
 from daq.analysis.charts import chart, line, moments, points
+from daq.analysis.coverage import check_seasons, row_weights
 from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.source import describe
 from daq.datafiles import quantities
 from daq.datafiles.blocks import DAY, HOUR, YEAR, Floats, Times
-from daq.datafiles.table import DataTable
+from daq.datafiles.table import DataTable, Series
 from daq.datafiles.timing import one_row_a_date
 from simulators.components.water_column import wave_flux
 
@@ -19,6 +20,16 @@ RETURN_PERIODS = (1, 5, 10, 25, 50, 100)  # years
 _STORMS_APART = 2 * DAY
 _FEWEST_STORMS = 10
 _SEA_STATE = 3 * HOUR
+_MOST_BIAS = 0.1  # of the mean squared height, between the rows that have a period and all rows
+
+# The words of a heading, the kind of period, and the energy period over it in a Pierson-Moskowitz or JONSWAP sea.
+# The first that matches counts: "peak energy period" and "Tp_Avg" are peak periods. ECMWF's mwp is Tm-1,0.
+_PERIODS = (
+    (r"peak|tp|v?tpk|tpeak|dpd|dominant|pp 1 d", "a peak period", 0.9),
+    (r"energy|te|v?t ?m? (10|1 0)|tmm 10|mwp|inverse", "", 1.0),
+    (r"v?t ?m? (01|0 1)|mp 1|first", "the mean period Tm01", 1.1),
+    (r"v?t ?m? (02|0 2)|mp 2|apd|tz|tm|tmean|tavg?|mean|average|zero|second moment", "a zero-crossing period", 1.2),
+)
 
 
 class Extremes(NamedTuple):
@@ -46,75 +57,103 @@ def wave_report(table: DataTable, period_factor: float | None, threshold: float 
     table = one_row_a_date(table)
     series, heights = quantities.require(table, "wave_height")
     table, heights = table.take(present := np.isfinite(heights)), heights[present]
+    weights = row_weights(table, np.isfinite(heights))
+    mean = np.average(heights, weights=weights)
     data: dict[str, object] = {
         "column": series.name,
         "count": len(heights),
-        "mean": heights.mean(),
+        "mean": mean,
         "max": heights.max(),
     }
-    facts = [Fact("Mean height", heights.mean(), "m"), Fact("Greatest", heights.max(), "m")]
+    facts = [Fact("Mean height", mean, "m"), Fact("Greatest", heights.max(), "m")]
     figures = (
         [chart("", "Height [m]", line(moments(table.local(table.clock())), heights), title="Record")]
         if table.dated
         else []
     )
     try:
-        fit = weibull.fit(heights)
+        fit = weibull.fit(heights, weights=weights)
     except ValueError as error:
         table.notice(f"there is no distribution and there are no return heights: {error}")
         fit = None
     if fit:
         data |= {"k": fit.k, "c": fit.c}
         facts += [Fact("Weibull k", fit.k), Fact("Weibull c", fit.c, "m")]
-        figures.insert(0, weibull.histogram(heights, fit, "Height [m]"))
+        figures.insert(0, weibull.histogram(heights, weights, fit, "Height [m]"))
     sections = [
         Section(f"{'Height' if regular else 'Significant height'}: {series.stem}", facts=facts, figures=figures),
-        _power(table, heights, period_factor, regular, data),
-        _returns(table, heights, fit, threshold, data) if fit and table.times is not None and not regular else None,
+        _power(table, heights, weights, period_factor, regular, data),
     ]
+    if fit and table.times is not None and np.ptp(table.times) and not regular:
+        sections.append(_returns(table, heights, weights, fit, threshold, data))
     return Report("Wave resource", describe(table), data, table.notices, [*filter(None, sections)])
 
 
 def _power(
-    table: DataTable, heights: Floats, factor: float | None, regular: bool, data: dict[str, object]
+    table: DataTable, heights: Floats, weights: Floats, factor: float | None, regular: bool, data: dict[str, object]
 ) -> Section | None:
     series = quantities.find(table, "wave_period")
     periods = quantities.measure(table, "wave_period", series) if series else heights * np.nan
     if series is None or not (rows := np.isfinite(periods)).any():
         table.notice(f"power needs a wave period; name its column with {table.spell('columns.wave_period', 'NAME')}")
         return None
+    data["power_count"] = count = np.count_nonzero(rows)
+    # Power goes with the squared height, which is known in every row.
+    squares = np.average(heights[rows] ** 2, weights=weights[rows]), np.average(heights**2, weights=weights)
+    bias = squares[0] / squares[1] if squares[1] else 1.0
+    if count < len(rows):
+        lack = f'"{series.name}" is missing for {len(rows) - count} of {len(rows)} heights'
+        if abs(bias - 1) > _MOST_BIAS:
+            seas = "higher" if bias < 1 else "lower"
+            table.notice(f"there is no power: {lack}, which are the {seas} seas, so the rest would misstate it")
+            return None
+        table.notice(f"{lack}; in the mean power, those have the energy-weighted mean period of the rest")
+    check_seasons(table, weights, "waves")
     if factor is None:
-        # The energy period of a Pierson-Moskowitz or JONSWAP sea is near 0.9 of the peak's, and 1.2 of the mean.
-        exact = regular or quantities.has("energy|te", series)
-        factor = 1.0 if exact else 1.2 if quantities.has("apd|tz|tm|mean|average|zero", series) else 0.9
-        if not exact:
-            table.notice(
-                f'the energy period is taken as {factor:g} times "{series.name}"; --period-factor sets another'
-            )
-    heights, periods = heights[rows], periods[rows] * factor
+        factor = 1.0 if regular else _period_factor(table, series)
+    heights, periods, shares = heights[rows], periods[rows] * factor, weights[rows] / weights[rows].sum()
     power = wave_flux(1.0, 1.0, regular=regular) * heights**2 * periods / 1000
-    yearly = power.mean() * YEAR / HOUR / 1000
-    data |= {"mean_energy_period": periods.mean(), "power_kw_per_m": power.mean(), "yearly_energy_mwh_per_m": yearly}
+    mean, period = shares @ power / bias, shares @ periods
+    yearly = mean * YEAR / HOUR / 1000
+    data |= {"mean_energy_period": period, "power_kw_per_m": mean, "yearly_energy_mwh_per_m": yearly}
     facts = [
-        Fact("Mean power", power.mean(), "kW/m"),
+        Fact("Mean power", mean, "kW/m"),
         Fact("Greatest", power.max(), "kW/m"),
-        Fact("Mean energy period", periods.mean(), "s"),
+        Fact("Mean energy period", period, "s"),
         Fact("Energy at this rate", yearly, "MWh/m a year"),
     ]
-    share = 100 * (np.arange(len(power)) + 0.5) / len(power)
+    order = power.argsort()[::-1]
+    exceeded = 100 * (shares[order].cumsum() - shares[order] / 2)
     figures = [
         chart("Energy period [s]", "Height [m]", points(periods, heights), title="Sea states"),
-        chart("Share of the time [%]", "Power [kW/m]", line(share, np.sort(power)[::-1]), title="Power exceeded"),
+        chart("Share of the time [%]", "Power [kW/m]", line(exceeded, power[order]), title="Power exceeded"),
     ]
     text = f"For each metre of front in deep water: ρ g² H² T / {32 if regular else 64}π."
     return Section("Power", text, facts, figures=figures)
 
 
+def _period_factor(table: DataTable, series: Series) -> float:
+    kinds = ((kind, factor) for pattern, kind, factor in _PERIODS if quantities.has(pattern, series))
+    kind, factor = next(kinds, ("a peak period, for want of a word on its kind", 0.9))
+    if kind:
+        table.notice(
+            f'the energy period is taken as {factor:g} times "{series.name}", read as {kind};'
+            " --period-factor sets another"
+        )
+    return factor
+
+
 def _returns(
-    table: DataTable, heights: Floats, fit: weibull.Weibull, threshold: float | None, data: dict[str, object]
+    table: DataTable,
+    heights: Floats,
+    weights: Floats,
+    fit: weibull.Weibull,
+    threshold: float | None,
+    data: dict[str, object],
 ) -> Section:
-    years = len(heights) * table.step() / YEAR
-    level = float(np.quantile(heights, 0.95)) if threshold is None else threshold
+    years, order = weights.sum() / YEAR, heights.argsort()
+    below = weights[order].cumsum() - weights[order]
+    level = float(np.interp(0.95 * below[-1], below, heights[order])) if threshold is None else threshold
     peaks = storm_peaks(table.clock(), heights, level)
     if len(peaks) >= _FEWEST_STORMS and np.std(peaks) > 0.01 * np.mean(peaks):
         method, extremes = "storm peaks", Extremes(level, weibull.fit(peaks - level), len(peaks) / years)

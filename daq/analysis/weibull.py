@@ -35,31 +35,33 @@ class Weibull(NamedTuple):
             return np.exp(-((values / self.c) ** self.k))
 
 
-def fit(values: Floats, method: Method = "mle") -> Weibull:
+def fit(values: Floats, method: Method = "mle", weights: Floats | None = None) -> Weibull:
     """The fit to the values above zero. Raises ValueError if there are too few, or they hardly vary."""
-    values = values[values > 0]
+    values, weights = values[values > 0], (np.ones(len(values)) if weights is None else weights)[values > 0]
     if len(values) < 3 or np.std(values) < 0.01 * np.mean(values):
         raise ValueError("a Weibull fit needs three or more values above zero, and they must vary")
-    mean = float(values.mean())
+    shares = weights / weights.sum()
+    mean = float(shares @ values)
     if method == "empirical":
         return Weibull.with_mean(mean, max(0.83 * math.sqrt(mean), 0.1))
     if method == "justus":
-        return Weibull.with_mean(mean, max(float(values.std(ddof=1) / mean) ** -1.086, 0.1))
+        return Weibull.with_mean(mean, max((math.sqrt(np.cov(values, aweights=shares)) / mean) ** -1.086, 0.1))
     logs = np.log(values / values.max())
 
     def slope(k: float) -> float:
-        return float(np.average(logs, weights=np.exp(k * logs)) - 1 / k - logs.mean())
+        return float(np.average(logs, weights=shares * np.exp(k * logs)) - 1 / k - shares @ logs)
 
     k = float(brentq(slope, 1e-3, 1e7))
-    return Weibull(k, float(values.max() * np.exp(k * logs).mean() ** (1 / k)))
+    return Weibull(k, float(values.max() * (shares @ np.exp(k * logs)) ** (1 / k)))
 
 
-def histogram(values: Floats, weibull: Weibull, label: str) -> dict[str, Any]:
+def histogram(values: Floats, weights: Floats, weibull: Weibull, label: str) -> dict[str, Any]:
     """The measured shares beside the fitted ones."""
+    shares = weights / weights.sum()
     width = next(width for width in (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5) if values.max() / width < 36)
     edges = np.arange(values.max() // width + 2) * width
-    measured = 100 * np.histogram(np.round(values / width, 9), np.arange(len(edges)))[0] / len(values)
+    measured = 100 * np.histogram(np.round(values / width, 9), np.arange(len(edges)), weights=shares)[0]
     fine = np.linspace(0, edges[-1], 201)
-    fitted = -100 * np.mean(values > 0) * np.diff(weibull.above(fine)) * width / fine[1]
+    fitted = -100 * shares[values > 0].sum() * np.diff(weibull.above(fine)) * width / fine[1]
     traces = bars(edges[1:] - width / 2, measured, "Measured"), line(fine[1:] - fine[1] / 2, fitted, "Weibull")
     return chart(label, "Share of the time [%]", *traces, title="Distribution")

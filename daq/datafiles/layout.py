@@ -77,6 +77,8 @@ def find_separator(lines: Sequence[str]) -> str:
     for separator in ";|" if re.search(r"\d,\d", lines[0]) else ";|,":
         if scores.get(separator) and all(separator in line for line in lines):
             scores.pop(" ", None)
+    if len(lines) > 1 and not any(" " in line.strip() for line in lines[1:]):
+        scores.pop(" ", None)  # Spaces in the heading alone, as in "Wind at 10 m (kn)", part nothing.
     best = max(scores, key=lambda separator: scores[separator])
     whole = sum(len(line) for line in lines if kind(line.strip()) == "number")
     lone_column = whole >= 0.9 * scores[best] and best not in lines[0].strip()

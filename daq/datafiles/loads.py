@@ -51,15 +51,15 @@ def _read(
     elif table.times is None:
         raise table.error('found no times; give the time between rows in the plant\'s table, as in interval = "1h"')
     table = one_row_a_time(table)
-    series, step, times = _column(table, column), table.step(), table.clock()
+    series, spans, times = _column(table, column), table.spans(), table.clock()
     power = _watts(table, series, spelled(unit) if unit else series.unit)
-    edges = np.append(times[0] - step, times) if table.stamp == "end" else np.append(times, times[-1] + step)
+    edges = np.append(times[0] - spans[0], times) if table.stamp == "end" else np.append(times, times[-1] + spans[-1])
     if 0.9 * DAY < edges[-1] - edges[0] < DAY:
         edges[-1] = edges[0] + DAY
     known = np.isfinite(power)
     if not known.any():
         raise table.error(f'"{series.name}" holds no values')
-    if gaps := np.count_nonzero(~known) + np.count_nonzero(np.diff(times) > 2 * table.spans()[:-1]):
+    if gaps := np.count_nonzero(~known) + np.count_nonzero(table.holes()):
         table.notice(f'"{series.name}" has {gaps} gaps, which are filled from the values beside them')
     power = np.interp(times - times[0], times[known] - times[0], power[known])
     offset = (utc_offset if table.utc_offset is None else table.utc_offset) * HOUR * table.zoned

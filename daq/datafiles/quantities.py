@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.datafiles.blocks import SECOND, Floats
-from daq.datafiles.headings import known_unit
+from daq.datafiles.headings import known_unit, spelled
 from daq.datafiles.table import DataTable, Series, convert, listed
 from daq.errors import InputError, suggest
 
@@ -50,7 +50,7 @@ QUANTITIES = {
         "°C", -90, 65, _AIR, _OTHER_HEAT, ("°C", "K"), best=r"air|amb\w*|dry|outdoor|outside",
     ),
     "wind_speed": Quantity(
-        "m/s", 0, 120, r"wind ?(speed|spd|vel\w*)?|ws|wspd|spd|windgeschw\w*|viento|vento?|^speed$",
+        "m/s", 0, 120, r"wind ?(speed(mph|kmh|kph|kts)?|spd|vel\w*)?|ws|wspd|spd|windgeschw\w*|viento|vento?|^speed$",
         r"dir\w*|gust|chill|run|power|turbine|energy|from",
     ),
     "wind_direction": Quantity("°", 0, 360, r"wind ?dir\w*|wdir|wd|dir|direction|windrichtung", r"wave|gust|smm"),
@@ -59,8 +59,11 @@ QUANTITIES = {
         r"vapou?r|sea level|msl|slp|qnh|tendency", ("bar", "kPa", "hPa", "Pa"),
     ),
     "humidity": Quantity("%", 0, 110, r"rh|rel ?hum\w*|humidity|hum|\w*feuchte", r"specific|absolute"),
-    "wave_height": Quantity("m", 0, 35, r"wave ?height|wvht|hs|hm 0|swh|hsig|significant"),
-    "wave_period": Quantity("s", 0, 40, r"wave ?period|peak period|energy period|^t[pe]$|dpd", best=r"energy|te"),
+    "wave_height": Quantity("m", 0, 35, r"wave ?height|wvht|hs|v?hm 0|swh|hsig|significant"),
+    "wave_period": Quantity(
+        "s", 0, 40, r"wave ?period|peak period|energy period|^(t[pe]|v?tm (10|1 0|02)|vtpk|mwp)$|dpd",
+        best=r"(?<!peak )energy|te|v?tm (10|1 0)|mwp",
+    ),
 }  # fmt: skip
 SUNLIGHT = tuple(name for name in QUANTITIES if name.endswith("irradiance"))
 
@@ -128,6 +131,9 @@ def measure(table: DataTable, name: str, series: Series, *, screen: bool = True)
     if line is None:
         raise table.error(f'"{series.name}" is in {unit}, which does not convert to {quantity.unit}; give {advice}')
     values = series.values * line[0] + line[1]
+    if spelled(unit) == "Bft":
+        table.notice(f'"{series.name}" is in Beaufort forces B, which are coarse, and are taken as 0.836 B^1.5 m/s')
+        values = 0.836 * values * np.sqrt(np.abs(values))
     wild = (values < quantity.low) | (values > quantity.high)
     if wild.any():
         span = f"{quantity.low:g} to {quantity.high:g} {quantity.unit}"
@@ -200,6 +206,8 @@ def _factor(table: DataTable, unit: str, wanted: str) -> tuple[Floats | float, f
     """The scale and offset from one unit to another. Energy per area becomes the mean power over its row's time."""
     if (unit, wanted) == ("fraction", "%"):
         return 100.0, 0.0
+    if (spelled(unit), wanted) == ("Bft", "m/s"):  # not a line, so `measure` does the rest
+        return 1.0, 0.0
     for target in (wanted, "J/m²") if wanted == "W/m²" else (wanted,):
         try:
             offset, one = convert(np.array([0.0, 1.0]), unit, target)

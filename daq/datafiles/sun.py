@@ -13,12 +13,13 @@ def sun(times: Times, site: Site) -> Sun:
 
 def sun_of_rows(table: DataTable, site: Site) -> Sun:
     """For a mean over an interval that holds sunrise or sunset, the sun amid the part in which it is up."""
-    middles, step = table.middles(), table.step() * (table.stamp != "instant")
-    if step < HOUR // 4:
+    middles, spans = table.middles(), table.spans() * (table.stamp != "instant")
+    if not (long := spans >= HOUR // 4).any():
         return sun(middles, site)
-    shifts = ((np.arange(12) - 5.5) / 12 * step).astype(np.int64)
-    up = np.array([sun(middles + shift, site).up > 0 for shift in shifts])
-    return sun(middles + shifts // SECOND @ up // np.maximum(up.sum(axis=0), 1) * SECOND, site)
+    shares = (np.arange(12) - 5.5) / 12
+    up = np.array([sun(middles[long] + (share * spans[long]).astype(np.int64), site).up > 0 for share in shares])
+    middles[long] += (shares @ up / np.maximum(up.sum(axis=0), 1) * spans[long]).astype(np.int64)
+    return sun(middles, site)
 
 
 def check_against_the_sun(

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.blocks import DAY, HOUR, SECOND, Floats, Times
-from daq.datafiles.headings import spelled, split_heading, squeeze
+from daq.datafiles.angles import Angles
+from daq.datafiles.blocks import DAY, HOUR, SECOND, Column, Floats, Times
+from daq.datafiles.headings import spelled, split_heading, squeeze, unknown_unit
 from daq.datafiles.options import ReadOptions, Spell, Stamp, as_flag
+from daq.datafiles.spans import row_spans
 from daq.errors import InputError, suggest
 
 
@@ -37,7 +39,9 @@ class Series(NamedTuple):
     def summary(self) -> dict[str, float]:
         present = self.values[np.isfinite(self.values)]
         spread = (present.mean(), present.min(), present.max()) if present.size else (np.nan,) * 3
-        return {"count": present.size, **dict(zip(("mean", "min", "max"), map(float, spread), strict=True))}
+        (plain, lowest, highest), angles = np.array(spread)[:, None], Angles([Column(self.name, self.unit)])
+        mean = angles.mean(plain, angles.vectors(present[:, None]).sum(axis=0), lowest, highest)
+        return {"count": present.size, "mean": mean.item(), "min": lowest.item(), "max": highest.item()}
 
 
 @dataclass(kw_only=True)
@@ -79,7 +83,15 @@ class DataTable:
             self.notices.append(text)
 
     def assume(self, series: Series, unit: str) -> None:
-        """Say that a column without a unit is taken to have this one. All such columns share one notice."""
+        """Say that a column without a unit is taken to have this one. All such columns share one notice.
+
+        A heading that may state a unit, in brackets that were not understood, is refused.
+        """
+        if text := unknown_unit(series.name):
+            advice = self.spell(f"units.{series.name}", unit)
+            raise self.error(
+                f'"{series.name}": "{text}" is not a unit that Wattrig knows; state the unit, as in {advice}'
+            )
         opening = f"no unit is given, so these are assumed ({self.spell('units.NAME', 'UNIT')} sets another): "
         entry = f'"{series.name}" in {unit}'
         place = next((index for index, text in enumerate(self.notices) if text.startswith(opening)), None)
@@ -143,12 +155,16 @@ class DataTable:
         return int(np.quantile(steps[steps > 0], 0.5, method="lower"))
 
     def spans(self) -> Times:
-        """The time that each row stands for, in ns: the usual step, or in monthly data the month."""
+        """The time that each row stands for, in ns: the logger's interval there, or in monthly data the month."""
         step, times = self.step(), self.clock()
         if not 28 * DAY <= step <= 31 * DAY:
-            return np.full(len(times), step)
+            return row_spans(times, step, ending=self.stamp == "end")
         months = self.local(times - (self.stamp == "end")).astype("datetime64[M]")
         return np.asarray((months + 1).astype("datetime64[ns]") - months, np.int64)
+
+    def holes(self) -> np.ndarray:
+        """For each row but the last, whether two or more are missing after it."""
+        return np.asarray(np.diff(self.clock()) > 2 * (self.spans()[1:] if self.stamp == "end" else self.spans()[:-1]))
 
     def middles(self) -> Times:
         """The instant that each row stands for: the middle of its interval, if it is a mean."""

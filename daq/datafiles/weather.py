@@ -40,7 +40,7 @@ def read_weather(
     """`irradiance` is in the plane of `tilt` and `azimuth` (180 is south). `utc_offset` is for a clock with no zone."""
     spell = as_setting("weather")
     table = one_row_a_time(_in_utc(read_table(path, options, spell), utc_offset))
-    step, columns = table.step(), {}
+    spans, columns = table.spans(), {}
     wind = quantities.find(table, "wind_speed")
     for name in quantities.QUANTITIES:
         if name not in quantities.SUNLIGHT and (values := quantities.read(table, name)) is not None:
@@ -51,7 +51,7 @@ def read_weather(
             f"cannot tell which of {listed([*table.columns.values()])} is weather;"
             f" name a column, as in {spell('columns.irradiance', 'NAME')} or {spell('columns.wind_speed', 'NAME')}"
         )
-    holes = np.diff(table.clock()) > 2 * table.spans()[:-1]
+    holes = table.holes()
     if holes.any():
         first = table.written(table.clock()[holes.argmax()])
         table.notice(
@@ -60,8 +60,8 @@ def read_weather(
     ending = table.stamp == "end"
     return Weather(
         times=table.middles(),
-        start=int(table.clock()[0]) - step * ending,
-        end=int(table.clock()[-1]) + step * (not ending),
+        start=int(table.clock()[0]) - int(spans[0]) * ending,
+        end=int(table.clock()[-1]) + int(spans[-1]) * (not ending),
         columns=columns,
         site=table.site,
         utc_offset=table.utc_offset,

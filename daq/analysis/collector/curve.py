@@ -11,6 +11,7 @@ from daq.analysis.collector.loop import Loop
 from daq.analysis.collector.periods import Periods, steady_periods
 from daq.analysis.uncertainty import Erring, Estimate, as_measured, propagate
 from daq.datafiles.blocks import SECOND, Floats
+from daq.datafiles.spans import row_spans
 from daq.datafiles.table import DataTable
 
 REFERENCE_IRRADIANCE = 1000.0
@@ -150,8 +151,8 @@ def _withhold_impossible(table: DataTable, finding: Finding) -> None:
 def totals(table: DataTable, loop: Loop) -> dict[str, Estimate]:
     """Over every row that has all its readings. Heat that is lost counts against heat that is won."""
     rows = {role: loop.sensors[role].values for role in ("inlet", "outlet", "flow", "irradiance")}
-    step, complete = table.step(), np.isfinite(sum(rows.values()))
-    spans = np.diff(table.clock(), append=table.clock()[-1] + step)
+    step, complete = row_spans(table.clock(), table.step(), ending=False), np.isfinite(sum(rows.values()))
+    spans = np.diff(table.clock(), append=table.clock()[-1] + step[-1])
     seconds = np.where(spans > 3 * step, step, spans) / SECOND  # a gap adds nothing
     if (lost := 1 - seconds[complete].sum() * SECOND / spans.sum()) > 0.01:
         table.notice(f"{loop.name}: the totals leave out {100 * lost:.0f} % of the time, for want of readings")

@@ -7,16 +7,17 @@ import numpy as np
 from daq.analysis.charts import bars, chart, line, moments, points
 from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.solar import resource
+from daq.analysis.solar.gaps import by_clearness, find_gaps
 from daq.analysis.source import describe
 from daq.datafiles import quantities
-from daq.datafiles.blocks import DAY, Floats
-from daq.datafiles.sun import check_against_the_sun, sun_of_rows
+from daq.datafiles.blocks import DAY, HOUR, Floats
+from daq.datafiles.sun import check_against_the_sun, sun, sun_of_rows
 from daq.datafiles.table import DataTable, Site
 from daq.datafiles.timing import one_row_a_time
 from daq.datafiles.weather import COARSEST
 from simulators.components.sun import ALBEDO, hay_davies
 
-WHOLE_DAY = 0.9  # the share of a day's light, or without a site of its hours, that must have been measured
+WHOLE_DAY = 0.9  # the share of a day's light, and without a site also of its hours, that must have been measured
 
 
 @dataclass(kw_only=True)
@@ -34,7 +35,9 @@ class SolarStudy:
         self._data: dict[str, object] = {}
         self._daily: dict[str, Floats] = {}  # for each of self._dates
         self._read()
-        quality, plane = None, None
+        quality, plane, spans = None, None, self.table.spans()
+        if spans.max() >= DAY and spans.min() <= COARSEST:
+            raise self.table.error("some rows are days and others are shorter; take one kind, with --from and --to")
         if self.table.step() <= COARSEST:
             quality, plane = self._sum_rows()
         else:
@@ -62,13 +65,14 @@ class SolarStudy:
         """Sum rows that are shorter than a day, and make the sections that only such rows allow."""
         table, site = self.table, self.site
         self._dates, self._places = np.unique(table.local(table.middles()).astype("datetime64[D]"), return_inverse=True)
-        self._hours = resource.durations(table.clock())
+        self._hours = table.spans() / HOUR
         quality = plane = None
         if site is None:
             if wild := np.count_nonzero(faulty := _absurd(self._global)):
                 table.notice(f"{wild} values outside -50 to 2500 W/m² are left out")
             self._global = np.where(faulty, np.nan, self._global)
             self._daily["coverage"] = self._by_day(np.isfinite(self._global) / 24)
+            self._sum_and_fill()
         else:
             if not table.zoned:
                 raise table.error(f"the sun's position needs the clock's zone; give {table.spell('timezone', 'ZONE')}")
@@ -84,16 +88,43 @@ class SolarStudy:
             self._global, most = self._parts["global"], resource.above_the_air(self._dates, site)[0]
             seen = self._by_day(np.isfinite(self._global) * self._sun.normal * self._sun.cosine / 1000)
             self._daily["coverage"] = np.divide(seen, most, out=np.ones(len(most)), where=most > 0.05)
+            self._sum_and_fill()
             plane = self._plane(site)
             if "direct" in self._parts:
-                direct = self._parts["direct"]
-                lacking = self._by_day(np.isnan(direct) * (self._sun.zenith < 85)) > 1
-                self._daily["sunshine_h"] = np.where(lacking, np.nan, self._by_day(direct > resource.SUNSHINE))
-        self._daily["coverage"] = np.minimum(self._daily["coverage"], 1)
-        self._daily["insolation"] = self._by_day(np.maximum(self._global, 0) / 1000)
+                self._daily["sunshine_h"] = self._sunny_hours(site)
         if (hours := self._sunshine_column()) is not None:
-            self._daily["sunshine_h"] = np.bincount(self._places, hours).astype(float)
+            lacking = self._daily["filled"] > 0.01 * self._daily["insolation"]
+            self._daily["sunshine_h"] = np.where(lacking, np.nan, np.bincount(self._places, hours))
         return quality, plane
+
+    def _sum_and_fill(self) -> None:
+        """Each day's light, with an estimate for its gaps if they are small enough for it to count as whole."""
+        table, daily, light = self.table, self._daily, np.maximum(self._global, 0)
+        self._gaps = gaps = find_gaps(table, np.isfinite(light), self._dates)
+        if self.site:
+            self._gap_sun = sun(gaps.middles, self.site)
+            self._gap_light = by_clearness(gaps, self._gap_sun, table.middles(), self._sun, light)
+        else:
+            self._gap_light = gaps.between(table.middles(), light)
+        measured, missed = self._by_day(light / 1000), gaps.by_day(self._gap_light / 1000, len(self._dates))
+        share = np.divide(measured, measured + missed, out=np.ones(len(missed)), where=missed > 0.001)
+        daily["coverage"] = np.minimum(daily["coverage"], share)
+        daily["filled"] = missed * (daily["coverage"] >= WHOLE_DAY)
+        daily["insolation"] = measured + daily["filled"]
+        if days := np.count_nonzero(daily["filled"] > 0.001 * daily["insolation"]):
+            table.notice(
+                f"gaps in {days} of the whole days are filled from the light beside them, which gives"
+                f" {100 * daily['filled'].sum() / daily['insolation'].sum():.2g} % of the total"
+            )
+
+    def _sunny_hours(self, site: Site) -> Floats:
+        """From the direct irradiance, for days that lack no more than an hour of it."""
+        direct, count = self._parts["direct"], len(self._dates)
+        gaps, sunny = find_gaps(self.table, np.isfinite(direct), self._dates), direct > resource.SUNSHINE
+        up = sun(gaps.middles, site).zenith < 85
+        beside = gaps.between(self.table.middles(), np.where(np.isnan(direct), np.nan, sunny))
+        lacking = np.maximum(gaps.by_day(up, count), self._by_day(np.isnan(direct) * (self._sun.zenith < 85))) > 1
+        return np.where(lacking, np.nan, self._by_day(sunny) + gaps.by_day(up * beside, count))
 
     def _take_days(self) -> None:
         """Rows that are days or months give each of their days the same mean."""
@@ -142,7 +173,9 @@ class SolarStudy:
         parts = self._parts["global"], self._parts.get("diffuse"), self._parts.get("direct")
 
         def by_day(tilt: float) -> Floats:
-            return self._by_day(hay_davies(self._sun, *parts, tilt, azimuth, self.albedo) / 1000)
+            missed = hay_davies(self._gap_sun, self._gap_light, None, None, tilt, azimuth, self.albedo)
+            filled = self._gaps.by_day(missed, len(self._dates)) * (self._daily["coverage"] >= WHOLE_DAY)
+            return (self._by_day(hay_davies(self._sun, *parts, tilt, azimuth, self.albedo)) + filled) / 1000
 
         self._daily["tilted"], tilts = by_day(tilt), np.arange(0, 91, 5)
         totals, total = np.array([by_day(each).sum() for each in tilts.tolist()]), self._daily["tilted"].sum()
@@ -168,8 +201,11 @@ class SolarStudy:
         self._whole = whole = daily["coverage"] >= WHOLE_DAY
         if not whole.all():
             table.notice(
-                f"{np.count_nonzero(~whole)} of {len(whole)} days are not whole, and are left out of the means"
+                f"{np.count_nonzero(~whole)} of {len(whole)} days are not whole, and are left out of the means;"
+                " the total has only what was measured in them"
             )
+        if (absent := int(np.ptp(self._dates).astype(int)) + 1 - len(whole)) > 0:
+            table.notice(f"the total lacks {absent} of the days, which have no rows")
         most = resource.above_the_air(self._dates, self.site)[0] if self.site else np.full(len(whole), np.nan)
         daily["clearness"] = daily["insolation"] / np.where(whole & (most > 0.05), most, np.nan)
         if too_bright := np.count_nonzero((daily["clearness"] > 1) & (most > 0.5)):
@@ -264,6 +300,7 @@ _HEADINGS = {
     "clearness": "Clearness",
     "sunshine_h": "Sunshine [h]",
     "coverage": "Coverage",
+    "filled": "Filled in [kWh/m²]",
 }
 
 

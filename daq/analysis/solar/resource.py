@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
-from daq.datafiles.blocks import DAY, HOUR, Floats, Times
+from daq.datafiles.blocks import DAY, HOUR, Floats
 from daq.datafiles.sun import sun
 from daq.datafiles.table import Site
 from simulators.components.sun import Sun
@@ -47,13 +46,6 @@ def quality_flags(at: Sun, parts: dict[str, Floats]) -> dict[str, Flags]:
         total = parts["direct"] * at.cosine + parts["diffuse"]
         flags["global over its parts"] = compare(parts["global"], total, (0.92, 0.85), (1.08, 1.15))
     return flags
-
-
-def durations(times: Times) -> Floats:
-    """The hours that each row stands for: up to the next row, unless rows are missing there."""
-    steps = np.append(np.diff(times), times[-1] - times[-2]) / HOUR
-    usual = median_filter(steps, 9, mode="mirror")
-    return np.asarray(np.where(steps > 1.5 * usual, usual, steps))
 
 
 def above_the_air(days: NDArray[np.datetime64], site: Site) -> tuple[Floats, Floats]:

@@ -8,13 +8,14 @@ import numpy as np
 
 from daq.analysis import weibull
 from daq.analysis.charts import bars, chart, line, moments, points
+from daq.analysis.coverage import check_seasons, row_weights
 from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.source import describe
 from daq.analysis.wind import resource
 from daq.analysis.wind.forecast import FEWEST_CASES, LAGS, try_forecasts
 from daq.analysis.wind.turbine import STANDARD_DENSITY, Turbine, yearly_energy
 from daq.datafiles import quantities
-from daq.datafiles.blocks import DAY, Floats
+from daq.datafiles.blocks import Floats
 from daq.datafiles.table import DataTable, Series
 from daq.datafiles.timing import one_row_a_date
 from simulators.components.power_curve import shear
@@ -40,10 +41,13 @@ class WindStudy:
         self.table = one_row_a_date(self.table)
         self._series, self._speeds = quantities.require(self.table, "wind_speed")
         self._present = np.isfinite(self._speeds)
+        self._weights = row_weights(self.table, self._present)
+        self._shares = self._weights[self._present] / self._weights.sum()  # of the time, for each row with a speed
+        self._mean = self._shares @ self._speeds[self._present]
         self.wind_height = self.wind_height or quantities.height(self._series) or self.table.wind_height
         self._data: dict[str, object] = {"column": self._series.name, "wind_height": self.wind_height}
         try:
-            self._fit = weibull.fit(self._speeds, self.method)
+            self._fit = weibull.fit(self._speeds, self.method, self._weights)
         except ValueError as error:
             raise self.table.error(f'"{self._series.name}": {error}') from None
         self._densities = self._air()
@@ -73,13 +77,14 @@ class WindStudy:
 
     def _resource(self) -> Section:
         speeds, densities, fit = self._speeds[self._present], self._densities[self._present], self._fit
-        calm, density = float(np.mean(speeds == 0)), densities.mean()
-        measured, fitted = np.mean(densities * speeds**3) / 2, (1 - calm) * density * fit.moment(3) / 2
-        self._data |= {"count": len(speeds), "mean": speeds.mean(), "max": speeds.max(), "calm_share": calm}
+        shares = self._shares
+        calm, density = float(shares[speeds == 0].sum()), shares @ densities
+        measured, fitted = shares @ (densities * speeds**3) / 2, (1 - calm) * density * fit.moment(3) / 2
+        self._data |= {"count": len(speeds), "mean": self._mean, "max": speeds.max(), "calm_share": calm}
         self._data |= {"k": fit.k, "c": fit.c, "method": self.method, "air_density": density}
         self._data |= {"power_density": measured, "weibull_power_density": fitted}
         facts = [
-            Fact("Mean speed", speeds.mean(), "m/s"),
+            Fact("Mean speed", self._mean, "m/s"),
             Fact("Weibull k", fit.k),
             Fact("Weibull c", fit.c, "m/s"),
             Fact("Calm", 100 * calm, "%"),
@@ -87,12 +92,12 @@ class WindStudy:
             Fact("Power density", measured, "W/m²"),
             Fact("By the fit", fitted, "W/m²"),
         ]
-        figures = [weibull.histogram(speeds, fit, "Speed [m/s]")]
+        figures = [weibull.histogram(speeds, shares, fit, "Speed [m/s]")]
         if self.table.dated:
             times = self.table.local(self.table.middles())
             hours = times[self._present].astype("datetime64[h]").astype(np.int64) % 24
-            counts = np.bincount(hours, None, 24)
-            daily = np.bincount(hours, speeds, 24) / np.where(counts, counts, np.nan)
+            counts = np.bincount(hours, shares, 24)
+            daily = np.bincount(hours, shares * speeds, 24) / np.where(counts, counts, np.nan)
             clock = f"Hour [{self.table.clock_name}]"
             figures.append(chart(clock, "Mean speed [m/s]", bars(np.arange(24), daily), title="Through the day"))
             figures.append(chart("", "Speed [m/s]", line(moments(times), self._speeds), title="Record", wide=True))
@@ -115,13 +120,13 @@ class WindStudy:
             return None
         speeds, width = self._speeds[rows], max(round(self._fit.c / 3), 1)
         edges = [float(width * step) for step in range(len(_ROSE_COLOURS))]
-        shares = resource.rose(speeds, directions[rows], edges)
+        shares = resource.rose(speeds, directions[rows], self._weights[rows], edges)
         names = [*(f"{low:g}–{low + width:g}" for low in edges[:-1]), f"{edges[-1]:g}+ m/s"]
         petals = [
             {"type": "barpolar", "r": share, "theta": resource.SECTORS, "name": name, "marker": {"color": colour}}
             for share, name, colour in zip(shares.T, names, _ROSE_COLOURS, strict=True)
         ]
-        cubes = np.bincount(resource.sectors(directions[rows]), speeds**3, 16)
+        cubes = np.bincount(resource.sectors(directions[rows]), self._weights[rows] * speeds**3, 16)
         times, energies = shares.sum(axis=1), 100 * cubes / cubes.sum()
         self._data["rose"] = {
             "column": vane.name,
@@ -149,8 +154,10 @@ class WindStudy:
         if len(levels) < 2:
             return None
         speeds = np.array([quantities.measure(self.table, "wind_speed", levels[height]) for height in sorted(levels)])
-        windy = (speeds > _SHEAR_ABOVE).all(axis=0)
-        return (np.array(sorted(levels)), speeds[:, windy].mean(axis=1)) if windy.any() else None
+        windy = (speeds > _SHEAR_ABOVE).all(axis=0) & self._present
+        if not windy.any():
+            return None
+        return np.array(sorted(levels)), np.average(speeds[:, windy], axis=1, weights=self._weights[windy])
 
     def _shear(self) -> Section | None:
         profile, hub = self._profile(), self.hub_height
@@ -185,7 +192,7 @@ class WindStudy:
                 else np.nan
             )
             self._to_hub = by_log if self.roughness else by_power
-            means = {"power": np.nanmean(self._speeds) * by_power, "log": np.nanmean(self._speeds) * by_log}
+            means = {"power": self._mean * by_power, "log": self._mean * by_log}
             facts += [Fact(f"Mean at {hub:g} m, {law} law", mean, "m/s") for law, mean in means.items() if mean > 0]
             found |= {"hub_height": hub, **{f"hub_mean_{law}_law": mean for law, mean in means.items()}}
         self._data["shear"] = found
@@ -200,10 +207,15 @@ class WindStudy:
         # Thin air acts like a lighter wind (IEC 61400-12-1, for turbines with power control).
         factors = self._to_hub * np.cbrt(self._densities[self._present] / STANDARD_DENSITY)
         speeds, rated = self._speeds[self._present] * factors, curve.powers.max()
-        measured = float(curve.at(speeds).mean())
-        fitted = np.mean(speeds > 0) * curve.mean_power(self._fit._replace(c=self._fit.c * factors.mean()))
-        if not self.table.dated or np.ptp(self.table.clock()) < 350 * DAY:
-            self.table.notice("the yearly energy comes from less than a year of wind, and misses the other seasons")
+        shares = self._shares
+        measured = float(shares @ curve.at(speeds))
+        fitted = shares[speeds > 0].sum() * curve.mean_power(self._fit._replace(c=self._fit.c * (shares @ factors)))
+        check_seasons(self.table, self._weights, "wind")
+        if curve.from_table and curve.powers[-1] > 0 and (above := shares[speeds > curve.speeds[-1]].sum()):
+            self.table.notice(
+                f"the power curve ends at {curve.speeds[-1]:g} m/s, so the turbine is taken to cut out there. The wind"
+                f" is above that for {100 * above:.3g} % of the time; if the turbine runs on, add rows to its cut-out"
+            )
         self._data["rated_power"] = rated
         self._data |= {"yearly_energy_kwh": yearly_energy(measured), "capacity_factor": measured / rated}
         self._data |= {
@@ -218,7 +230,7 @@ class WindStudy:
             Fact("Capacity factor by the fit", 100 * fitted / rated, "%"),
         ]
         across = np.linspace(0, curve.speeds[-1] * 1.1, 400)
-        by_speed = yearly_energy(1) * np.bincount(np.round(speeds).astype(int), curve.at(speeds)) / len(speeds)
+        by_speed = yearly_energy(1) * np.bincount(np.round(speeds).astype(int), shares * curve.at(speeds))
         figures = [
             chart("Speed [m/s]", "Power [kW]", line(across, curve.at(across) / 1000), title="Power curve"),
             chart(

@@ -31,7 +31,7 @@ def sectors(directions: Floats) -> np.ndarray:
     return ((directions / 22.5 + 0.5) % 16).astype(int)
 
 
-def rose(speeds: Floats, directions: Floats, edges: list[float]) -> Floats:
+def rose(speeds: Floats, directions: Floats, weights: Floats, edges: list[float]) -> Floats:
     """The percentage of the time in each of `SECTORS` (rows) and from each speed to the next (columns)."""
-    counts = np.histogram2d(sectors(directions), speeds, [np.arange(17), np.array([*edges, np.inf])])[0]
-    return np.asarray(100 * counts / len(speeds))
+    bins = [np.arange(17), np.array([*edges, np.inf])]
+    return np.asarray(100 * np.histogram2d(sectors(directions), speeds, bins, weights=weights)[0] / weights.sum())

@@ -15,6 +15,7 @@ from simulators.components.power_curve import PowerCurve
 
 STANDARD_DENSITY = 1.225  # kg/m³, at which power curves are stated
 HOURS_A_YEAR = 8760
+_FASTEST_CUT_OUT = 35.0  # m/s; a table that goes further is likely in another unit
 
 
 class Turbine(NamedTuple):
@@ -22,6 +23,7 @@ class Turbine(NamedTuple):
 
     speeds: Floats
     powers: Floats
+    from_table: bool = False  # whose last row need not be where the turbine cuts out
 
     @classmethod
     def from_ratings(cls, power: float, curve: PowerCurve) -> "Turbine":
@@ -72,5 +74,6 @@ def read_power_curve(path: Path, notices: list[str]) -> Turbine:
     rows = rows[np.argsort(speeds[rows], kind="stable")]
     if len(rows) < 2 or powers[rows].max() <= 0 or not 0 <= speeds[rows[0]] < speeds[rows[-1]] <= 120:
         raise table.error("a power curve needs two or more speeds from 0 to 120 m/s, and some power above zero")
-    notices += [f"{path.name}: {notice}" for notice in table.notices if "no unit is given" not in notice]
-    return Turbine(speeds[rows], powers[rows])
+    plausible = speeds[rows[-1]] <= _FASTEST_CUT_OUT
+    notices += [f"{path.name}: {each}" for each in table.notices if not (plausible and "no unit is given" in each)]
+    return Turbine(speeds[rows], powers[rows], from_table=True)

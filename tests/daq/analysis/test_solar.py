@@ -7,7 +7,6 @@ import pvlib
 import pytest
 
 from daq.analysis.solar import resource
-from daq.datafiles.blocks import MINUTE
 from daq.datafiles.table import Site
 from simulators.components.sun import Sun
 
@@ -91,11 +90,6 @@ def test_a_day_with_a_gap_is_left_out_of_the_mean(analyze):
     assert "--timezone" in analyze("a.csv", "--latitude", 50, "--longitude", 0).err
 
 
-def test_rows_count_for_their_own_time_when_the_logging_rate_changes():
-    times = np.cumsum([1] * 20 + [10] * 20) * MINUTE
-    assert resource.durations(times).sum() * 60 == pytest.approx(19 + 210)
-
-
 def test_a_longitude_with_the_wrong_sign_is_caught(analyze):
     assert "than the sun" in analyze(GREENSBORO, "--latitude", 36.1, "--longitude", 79.95).err
 
@@ -118,3 +112,39 @@ def test_the_tilted_plane_agrees_with_a_pyranometer_that_lay_in_it(analyze, fiel
     found = analyze(path, "--latitude", 47.047, "--longitude", 15.436, "--tilt", 30)
     measured = pd.read_csv(path, sep=";")["rd_gti"].clip(0).sum() / 60_000
     assert found["plane"]["total_kwh_m2"] == pytest.approx(measured, rel=0.03)  # The level total is 8 % lower.
+
+
+def clear_days():
+    """Three days of minutes from pvlib, and the mean day's kWh/m²."""
+    minutes = pd.date_range("2021-06-01", periods=3 * 1440, freq="min", tz="UTC", name="time")
+    light = pvlib.location.Location(48, 0).get_clearsky(minutes, model="haurwitz")["ghi"]
+    return light.rename("GHI [W/m2]"), light.sum() / 3 / 60_000
+
+
+@pytest.mark.parametrize("site", [(), ("--latitude", 48, "--longitude", 0)])
+@pytest.mark.parametrize("absent", [False, True])
+def test_a_short_gap_is_not_darkness_and_a_long_one_breaks_the_day(analyze, site, absent):
+    light, true = clear_days()
+    light.to_csv("whole.csv")
+    light[(light.index.hour == 12) & (light.index.minute < 45)] = np.nan
+    light["2021-06-02 11:00":"2021-06-02 12:59"] = np.nan
+    (light.dropna() if absent else light).to_csv("a.csv")
+    found = analyze("a.csv", *site)
+    assert (found["mean_daily_kwh_m2"], found["whole_days"]) == (pytest.approx(true, rel=0.001), 2)
+    assert any("are filled" in notice for notice in found["notices"])
+    if site:
+        assert found["daily"][0]["tilted"] == pytest.approx(
+            analyze("whole.csv", *site)["daily"][0]["tilted"], rel=0.001
+        )
+
+
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_energies_keep_their_sum_when_the_logger_changes_its_interval(analyze, stamp):
+    light, true = clear_days()
+    label = {"start": "left", "end": "right"}[stamp]
+    parts = light[:2160].resample("30min", label=label), light[2160:].resample("15min", label=label)
+    pd.concat([part.sum() / 60 for part in parts]).rename("GHI [Wh/m2]").to_csv("a.csv")
+    found = analyze("a.csv", "--stamp", stamp, "--latitude", 48, "--longitude", 0)
+    assert (found["total_kwh_m2"], found["notices"]) == (pytest.approx(3 * true), [])
+    assert max(day["coverage"] for day in found["daily"]) <= 1
+    assert found["quality"]["global, extremely rare"]["high"] == 0

@@ -89,3 +89,41 @@ def test_a_tide_table_gives_the_same_barrage(analyze, columns):
 def test_a_level_without_a_tide_or_without_a_source_is_refused(analyze, wattrig):
     assert "no whole rise or fall" in analyze("tide", {"level [m]": np.arange(50) / 50}, "1h", "--area", 1e6).err
     assert "SOURCE of water levels or --range" in wattrig("analyze", "tide", "--area", 1e6).err
+
+
+@pytest.mark.parametrize(
+    ("heading", "moments"),
+    [
+        *((each, (-1, 0)) for each in ("Tm-10 (s)", "Tm-1,0", "VTM10", "mwp")),
+        *((each, (0, 2)) for each in ("T02", "VTM02", "APD")),
+        ("Tm01", (0, 1)),
+        *((each, None) for each in ("Tp_Avg", "Peak energy period")),
+    ],
+)
+def test_each_kind_of_period_gives_the_energy_period_of_a_pierson_moskowitz_sea(analyze, heading, moments):
+    hertz = np.linspace(0.03, 3, 20_000)
+    spectrum = hertz**-5 * np.exp(-1.25 * (0.1 / hertz) ** 4)
+
+    def period(low, high):
+        return ((spectrum @ hertz**low) / (spectrum @ hertz**high)) ** (1 / (high - low))
+
+    columns = {"Hs [m]": [2] * 3, heading: period(*moments) if moments else 10}
+    found = analyze("wave", columns, "1h", "--column", f"wave_period={heading}")
+    assert found["mean_energy_period"] == pytest.approx(period(-1, 0), rel=0.015 if moments else 0.06)
+
+
+def test_missing_periods_are_remarked_on_and_give_no_power_if_they_are_those_of_the_high_seas(analyze):
+    heights = np.random.default_rng(8).weibull(2, 400)
+    some = analyze("wave", {"Hs [m]": heights, "Te [s]": np.tile([8, 8, 8, np.nan], 100)}, "1h")
+    assert (some["count"], some["power_count"]) == (400, 300)
+    assert some["power_kw_per_m"] == pytest.approx(0.49 * 8 * np.mean(heights**2), rel=0.002)
+    high = analyze("wave", {"Hs [m]": heights, "Te [s]": np.where(heights > 1.5, np.nan, 8)}, "1h")
+    assert "power_kw_per_m" not in high and any("the higher seas" in each for each in high["notices"])
+
+
+def test_sea_states_count_for_their_time_when_the_buoy_changes_its_interval(wattrig):
+    times = pd.date_range("2001-01-01", periods=96, freq="30min").delete(np.setdiff1d(range(48), range(0, 48, 6)))
+    pd.DataFrame({"time": times, "Hs [m]": np.repeat([1, 3], [8, 48]), "Te [s]": 8}).to_csv("a.csv", index=False)
+    found = json.loads(wattrig("analyze", "wave", "a.csv", "--json").out)
+    assert (found["mean"], found["years"]) == pytest.approx((2, 2 / 365.25))
+    assert found["power_kw_per_m"] == pytest.approx(0.49 * 8 * 5, rel=0.002)

@@ -165,3 +165,51 @@ def test_no_forecast_spans_a_gap():
     times, speeds = series(lambda last: 8, 1)
     kept = np.arange(len(times)) % 9 > 0
     assert try_forecasts(times[kept], speeds[kept]) is None
+
+
+def test_hourly_rows_count_as_six_of_ten_minutes(analyze):
+    random = np.random.default_rng(2)
+    speeds = np.append(np.repeat(5 * random.weibull(2, 40), 6), 11 * random.weibull(2, 240))
+    frame = pd.DataFrame({"time": pd.date_range("2021-01-01", periods=480, freq="10min"), "wind speed": speeds})
+    frame["wind direction"] = np.repeat([90, 270], 240)
+    found = analyze(frame.iloc[np.r_[0:240:6, 240:480]], "--rated-power", 1000)
+    k, _, c = stats.weibull_min.fit(speeds, floc=0)
+    assert (found["mean"], found["k"], found["c"]) == pytest.approx((speeds.mean(), k, c), rel=1e-4)
+    assert found["power_density"] == pytest.approx(1.225 / 2 * np.mean(speeds**3), rel=1e-4)
+    assert found["rose"]["time_percent"][4] == pytest.approx(50)
+    assert found["capacity_factor"] == pytest.approx(analyze(frame, "--rated-power", 1000)["capacity_factor"])
+
+
+@pytest.mark.parametrize(
+    ("days", "words"), [(np.r_[:365], None), (np.r_[:59, 304:365], "cover 120 days"), (np.r_[:546], "unevenly")]
+)
+def test_a_yearly_energy_from_some_seasons_gets_a_notice(analyze, days, words):
+    frame = pd.DataFrame({"time": np.datetime64("2021-01-01") + days, "wind speed": 4 + days % 5})
+    notices = [each for each in analyze(frame, "--rated-power", 1000)["notices"] if "yearly energy" in each]
+    assert [words in each for each in notices] == [True] * bool(words)
+
+
+def test_a_power_curve_that_ends_below_the_wind_gets_a_notice(analyze):
+    pd.DataFrame({"speed": [3, 13], "power [kW]": [0, 2000]}).to_csv("curve.csv", index=False)
+    found = analyze(pd.DataFrame({"wind speed": [5, 8, 12, 15]}), "--power-curve", "curve.csv")
+    assert any("ends at 13 m/s" in each and "25 % of the time" in each for each in found["notices"])
+
+
+@pytest.mark.parametrize(
+    ("heading", "mean"),
+    [
+        *((each, 6 * 1852 / 3600) for each in ("wind_speed_10m (kn)", "wind_kts", "Wind speed (kn) at 10 m")),
+        *((each, 6 * 0.44704) for each in ("WindSpeedMPH", "windspeedmph")),
+        ("Wind speed (ft/s)", 6 * 0.3048),
+        ("Wind speed (avg, 10 m)", 6),
+        ("Wind speed (Bft)", (9.35 + 12.3 + 15.5) / 3),  # the middles of the WMO's bands for forces 5 to 7
+    ],
+)
+def test_the_unit_in_a_heading_is_read(analyze, heading, mean):
+    assert analyze(pd.DataFrame({heading: [5, 6, 7]}))["mean"] == pytest.approx(mean, rel=0.002)
+
+
+def test_a_unit_in_brackets_that_is_not_known_is_not_taken_for_metres_a_second(analyze):
+    frame = pd.DataFrame({"Wind speed (nudos)": [5, 6, 7]})
+    assert '"nudos" is not a unit' in analyze(frame).err
+    assert analyze(frame, "--unit", "Wind speed (nudos)=knot")["mean"] == pytest.approx(6 * 1852 / 3600)
