@@ -35,7 +35,9 @@ THRESHOLDS = {
     "electrolyser_off_soc": 88, "electrolyser_on_soc": 96, "full_soc": 100, "fuel_cells.0.min_load": 80,
 }  # fmt: skip
 _NO_BANDS = {"electrolyser_off_soc": 96, "fuel_cell_off_soc": 23, "fuel_cells.0.min_load": 20}
-_NO_WAITING = {f"{kind}.0.{key}": 0 for kind in ("electrolysers", "fuel_cells") for key in ("min_run", "min_rest")}
+_NO_WAITING = {
+    f"{kind}.0.{key}": 0 for kind in ("electrolysers", "fuel_cells") for key in ("min_run_time", "min_rest_time")
+}
 # A plan chooses the fuel cell's rate itself, so it gets the whole range that the optimum has.
 _PLANS = {"type": "predictive_dispatch", "tank_capacity": SIZES["tank"] * 34 / 35, "fuel_cells.0.min_load": 20}
 CONTROLLERS: dict[str, dict[str, object]] = {

@@ -20,10 +20,10 @@ from pathlib import Path
 
 from daq.journal.reader import JournalReader
 from drivers.settings import seconds
-from tests.central import locked_broker, login, password
-from tests.counting_rig import CHECKS, SAFE, CountingMeter, check_values
-from tests.processes import Process
-from tests.servers import Influxd, Mosquitto, installed, wait_for
+from tests.support.central import locked_broker, login, password
+from tests.support.counting_rig import CHECKS, SAFE, CountingMeter, check_values
+from tests.support.processes import Process
+from tests.support.servers import Influxd, Mosquitto, installed, wait_for
 
 _PERIOD = 0.2
 _VIEWER = "lab.viewer"

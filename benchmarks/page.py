@@ -16,8 +16,8 @@ from daq.journal.reader import JournalReader
 from daq.outlets.bulk import record_simulation
 from daq.records import Scan
 from daq.rig.outlets import JournalConfig
-from tests.pages import running
-from tests.recording import NOON, owner
+from tests.support.pages import running
+from tests.support.recording import NOON, owner
 
 PHASE = 10
 ROUNDS = 3

@@ -20,8 +20,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from drivers.settings import seconds
-from tests.counting_rig import CHECKS, GREATEST, LEAST, SAFE, CountingMeter, Service, check_values
-from tests.servers import Influxd, Mosquitto, wait_for
+from tests.support.counting_rig import CHECKS, GREATEST, LEAST, SAFE, CountingMeter, Service, check_values
+from tests.support.servers import Influxd, Mosquitto, wait_for
 
 COMMIT_INTERVAL = 1.0
 _KILLING = 0.5  # of the run; one process lasts through the rest, so that a leak would show

@@ -20,8 +20,8 @@ from daq.outlets.bulk import record_simulation
 from daq.outlets.lines import parcel_lines
 from daq.records import Owner, Scan
 from daq.rig.outlets import JournalConfig
-from tests.recording import NOON, Bench, owner, until
-from tests.servers import Influxd
+from tests.support.recording import NOON, Bench, owner, until
+from tests.support.servers import Influxd
 
 DEVICES = [owner(f"meter{i}", 100, period=0.1, resolution=0.01) for i in range(5)]
 ROUNDS = 3

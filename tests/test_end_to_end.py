@@ -13,9 +13,9 @@ import pytest
 
 from daq.records import nanoseconds
 from daq.rig.catalog import bundled_rigs
-from tests.foreign_devices import PymodbusDevice, scripted_sr630
-from tests.processes import Process
-from tests.servers import free_port, installed
+from tests.support.foreign_devices import PymodbusDevice, scripted_sr630
+from tests.support.processes import Process
+from tests.support.servers import free_port, installed
 
 PATIENT = [f"--set=devices.{name}.timeout=10s" for name in ("dcdc", "logger")]
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.manual import ROOT
+from tests.support.manual import ROOT
 
 
 @pytest.mark.timeout(1500)

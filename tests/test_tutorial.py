@@ -10,9 +10,9 @@ import pytest
 
 import daq
 from daq.rig.catalog import RIGS
-from tests.manual import examples
-from tests.processes import Process
-from tests.servers import free_port
+from tests.support.manual import examples
+from tests.support.processes import Process
+from tests.support.servers import free_port
 
 
 def make_patient(rig):
@@ -79,7 +79,7 @@ def test_example_of_a_sequence_runs_to_its_end(tmp_path):
 
 
 def test_example_of_an_expression_plant_settles(tmp_path):
-    (rig := tmp_path / "rig.toml").write_text('name = "oven"\n' + examples("docs/thermal.md", "toml")[0])
+    (rig := tmp_path / "rig.toml").write_text(examples("docs/thermal.md", "toml")[0])
     assert daq.simulate(rig, "1h")["oven.sample"][-1] == pytest.approx(220, abs=0.1)
 
 

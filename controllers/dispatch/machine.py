@@ -17,13 +17,13 @@ class Machine:
 
     rated_power: Annotated[float, "W", "With 0 it is never used.", Ge(0)]
     min_load: Annotated[float, "%", Ge(0), Le(100)] = 20.0
-    min_run: Annotated[float, "s", Ge(0)] = 900.0
-    min_rest: Annotated[float, "s", Ge(0)] = 600.0
+    min_run_time: Annotated[float, "s", Ge(0)] = 900.0
+    min_rest_time: Annotated[float, "s", Ge(0)] = 600.0
     start_timeout: Annotated[float, "s", "It has failed if it does not run by then.", Gt(0)] = 300.0
     retry_delay: Annotated[float, "s", "After a failure. It doubles with each, up to eightfold.", Ge(0)] = 900.0
-    running: Annotated[tuple[int, ...], "", "The reported states in which it takes load. Default: [2]."] = (2,)
-    stopped: Annotated[tuple[int, ...], "", "Those in which it is off, and can start. Default: [0]."] = (0,)
-    faulted: Annotated[tuple[int, ...], "", "Those in which it is off, and cannot. Default: [4]."] = (4,)
+    running: Annotated[tuple[int, ...], "", "The reported states in which it takes load."] = (2,)
+    stopped: Annotated[tuple[int, ...], "", "Those in which it is off, and can start."] = (0,)
+    faulted: Annotated[tuple[int, ...], "", "Those in which it is off, and cannot."] = (4,)
 
     def __post_init__(self) -> None:
         codes = [*self.running, *self.stopped, *self.faulted]
@@ -44,11 +44,11 @@ class Machine:
 
     @property
     def may_start(self) -> bool:
-        return self.is_healthy and self.is_heard and not self.is_active and self._since >= self.min_rest
+        return self.is_healthy and self.is_heard and not self.is_active and self._since >= self.min_rest_time
 
     @property
     def may_stop(self) -> bool:
-        return self.on and self._since >= self.min_run
+        return self.on and self._since >= self.min_run_time
 
     def switch(self, on: bool) -> None:
         if on != self.on:
@@ -84,7 +84,7 @@ class Machine:
         if self.is_running:
             self.run_time += dt
             self._has_run, self._stalled = True, 0.0
-            if self._since > self.min_run:
+            if self._since > self.min_run_time:
                 self._failures = 0
             return
         self._stalled += dt

@@ -79,7 +79,7 @@ class Stacks:
         return any(machine.is_healthy for machine in self.machines)
 
     def follow(self, power: float | None, dt: float, *, at_once: bool = False) -> None:
-        """Run at least one stack, as near to `power` as can be. With None stop: `at_once`, or as min_run allows."""
+        """Run at least one stack, as near to `power` as can be. With None stop: `at_once`, or when they may."""
         if power is None:
             if not self.is_on:
                 return

@@ -43,7 +43,7 @@ def print_readings(channels: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(_finite(document), indent=2, ensure_ascii=sys.stdout.encoding.lower() != "utf-8"))
+    print(json.dumps(_finite(document), indent=2, ensure_ascii=str(sys.stdout.encoding).lower() != "utf-8"))
 
 
 def print_outcome(sentence: str, as_json: bool, **facts: object) -> None:

@@ -123,6 +123,8 @@ def _row(unit: str, default: str, description: str) -> dict[str, str]:
 def _toml(value: object) -> str:
     if isinstance(value, float):
         return f"{value:g}" if value == value else "optional"
+    if isinstance(value, tuple) and 0 < len(value) <= 4 and all(isinstance(each, int | float) for each in value):
+        return f"[{', '.join(map(_toml, value))}]"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, int | str) else ""
 
 

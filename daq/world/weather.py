@@ -104,6 +104,8 @@ class Weather:
         if isinstance(self._rig.config.simulation.start, time | datetime):
             wanted = self._start_on(datetime.fromtimestamp(found.start // SECOND, self._zone))
             self.start = wanted if found.start <= wanted < found.end else found.start
+            if self.start != wanted:
+                self.notices.append(f"simulation.start lies outside {path.name}, so the run starts where the file does")
         self._span = ((found.start - self.start) / SECOND, (found.end - self.start) / SECOND)
         times, series = (found.times - self.start) / SECOND, {}
         for name in self.names:

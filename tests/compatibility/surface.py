@@ -33,6 +33,7 @@ from daq.web.gate import Gate
 from drivers import Driver, Point, Settings
 from drivers.instruments.modbus import Modbus
 from drivers.links.link import link_class
+from tests.compatibility.documents import printed, served
 
 RECORD = Path(__file__).with_name("surface.txt")
 
@@ -105,8 +106,9 @@ def rig_file():
 
 
 async def routes():
-    api = Api(Service(load_rig("pv-bench")), Gate(WebConfig(), "token"))
-    return [(f"http {route.method}", route.path) for route in api.routes()]
+    service = Service(load_rig("pv-bench"))
+    api = Api(service, Gate(WebConfig(), "token"))
+    return [*((f"http {route.method}", route.path) for route in api.routes()), *served(service)]
 
 
 def python():
@@ -125,7 +127,7 @@ def python():
 def present():
     bodies = [cls for cls in vars(requests).values() if isinstance(cls, type) and cls.__module__ == requests.__name__]
     posted = [pair for cls in bodies for pair in keys(cls, f"http {cls.__name__.lower()}")]
-    return {*command_line(), *rig_file(), *asyncio.run(routes()), *posted, *python()}
+    return {*command_line(), *rig_file(), *asyncio.run(routes()), *posted, *python(), *printed()}
 
 
 def recorded():

@@ -4,7 +4,7 @@ import json
 import signal
 
 from tests.compatibility.surface import present, recorded
-from tests.processes import Process
+from tests.support.processes import Process
 
 MESSAGES = {
     "data/dcdc": {"time", "source", "values", "quality"},

@@ -5,7 +5,7 @@ import pytest
 
 from daq.clock import SECOND, Clock
 from daq.records import Scan
-from tests.recording import METER, NOON, Bench, table, until
+from tests.support.recording import METER, NOON, Bench, table, until
 
 HOUR = 3600 * SECOND
 

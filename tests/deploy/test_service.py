@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.counting_rig import SAFE, CountingMeter, Service
-from tests.manual import ROOT
-from tests.processes import Process
-from tests.servers import installed, wait_for
+from tests.support.counting_rig import SAFE, CountingMeter, Service
+from tests.support.manual import ROOT
+from tests.support.processes import Process
+from tests.support.servers import installed, wait_for
 
 UNIT = (ROOT / "deploy/systemd/wattrig@.service").read_text()
 WATTRIG = Path(sys.executable).with_name("wattrig")

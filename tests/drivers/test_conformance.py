@@ -23,7 +23,7 @@ from drivers.talker import Talker
 from simulators.faults import Fault
 from simulators.ports import bus
 from simulators.ports.tcp import behind_socket
-from tests.wires import Terminals, device, emulated, in_virtual_time, now, scan, station
+from tests.support.wires import Terminals, device, emulated, in_virtual_time, now, scan, station
 
 # What a rig file must say to a driver that has no channels of its own.
 DECLARED = {

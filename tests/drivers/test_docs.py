@@ -9,8 +9,8 @@ import pytest
 
 import daq
 from daq.rig import catalog
-from tests.manual import ROOT, examples
-from tests.wires import Script, device, in_virtual_time, scripted
+from tests.support.manual import ROOT, examples
+from tests.support.wires import Script, device, in_virtual_time, scripted
 
 PROFILE, RIG, ENTRY_POINT = examples("docs/extending.md", "toml")
 (DRIVER,) = examples("docs/extending.md", "python")

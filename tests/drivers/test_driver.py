@@ -3,7 +3,7 @@
 import pytest
 
 from daq.rig.mistakes import Mistake
-from tests.wires import device
+from tests.support.wires import device
 
 SOURCE = """
 from drivers import Driver

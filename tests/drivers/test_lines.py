@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.lines import MAX_LINE, parse_number, take_line, take_text
-from tests.wires import in_pieces
+from tests.support.wires import in_pieces
 
 
 @given(

@@ -6,8 +6,8 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving
-from tests.wires import in_virtual_time, now
+from tests.support.modbus import Bank, driving
+from tests.support.wires import in_virtual_time, now
 
 PLACES = [0, 10, 20, 30]
 PROTOCOLS = pytest.mark.parametrize("protocol", ["tcp", "rtu", "scpi"])

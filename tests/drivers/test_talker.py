@@ -6,7 +6,7 @@ import pynmea2
 import pytest
 
 from drivers.errors import DeviceError
-from tests.wires import Script, device, in_virtual_time, now, scripted
+from tests.support.wires import Script, device, in_virtual_time, now, scripted
 
 
 def wind(speed):

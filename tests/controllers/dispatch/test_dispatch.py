@@ -151,8 +151,8 @@ def test_loads_are_shed_and_restored_at_two_different_charges():
     st.booleans(),
 )
 def test_the_two_kinds_never_run_together_and_no_rate_lies_in_the_forbidden_range(spells, following):
-    makers = [Stack(2400, min_load=60, min_rest=0), Stack(1200, min_load=60, min_rest=0)]
-    bench = Bench(makers, [Stack(1000, min_rest=0)], battery_capacity=20_000, following=following)
+    makers = [Stack(2400, min_load=60, min_rest_time=0), Stack(1200, min_load=60, min_rest_time=0)]
+    bench = Bench(makers, [Stack(1000, min_rest_time=0)], battery_capacity=20_000, following=following)
     for seconds, *conditions in spells:
         for _ in range(seconds // 10):
             out = bench.run(10, *conditions)

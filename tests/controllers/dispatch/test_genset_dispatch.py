@@ -9,7 +9,7 @@ from controllers.dispatch.machine import Machine
 
 
 def law(*ratings, **keys):
-    return GensetDispatch([Machine(rating, min_load=30, min_run=0, min_rest=0) for rating in ratings], **keys)
+    return GensetDispatch([Machine(rating, min_load=30, min_run_time=0, min_rest_time=0) for rating in ratings], **keys)
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=8), st.integers(1, 9000))

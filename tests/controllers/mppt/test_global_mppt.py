@@ -6,7 +6,7 @@ import pytest
 import daq
 from daq.analysis.mppt.bench import Bench
 from daq.analysis.mppt.trials import shade_patterns
-from tests.pv_rigs import between, channel, duty, efficiency, run
+from tests.support.pv_rigs import between, channel, duty, efficiency, run
 
 LOW_BATTERY = {"plants.pv.battery.nominal_voltage": 6}
 

@@ -3,7 +3,7 @@ from collections import deque
 
 from daq.rig.load import load_rig
 from daq.runtime.service import Service
-from tests.pv_rigs import TRACKERS
+from tests.support.pv_rigs import TRACKERS
 
 FLOORS = dict.fromkeys(TRACKERS, 0.995) | {"fractional_voc": 0.98, "fractional_isc": 0.98}
 

@@ -3,8 +3,8 @@ import pytest
 
 import daq
 from daq.errors import InputError
-from tests import pv_rigs
-from tests.pv_rigs import CLIMBERS, TRACKERS, between, channel, duty, efficiency, run, sensors
+from tests.support import pv_rigs
+from tests.support.pv_rigs import CLIMBERS, TRACKERS, between, channel, duty, efficiency, run, sensors
 
 MISREAD = {"derived.off.voltage": {"expr": "1.04 * dcdc.voltage", "unit": "V"}}
 LARGE = {"vmp": 41.1, "imp": 10.95, "voc": 49.3, "isc": 11.6, "voc_coefficient": -0.27}

@@ -3,7 +3,7 @@ import pytest
 
 import daq
 from simulators.components.rotor import heier
-from tests.pv_rigs import between
+from tests.support.pv_rigs import between
 
 UNTOLD = {"controllers.tracker.type": "hill_climb", "controllers.tracker.inputs.power": "drive.power"}
 COARSE = {"simulation.step": 0.25}

@@ -7,8 +7,8 @@ from daq.analysis.mppt import trials
 from daq.analysis.mppt.bench import Bench
 from daq.analysis.mppt.scores import irradiance_for
 from simulators.components.pv_array import PvArray
-from tests.manual import examples
-from tests.pv_rigs import RIG, efficiency
+from tests.support.manual import examples
+from tests.support.pv_rigs import RIG, efficiency
 
 OWN_PORTS = """
 from dataclasses import dataclass

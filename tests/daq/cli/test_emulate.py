@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from tests.servers import free_port
+from tests.support.servers import free_port
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 
 from daq.cli import commands
 from daq.rig import reference
-from tests.servers import free_port
+from tests.support.servers import free_port
 
 
 def _commands(package, words=()):

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from drivers.scan.search import Search
-from tests.modbus import Bank, dump, emulating, listening, rtu
+from tests.support.modbus import Bank, dump, emulating, listening, rtu
 
 
 @pytest.fixture

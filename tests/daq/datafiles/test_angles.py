@@ -14,7 +14,7 @@ from daq.datafiles.table import Series
 from daq.journal.reader import JournalReader
 from daq.records import Scan
 from daq.web.archivist import history
-from tests.recording import NOON, owner, record
+from tests.support.recording import NOON, owner, record
 
 SWING = np.random.default_rng(0).uniform(-20, 30, 600)
 WIDE = np.repeat([100.0, 250.0], [450, 150])

@@ -7,7 +7,7 @@ import pytest
 from daq.analysis.source import DataSource
 from daq.datafiles.blocks import SECOND
 from daq.records import Scan, iso
-from tests.recording import METER, NOON, owner, ramp, record
+from tests.support.recording import METER, NOON, owner, ramp, record
 
 VANE = owner("mast", ["direction"], period=2.0, unit="°")
 

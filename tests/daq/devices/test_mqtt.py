@@ -12,7 +12,7 @@ from daq.outlets.mqtt_client import Broker
 from daq.records import Scan, iso
 from daq.rig.outlets import Login
 from drivers.errors import DeviceError
-from tests.recording import Bench, owner, until
+from tests.support.recording import Bench, owner, until
 
 TOPIC = "wattrig/bench/data/battery"
 

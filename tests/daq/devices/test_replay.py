@@ -7,7 +7,7 @@ import pytest
 import daq
 from daq.devices.replay import Replay, ReplayPoint, ReplaySettings
 from daq.errors import InputError
-from tests.recording import METER, ramp, record
+from tests.support.recording import METER, ramp, record
 
 LOG = "time,U [mV],state\n" + "".join(
     f"2024-01-01 10:00:0{row}\n" for row in ("0,1000,1", "1,,2", "2,3000,3", "7,8000,4")

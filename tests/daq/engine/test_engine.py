@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from daq.engine.guard import HOLD, Output, Rank
 from daq.records import Channel
-from tests.small_rig import Bench
+from tests.support.small_rig import Bench
 
 HOT = '[interlocks.hot]\nwhen = "probe.temperature > 90"\nset = { "heater.enable" = 0, "heater.power_ref" = 0.1 }\n'
 

@@ -6,7 +6,7 @@ import pytest
 
 import daq
 from daq.engine.sequence_waits import Steadiness
-from tests.sequences import Oven, write_rig
+from tests.support.sequences import Oven, write_rig
 
 HEAT = 'autostart = true\nsteps = [{ set = { "io.heater" = 80 } }, { hold = "100s" }]\n'
 UNTIL_HOT = """autostart = true

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from daq.journal import codec
 from daq.records import Scan
-from tests.recording import METER, NOON, owner
+from tests.support.recording import METER, NOON, owner
 
 readings = st.one_of(
     st.floats(allow_infinity=False),

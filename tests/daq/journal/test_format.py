@@ -9,7 +9,7 @@ import numpy as np
 
 from daq.clock import SECOND
 from daq.journal.reader import JournalReader
-from tests.recording import NOON, Bench, table
+from tests.support.recording import NOON, Bench, table
 
 ROWS = [[i * 37 * 0.01, (1000 * i + i * i % 7) / 1000, i / 7, math.nan if i % 2 else -1.0] for i in range(10)]
 

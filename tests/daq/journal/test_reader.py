@@ -12,7 +12,7 @@ from daq.errors import InputError, RunError
 from daq.journal import codec
 from daq.journal.reader import JournalReader
 from daq.records import Event, Scan
-from tests.recording import METER, NOON, Bench, owner, ramp, record, table
+from tests.support.recording import METER, NOON, Bench, owner, ramp, record, table
 
 nan = math.nan
 

@@ -11,8 +11,8 @@ from daq.journal.salvage import Salvage
 from daq.journal.store import Batch, RunHeader, Store
 from daq.outlets.lines import parcel_lines
 from daq.records import Event
-from tests.damage import PAGE, overwrite, spoil
-from tests.recording import NOON, owner, ramp
+from tests.support.damage import PAGE, overwrite, spoil
+from tests.support.recording import NOON, owner, ramp
 
 WIDE = owner("wide", 20)
 SCANS = ramp(WIDE, 300)

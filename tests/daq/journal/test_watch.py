@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from daq.journal.reader import JournalReader
-from tests.recording import METER, Bench, ramp, table, until
+from tests.support.recording import METER, Bench, ramp, table, until
 
 
 def moved(path):

@@ -18,7 +18,7 @@ from daq.journal import writer
 from daq.journal.reader import JournalReader
 from daq.journal.store import Store
 from daq.records import Event, Scan
-from tests.recording import METER, NOON, Bench, owner, ramp, table, until
+from tests.support.recording import METER, NOON, Bench, owner, ramp, table, until
 
 WIDE = owner("wide", 50)
 
@@ -35,7 +35,7 @@ def folder_size(folder):
 
 WRITER = """
 import asyncio, pathlib, sys
-from tests.recording import *
+from tests.support.recording import *
 
 async def main():
     first = int(sys.argv[2])

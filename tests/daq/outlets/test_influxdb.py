@@ -15,9 +15,9 @@ from daq.outlets import recorder
 from daq.outlets.bulk import forward_simulations
 from daq.records import Event, Scan
 from daq.rig.outlets import InfluxConfig, JournalConfig
-from tests.damage import spoil
-from tests.recording import METER, NOON, Bench, owner, ramp, record, until
-from tests.servers import Influxd, free_port
+from tests.support.damage import spoil
+from tests.support.recording import METER, NOON, Bench, owner, ramp, record, until
+from tests.support.servers import Influxd, free_port
 
 
 @pytest.fixture(scope="module")

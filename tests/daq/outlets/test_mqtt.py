@@ -14,8 +14,8 @@ import aiomqtt
 
 from daq.outlets import mqtt, mqtt_client
 from daq.records import Event, Scan, iso
-from tests.recording import METER, NOON, Bench, owner, ramp, table, until
-from tests.servers import free_port, wait_for
+from tests.support.recording import METER, NOON, Bench, owner, ramp, table, until
+from tests.support.servers import free_port, wait_for
 
 
 @asynccontextmanager
@@ -140,7 +140,7 @@ async def test_a_server_that_never_answers_is_left_with_no_open_socket(tmp_path,
 EMBEDDED = """
 import asyncio, pathlib, sys
 from daq.outlets import broker
-from tests.recording import *
+from tests.support.recording import *
 
 async def main():
     broker._USUAL_PORT = 0

@@ -9,7 +9,7 @@ from daq.journal.notices import Notices
 from daq.outlets import mqtt_commands
 from daq.outlets.mqtt_commands import Commands
 from daq.rig.outlets import MqttConfig
-from tests.recording import NOON
+from tests.support.recording import NOON
 
 
 class Desk:

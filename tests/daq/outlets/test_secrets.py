@@ -9,8 +9,8 @@ import aiohttp
 import pytest
 
 from daq.errors import InputError
-from tests.recording import METER, Bench, ramp, until
-from tests.servers import Influxd, Mosquitto, installed
+from tests.support.recording import METER, Bench, ramp, until
+from tests.support.servers import Influxd, Mosquitto, installed
 
 PASSWORD = "correct h0rse:&ä"
 

@@ -15,9 +15,9 @@ from daq.clock import Clock
 from daq.records import nanoseconds
 from daq.rig.load import load_rig
 from daq.runtime import service as runtime
-from tests.counting_rig import CountingMeter, Service
-from tests.recording import until
-from tests.servers import wait_for
+from tests.support.counting_rig import CountingMeter, Service
+from tests.support.recording import until
+from tests.support.servers import wait_for
 
 
 @pytest.fixture

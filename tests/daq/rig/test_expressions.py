@@ -8,7 +8,7 @@ from daq.records import Channel
 from daq.rig.channels import Channels
 from daq.rig.expressions import compile_expression
 from daq.rig.units import conversion
-from tests.small_rig import Bench
+from tests.support.small_rig import Bench
 
 CHANNELS = Channels()
 CHANNELS.add("a", "device", [Channel(owner="a", name="x"), Channel(owner="a", name="state", labels={2: "idle"})], ())

@@ -11,8 +11,8 @@ from daq.errors import InputError
 from daq.rig.load import load_rig
 from daq.rig.toml_text import key_lines
 from drivers.settings import seconds
-from tests.manual import examples
-from tests.small_rig import RIG, write_rig
+from tests.support.manual import examples
+from tests.support.small_rig import RIG, write_rig
 
 EXAMPLE = examples("docs/rig-file.md", "toml")[0]
 

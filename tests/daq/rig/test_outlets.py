@@ -2,7 +2,7 @@ import pytest
 from pydantic import ValidationError
 
 from daq.rig.outlets import HEALTH, InfluxConfig, JournalConfig, MqttConfig
-from tests.recording import Bench
+from tests.support.recording import Bench
 
 URL = "http://127.0.0.1:8086"
 

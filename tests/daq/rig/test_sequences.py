@@ -2,7 +2,7 @@ import pytest
 
 from daq.errors import InputError
 from daq.rig.load import load_rig
-from tests.sequences import write_rig
+from tests.support.sequences import write_rig
 
 HOLD = "steps = [{ hold = 1 }]"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daq
-from tests.microgrids import between, excursions, run
+from tests.support.microgrids import between, excursions, run
 
 DAYS = ["sun-grid", "sun-island", "dark-grid", "dark-island"]
 

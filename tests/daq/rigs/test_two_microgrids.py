@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daq
-from tests.microgrids import after_islanding, between, dip, islanding_at, run
+from tests.support.microgrids import after_islanding, between, dip, islanding_at, run
 
 RIG = "two-microgrids"
 

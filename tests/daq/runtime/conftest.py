@@ -2,8 +2,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.heaters import Lab
-from tests.shared_line import line_in
+from tests.support.heaters import Lab
+from tests.support.shared_line import line_in
 
 
 @pytest.fixture

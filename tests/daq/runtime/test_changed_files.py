@@ -7,7 +7,7 @@ import signal
 import sys
 
 from daq.journal.reader import JournalReader
-from tests.heaters import ON, SAFE
+from tests.support.heaters import ON, SAFE
 
 HASTY = """
 import sys

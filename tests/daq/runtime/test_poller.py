@@ -8,7 +8,7 @@ import pytest
 
 from drivers.errors import DeviceError
 from simulators.faults import Fault
-from tests.shared_line import lose_replies
+from tests.support.shared_line import lose_replies
 
 
 def test_a_silent_unit_costs_the_others_no_scan_backs_off_and_returns_unaided(line):

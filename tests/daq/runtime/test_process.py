@@ -14,10 +14,10 @@ import pytest
 from daq.journal.reader import JournalReader
 from daq.rig.load import load_devices
 from daq.runtime.lock import locked
-from tests.foreign_devices import scripted_sr630
-from tests.heaters import ON, SAFE
-from tests.processes import Process
-from tests.small_rig import write_rig
+from tests.support.foreign_devices import scripted_sr630
+from tests.support.heaters import ON, SAFE
+from tests.support.processes import Process
+from tests.support.small_rig import write_rig
 
 BREAKS_ON_SIGWINCH = """
 import signal, sys

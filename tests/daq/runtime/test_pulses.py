@@ -9,8 +9,8 @@ import pytest
 from daq.rig.load import load_rig
 from daq.runtime.service import Service
 from simulators.faults import Fault
-from tests.recording import until
-from tests.shared_line import lose_replies
+from tests.support.recording import until
+from tests.support.shared_line import lose_replies
 
 RIG = """
 name = "stack"

@@ -8,7 +8,7 @@ import pytest
 
 from daq.rig.load import load_rig
 from daq.runtime.memory import Memory
-from tests.heaters import ON, SAFE
+from tests.support.heaters import ON, SAFE
 
 EXITS = """
 import sys

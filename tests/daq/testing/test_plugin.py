@@ -11,7 +11,7 @@ import yaml
 from daq import InputError, RunError
 from daq.rig.catalog import bundled_rigs
 from daq.testing.running_rig import RunningRig
-from tests.manual import examples
+from tests.support.manual import examples
 
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "daq.testing.plugin", "-p", "no:cacheprovider"]
 

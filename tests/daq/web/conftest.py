@@ -1,6 +1,6 @@
 import pytest
 
-from tests.pages import served, write_bench
+from tests.support.pages import served, write_bench
 
 
 @pytest.fixture

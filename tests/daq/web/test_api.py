@@ -10,9 +10,9 @@ from daq.web.api import Api
 from daq.web.gate import Gate
 from daq.web.monitoring import metrics
 from daq.web.paced import Paced
-from tests.manual import ROOT, examples
-from tests.pages import PATIENT, served, write_bench
-from tests.recording import until
+from tests.support.manual import ROOT, examples
+from tests.support.pages import PATIENT, served, write_bench
+from tests.support.recording import until
 
 NO_DEVICES = """
 name = "plain"

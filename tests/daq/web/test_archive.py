@@ -15,8 +15,8 @@ from daq.records import Scan
 from daq.web.gate import Refusal
 from daq.web.requests import History, from_query
 from daq.web.worker import MAX_WAITING, Worker
-from tests.pages import PATIENT, served, write_bench
-from tests.recording import NOON, owner, ramp, record
+from tests.support.pages import PATIENT, served, write_bench
+from tests.support.recording import NOON, owner, ramp, record
 
 START = NOON / SECOND
 LOGGER = owner("logger", ["module"], period=60.0, unit="°C")

@@ -12,9 +12,9 @@ from aiohttp.test_utils import make_mocked_request
 from daq.rig.web import WebConfig
 from daq.web.clients import MAX_CONNECTIONS
 from daq.web.gate import Gate, Refusal
-from tests.pages import PATIENT, served, write_bench
-from tests.recording import until
-from tests.servers import installed
+from tests.support.pages import PATIENT, served, write_bench
+from tests.support.recording import until
+from tests.support.servers import installed
 
 TOKEN = "0123456789abcdef"
 READS = ["/api/rig", "/api/state", "/api/history", "/api/events", "/api/download", "/healthz", "/metrics"]

@@ -7,8 +7,8 @@ import pytest
 import daq
 from daq.rig.load import load_rig
 from daq.world.weather import Weather
-from tests.manual import examples
-from tests.small_rig import write_rig
+from tests.support.manual import examples
+from tests.support.small_rig import write_rig
 
 SENSORS = """
 name = "sensors"
@@ -117,6 +117,8 @@ def test_a_weather_file_is_interpolated_and_repeats(tmp_path):
     )
     assert [result.at("weather.temperature", time) for time in ("30min", "2h", "3h 30min")] == pytest.approx([5, 20, 5])
     assert any("repeats" in notice for notice in result.notices)
+    late = daq.simulate(tmp_path / "small.toml", 1, weather=tmp_path / "w.csv", set={"simulation.start": "09:00:00"})
+    assert late["weather.temperature"][0] == 0 and any("lies outside w.csv" in notice for notice in late.notices)
 
 
 @pytest.mark.parametrize("rig", ["pv-bench", "hydrogen-house"])

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.instruments.adam_4018 import decode, signed
-from tests.wires import Script, device, emulated, in_virtual_time, scripted
+from tests.support.wires import Script, device, emulated, in_virtual_time, scripted
 
 
 def inputs(*numbers, **keys):

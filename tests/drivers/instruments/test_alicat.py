@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.frames.alicat import UNITS, Column, parse_frame, parse_layout
-from tests.wires import Script, device, emulated, in_virtual_time, scan, scripted
+from tests.support.wires import Script, device, emulated, in_virtual_time, scan, scripted
 
 PSI = 0.0689475729
 OUTPUT = {"flow_ref": {"writable": True, "min": 0, "max": 0.5, "safe": 0}}

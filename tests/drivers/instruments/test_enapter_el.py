@@ -5,8 +5,8 @@ import struct
 import pytest
 
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving, emulating, words
-from tests.wires import scan
+from tests.support.modbus import Bank, driving, emulating, words
+from tests.support.wires import scan
 
 OUTPUTS = {"enable": {"writable": True}, "rate_ref": {"writable": True}}
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from drivers.errors import DeviceError
 from drivers.instruments.h2sys import decode
 from drivers.links.can import Frame
-from tests.wires import device, in_virtual_time, scan
+from tests.support.wires import device, in_virtual_time, scan
 
 RUNNING, STOPPING = "85 00 00 00 06 11 00 00", "28 00 00 00 06 15 00 00"
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.wires import Script, device, in_virtual_time, scripted
+from tests.support.wires import Script, device, in_virtual_time, scripted
 
 MESSAGE = bytes([5, 44, 108, 4, 90, 1, 44, 126])
 

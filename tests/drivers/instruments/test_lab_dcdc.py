@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from tests.modbus import driving, replay
+from tests.support.modbus import driving, replay
 
 MANUAL = Path(__file__).parents[3] / "docs" / "register-maps.md"
 

@@ -4,8 +4,8 @@ import pytest
 
 from daq.rig.mistakes import Mistake
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving, emulating
-from tests.wires import device
+from tests.support.modbus import Bank, driving, emulating
+from tests.support.wires import device
 
 X = {"x": {"register": 0}}
 OUTPUT = {"writable": True, "min": 0, "max": 1, "safe": 0}

@@ -3,8 +3,8 @@
 import pytest
 
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving, dump, replay, words
-from tests.wires import scan
+from tests.support.modbus import Bank, driving, dump, replay, words
+from tests.support.wires import scan
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.instruments.nmea_wind import take_sentences
-from tests.wires import Script, Terminals, device, in_pieces, scripted, station
+from tests.support.wires import Script, Terminals, device, in_pieces, scripted, station
 
 KNOT = 1852 / 3600
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.frames.pylontech import Frame, parse_modules, take_frame
-from tests.wires import Script, Terminals, device, in_pieces, in_virtual_time, now, scan, scripted, station
+from tests.support.wires import Script, Terminals, device, in_pieces, in_virtual_time, now, scan, scripted, station
 
 ALL, LIMITS = b"~20024642E002FFFD09", b"~20024692E00202FD2E"
 

@@ -3,8 +3,8 @@
 import pytest
 
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving, make_driver, replay, rtu
-from tests.wires import scan
+from tests.support.modbus import Bank, driving, make_driver, replay, rtu
+from tests.support.wires import scan
 
 OUTPUTS = {
     "voltage_ref": {"writable": True, "max": 30, "safe": 0},

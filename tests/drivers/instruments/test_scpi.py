@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from daq.rig.mistakes import Mistake
 from drivers.errors import DeviceError
 from drivers.instruments.scpi import ScpiPoint
-from tests.wires import Script, device, in_virtual_time, scripted
+from tests.support.wires import Script, device, in_virtual_time, scripted
 
 LIMITS = {"writable": True, "min": 0, "max": 30, "safe": 0}
 VOLTS = {"v": {"command": "VOLT {}, (@1)", "query": "VOLT? (@1)", **LIMITS}}

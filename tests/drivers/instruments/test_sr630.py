@@ -4,7 +4,7 @@ import pytest
 
 from daq.rig.mistakes import Mistake
 from drivers.errors import DeviceError
-from tests.wires import Script, device, emulated, in_virtual_time, scripted
+from tests.support.wires import Script, device, emulated, in_virtual_time, scripted
 
 IDENTITY = b"StanfordResearchSystems,SR630,01234,1.4\r\n"
 OUTLET = {"outlet": {"input": 3, "thermocouple": "T"}}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.instruments.vedirect import decode, take_blocks
-from tests.wires import Script, device, in_pieces, in_virtual_time, scan, scripted
+from tests.support.wires import Script, device, in_pieces, in_virtual_time, scan, scripted
 
 HEX = b":AD5ED00000584\n"
 SIZES = st.lists(st.integers(1, 70), min_size=1)

@@ -7,7 +7,7 @@ from drivers.lines import take_line
 from drivers.links.link import make_link
 from simulators.faults import Fault
 from simulators.ports import bus
-from tests.wires import Script, Terminals, device, in_virtual_time, joined, station
+from tests.support.wires import Script, Terminals, device, in_virtual_time, joined, station
 
 
 @in_virtual_time

@@ -10,7 +10,7 @@ from drivers.errors import DeviceError
 from drivers.lines import take_line
 from drivers.links.link import make_link
 from simulators.ports.serial import behind_pty
-from tests.wires import Script, joined
+from tests.support.wires import Script, joined
 
 
 async def test_a_port_that_vanishes_in_mid_frame_is_found_again_through_its_symlink(tmp_path, caplog):

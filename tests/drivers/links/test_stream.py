@@ -9,7 +9,7 @@ import pytest
 from drivers.errors import DeviceError
 from drivers.lines import take_line
 from drivers.links.link import make_link
-from tests.wires import Script, in_virtual_time, joined, now
+from tests.support.wires import Script, in_virtual_time, joined, now
 
 TCP = "tcp://127.0.0.1:1"
 

@@ -7,8 +7,8 @@ import pytest
 
 from drivers.errors import DeviceError
 from drivers.scan.search import Search
-from tests.modbus import Bank, driving, listening, make_driver, rtu
-from tests.wires import scan
+from tests.support.modbus import Bank, driving, listening, make_driver, rtu
+from tests.support.wires import scan
 
 X = {"x": {"register": 0}}
 SETPOINT = {"x": {"register": 16, "type": "i16", "writable": True, "min": -100, "max": 100, "safe": 0}}

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.modbus.framing import framing
-from tests.modbus import rtu
+from tests.support.modbus import rtu
 
 NAMES = st.sampled_from(["tcp", "rtu", "ascii"])
 UNITS = st.sampled_from([1, 2, 3, 4, 6, 16, 126, 247])

@@ -7,8 +7,8 @@ from itertools import count
 import pytest
 
 from drivers.errors import DeviceError
-from tests.modbus import Bank, driving, make_driver
-from tests.wires import in_virtual_time, now
+from tests.support.modbus import Bank, driving, make_driver
+from tests.support.wires import in_virtual_time, now
 
 ADDRESSES = [100, 200, 300]
 CHANNELS = {f"r{address}": {"register": address} for address in ADDRESSES}

@@ -9,8 +9,8 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from drivers.scan.search import Search
-from tests.modbus import make_driver
-from tests.wires import scan
+from tests.support.modbus import make_driver
+from tests.support.wires import scan
 
 FRAMERS = {"tcp": FramerType.SOCKET, "rtu": FramerType.RTU, "ascii": FramerType.ASCII}
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.modbus import Bank, driving, dump
-from tests.wires import scan
+from tests.support.modbus import Bank, driving, dump
+from tests.support.wires import scan
 
 CAPTURES = {
     "fronius_igplus_101": {

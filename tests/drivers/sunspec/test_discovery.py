@@ -4,8 +4,8 @@ import pytest
 
 from drivers.errors import DeviceError
 from drivers.sunspec.quantities import power_factor
-from tests.modbus import Bank, driving, make_driver, words
-from tests.wires import scan
+from tests.support.modbus import Bank, driving, make_driver, words
+from tests.support.wires import scan
 
 W, W_SF = 14, 15
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from drivers.errors import DeviceError
 from simulators.emulators.modbus import ModbusEmulator
 from simulators.emulators.sunspec import SunspecEmulator
-from tests.modbus import emulating, make_driver, rtu
-from tests.wires import Terminals, scan
+from tests.support.modbus import emulating, make_driver, rtu
+from tests.support.wires import Terminals, scan
 
 # The driver, its keys, a channel and its value; then mbpoll's table and type, register, and what it must print.
 CASES = [

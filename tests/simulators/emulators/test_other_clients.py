@@ -9,7 +9,7 @@ import pyvisa
 from prologix_gpib_async import AsyncPrologixGpibEthernetController
 from vedirect_m8.vedirect import Vedirect
 
-from tests.wires import Terminals, device, emulated, station
+from tests.support.wires import Terminals, device, emulated, station
 
 
 def typical(it, **values):

@@ -8,8 +8,8 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 from sunspec2.modbus.modbus import ModbusClientException
 
 from drivers.errors import DeviceError
-from tests.modbus import emulating
-from tests.wires import scan
+from tests.support.modbus import emulating
+from tests.support.wires import scan
 
 SIGNALS = {
     "power": 4321, "reactive_power": -250, "apparent_power": 4328, "power_factor": 0.998, "voltage": 231.5,

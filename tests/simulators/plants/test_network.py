@@ -9,8 +9,8 @@ from daq.rig.mistakes import Mistake
 from daq.rig.parameters import build
 from simulators.components.grid.unit import Fault
 from simulators.plants.network import Network, NetworkInputs
-from tests.grid_oracles import power_flow_differences, random_network
-from tests.manual import examples
+from tests.support.grid_oracles import power_flow_differences, random_network
+from tests.support.manual import examples
 
 STORE = {"bus": "a", "rating": 50e3, "capacity": 1000}
 GRID = {"grids": {"grid": {"bus": "a", "short_circuit_power": 1e8}}}

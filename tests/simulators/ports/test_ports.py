@@ -6,7 +6,7 @@ import pytest
 from drivers.errors import DeviceError
 from simulators.faults import Fault
 from simulators.ports import bus, tcp
-from tests.wires import Terminals, device, in_virtual_time, station
+from tests.support.wires import Terminals, device, in_virtual_time, station
 
 
 def modules(link, *addresses):

@@ -7,10 +7,10 @@ import pytest
 import yaml
 
 from daq.rig.catalog import bundled_rigs
-from tests import dashboards
-from tests.dashboards import RIGS, SHIPPED
-from tests.manual import examples
-from tests.servers import installed
+from tests.support import dashboards
+from tests.support.dashboards import RIGS, SHIPPED
+from tests.support.manual import examples
+from tests.support.servers import installed
 
 
 def contents(folder):

@@ -11,10 +11,10 @@ import pytest
 
 from daq import InputError
 from daq.testing.running_rig import RunningRig
-from tests import dashboards
-from tests.counting_rig import CountingMeter, Service
-from tests.dashboards import RIGS, SHIPPED, filled
-from tests.servers import wait_for
+from tests.support import dashboards
+from tests.support.counting_rig import CountingMeter, Service
+from tests.support.dashboards import RIGS, SHIPPED, filled
+from tests.support.servers import wait_for
 
 
 def has_data(rows):

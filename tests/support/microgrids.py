@@ -8,7 +8,7 @@ import numpy as np
 
 import daq
 
-EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
 
 class Figure(NamedTuple):

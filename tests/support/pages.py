@@ -11,8 +11,8 @@ from daq.rig.catalog import RIGS
 from daq.rig.load import load_rig
 from daq.runtime.service import Service
 from daq.web.server import serving
-from tests.processes import Process
-from tests.recording import until
+from tests.support.processes import Process
+from tests.support.recording import until
 
 MARKUP = """<img src=x onerror="document.title='run'"> & 'more'"""
 EXTRA = f"""

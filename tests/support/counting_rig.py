@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from daq.journal.reader import JournalReader
-from tests.servers import wait_for
+from tests.support.servers import wait_for
 
 CHECKS = 40
 LEAST, GREATEST, SAFE = 5, 25, 25

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from daq.rig.devices import load_device
 from simulators.ports import bus
-from tests.wires import Terminals, station
+from tests.support.wires import Terminals, station
 
 TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 

@@ -12,8 +12,8 @@ from pymodbus.client import ModbusTcpClient
 import daq
 from daq.journal.reader import JournalReader
 from daq.rig.load import load_rig
-from tests.microgrids import EXAMPLES, islanding_at
-from tests.servers import wait_for
+from tests.support.microgrids import EXAMPLES, islanding_at
+from tests.support.servers import wait_for
 
 
 @contextlib.contextmanager

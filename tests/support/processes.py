@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from tests.servers import wait_for
+from tests.support.servers import wait_for
 
 WATTRIG = [sys.executable, "-m", "daq"]
 

@@ -1,8 +1,8 @@
 """A rig of heaters for the real process to drive. Each heater is a pymodbus server."""
 
-from tests.foreign_devices import PymodbusDevice
-from tests.processes import Process
-from tests.small_rig import write_rig
+from tests.support.foreign_devices import PymodbusDevice
+from tests.support.processes import Process
+from tests.support.small_rig import write_rig
 
 DEVICE = """
 [devices.{name}]

@@ -2,8 +2,8 @@
 
 import subprocess
 
-from tests.manual import ROOT
-from tests.servers import Mosquitto, installed
+from tests.support.manual import ROOT
+from tests.support.servers import Mosquitto, installed
 
 
 def password(user):
