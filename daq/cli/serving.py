@@ -1,6 +1,7 @@
 """Runs the service as a process: with signals, a log, and the page."""
 
 import asyncio
+import gc
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from functools import partial
@@ -36,7 +37,7 @@ def serve(
         companions: list[Companion] = [partial(_with_page, log, page, any_port)] if page else []
         with tracing(trace) as tracer, breaking_hangs():
             tracer.attach(service.pollers)
-            await service.run(duration, [*companions, partial(showing, log)])
+            await service.run(duration, [*companions, partial(showing, log), _short_collections])
 
     try:
         with asyncio.Runner() as runner:
@@ -62,3 +63,13 @@ async def _with_page(log: Log, config: WebConfig, any_port: bool, service: Servi
         log.private["page"] = link
         service.addresses["token"] = f"in {origin_of(service.rig, config)}"
         yield
+
+
+@asynccontextmanager
+async def _short_collections(service: Service) -> AsyncIterator[None]:
+    """Hides the modules and the rig from the garbage collector, whose walk over them would stall every loop."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

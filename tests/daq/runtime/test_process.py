@@ -26,6 +26,12 @@ from daq.runtime.health import Health
 signal.signal(signal.SIGWINCH, lambda *_: setattr(Health, "measure", None))
 sys.exit(main())
 """
+COUNTS_ON_SIGWINCH = """
+import gc, signal, sys
+from daq.cli.main import main
+signal.signal(signal.SIGWINCH, lambda *_: print("walked:", len(gc.get_objects()), "objects", flush=True))
+sys.exit(main())
+"""
 
 
 @pytest.mark.parametrize(
@@ -155,6 +161,14 @@ def test_a_controller_that_never_returns_is_broken_into(lab):
         lab.temperature = 68
         service.says("its step has taken more than")
         service.until(lambda: lab.states() == [SAFE, ON, ON], "only its outputs are safe")
+
+
+def test_the_garbage_collector_has_little_to_walk_while_the_loops_run(lab):
+    with lab.run(program=[sys.executable, "-c", COUNTS_ON_SIGWINCH]) as service:
+        lab.until_on(service)
+        service.popen.send_signal(signal.SIGWINCH)
+        service.says(" objects")
+    assert int(service.output.split("walked:")[1].split()[0]) < 20_000
 
 
 def test_the_cycle_feeds_the_watchdog_of_systemd(lab):
