@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.targets import at_most, medians
+from benchmarks.targets import at_most, beside, ratio_of
 from daq.datafiles.blocks import SECOND, Block, Column
 from daq.datafiles.reader import read_table
 from daq.datafiles.writers import open_writer
@@ -59,8 +59,8 @@ def main() -> None:
             return taken
 
         seconds(write, 10**5), seconds(read, 10**5), seconds(write, 10**6)
-        ours, theirs = medians(lambda: seconds(read, 10**6), lambda: seconds(read_with_pandas, 10**6), rounds=3)
-    at_most(3, "reading a million rows, over pandas", ours / theirs, f"{ours:.1f} s beside {theirs:.1f}")
+        pairs = beside(lambda: seconds(read, 10**6), lambda: seconds(read_with_pandas, 10**6), rounds=3)
+    at_most(3, "reading a million rows, over pandas", *ratio_of(pairs, "{:.1f} s"))
 
 
 if __name__ == "__main__":

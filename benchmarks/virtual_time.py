@@ -4,14 +4,14 @@ PEER_PYTHON is the interpreter of an environment with python-microgrid, which ne
 """
 
 import json
+import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
 
 import daq
-from benchmarks.targets import at_least, medians
+from benchmarks.targets import at_least, beside, ratio_of
 from daq.analysis.mppt import trials
 from daq.analysis.mppt.bench import Bench
 
@@ -20,9 +20,10 @@ HOURLY = {"simulation.step": "1h"}
 
 # The longhouse's battery and diesel set, in kWh an hour, on the same sun and load. It prints its steps a second.
 PEER = """
-import json, sys, time
+import contextlib, json, sys, time
 import numpy as np
-from pymgrid import Microgrid
+with contextlib.redirect_stderr(None):  # gym, which it imports, prints a notice
+    from pymgrid import Microgrid
 from pymgrid.algos import RuleBasedControl
 from pymgrid.modules import BatteryModule, GensetModule, LoadModule, RenewableModule
 load, sun = (np.array(watts) / 1000 for watts in json.load(sys.stdin))
@@ -52,13 +53,12 @@ def longhouse() -> float:
 def dispatch(peer: str) -> None:
     year = daq.simulate("longhouse", set=HOURLY)
     series = json.dumps([year["load.power"].tolist(), year["pv.power"].tolist()])
-    ours, theirs = medians(
-        lambda: rate(longhouse),
+    pairs = beside(
+        lambda: rate(lambda: sum(longhouse() for _ in range(10))),  # about as long as the peer's one year
         lambda: float(subprocess.check_output([peer, "-c", PEER], input=series, text=True)),
         rounds=9,
     )
-    detail = f"{ours:,.0f} steps/s beside {theirs:,.0f}"
-    at_least(10, "a year of PV, battery and genset, over python-microgrid", ours / theirs, detail)
+    at_least(10, "a year of PV, battery and genset, over python-microgrid", *ratio_of(pairs, "{:,.0f} steps/s"))
 
 
 def hydrogen_house() -> float:
@@ -84,7 +84,7 @@ def main() -> None:
     if sys.argv[1:]:
         dispatch(sys.argv[1])
     for work, target in ((hydrogen_house, 500_000), (two_microgrids, 20), (tracker, 2000)):
-        (speed,) = medians(partial(rate, work), rounds=3)
+        speed = statistics.median(rate(work) for _ in range(3))
         at_least(target, f"{work.__name__.replace('_', ' ')}, over real time", speed)
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from benchmarks.service.contenders import Contenders
 from benchmarks.service.devices import Devices, Tally, devices
-from benchmarks.targets import at_most, medians
+from benchmarks.targets import at_most, beside, ratio_of
 from daq.journal.reader import JournalReader
 from tests.support.servers import Influxd, Mosquitto, free_port
 
@@ -78,9 +78,10 @@ def cpu(contenders: Contenders, instruments: Devices) -> None:
         "Wattrig, 5,000": lambda: contenders.wattrig(many),
     }
     costs, notes, memory, missed = defaultdict(list), defaultdict(list), defaultdict(float), defaultdict(float)
+    peers = ["collectd", "the bare script"]
     for _ in range(ROUNDS):
-        for name, make in makers.items():
-            if command := make():
+        for name in [*peers, "Wattrig, 500", *reversed(peers), "Wattrig, 5,000"]:
+            if command := makers[name]():
                 with running(command, instruments, one_core=name.endswith("5,000")) as process:
                     length = PACKING_WINDOW if "Wattrig" in name else WINDOW
                     seconds, tally = window(process, instruments, length)
@@ -89,15 +90,17 @@ def cpu(contenders: Contenders, instruments: Devices) -> None:
                     notes[name].append(f"{tally.values / length:.0f} values/s, {peak:.0f} MB")
                 if "Wattrig" in name:
                     missed[name] += last_health(contenders.folder, "overruns")
-    cost = {name: statistics.median(each) for name, each in costs.items()}
-    for name in cost:
-        print(f"       CPU, {name}: {cost[name]:.2f} ms a 1000 values ({'; '.join(notes[name])})")
-    for peer, target in (("collectd", 0.2), ("the bare script", 1)):
-        if peer in cost:
-            at_most(target, f"CPU a value, over {peer}", cost["Wattrig, 500"] / cost[peer])
+    for name in notes:
+        print(f"       {name}: {'; '.join(notes[name])}")
+    ours, form = costs["Wattrig, 500"], "{:.2f} ms a 1000 values"
+    for peer, target in zip(peers, (0.2, 1), strict=True):
+        if each := costs[peer]:
+            around = map(statistics.mean, zip(each[::2], each[1::2], strict=True))
+            at_most(target, f"CPU a value, over {peer}", *ratio_of(list(zip(ours, around, strict=True)), form))
         else:
             print(f"       {peer} is not installed")
-    at_most(1.2, "CPU a value at 5,000 channels, over that at 500", cost["Wattrig, 5,000"] / cost["Wattrig, 500"])
+    pairs = list(zip(costs["Wattrig, 5,000"], ours, strict=True))
+    at_most(1.2, "CPU a value at 5,000 channels, over that at 500", *ratio_of(pairs, form))
     at_most(0, "scans missed on one core at 5,000 channels", missed["Wattrig, 5,000"])
     at_most(100, "peak memory in MB", max(memory["Wattrig, 500"], memory["Wattrig, 5,000"]))
 
@@ -134,8 +137,8 @@ def start(contenders: Contenders, instruments: Devices) -> None:
         began = time.monotonic()
         return float(subprocess.check_output([sys.executable, "-c", IMPORTS])) - began
 
-    ours, theirs = medians(wattrig, imports, rounds=3 * ROUNDS)
-    at_most(2, "the start to the first scan, over the imports", ours / theirs, f"{ours:.2f} s beside {theirs:.2f}")
+    pairs = beside(wattrig, imports, rounds=3 * ROUNDS)
+    at_most(2, "the start to the first scan, over the imports", *ratio_of(pairs, "{:.2f} s"))
 
 
 def main(names: list[str]) -> None:
