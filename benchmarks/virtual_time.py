@@ -20,9 +20,9 @@ HOURLY = {"simulation.step": "1h"}
 
 # The longhouse's battery and diesel set, in kWh an hour, on the same sun and load. It prints its steps a second.
 PEER = """
-import contextlib, json, sys, time
+import contextlib, io, json, sys, time
 import numpy as np
-with contextlib.redirect_stderr(None):  # gym, which it imports, prints a notice
+with contextlib.redirect_stderr(io.StringIO()):  # gym, which it imports, prints a notice
     from pymgrid import Microgrid
 from pymgrid.algos import RuleBasedControl
 from pymgrid.modules import BatteryModule, GensetModule, LoadModule, RenewableModule
