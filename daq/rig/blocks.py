@@ -1,5 +1,6 @@
 """Controllers and plants, which are alike: a class with `step`, its parameters, and its ports wired to channels."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -76,22 +77,23 @@ class Block:
 
     def gatherer(self, read: Callable[[Pin], str | None], names: Mapping[str, object]) -> Callable[[], Any]:
         """A function that makes the inputs, or returns None when one is missing. `read` gives the code for a pin."""
-        checked, arguments = [], []
+        checked, given = [], {}
         for port in self.ports.inputs:
             codes = [(pin, read(pin)) for pin in self.inputs if pin.port is port]
             if not port.flags.get("may_be_missing"):
                 checked += [code for pin, code in codes if code and pin.channel]
             items = [_typed(port, pin.scaled(code)) if code else "nan" for pin, code in codes]
             if port.group and (items or port.required):
-                arguments.append(f"{port.name}=[{', '.join(items)}]")
+                given[port.name] = f"[{', '.join(items)}]"
             elif codes and codes[0][1]:
-                arguments.append(f"{port.name}={items[0]}")
+                given[port.name] = items[0]
+        arguments, defaults = _in_order(self.ports.inputs_type, given)
         lines = [
             "def gather():",
             f"    inputs = {' + '.join(checked) or 0}",
-            f"    return Inputs({', '.join(arguments)}) if inputs == inputs else None",
+            f"    return Inputs({arguments}) if inputs == inputs else None",
         ]
-        scope: dict[str, Any] = {**names, "Inputs": self.ports.inputs_type, "nan": math.nan}
+        scope: dict[str, Any] = {**names, **defaults, "Inputs": self.ports.inputs_type, "nan": math.nan}
         exec("\n".join(lines), scope)
         return scope["gather"]  # type: ignore[no-any-return]
 
@@ -134,6 +136,17 @@ def load_block(name: str, config: BlockConfig, folder: Path) -> Block:
     outputs = _pins(instance, block.ports.outputs, wired, (*where, "outputs"), must=is_controller)
     block.outputs = [pin for pin in outputs if not (is_controller and pin.port.nullable and pin.given is None)]
     return block
+
+
+def _in_order(cls: type[object], given: dict[str, str]) -> tuple[str, dict[str, object]]:
+    """The code of a call's arguments, and the defaults that it names. A call by keyword is several times slower."""
+    left, arguments, defaults = dict(given), [], {}
+    for each in list(inspect.signature(cls.__init__, follow_wrapped=False).parameters.values())[1:]:
+        if each.kind is not each.POSITIONAL_OR_KEYWORD or (each.name not in left and each.default is each.empty):
+            break
+        defaults[name := f"default_{each.name}"] = each.default
+        arguments.append(left.pop(each.name, name))
+    return ", ".join(arguments + [f"{name}={code}" for name, code in left.items()]), defaults
 
 
 def _pins(

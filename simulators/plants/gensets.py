@@ -73,8 +73,8 @@ class Gensets:
 
     def step(self, inputs: GensetInputs, dt: float) -> GensetSignals:
         running, capacity, least = [], 0.0, 0.0
-        for number, (starter, run) in enumerate(zip(self._starters, inputs.enable, strict=True)):
-            failed = number + 1 == inputs.failed
+        for number, starter in enumerate(self._starters):
+            run, failed = inputs.enable[number], number + 1 == inputs.failed
             if (run or failed or starter.state is not OFF) and (share := starter.step(run, dt, fault=failed)):
                 engine = self.sets[number]
                 running.append((number, share))
