@@ -19,11 +19,11 @@ from benchmarks.dispatch_optimum import least_cost
 from controllers.dispatch.dispatch import Reason
 from controllers.dispatch.forecast import STEP, STEPS_A_DAY, Case, Forecast, Outlook
 from controllers.dispatch.schedule import Conversion, Converter, Prices, Problem, Store
-from daq.analysis.sizing.config import read_sizing
-from daq.analysis.sizing.study import capital_costs
 from daq.cli.terminal import print_table
 from daq.rig.load import load_rig
-from daq.world.result import Result
+from daq.simulation.result import Result
+from daq.studies.sizing.config import read_sizing
+from daq.studies.sizing.study import capital_costs
 
 SIZES = {
     "pv": 9000, "wind": 1000, "hub_height": 10, "wave": 0, "battery": 16800, "electrolyser": 2500, "fuel_cell": 2000,

@@ -10,8 +10,8 @@ import numpy as np
 
 import daq
 from controllers.grid.droop import Droop
-from tests.support import grid_oracles as oracles
-from tests.support.microgrids import after_islanding, between, dip, droop_bench, excursions, run, settles
+from testbed import grid_oracles as oracles
+from testbed.microgrids import after_islanding, between, dip, droop_bench, excursions, run, settles
 
 DAYS = ("sun-grid", "sun-island", "dark-grid", "dark-island")
 LEAST_SPEED = 10

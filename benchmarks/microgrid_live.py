@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support.live_microgrids import agc_through_a_broker_outage, islanding_live_and_simulated
-from tests.support.servers import Mosquitto
+from testbed.live_microgrids import agc_through_a_broker_outage, islanding_live_and_simulated
+from testbed.servers import Mosquitto
 
 TOLERANCE = 0.02  # Hz
 # At first the frequency moves by 2 Hz/s, so a scan that a busy machine stamps 10 ms late is already 0.02 Hz off.

@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from tests.support.microgrids import droop_bench, run
+from testbed.microgrids import droop_bench, run
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import daq
-from tests.support import pv_rigs
+from testbed import pv_rigs
 
 # Over 25 V and 6 A, with one count of noise.
 EIGHT_BITS = pv_rigs.sensors(25 / 256, 6 / 256, 1)

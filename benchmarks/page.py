@@ -11,13 +11,13 @@ from pathlib import Path
 import aiohttp
 
 from benchmarks.storage import registers
-from daq.clock import SECOND
+from daq.core.clock import SECOND
+from daq.core.records import Scan
 from daq.journal.reader import JournalReader
-from daq.outlets.bulk import record_simulation
-from daq.records import Scan
-from daq.rig.outlets import JournalConfig
-from tests.support.pages import running
-from tests.support.recording import NOON, owner
+from daq.rig.schema.storage import JournalConfig
+from daq.sinks.batch_recorder import record_simulation
+from testbed.pages import running
+from testbed.recording import NOON, owner
 
 PHASE = 10
 ROUNDS = 3

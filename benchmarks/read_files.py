@@ -11,7 +11,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.targets import at_most, beside, ratio_of
-from daq.datafiles.blocks import SECOND, Block, Column
+from daq.core.clock import SECOND
+from daq.core.rows import Column, Rows
 from daq.datafiles.reader import read_table
 from daq.datafiles.writers import open_writer
 
@@ -27,7 +28,7 @@ def write(path: Path, rows: int) -> Job:
     def job() -> None:
         with open_writer(path, COLUMNS, source="real") as writer:
             for first in range(0, rows, ROWS_AT_ONCE):
-                writer.write(Block((1_700_000_000 + first + np.arange(ROWS_AT_ONCE)) * SECOND, numbers))
+                writer.write(Rows((1_700_000_000 + first + np.arange(ROWS_AT_ONCE)) * SECOND, numbers))
 
     return job
 

@@ -12,16 +12,16 @@ from contextlib import closing
 from pathlib import Path
 
 from benchmarks.targets import at_least, at_most
-from daq.clock import SECOND
+from daq.core.clock import SECOND
+from daq.core.records import Owner, Scan
 from daq.journal import backlog
 from daq.journal.reader import JournalReader
 from daq.journal.store import Store
-from daq.outlets.bulk import record_simulation
-from daq.outlets.lines import parcel_lines
-from daq.records import Owner, Scan
-from daq.rig.outlets import JournalConfig
-from tests.support.recording import NOON, Bench, owner, until
-from tests.support.servers import Influxd
+from daq.rig.schema.storage import JournalConfig
+from daq.sinks.batch_recorder import record_simulation
+from daq.sinks.influxdb.line_protocol import parcel_lines
+from testbed.recording import NOON, Recording, owner, until
+from testbed.servers import Influxd
 
 DEVICES = [owner(f"meter{i}", 100, period=0.1, resolution=0.01) for i in range(5)]
 ROUNDS = 3
@@ -77,7 +77,7 @@ async def drain(folder: Path, influxd: Influxd) -> None:
         (copy / journal.name).write_bytes(journal.read_bytes())
         database = {"url": influxd.url, "database": f"ours{turn}"}
         started = time.perf_counter()
-        async with Bench(copy, DEVICES, influxdb=database, commit_interval=1) as bench:
+        async with Recording(copy, DEVICES, influxdb=database, commit_interval=1) as bench:
             await until(lambda: bench.health()["influxdb_online"] and not bench.health()["backlog"], timeout=900)
         ratios.append(peer / (time.perf_counter() - started))
         rates.append(5e6 / peer * ratios[-1])

@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 import daq
 from benchmarks.targets import at_least, beside, ratio_of
-from daq.analysis.mppt import trials
-from daq.analysis.mppt.bench import Bench
+from daq.studies.en50530 import trials
+from daq.studies.en50530.harness import Harness
 
 YEAR = 365 * 86400
 HOURLY = {"simulation.step": "1h"}
@@ -71,7 +71,7 @@ def two_microgrids() -> float:
 
 
 def tracker() -> float:
-    bench = Bench("pv-bench", [], "global_mppt", "c_si")
+    bench = Harness("pv-bench", [], "global_mppt", "c_si")
     for level in trials.LEVELS:
         bench.run(trials.static(10.0 * level, quick=False))
     for span, slopes in trials.SEQUENCES.items():

@@ -3,18 +3,20 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import Field
 
+from drivers.durations import Period
 from drivers.links.link import Link
-from drivers.settings import Period, Table
+from drivers.settings import StrictModel
 
 Row = list[float | str]
 """For each point in order: its value, or the one-word reason why it has none."""
 
 
-class Point(Table):
+class Point(StrictModel):
     """The keys of a device's channel. A driver's subclass adds where the instrument keeps it."""
 
     unit: str = Field("", max_length=40)
@@ -39,6 +41,11 @@ class Point(Table):
         return self.resolution == 1 and (self.min, self.max) == (0, 1)
 
     @property
+    def safe_value(self) -> float | None:
+        """None where the channel is to be left alone."""
+        return None if self.safe is None or self.safe == "hold" else float(self.safe)
+
+    @property
     def step(self) -> float:
         """The smallest change that the instrument can show or take; 0 when unknown."""
         return self.resolution or 0.0
@@ -48,7 +55,7 @@ class Point(Table):
         return round(value / self.step) * self.step if self.step else value
 
 
-class Settings(Table):
+class Settings(StrictModel):
     """The keys of a device. A driver's subclass adds its own."""
 
     timeout: Period = Field(0.5, description="How long to wait for each reply.")
@@ -72,6 +79,12 @@ class Driver(ABC, Generic[S, P, L]):
     """The links that can reach it. Empty for a device that needs none."""
     serial_defaults: ClassVar[Mapping[str, object]] = {}
     """The factory's serial settings, which a link's address may override."""
+    emulator_type: ClassVar[type | None] = None
+    """Answers in its place under `--sim`. Ours need none here: they are found by the name of the driver's module."""
+    simulated: ClassVar[bool] = False
+    """Whether its values are no measurements, which makes a run a simulated one. It must then have `sample`."""
+    needs_broker: ClassVar[bool] = False
+    """Whether `attach` is to be given the rig's MQTT broker even where no service runs."""
 
     def __init__(self, settings: S, points: Mapping[str, P], link: L) -> None:
         self.settings = settings
@@ -88,6 +101,16 @@ class Driver(ABC, Generic[S, P, L]):
         `writable` here means that it can be written: it stays read-only until the rig file asks.
         """
         return {}
+
+    def check(self, folder: Path) -> None:
+        """Verify the files that it needs, for `wattrig check`. Paths start at `folder`. Touches no device."""
+
+    def attach(self, folder: Path, source: str, broker: Any) -> None:
+        """Learn of the run before it starts: the rig file's folder, "real" or "sim", and the rig's broker or None."""
+
+    def sample(self, now: float) -> Row:
+        """Of a `simulated` driver: its row, `now` seconds into the run."""
+        raise NotImplementedError(f"{type(self).__name__} has no values of its own")
 
     async def setup(self) -> None:
         """Identify the instrument and apply measurement settings, after each outage. Writes no output."""
@@ -109,6 +132,11 @@ class Driver(ABC, Generic[S, P, L]):
     @property
     def has_watchdog(self) -> bool:
         return type(self).arm is not Driver.arm
+
+    @property
+    def talks_in_setup(self) -> bool:
+        """Whether `setup` needs replies, so that no write gets through while they are lost."""
+        return type(self).setup is not Driver.setup
 
     def _check_methods(self) -> None:
         kind = type(self)

@@ -8,13 +8,16 @@ FaultKind = Literal["silence", "late", "partial", "corrupt", "busy", "echo", "re
 
 @dataclass(frozen=True, slots=True)
 class Fault:
+    """One fault of one instrument."""
+
     kind: FaultKind
     delay: float = 1.0
     """How late a late reply is, in seconds."""
 
-    @property
-    def reason(self) -> str | None:
-        """The quality that it gives a scan in virtual time, where there are no bytes; None when values arrive."""
+    def reason(self, timeout: float, *, expects_echo: bool) -> str | None:
+        """Why an exchange fails for a driver with this timeout; None when its reply arrives whole and in time."""
+        if (self.kind == "late" and self.delay < timeout) or (self.kind == "echo" and expects_echo):
+            return None
         return _REASONS[self.kind]
 
     def spoil(self, reply: bytes) -> bytes:

@@ -8,14 +8,15 @@ import struct
 import subprocess
 import sys
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
-from daq.records import nanoseconds
+from daq.core.records import nanoseconds
 from daq.rig.catalog import bundled_rigs
+from testbed.processes import Process
+from testbed.servers import free_port, installed
 from tests.support.foreign_devices import PymodbusDevice, scripted_sr630
-from tests.support.processes import Process
-from tests.support.servers import free_port, installed
 
 PATIENT = [f"--set=devices.{name}.timeout=10s" for name in ("dcdc", "logger")]
 
@@ -65,11 +66,9 @@ def test_a_measured_day_reaches_mosquitto_and_influxdb_which_holds_exactly_what_
     assert stored == exported
 
 
-def test_the_designs_example_tracks_and_trips_on_devices_that_are_not_our_emulators(
-    tmp_path, field_data, mosquitto, influxd
-):
+def test_a_bench_tracks_and_trips_on_devices_that_are_not_our_emulators(tmp_path, mosquitto, influxd):
     rig = tmp_path / "bench.toml"
-    rig.write_text(re.search(r"```toml\n(.*?)```", (field_data / "design.md").read_text(), re.DOTALL)[1])
+    rig.write_text(Path(__file__).with_name("bench.toml").read_text())
     temperature = [40.0]
 
     def last(function, address, default):

@@ -1,6 +1,6 @@
 from contextlib import ExitStack
 
-from benchmarks.fleet import Audit, Fleet
+from testbed.fleet import Audit, Fleet
 
 
 def test_three_rigs_lose_nothing_when_both_servers_are_killed_and_the_audit_would_notice(tmp_path):

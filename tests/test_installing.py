@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support.manual import ROOT
+from testbed.manual import ROOT
 
 
 @pytest.mark.timeout(1500)

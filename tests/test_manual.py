@@ -10,7 +10,7 @@ import typer
 
 from daq.cli import commands
 from daq.cli.main import build_app
-from tests.support.manual import ROOT, examples
+from testbed.manual import ROOT, examples
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -1,8 +1,8 @@
 import sqlite3
 from contextlib import closing
 
-from benchmarks.soak import Chaos, audit, soak
-from tests.support.counting_rig import CountingMeter, Service
+from testbed.counting_rig import CountingMeter, Service
+from testbed.soak import Chaos, audit, soak
 
 
 def test_a_minute_of_faults_loses_nothing_doubles_nothing_and_writes_nothing_out_of_range(tmp_path):

@@ -10,9 +10,9 @@ import pytest
 
 import daq
 from daq.rig.catalog import RIGS
-from tests.support.manual import examples
-from tests.support.processes import Process
-from tests.support.servers import free_port
+from testbed.manual import examples
+from testbed.processes import Process
+from testbed.servers import free_port
 
 
 def make_patient(rig):

@@ -17,7 +17,7 @@ from benchmarks.service.contenders import Contenders
 from benchmarks.service.devices import Devices, Tally, devices
 from benchmarks.targets import at_most, beside, ratio_of
 from daq.journal.reader import JournalReader
-from tests.support.servers import Influxd, Mosquitto, free_port
+from testbed.servers import Influxd, Mosquitto, free_port
 
 ROUNDS = int(os.environ.get("ROUNDS", 3))
 WARM_UP, WINDOW = 4.0, 12.0

@@ -38,10 +38,10 @@ async def log(broker: str, database: str, *ports: str) -> None:
 
 async def timer(seconds: str) -> None:
     """Prints how late each tick of a timerfd at 100 Hz wakes a task that has nothing else to do."""
-    from daq.runtime.metronome import metronome
+    from daq.core.periodic_timer import periodic_timer
 
     loop, late, ticks = asyncio.get_running_loop(), [], asyncio.Queue[float]()
-    with metronome(0.01, loop.time(), ticks.put_nowait):
+    with periodic_timer(0.01, loop.time(), ticks.put_nowait):
         for _ in range(round(float(seconds) * 100)):
             due = await ticks.get()
             late.append(loop.time() - due)

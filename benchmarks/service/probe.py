@@ -18,7 +18,7 @@ class Follow:
 
 def main() -> int:
     from daq.cli.main import main as wattrig
-    from daq.runtime.poller import Poller
+    from daq.devices.poller import Poller
 
     late, attempt = [], Poller.attempt
 

@@ -1,5 +1,6 @@
 """A stack or a genset as a controller sees it: when it may start and stop, and whether it did."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
@@ -7,7 +8,7 @@ from typing import Annotated
 
 from annotated_types import Ge, Gt, Le
 
-_PATIENCE = 10.0  # s for which a missing state is taken to be the last one
+_STATE_TIMEOUT = 10.0  # s for which a missing state is taken to be the last one
 _LONGEST_RETRY = 8  # times `retry_delay`
 
 
@@ -67,9 +68,9 @@ class Machine:
         self._since += dt
         if state is None:
             state = self.running[0] if self.on else self.stopped[0]
-        self.is_heard = state == state
+        self.is_heard = not math.isnan(state)
         self._silent = 0.0 if self.is_heard else self._silent + dt
-        if 0 < self._silent <= _PATIENCE:
+        if 0 < self._silent <= _STATE_TIMEOUT:
             return
         down = not self.is_heard or state in self.faulted
         stopped, self.is_running = down or state in self.stopped, state in self.running

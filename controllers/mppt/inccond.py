@@ -1,10 +1,10 @@
 """Incremental conductance (Hussein et al. 1995)."""
 
-from controllers.mppt.climber import Climber
+from controllers.mppt.hill_climbing import HillClimber
 from controllers.mppt.reading import PvReading
 
 
-class IncCond(Climber):
+class IncCond(HillClimber):
     """A PV tracker by incremental conductance: it steps towards where dI/dV = -I/V."""
 
     def uphill(self, now: PvReading, dv: float, di: float) -> bool:

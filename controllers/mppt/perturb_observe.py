@@ -1,10 +1,10 @@
 """Perturb and observe."""
 
-from controllers.mppt.climber import Climber
+from controllers.mppt.hill_climbing import HillClimber
 from controllers.mppt.reading import PvReading
 
 
-class PerturbObserve(Climber):
+class PerturbObserve(HillClimber):
     """A PV tracker that keeps stepping the same way while the power rises."""
 
     def uphill(self, now: PvReading, dv: float, di: float) -> bool:

@@ -9,13 +9,17 @@ from typing import Annotated, ClassVar
 
 from annotated_types import Gt
 
-from controllers.mppt.handles.current import CurrentHandle
-from controllers.mppt.handles.duty import DutyHandle, Topology
-from controllers.mppt.handles.handle import Handle
-from controllers.mppt.handles.voltage import VoltageHandle
+from controllers.mppt.actuators.actuator import Actuator
+from controllers.mppt.actuators.current import CurrentActuator
+from controllers.mppt.actuators.duty import DutyActuator, Topology
+from controllers.mppt.actuators.voltage import VoltageActuator
 from controllers.mppt.reading import OPEN_CIRCUIT, PvPlan, PvReading
 
-_HANDLES: dict[str, type[Handle]] = {"voltage_ref": VoltageHandle, "duty": DutyHandle, "current_ref": CurrentHandle}
+_ACTUATORS: dict[str, type[Actuator]] = {
+    "voltage_ref": VoltageActuator,
+    "duty": DutyActuator,
+    "current_ref": CurrentActuator,
+}
 _NUMBERS = (float, Real)  # the first is the quick one
 
 
@@ -55,16 +59,16 @@ class PvTracker(ABC):
     def configure(
         self, lowest: TrackerOutputs, highest: TrackerOutputs, resolution: TrackerOutputs, period: float
     ) -> None:
-        wired = [port for port in _HANDLES if getattr(highest, port) is not None]
+        wired = [port for port in _ACTUATORS if getattr(highest, port) is not None]
         if len(wired) != 1:
             raise ValueError('wire one of the outputs voltage_ref, duty and current_ref, like voltage_ref = "dcdc.ref"')
         self._port = port = wired[0]
         low, high, step = (getattr(outputs, port) or 0.0 for outputs in (lowest, highest, resolution))
-        self.handle: Handle = _HANDLES[port](low, high, step, max(self.response_timeout, 5 * period))
-        if isinstance(self.handle, DutyHandle):
+        self.actuator: Actuator = _ACTUATORS[port](low, high, step, max(self.response_timeout, 5 * period))
+        if isinstance(self.actuator, DutyActuator):
             if not 0 <= low < high <= 1:
                 raise ValueError(f'a duty cycle runs from 0 to 1, not to {high:g}; give its channel unit = "%"')
-            self.handle.topology = self.converter
+            self.actuator.topology = self.converter
         self._time = 0.0
         self.resume(TrackerOutputs())
 
@@ -75,21 +79,21 @@ class PvTracker(ABC):
 
     def step(self, inputs: TrackerInputs, dt: float) -> TrackerOutputs:
         self._time += dt or 1e-6
-        handle, voltage, current = self.handle, inputs.voltage, inputs.current
+        actuator, voltage, current = self.actuator, inputs.voltage, inputs.current
         now = PvReading(self._time, voltage, current, voltage * current)
-        handle.power_limit = inf if inputs.power_limit is None else inputs.power_limit
+        actuator.power_limit = inf if inputs.power_limit is None else inputs.power_limit
         if self._running:
             self._running.send(now)
         else:
             self._running = self._run(now)
             next(self._running)
-        outputs = TrackerOutputs(None, None, None, self._enable and handle.power_limit > 0)
-        setattr(outputs, self._port, handle.command)
+        outputs = TrackerOutputs(None, None, None, self._enable and actuator.power_limit > 0)
+        setattr(outputs, self._port, actuator.command)
         return outputs
 
     def _run(self, now: PvReading) -> Generator[None, PvReading, None]:
-        handle = self.handle
-        now = yield from handle.engage(self._held, now)
+        actuator = self.actuator
+        now = yield from actuator.engage(self._held, now)
         while True:
             plan = self.track(now)
             if not isinstance(plan, Generator):
@@ -98,12 +102,12 @@ class PvTracker(ABC):
             while True:
                 # The top of a reference's range may lie below open circuit.
                 self._enable = wanted != OPEN_CIRCUIT or self._port != "voltage_ref"
-                now = yield from (handle.stay() if wanted is None else handle.reach(wanted, now))
-                if now.power > handle.power_limit:
+                now = yield from (actuator.stay() if wanted is None else actuator.reach(wanted, now))
+                if now.power > actuator.power_limit:
                     break
                 wanted = self._ask(plan, now)
             self._enable = True
-            now = yield from handle.curtail(now)
+            now = yield from actuator.curtail(now)
 
     def _ask(self, plan: PvPlan, now: PvReading | None) -> float | None:
         """The next voltage. NaN would pass for the top of the output's range, which for a duty is a short circuit."""

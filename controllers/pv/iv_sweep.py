@@ -20,7 +20,9 @@ class IvSweep(PvTracker):
     interval: Annotated[float, "s", "From the start of one sweep to that of the next.", Ge(0)] = 60.0
 
     def warnings(self) -> list[str]:
-        return [] if self.handle.roams else ["a current limit cannot hold the flat part of a curve, so it stops early"]
+        return (
+            [] if self.actuator.roams else ["a current limit cannot hold the flat part of a curve, so it stops early"]
+        )
 
     def track(self, now: PvReading) -> PvPlan:
         while True:

@@ -1,5 +1,6 @@
 """The fan and dampers of a solar dryer with a heat store."""
 
+import math
 from dataclasses import dataclass, field
 from math import nan
 from typing import Annotated
@@ -54,7 +55,7 @@ class DryerAir:
         self._pid.take_over((outputs.bed_damper or 0.0) - (outputs.fresh_damper or 0.0))
 
     def step(self, inputs: DryerInputs, dt: float) -> DryerOutputs:
-        if inputs.moisture == inputs.moisture:
+        if not math.isnan(inputs.moisture):
             self._done = inputs.moisture <= self.final_moisture + _NEW_BATCH * self._done
         if self._done:
             return DryerOutputs(fan=0.0, fresh_damper=100.0, done=True)

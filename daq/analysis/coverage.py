@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq.datafiles.blocks import DAY, Floats
+from daq.core.rows import DAY, Floats
 from daq.datafiles.table import DataTable
 
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -33,7 +33,7 @@ def check_seasons(table: DataTable, weights: Floats, what: str) -> None:
     years = days / _MONTH_DAYS
     thin = ", ".join(calendar.month_abbr[month + 1] for month in np.flatnonzero(years < _THIN * years.max()).tolist())
     if days.sum() < 350:
-        table.notice(f"{short}: values cover {days.sum():.3g} days" + f", with few or none in {thin}" * bool(thin))
+        table.notice(f"{short}: values cover {days.sum():.3g} days" + (f", with few or none in {thin}" if thin else ""))
     elif thin:
         table.notice(
             f"the yearly energy weights the seasons unevenly, with less of {thin} than of other months;"

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.analysis.html import Grid, Section
 from daq.analysis.uncertainty import Source
+from daq.core.rows import Floats
 from daq.datafiles import quantities
-from daq.datafiles.blocks import Floats
 from daq.datafiles.table import DataTable, Series, Site, convert, listed
-from daq.rig.analysis import CONSTANTS, FluidKeys, stated_uncertainty
+from daq.reports.report import Grid, Section
 from daq.rig.rig import Rig
+from daq.rig.schema.analysis import CONSTANTS, FluidConfig, stated_uncertainty
 from simulators.components.fluids import Fluid
 
 
@@ -36,7 +36,10 @@ class Sensor(NamedTuple):
 
 
 class Sensors:
-    """Uncertainties come from `given` ("NAME=0.1", "NAME=2%"), else from the rig's calibrations, else are assumed."""
+    """A table's columns with their uncertainties.
+
+    Uncertainties come from `given` ("NAME=0.1", "NAME=2%"), else from the rig's calibrations, else are assumed.
+    """
 
     def __init__(self, table: DataTable, rig: Rig | None = None, given: Sequence[str] = ()) -> None:
         self.table = table
@@ -79,10 +82,10 @@ class Sensors:
         """A dimension or a property, with the uncertainty that it has unless the user knows better."""
         assumed = name not in self._known
         absolute, relative = self._known.get(name, (absolute, relative))
-        self.stated[name] = _in_words(absolute, relative, unit) + " (assumed)" * assumed
+        self.stated[name] = _in_words(absolute, relative, unit) + (" (assumed)" if assumed else "")
         return Source(name, absolute, relative)
 
-    def fluid(self, keys: FluidKeys) -> tuple[Fluid, Source]:
+    def fluid(self, keys: FluidConfig) -> tuple[Fluid, Source]:
         """A glycol's share is seldom known to better than a few points, and brands differ."""
         source = self.constant("fluid", "", relative=0.001 if keys.fluid == "water" else 0.02)
         return Fluid(keys.fluid, keys.glycol or 40.0), source
@@ -97,7 +100,8 @@ class Sensors:
                 self.table.notice(f"the uncertainty of {name} is given, but this analysis does not use it")
         if self._assumed:
             self.table.notice(
-                f"no uncertainty is known for {', '.join(self._assumed[:12])}{', ...' * (len(self._assumed) > 12)},"
+                f"no uncertainty is known for {', '.join(self._assumed[:12])}"
+                f"{', ...' if len(self._assumed) > 12 else ''},"
                 " so typical ones are assumed; give a calibration in the rig file, or --uncertainty NAME=0.1"
             )
 
@@ -125,8 +129,8 @@ class Sensors:
         absolute, relative = self._known.get(series.stem, (kind.absolute / (one - zero), kind.relative))
         assumed = series.stem not in self._known
         if absolute or relative or not assumed:
-            self.stated[series.stem] = _in_words(absolute, relative, unit) + " (assumed)" * assumed
-            self._assumed += [series.stem] * assumed
+            self.stated[series.stem] = _in_words(absolute, relative, unit) + (" (assumed)" if assumed else "")
+            self._assumed += [series.stem] if assumed else []
         return Sensor(Source(series.stem, absolute * (one - zero), relative, zero), np.where(wild, np.nan, values))
 
 
@@ -150,5 +154,5 @@ def _calibrations(rig: Rig) -> dict[str, tuple[float, float]]:
 
 
 def _in_words(absolute: float, relative: float, unit: str) -> str:
-    parts = [f"{absolute:.3g} {unit}".strip()] * bool(absolute) + [f"{100 * relative:.3g} %"] * bool(relative)
+    parts = ([f"{absolute:.3g} {unit}".strip()] if absolute else []) + ([f"{100 * relative:.3g} %"] if relative else [])
     return " and ".join(parts) or "0"

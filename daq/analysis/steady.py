@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from daq.datafiles.blocks import SECOND, Floats, Times
+from daq.core.clock import SECOND
+from daq.core.rows import Floats, Times
 
 SHORT_MEAN = 30 * SECOND
 

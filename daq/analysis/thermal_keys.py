@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from daq.analysis.source import DataSource
-from daq.errors import InputError
-from daq.rig.analysis import CollectorAnalysis, CollectorKeys
+from daq.core.errors import InputError
+from daq.datafiles.source import DataSource
+from daq.rig.errors import ConfigError, validate
 from daq.rig.load import load_rig
-from daq.rig.mistakes import Mistake, validate
 from daq.rig.rig import Rig
+from daq.rig.schema.analysis import CollectorAnalysis, CollectorConfig
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -29,7 +29,7 @@ def with_options(model: type[M], keys: M | None, options: Mapping[str, object]) 
     given["uncertainty"] = own.get("uncertainty", []) + given.get("uncertainty", [])
     try:
         return validate(model, own | given, ())
-    except Mistake as mistake:
+    except ConfigError as mistake:
         where, message = mistake.found[0]
         flag = {"nodes": "node", "areas": "area", "collectors": "area"}.get(str(where[0]), str(where[0]))
         raise InputError(f"--{flag.replace('_', '-')}: {message}") from None
@@ -40,7 +40,7 @@ def each_collector(options: Mapping[str, Any], keys: CollectorAnalysis | None) -
 
     An outlet that the rig knows keeps its name and its other keys.
     """
-    lists = {key: options[key] or [] for key in CollectorKeys.model_fields}
+    lists = {key: options[key] or [] for key in CollectorConfig.model_fields}
     outlets, known = lists.pop("outlet"), keys.collectors if keys else {}
     for key, values in lists.items():
         if len(values) not in (0, 1, len(outlets)):

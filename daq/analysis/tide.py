@@ -4,12 +4,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from daq.analysis.charts import chart, line, moments, points
-from daq.analysis.html import Fact, Figure, Report, Section
-from daq.analysis.source import describe
-from daq.datafiles.blocks import DAY, HOUR, MINUTE, YEAR, Floats, Times
+from daq.core.rows import DAY, HOUR, MINUTE, YEAR, Floats, Times
+from daq.datafiles.source import describe
 from daq.datafiles.table import DataTable
-from daq.datafiles.timing import one_row_a_time
+from daq.datafiles.time.resolve import one_row_a_time
+from daq.reports.charts import chart, line, moments, points
+from daq.reports.report import Fact, Figure, Report, Section
 
 _SEA_WATER = 1025 * 9.81  # its weight, in N/m³
 HALF_TIDE = 12.42 * HOUR / 2  # of the Moon's semi-diurnal tide

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daq.analysis.html import Fact, Grid
+from daq.reports.report import Fact, Grid
 
 SCATTER = "scatter"
 

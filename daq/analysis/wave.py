@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.analysis import weibull
-from daq.analysis.charts import chart, line, moments, points
 from daq.analysis.coverage import check_seasons, row_weights
-from daq.analysis.html import Fact, Grid, Report, Section
-from daq.analysis.source import describe
+from daq.core.rows import DAY, HOUR, YEAR, Floats, Times
 from daq.datafiles import quantities
-from daq.datafiles.blocks import DAY, HOUR, YEAR, Floats, Times
+from daq.datafiles.source import describe
 from daq.datafiles.table import DataTable, Series
-from daq.datafiles.timing import one_row_a_date
+from daq.datafiles.time.resolve import one_row_a_date
+from daq.reports.charts import chart, line, moments, points
+from daq.reports.report import Fact, Grid, Report, Section
 from simulators.components.water_column import wave_flux
 
 RETURN_PERIODS = (1, 5, 10, 25, 50, 100)  # years

@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from daq.analysis.charts import bars, chart, line
-from daq.datafiles.blocks import Floats
+from daq.core.rows import Floats
+from daq.reports.charts import bars, chart, line
 
 Method = Literal["mle", "empirical", "justus"]
 

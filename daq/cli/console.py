@@ -10,9 +10,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from daq.cli.terminal import number
-from daq.records import Event, Scan, iso
-from daq.runtime.mix import but_real
-from daq.runtime.service import Service
+from daq.core.records import Event, Scan, iso
+from daq.service.run_mode import but_real
+from daq.service.service import Service
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -73,7 +73,7 @@ async def showing(log: Log, service: Service) -> AsyncIterator[None]:
 
     async def refresh() -> None:
         while True:
-            log.later(partial(draw, service.board.status() | {"addresses": addresses}))
+            log.later(partial(draw, service.snapshot.status() | {"addresses": addresses}))
             await asyncio.sleep(_REFRESH_INTERVAL)
 
     log.show = lambda line: live.console.print(line, markup=False, highlight=False, soft_wrap=True)
@@ -94,7 +94,9 @@ def _view(status: dict[str, Any], height: int) -> "RenderableType":
     from rich.text import Text
 
     title = Text(f"\n{status['rig']} ", "bold")
-    title.append(f" SIMULATED{but_real(status['real_devices'])} " * (status["source"] == "sim"), "black on yellow")
+    title.append(
+        f" SIMULATED{but_real(status['real_devices'])} " if status["source"] == "sim" else "", "black on yellow"
+    )
     title.append(f" {status['uptime']:.0f} s. Ctrl-C makes the outputs safe and stops.", "not bold dim")
     if page := status["addresses"].get("page"):
         title.append(f"\n{page}", "not bold")

@@ -12,7 +12,7 @@ from types import ModuleType
 import typer
 
 from daq.cli import commands
-from daq.errors import InputError, RunError
+from daq.core.errors import InputError, RunError
 
 HELP = """Acquire data from a renewable-energy test rig and close its control loops.
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from daq.errors import InputError
-from drivers.settings import seconds
+from daq.core.errors import InputError
+from drivers.durations import seconds
 
 RigArgument = Annotated[str, typer.Argument(metavar="RIG", help="A rig file's path, or a bundled rig's name.")]
 SetOption = Annotated[

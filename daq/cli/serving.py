@@ -11,9 +11,9 @@ from daq.cli.console import Log, showing
 from daq.cli.signals import on_stop_signal
 from daq.cli.trace import tracing
 from daq.rig.rig import Rig
-from daq.rig.web import WebConfig
-from daq.runtime.hangs import breaking_hangs
-from daq.runtime.service import Companion, Service
+from daq.rig.schema.web import WebConfig
+from daq.service.service import Companion, Service
+from daq.service.step_watchdog import breaking_hangs
 
 
 def serve(

@@ -2,14 +2,12 @@
 
 import json
 import math
-import shutil
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-_NARROWEST = 24
+from daq.core.presentation import aligned, plain
 
 
 def number(value: float | None) -> str:
@@ -25,14 +23,8 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] | None =
     numeric = {at for row in body for at, cell in enumerate(row) if isinstance(cell, float)}
     cells = [[number(cell) if isinstance(cell, float) else str(cell) for cell in row] for row in body]
     cells = [list(header), *cells] if header and cells else cells
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    indent = sum(widths[:-1]) + 2 * len(widths[:-1])
-    room = shutil.get_terminal_size().columns - indent if sys.stdout.isatty() else 0
-    for row in cells:
-        if _NARROWEST <= room < len(row[-1]):
-            row[-1] = ("\n" + " " * indent).join(textwrap.wrap(row[-1], room, break_long_words=False))
-        padded = [(cell.rjust if at in numeric else cell.ljust)(widths[at]) for at, cell in enumerate(row)]
-        print("  ".join(padded).rstrip())
+    for line in aligned(cells, numeric):
+        print(line)
 
 
 def print_readings(channels: Mapping[str, Mapping[str, Any]]) -> None:
@@ -43,7 +35,7 @@ def print_readings(channels: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(_finite(document), indent=2, ensure_ascii=str(sys.stdout.encoding).lower() != "utf-8"))
+    print(json.dumps(plain(document), indent=2, ensure_ascii=str(sys.stdout.encoding).lower() != "utf-8"))
 
 
 def print_outcome(sentence: str, as_json: bool, **facts: object) -> None:
@@ -51,7 +43,7 @@ def print_outcome(sentence: str, as_json: bool, **facts: object) -> None:
     if as_json:
         print_json(facts)
     else:
-        print(sentence + " (simulated)" * (facts.get("source") == "sim"))
+        print(f"{sentence} (simulated)" if facts.get("source") == "sim" else sentence)
 
 
 def print_notices(notices: Iterable[str]) -> None:
@@ -76,11 +68,3 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
 
 def _remark(reading: Mapping[str, Any]) -> str:
     return str(reading.get("label", "") if reading["quality"] == "good" else reading["quality"])
-
-
-def _finite(item: Any) -> Any:
-    if isinstance(item, dict):
-        return {key: _finite(value) for key, value in item.items()}
-    if isinstance(item, list | tuple):
-        return [_finite(value) for value in item]
-    return None if isinstance(item, float) and not math.isfinite(item) else item

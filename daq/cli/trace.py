@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from daq.cli.console import Log
-from daq.errors import InputError
-from daq.runtime.devices import by_link
-from daq.runtime.poller import Poller
+from daq.core.errors import InputError
+from daq.devices.drivers import by_link
+from daq.devices.poller import Poller
 
 
 class Trace:

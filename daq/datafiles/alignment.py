@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from daq.core.rows import Times
 from daq.datafiles import limits
-from daq.datafiles.blocks import Times
 from daq.datafiles.table import DataTable, Series
 
 Group = tuple[Times, list[Series]]  # one owner's scans

@@ -3,17 +3,22 @@
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from datetime import date, time, timedelta
+from decimal import Decimal
+from itertools import islice, zip_longest
+from typing import Any
 
 import numpy as np
 
+from daq.core.errors import InputError
 from daq.datafiles.headings import squeeze
 from daq.datafiles.layout import Numbered, Row, kind
-from daq.datafiles.numbers import NumberColumn
-from daq.datafiles.stamps import FIELDS, read_stamps
-from daq.errors import InputError
+from daq.datafiles.numbers import NumberColumn, without_overloads
+from daq.datafiles.time.parse import FIELDS, read_stamps, typed_stamp
+from daq.datafiles.workbooks import cell_text
 
 _CHUNK_CELLS = 50_000
+_NUMBERS, _TIMES = (float, int, Decimal), (date, time, timedelta)
 _SUMMARY = re.compile(r"\W*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|min|max|minimum|maximum|std)\W*", re.I)
 
 
@@ -36,22 +41,45 @@ class Body:
     def read(self, rows: Iterator[Numbered], separator: str, least: int) -> None:
         self._least = least
         while chunk := list(islice(rows, max(_CHUNK_CELLS // self._width, 100))):
-            lines, cells = zip(*chunk, strict=True)
-            even = [row if len(row) == self._width else self._fit(line, row) for line, row in chunk]
-            self.short_end = len(cells[-1]) if len(cells[-1]) < self._width else 0
-            self._check_quotes(chunk if lines[-1] - lines[0] >= len(lines) else chunk[-1:], separator)
-            columns = list(zip(*even, strict=True))
-            self._check_headers(chunk, columns)
-            for place, column in self.numbers.items():
-                column.add(columns[place])
-            for place, packed in self._stamps.items():
-                packed += read_stamps(columns[place]).tobytes()
-            if 0 in self.numbers:
-                labels = [row for row, cell in enumerate(columns[0]) if cell > "9" and _SUMMARY.fullmatch(cell)]
-                self.summaries += [len(self.lines) + row for row in labels]
-            if "source" in self._header[: self._width]:
-                self.simulated |= "sim" in columns[self._header.index("source")]
-            self.lines.extend(lines)
+            self._add(chunk, separator)
+
+    def read_typed(self, rows: Iterator[tuple[int, Sequence[object]]]) -> None:
+        """Numbers and times are taken as they are. Only what is left is read as text."""
+        kinds = [_TIMES if place in self._stamps else _NUMBERS for place in range(self._width)]
+        while chunk := list(islice(rows, max(_CHUNK_CELLS // self._width, 100))):
+            columns, typed, texts = list(zip(*(row for _, row in chunk), strict=True)), [], []
+            for column, types in zip_longest(columns, kinds[: len(columns)], fillvalue=()):
+                typed.append({row: cell for row, cell in enumerate(column) if isinstance(cell, types)})
+                texts.append(["" if row in typed[-1] else cell_text(cell) for row, cell in enumerate(column)])
+            first = len(self.lines)
+            self._add([(line, row) for (line, _), *row in zip(chunk, *texts, strict=True)], "\t")
+            for place, cells in enumerate(typed[: self._width]):
+                self._put_typed(place, first, cells)
+
+    def _put_typed(self, place: int, first: int, cells: dict[int, Any]) -> None:
+        rows = np.array(list(cells), np.intp) + first
+        if place in self._stamps:
+            self.stamps()[place][rows] = np.array([*map(typed_stamp, cells.values())], FIELDS)
+        else:
+            self.numbers[place].values()[rows] = without_overloads(np.array([*cells.values()], np.float64))
+
+    def _add(self, chunk: list[Numbered], separator: str) -> None:
+        lines, cells = zip(*chunk, strict=True)
+        even = [row if len(row) == self._width else self._fit(line, row) for line, row in chunk]
+        self.short_end = len(cells[-1]) if len(cells[-1]) < self._width else 0
+        self._check_quotes(chunk if lines[-1] - lines[0] >= len(lines) else chunk[-1:], separator)
+        columns = list(zip(*even, strict=True))
+        self._check_headers(chunk, columns)
+        for place, column in self.numbers.items():
+            column.add(columns[place])
+        for place, packed in self._stamps.items():
+            packed += read_stamps(columns[place]).tobytes()
+        if 0 in self.numbers:
+            labels = [row for row, cell in enumerate(columns[0]) if cell > "9" and _SUMMARY.fullmatch(cell)]
+            self.summaries += [len(self.lines) + row for row in labels]
+        if "source" in self._header[: self._width]:
+            self.simulated |= "sim" in columns[self._header.index("source")]
+        self.lines.extend(lines)
 
     def stamps(self) -> dict[int, np.ndarray]:
         return {place: np.frombuffer(packed, FIELDS) for place, packed in self._stamps.items()}

@@ -5,31 +5,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daq.datafiles.blocks import Floats
+from daq.core.errors import suggest
+from daq.core.rows import Floats
 from daq.datafiles.body import Body
-from daq.datafiles.dialect import Dialect
+from daq.datafiles.formats.base import FormatHints
 from daq.datafiles.headings import spelled, split_heading, squeeze
-from daq.datafiles.layout import Layout
+from daq.datafiles.layout import TableLayout
 from daq.datafiles.quantities import QUANTITIES
 from daq.datafiles.table import DataTable, Series
-from daq.datafiles.timing import Quote
-from daq.errors import suggest
+from daq.datafiles.time.resolve import Quote
 
-_GENERAL = (Dialect.format, "XLSX")
+_GENERAL = (FormatHints.format, "XLSX")
 _COMMON_CODES = (-999, -999.9, -999.99, -6999, -7999, -9900, -9999, -9999.9, -9999.99, -99999, -999999)
 
 
 def name_columns(
-    table: DataTable, layout: Layout, dialect: Dialect, separator: str
+    table: DataTable, layout: TableLayout, hints: FormatHints, separator: str
 ) -> tuple[list[str], list[str], list[str]]:
     """Each column's name, which no other has, its unit and its kind."""
-    header, kinds = list(dialect.names or layout.names), list(layout.kinds)
-    if layout.upper and not dialect.names:
+    header, kinds = list(hints.names or layout.names), list(layout.kinds)
+    if layout.upper and not hints.names:
         header = [f"{first} {rest}" for first, rest in zip(_padded(layout.upper, len(header)), header, strict=True)]
         header = [name.strip() for name in header]
     if separator == " " and kinds[:2] == ["date", "time"] and len(header) == len(kinds) - 1:
         header.insert(0, "date")
-    if header and dialect.header_line is None and "number" in kinds[len(header) :]:
+    if header and hints.header_line is None and "number" in kinds[len(header) :]:
         raise table.error(
             f"the header names {len(header)} columns, but line {layout.body[0][0]} has {len(kinds)} fields; name every"
             f" column, and put numbers that hold the separator in quotes, or give {table.spell('header_line', '0')}"
@@ -40,7 +40,7 @@ def name_columns(
     names, units = [], []
     seen: Counter[str] = Counter()
     for place, (heading, unit) in enumerate(
-        zip(_padded(header, width), _padded(dialect.units or layout.units, width), strict=True)
+        zip(_padded(header, width), _padded(hints.units or layout.units, width), strict=True)
     ):
         name = " ".join(heading.splitlines()).lstrip("#" if place == 0 and len(heading) > 1 else "").strip()
         name = "".join(filter(str.isprintable, name.replace("\xa0", " "))) or f"field {place + 1}"
@@ -93,7 +93,7 @@ def make_columns(
     body: Body,
     names: Sequence[str],
     units: Sequence[str],
-    dialect: Dialect,
+    hints: FormatHints,
     kept: np.ndarray,
     spent: Sequence[int],
     quote: Quote,
@@ -111,11 +111,11 @@ def make_columns(
             continue
         if len(texts):
             table.notice(f'"{name}" has text in {len(texts)} of its cells, read as gaps, from {quote(texts[0])}')
-        codes = [*table.options.missing, *dialect.missing, *dialect.missing_by_name.get(name, ())]
+        codes = [*table.options.missing, *hints.missing, *hints.missing_by_name.get(name, ())]
         values[np.isin(values, codes)] = np.nan
         _blank_common_code(table, name, values)
         columns[name] = Series(name, "".join(found), values)
-    for name, parts in dialect.totals.items():
+    for name, parts in hints.totals.items():
         if all(part in columns for part in parts):
             total = np.sum([columns[part].values for part in parts], axis=0)
             columns.setdefault(name, Series(name, columns[parts[0]].unit, total))

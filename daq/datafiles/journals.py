@@ -7,18 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from daq.core.clock import SECOND
+from daq.core.errors import InputError
+from daq.core.records import iso
+from daq.core.rows import Column
 from daq.datafiles import limits
 from daq.datafiles.alignment import Group, aligned
-from daq.datafiles.blocks import SECOND, Column
-from daq.datafiles.dates import standard_offset
-from daq.datafiles.options import ReadOptions, zone
 from daq.datafiles.period import Period
 from daq.datafiles.resample import Resampler
 from daq.datafiles.table import DataTable, Series
+from daq.datafiles.time.calendar import standard_offset
 from daq.datafiles.writers import open_writer
-from daq.errors import InputError
 from daq.journal.reader import JournalReader
-from daq.records import iso
+from daq.rig.schema.data_file import ReadOptions, zone
 
 
 def export_journal(

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from daq.datafiles.headings import known_unit
+from daq.core.unit_spellings import known_unit
 from daq.datafiles.numbers import read_number
-from daq.datafiles.options import SEPARATORS
-from daq.datafiles.stamps import shape, stamp_kind
+from daq.datafiles.time.parse import shape, stamp_kind
+from daq.rig.schema.data_file import SEPARATORS
 
 Row = list[str]
 Numbered = tuple[int, Row]  # with the number of its line, counted from 1
@@ -22,7 +22,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\[[^\]]{0,30}\]|\([^)]{0,30}\)|[AP]M\b
 
 
 @dataclass
-class Layout:
+class TableLayout:
     kinds: list[str]  # of each column: "moment", "date", "time", "number", "text" or "blank"
     names: Row  # empty when there is no header
     units: Row
@@ -85,7 +85,7 @@ def find_separator(lines: Sequence[str]) -> str:
     return "\t" if lone_column else best
 
 
-def find_layout(rows: Sequence[Numbered], header_line: int | None = None) -> Layout | None:
+def find_layout(rows: Sequence[Numbered], header_line: int | None = None) -> TableLayout | None:
     """The table that holds the most numbers, below `header_line` if that is given. None if there are no numbers."""
     typed = [(number, [kind(cell) for cell in row]) for number, row in rows if number > (header_line or 0)]
     kinds = _column_kinds([found for _, found in typed])
@@ -105,7 +105,7 @@ def find_layout(rows: Sequence[Numbered], header_line: int | None = None) -> Lay
     early = [number for number, row in between if _fits([*map(kind, row)], kinds, loosely=bool(header[1]))]
     first = min([*early, typed[run][0]])
     upper = next((row for number, row in above if number == header[0] - 1 and _begins_names(row, kinds)), [])
-    return Layout(kinds, header[1], units, [row for row in rows if row[0] >= first], upper)
+    return TableLayout(kinds, header[1], units, [row for row in rows if row[0] >= first], upper)
 
 
 def _begins_names(row: Row, kinds: Sequence[str]) -> bool:

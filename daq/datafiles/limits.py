@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from daq.errors import InputError
+from daq.core.errors import InputError
 
 BYTES = 2_000_000_000  # as stored, and as unpacked
 LINE_BYTES = 1_000_000

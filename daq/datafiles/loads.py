@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.core.clock import SECOND
+from daq.core.rows import DAY, HOUR, Floats
 from daq.datafiles import quantities
-from daq.datafiles.blocks import DAY, HOUR, SECOND, Floats
 from daq.datafiles.headings import spelled
-from daq.datafiles.options import ReadOptions
 from daq.datafiles.reader import read_table
 from daq.datafiles.table import DataTable, Series, convert, listed
-from daq.datafiles.timing import UNDATED_START, one_row_a_time
+from daq.datafiles.time.resolve import UNDATED_START, one_row_a_time
+from daq.rig.schema.data_file import ReadOptions
 
 _NAMES = r"load|demand|power|consumption|usage|energy|last|leistung|verbrauch|puissance|potenza|potencia|demanda|p"
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.datafiles.blocks import Floats
-from daq.datafiles.headings import known_unit
+from daq.core.rows import Floats
+from daq.core.unit_spellings import known_unit
 
 _OVERLOAD = 9.9e37  # SCPI instruments' infinity; their NaN is 9.91e37
 _BLANK = re.compile(r"|[-–—?*./]+|[+-]?(?:nan|inf|infinity|∞)|n[/.]?a\.?|null|none|missing|mm|nodata|#[\w/]+[!?]?")
@@ -50,6 +50,10 @@ def read_number(cell: str) -> tuple[float, str] | None:
     return float(f"{sign or minus}{re.sub(r'[^0-9]', '', whole)}.{fraction}0{exponent}"), unit
 
 
+def without_overloads(values: Floats) -> Floats:
+    return np.where(np.abs(values) >= _OVERLOAD, np.nan, values)
+
+
 class NumberColumn:
     """Gathers a column, a chunk at a time. Whether 1,234 is a thousand is settled at the end, on all the evidence."""
 
@@ -77,7 +81,7 @@ class NumberColumn:
             values = np.array([cell or "nan" for cell in plain] if "" in plain else plain, np.float64)
         except ValueError:
             values = self._read_slowly(cells)
-        self._packed += np.where(np.abs(values) >= _OVERLOAD, np.nan, values).tobytes()
+        self._packed += without_overloads(values).tobytes()
         self._count += len(cells)
 
     def _read_slowly(self, cells: Sequence[str]) -> Floats:

@@ -5,13 +5,13 @@ import time
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from daq.errors import InputError
-from daq.records import nanoseconds
-from drivers.settings import seconds
+from daq.core.errors import InputError
+from daq.core.records import nanoseconds
+from drivers.durations import seconds
 
 
 class Period(NamedTuple):
-    """From `start` up to, but not including, `end`: UTC in ns, or None for no bound."""
+    """A span of time. From `start` up to, but not including, `end`: UTC in ns, or None for no bound."""
 
     start: int | None = None
     end: int | None = None

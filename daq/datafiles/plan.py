@@ -1,16 +1,18 @@
 """What a file's first lines show of how to read the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, islice
 
+from daq.core.encoding import WESTERN
 from daq.datafiles import limits
-from daq.datafiles.dialect import Dialect, as_text
 from daq.datafiles.formats import recognise
-from daq.datafiles.layout import Layout, Numbered, find_layout, find_separator, sample_rows, split
-from daq.datafiles.options import SEPARATORS
+from daq.datafiles.formats.base import FormatHints, as_text
+from daq.datafiles.layout import Numbered, TableLayout, find_layout, find_separator, sample_rows, split
 from daq.datafiles.table import DataTable
 from daq.datafiles.text import Text
+from daq.datafiles.workbooks import Sheet
+from daq.rig.schema.data_file import SEPARATORS
 
 _SAMPLE_LINES = 1000
 _SAMPLE_CHARACTERS = 60_000
@@ -18,54 +20,61 @@ _SAMPLE_CHARACTERS = 60_000
 
 @dataclass
 class Plan:
+    """Where a file's table is, and how it is written."""
+
     separator: str
-    dialect: Dialect
-    layout: Layout
+    hints: FormatHints
+    layout: TableLayout
     preamble: str  # what stands above the header
 
-    def rows(self, text: Text) -> Iterator[Numbered]:
+    def rows(self, text: Text | Sheet) -> Iterator[Numbered]:
         """From the first row of data to the end of the file."""
         rows, first = split(text.lines(), self.separator), self.layout.body[0][0]
-        return dropwhile(lambda row: row[0] < first, self.dialect.rewrite(rows) if self.dialect.rewrite else rows)
+        return dropwhile(lambda row: row[0] < first, self.hints.rewrite(rows) if self.hints.rewrite else rows)
+
+    def typed_rows(self, sheet: Sheet) -> Iterator[tuple[int, Sequence[object]]]:
+        rows = islice(enumerate(sheet.rows(), 1), self.layout.body[0][0] - 1, None)
+        return ((line, row) for line, row in rows if any(cell is not None and cell != "" for cell in row))
 
     @property
     def least_fields(self) -> int:
         """Between spaces an empty field leaves no trace. Named formats have codes for gaps, and so lose none."""
-        return len(self.layout.kinds) if self.separator == " " and self.dialect.header_line is None else 0
+        return len(self.layout.kinds) if self.separator == " " and self.hints.header_line is None else 0
 
     @property
     def rows_are_full(self) -> bool:
         return all(len(row) >= len(self.layout.kinds) for _, row in self.layout.body[:-1])
 
 
-def make_plan(table: DataTable, text: Text) -> Plan:
+def make_plan(table: DataTable, text: Text | Sheet) -> Plan:
     """Also gives the table its format."""
     options = table.options
     sample = _sample(text, options.header_line or 0)
     if not "".join(sample).strip():
         raise table.error("the file is empty")
-    separator = "\t" if text.container else SEPARATORS.get(options.separator or "") or find_separator(sample)
+    container = text.format if isinstance(text, Sheet) else ""
+    separator = "\t" if container else SEPARATORS.get(options.separator or "") or find_separator(sample)
     head = sample_rows(sample, separator)
-    dialect = recognise(head)
-    header_line = dialect.header_line if options.header_line is None else options.header_line
-    layout = find_layout(list(dialect.rewrite(head)) if dialect.rewrite else head, header_line)
+    hints = recognise(head)
+    header_line = hints.header_line if options.header_line is None else options.header_line
+    layout = find_layout(list(hints.rewrite(head)) if hints.rewrite else head, header_line)
     if layout is None:
         raise table.error(
             f"found no rows of numbers; the file starts {as_text(head[:1])!r:.70}. If a table follows,"
             f" give {table.spell('header_line', 'N')} or {table.spell('separator', 'comma')}"
         )
     limits.check_shape(table.origin, text.line_count, len(layout.kinds))
-    if text.guessed_encoding:
+    if isinstance(text, Text) and text.encoding in WESTERN and not options.encoding:
         table.notice(f"not UTF-8, so read as Windows-1252; if names look wrong, give {table.spell('encoding', 'NAME')}")
-    if text.container == "Parquet":
-        dialect.decimal = "."
-    table.format = text.container if text.container and dialect.format == Dialect.format else dialect.format
-    table.notices += dialect.notices
+    if container == "Parquet":
+        hints.decimal = "."
+    table.format = container if container and hints.format == FormatHints.format else hints.format
+    table.notices += hints.notices
     preamble = as_text([row for row in head if row[0] < layout.body[0][0] and row[1] != layout.names])
-    return Plan(separator, dialect, layout, preamble)
+    return Plan(separator, hints, layout, preamble)
 
 
-def _sample(text: Text, header_line: int) -> list[str]:
+def _sample(text: Text | Sheet, header_line: int) -> list[str]:
     """The first lines, and fewer of them if they are long."""
     lines = text.lines()
     sample = ["\n" if number < header_line - 100 else line for number, line in enumerate(islice(lines, header_line))]

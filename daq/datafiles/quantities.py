@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.blocks import SECOND, Floats
-from daq.datafiles.headings import known_unit, spelled
+from daq.core.clock import SECOND
+from daq.core.errors import InputError, suggest
+from daq.core.rows import Floats
+from daq.core.unit_spellings import known_unit
+from daq.datafiles.headings import spelled
 from daq.datafiles.table import DataTable, Series, convert, listed
-from daq.errors import InputError, suggest
 
 
 class Quantity(NamedTuple):

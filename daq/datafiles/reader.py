@@ -7,19 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
+from daq.core.rows import DAY, Times
 from daq.datafiles.alignment import with_common_rows
-from daq.datafiles.blocks import DAY, Times
 from daq.datafiles.body import Body
-from daq.datafiles.clock import find_clock, overlooked, without_standing
 from daq.datafiles.columns import make_columns, name_columns, place_of, settle_decimals
-from daq.datafiles.dates import NEVER, in_order
-from daq.datafiles.dialect import stated_place
-from daq.datafiles.options import ReadOptions, Spell, as_flag
+from daq.datafiles.formats.base import stated_place
 from daq.datafiles.plan import make_plan
-from daq.datafiles.readings import Readings, read_clock
 from daq.datafiles.table import DataTable, Site
-from daq.datafiles.text import Text, open_text
-from daq.datafiles.timing import as_one_year, choose_order, place_in_time, stated_order, stated_stamp, stated_zone
+from daq.datafiles.text import Text, open_data
+from daq.datafiles.time.calendar import NEVER, in_order
+from daq.datafiles.time.columns import find_clock, overlooked, without_standing
+from daq.datafiles.time.join import LocalTimes, read_clock
+from daq.datafiles.time.resolve import as_one_year, choose_order, place_in_time, stated_order, stated_stamp, stated_zone
+from daq.datafiles.workbooks import Sheet
+from daq.rig.schema.data_file import ReadOptions, Spell, as_flag
 
 
 def read_table(
@@ -31,7 +32,7 @@ def read_table(
     """
     table = DataTable(origin=str(path), columns={}, options=options or ReadOptions(), spell=spell)
     try:
-        with open_text(path, table.options, spell) as text:
+        with open_data(path, table.options, spell) as text:
             _Reading(table, text).fill()
     except csv.Error:
         raise table.error('a field is too long to be data; look for a quote (") that is never closed') from None
@@ -45,22 +46,25 @@ def read_table(
 class _Reading:
     """One pass over a file, which fills a table."""
 
-    def __init__(self, table: DataTable, text: Text) -> None:
+    def __init__(self, table: DataTable, text: Text | Sheet) -> None:
         self._table, self._text = table, text
         self._plan = plan = make_plan(table, text)
-        self._names, self._units, kinds = name_columns(table, plan.layout, plan.dialect, plan.separator)
+        self._names, self._units, kinds = name_columns(table, plan.layout, plan.hints, plan.separator)
         chosen = [place_of(table, self._names, name) for name in table.options.time_columns]
         self._clock = find_clock(
             self._names, self._units, kinds if chosen else without_standing(kinds, plan.layout.body), chosen
         )
         self._check_clock(kinds, chosen)
         self._time_headings = " ".join(self._names[place] for place in self._clock.places)
-        decimal = {"point": ".", "comma": ",", None: plan.dialect.decimal}[table.options.decimal]
+        decimal = {"point": ".", "comma": ",", None: plan.hints.decimal}[table.options.decimal]
         self._body = Body(table.origin, plan.layout.names, len(self._names), self._clock.texts, decimal)
 
     def fill(self) -> None:
-        table, plan, dialect, body = self._table, self._plan, self._plan.dialect, self._body
-        body.read(plan.rows(self._text), plan.separator, plan.least_fields)
+        table, plan, hints, body = self._table, self._plan, self._plan.hints, self._body
+        if isinstance(self._text, Sheet) and not hints.rewrite:
+            body.read_typed(plan.typed_rows(self._text))
+        else:
+            body.read(plan.rows(self._text), plan.separator, plan.least_fields)
         if body.misplaced:
             table.notice(f"{len(body.misplaced)} rows lack a field and are left out, from line {body.misplaced[0]}")
         settle_decimals(table, body, self._names, plan.separator, self._quote)
@@ -74,11 +78,11 @@ class _Reading:
         if readings and local is not None:
             kept = self._set_times(readings, local, kept)
 
-        spent = self._clock.places if table.dated and dialect.epoch is None else []
-        table.columns = make_columns(table, body, self._names, self._units, dialect, kept, spent, self._quote)
-        table.stamp = table.options.stamp or dialect.stamp or stated_stamp(table, self._time_headings, readings)
-        table.lag, table.wind_height, table.roles = dialect.lag, dialect.wind_height, dict(dialect.roles)
-        table.site = Site(*where) if (where := dialect.place or stated_place(plan.preamble)) else None
+        spent = self._clock.places if table.dated and hints.epoch is None else []
+        table.columns = make_columns(table, body, self._names, self._units, hints, kept, spent, self._quote)
+        table.stamp = table.options.stamp or hints.stamp or stated_stamp(table, self._time_headings, readings)
+        table.lag, table.wind_height, table.roles = hints.lag, hints.wind_height, dict(hints.roles)
+        table.site = Site(*where) if (where := hints.place or stated_place(plan.preamble)) else None
         table.simulated = body.simulated
 
     def _check_clock(self, kinds: list[str], chosen: list[int]) -> None:
@@ -103,7 +107,7 @@ class _Reading:
     def _line(self, line: int) -> str:
         return f"line {line}: {next(islice(self._text.lines(), line - 1, None), '').strip()!r:.90}"
 
-    def _readings(self) -> Readings | None:
+    def _readings(self) -> LocalTimes | None:
         table, texts, order = self._table, self._body.stamps(), self._table.options.date_order
         readings = read_clock(self._clock, texts, {place: each.values() for place, each in self._body.numbers.items()})
         if readings is None:
@@ -114,9 +118,9 @@ class _Reading:
                 raise table.error(f"some of the dates do not exist with {table.spell('date_order', order)}")
         if readings.notice:
             table.notice(readings.notice)
-        if (epoch := self._plan.dialect.epoch) is not None and not readings.dated:
+        if (epoch := self._plan.hints.epoch) is not None and not readings.dated:
             elapsed = readings.by_order[""]
-            return Readings({"": np.where(elapsed == NEVER, NEVER, elapsed + epoch)})
+            return LocalTimes({"": np.where(elapsed == NEVER, NEVER, elapsed + epoch)})
         return readings
 
     def _data_rows(self, local: Times | None) -> np.ndarray:
@@ -150,12 +154,13 @@ class _Reading:
     def _drop_cut_value(self, kept: np.ndarray) -> None:
         """Where a logger lost power in mid-line, 1534 may stand as 15."""
         body = self._body
-        cut = self._plan.rows_are_full and not self._text.ends_in_newline and len(body.lines) - 1 in kept[1:][-1:]
+        unfinished = isinstance(self._text, Text) and not self._text.ends_in_newline
+        cut = self._plan.rows_are_full and unfinished and len(body.lines) - 1 in kept[1:][-1:]
         if cut and (column := body.numbers.get(body.short_end - 1)):
             column.values()[-1] = np.nan
             self._table.notice(f"line {body.lines[-1]} is cut short, so its last value is left out")
 
-    def _set_times(self, readings: Readings, local: Times, kept: np.ndarray) -> np.ndarray:
+    def _set_times(self, readings: LocalTimes, local: Times, kept: np.ndarray) -> np.ndarray:
         """Give the table its times, and return the rows in their order."""
         table = self._table
         newest_first = np.sign(np.diff(local[kept])).sum() < 0
@@ -170,7 +175,7 @@ class _Reading:
             advice = table.spell("time_columns", "NAME")
             table.notice(f"rows share a date and have no time of day; if a column holds it, name both with {advice}")
         labelled = "".join(re.findall(r"time ?zone\W.{0,40}", self._plan.preamble, re.IGNORECASE)[:1])
-        stated = self._plan.dialect.zone or stated_zone(self._time_headings) or stated_zone(labelled)
+        stated = self._plan.hints.zone or stated_zone(self._time_headings) or stated_zone(labelled)
         offsets = None if readings.offsets is None else readings.offsets[rows]
         place_in_time(table, local[rows], offsets, stated, lambda row: self._quote(rows[row]))
         order = np.argsort(table.clock(), kind="stable")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daq.datafiles.angles import Angles
-from daq.datafiles.blocks import Block, Column, Floats
+from daq.core.angles import Angles
+from daq.core.rows import Column, Floats, Rows
 
 
 class Resampler:
@@ -24,7 +24,7 @@ class Resampler:
         self._open = np.empty(0, np.int64)
         self._sums, self._peaks = self._terms(np.empty((0, self._width)))
 
-    def add(self, block: Block) -> Block:
+    def add(self, block: Rows) -> Rows:
         """Take rows in order of time, and return the intervals that they complete."""
         if len(block.times):
             numbers = np.concatenate([self._open, (block.times - self._origin) // self._every])
@@ -35,7 +35,7 @@ class Resampler:
             self._open = numbers[starts]
         return self._close(max(len(self._open) - 1, 0))
 
-    def finish(self) -> Block:
+    def finish(self) -> Rows:
         """The last interval, which may be short."""
         return self._close(len(self._open))
 
@@ -45,11 +45,11 @@ class Resampler:
         sums = np.hstack([np.where(present, values, 0.0), present, vectors.real, vectors.imag])
         return sums, np.hstack([-angles, angles])
 
-    def _close(self, count: int) -> Block:
+    def _close(self, count: int) -> Rows:
         times = self._origin + self._open[:count] * self._every
         totals, counts, vectors = np.hsplit(self._sums[:count], [self._width, 2 * self._width])
         (north, east), (below, highest) = np.hsplit(vectors, 2), np.hsplit(self._peaks[:count], 2)
         self._open, self._sums, self._peaks = self._open[count:], self._sums[count:], self._peaks[count:]
         means = totals / np.where(counts > 0, counts, np.nan)
         means[:, self._places] = self._angles.mean(means[:, self._places], north + 1j * east, -below, highest)
-        return Block(times, means)
+        return Rows(times, means)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.datafiles.blocks import Times
+from daq.core.rows import Times
 
 _FEWEST_STEPS = 6  # in a row and alike, to be the logger's interval and not a few gaps
 _ALIKE = 1.3

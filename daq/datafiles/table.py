@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.angles import Angles
-from daq.datafiles.blocks import DAY, HOUR, SECOND, Column, Floats, Times
+from daq.core.angles import Angles
+from daq.core.clock import SECOND
+from daq.core.errors import InputError, suggest
+from daq.core.rows import DAY, HOUR, Column, Floats, Times
 from daq.datafiles.headings import spelled, split_heading, squeeze, unknown_unit
-from daq.datafiles.options import ReadOptions, Spell, Stamp, as_flag
 from daq.datafiles.spans import row_spans
-from daq.errors import InputError, suggest
+from daq.rig.schema.data_file import ReadOptions, Spell, Stamp, as_flag
 
 
 class Site(NamedTuple):
@@ -186,14 +187,14 @@ class DataTable:
         if not self.dated:
             return f"{time / SECOND:g} s"
         unit = "s" if time % SECOND == 0 else "ms" if time % 1_000_000 == 0 else "us"
-        return str(np.datetime64(int(time), "ns").astype(f"datetime64[{unit}]")) + "Z" * self.zoned
+        return str(np.datetime64(int(time), "ns").astype(f"datetime64[{unit}]")) + ("Z" if self.zoned else "")
 
 
 def convert(values: Floats, unit: str, wanted: str) -> Floats:
     """Values in another unit. Raises ValueError if the two do not measure the same thing."""
     if spelled(unit) == wanted or unit == wanted:
         return values
-    from daq.rig.units import conversion
+    from daq.core.units import conversion
 
     scale, offset = conversion(spelled(unit), wanted)
     return values * scale + offset

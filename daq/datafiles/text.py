@@ -1,8 +1,8 @@
-"""Opens any data file as lines of text: unpacked, decoded, and within the limits."""
+"""Opens any data file: unpacked, decoded, and within the limits."""
 
-import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,19 +11,14 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
+from daq.core.encoding import encoding_of
+from daq.core.errors import InputError
 from daq.datafiles import limits
-from daq.datafiles.options import ReadOptions, Spell
-from daq.datafiles.workbooks import parquet_as_text, sheet_as_text
-from daq.errors import InputError
+from daq.datafiles.workbooks import Sheet, open_parquet, open_workbook
+from daq.rig.schema.data_file import ReadOptions, Spell
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# Bytes that are not UTF-8 are read as Windows-1252. Digits are the same in every code page, so only names can suffer.
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_SAMPLE_BYTES = 1 << 18
+_ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 # Loggers leave NULs where the power failed, and files that were joined keep their byte-order marks.
 _DEBRIS = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b"))
 
@@ -34,42 +29,42 @@ class Text:
 
     file: IO[str]
     line_count: int
-    container: str  # "XLSX", "Parquet", or empty for plain text
-    guessed_encoding: bool = False
+    encoding: str
     ends_in_newline: bool = True
 
     def lines(self) -> Iterator[str]:
         self.file.seek(0)
         line = ""
         for line in iter(self.file.readline, ""):
-            if line.isascii() and "\0" not in line and "\x1a" not in line:
-                yield line
-            else:
-                decoded = line.translate(_WESTERN)
-                self.guessed_encoding |= decoded != line
-                yield decoded.translate(_DEBRIS)
+            yield line if line.isascii() and "\0" not in line and "\x1a" not in line else line.translate(_DEBRIS)
         self.ends_in_newline = line.endswith("\n")
 
 
 @contextmanager
-def open_text(path: Path, options: ReadOptions, spell: Spell) -> Iterator[Text]:
-    """The text of a plain or gzipped file. A workbook or a Parquet file becomes tab-separated text."""
+def open_data(path: Path, options: ReadOptions, spell: Spell) -> Iterator[Text | Sheet]:
+    """A plain or gzipped file's text, or the typed cells of a workbook or a Parquet file."""
     with ExitStack() as stack:
         file: IO[bytes] = stack.enter_context(_open(path))
-        if _start(file).startswith(b"\x1f\x8b"):
+        if _start(file).startswith(_GZIP):
             file = _gunzip(path, file, stack.enter_context(TemporaryFile()))
-        start, container = _start(file), ""
-        if start.startswith(b"PK\x03\x04"):
-            file, container = sheet_as_text(path, file, stack.enter_context(TemporaryFile()), options, spell), "XLSX"
-        elif start.startswith(b"PAR1"):
-            file, container = parquet_as_text(path, file, stack.enter_context(TemporaryFile())), "Parquet"
-        encoding = "utf-8" if container else options.encoding or _encoding(path, start)
-        count = _count_lines(path, file)
-        errors = "surrogateescape" if encoding == "utf-8" and not options.encoding else "replace"
-        try:
-            yield Text(stack.enter_context(io.TextIOWrapper(file, encoding, errors)), count, container)
-        except UnicodeError:
-            raise InputError(f"{path}: this is not {encoding} text; check {spell('encoding', encoding)}") from None
+        start = _start(file)
+        if start.startswith((_ZIP, _OLD_EXCEL)):
+            yield open_workbook(path, file, options.sheet, spell)
+        elif start.startswith(_PARQUET):
+            yield open_parquet(path, file)
+        else:
+            encoding = options.encoding or encoding_of(start)
+            try:
+                _refuse_binary(path, start.decode(encoding, "replace"))
+                count = _count_lines(path, file)
+                yield Text(stack.enter_context(io.TextIOWrapper(file, encoding, "replace")), count, encoding)
+            except UnicodeError:
+                raise InputError(f"{path}: this is not {encoding} text; check {spell('encoding', encoding)}") from None
+
+
+def _refuse_binary(path: Path, start: str) -> None:
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 100:
+        raise InputError(f"{path}: this is a binary file; export it from its program as text, CSV or XLSX")
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -83,10 +78,13 @@ def _open(path: Path) -> IO[bytes]:
 
 
 def _start(file: IO[bytes]) -> bytes:
+    """The first bytes, which end on a whole character."""
     file.seek(0)
-    start = file.read(4096)
+    start = bytearray(file.read(_SAMPLE_BYTES))
+    while not start[-1:].isascii() and len(start) < 2 * _SAMPLE_BYTES and (more := file.read(4)):
+        start += more
     file.seek(0)
-    return start
+    return bytes(start)
 
 
 def _gunzip(path: Path, packed: IO[bytes], target: IO[bytes]) -> IO[bytes]:
@@ -98,20 +96,6 @@ def _gunzip(path: Path, packed: IO[bytes], target: IO[bytes]) -> IO[bytes]:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut short ({error}); copy the file again") from None
     return target
-
-
-def _encoding(path: Path, start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 3 and min(even, odd) < len(start) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old or password-protected Excel file; save it as plain .xlsx or .csv")
-    if sum(0 < byte < 9 or 13 < byte < 26 for byte in start) > len(start) / 100:
-        raise InputError(f"{path}: this is a binary file; export it from its program as text, CSV or XLSX")
-    return "utf-8"
 
 
 def _count_lines(path: Path, file: IO[bytes]) -> int:

@@ -5,20 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from daq.core.rows import HOUR, Floats, Times
 from daq.datafiles import quantities
-from daq.datafiles.blocks import HOUR, Floats, Times
-from daq.datafiles.options import ReadOptions, as_setting
+from daq.datafiles.clock_check import check_against_the_sun, sun_of_rows
 from daq.datafiles.reader import read_table
-from daq.datafiles.sun import check_against_the_sun, sun_of_rows
 from daq.datafiles.table import DataTable, Series, Site, listed
-from daq.datafiles.timing import UNDATED_START, one_row_a_time
+from daq.datafiles.time.resolve import UNDATED_START, one_row_a_time
+from daq.rig.schema.data_file import ReadOptions, as_setting
 from simulators.components.sun import hay_davies
 
 COARSEST = 3 * HOUR  # Longer means have lost the shape of the day.
 
 
 @dataclass(kw_only=True)
-class Weather:
+class WeatherFile:
     times: Times  # UTC in ns, rising; each is the instant that its values stand for
     start: int
     end: int
@@ -36,7 +36,7 @@ def read_weather(
     tilt: float,
     azimuth: float,
     utc_offset: float | None = None,
-) -> Weather:
+) -> WeatherFile:
     """`irradiance` is in the plane of `tilt` and `azimuth` (180 is south). `utc_offset` is for a clock with no zone."""
     spell = as_setting("weather")
     table = one_row_a_time(_in_utc(read_table(path, options, spell), utc_offset))
@@ -58,7 +58,7 @@ def read_weather(
             f"rows are missing after {first}" + (f", and in all {holes.sum()} times" if holes.sum() > 1 else "")
         )
     ending = table.stamp == "end"
-    return Weather(
+    return WeatherFile(
         times=table.middles(),
         start=int(table.clock()[0]) - int(spans[0]) * ending,
         end=int(table.clock()[-1]) + int(spans[-1]) * (not ending),

@@ -1,53 +1,87 @@
-"""Turns a worksheet or a Parquet file into tab-separated text, so that one reader serves them too."""
+"""A worksheet or a Parquet file, as rows of typed cells."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from itertools import islice
 from pathlib import Path
 from typing import IO, Any
-from zipfile import ZipFile
+from zipfile import ZipFile, is_zipfile
 
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from daq.core.errors import InputError, suggest
 from daq.datafiles import limits
-from daq.datafiles.options import ReadOptions, Spell
 from daq.datafiles.writers import require
-from daq.errors import InputError, suggest
+from daq.rig.schema.data_file import Spell
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
-def sheet_as_text(path: Path, file: IO[bytes], target: IO[bytes], options: ReadOptions, spell: Spell) -> IO[bytes]:
-    with _blaming(path, "workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it skips.
-        with ZipFile(file) as archive:
-            if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
-                raise InputError(
-                    f"{path}: this archive is not an XLSX workbook; unpack it, or save it as .xlsx or .csv"
-                )
-            parts = archive.infolist()
-            limits.check_size(path, sum(part.file_size for part in parts), sum(part.compress_size for part in parts))
-        require("openpyxl", path)
-        from openpyxl import load_workbook
+@dataclass
+class Sheet:
+    """A table of typed cells. Cells that can be read more than once. An empty one is "" or None."""
 
-        with closing(load_workbook(file, read_only=True, data_only=True)) as book:
-            for number, row in enumerate(_rows(_choose_sheet(path, book, options.sheet, spell)), 1):
-                limits.check_shape(path, number, len(row))
-                target.write("\t".join(map(_cell_text, row)).encode() + b"\n")
-                limits.check_size(path, target.tell())
-    return target
+    format: str
+    line_count: int
+    rows: Callable[[], Iterable[Sequence[object]]]
+
+    def lines(self) -> Iterator[str]:
+        """The rows as a person sees them, in which to find the header, and to quote in messages."""
+        return ("\t".join(map(_quoted, map(cell_text, row))) + "\n" for row in self.rows())
 
 
-def parquet_as_text(path: Path, file: IO[bytes], target: IO[bytes]) -> IO[bytes]:
+def open_workbook(path: Path, file: IO[bytes], name: str | None, spell: Spell) -> Sheet:
+    with _blaming(path, "workbook"):
+        if is_zipfile(file):
+            _check_archive(path, file)
+        file.seek(0)
+        sheet = _choose_sheet(path, CalamineWorkbook.from_filelike(file), name, spell)
+        last_row, last_column = sheet.end or (0, 0)
+        limits.check_shape(path, last_row + 1, last_column + 1)
+        rows = sheet.to_python(skip_empty_area=False)
+    return Sheet("XLSX", len(rows), lambda: rows)
+
+
+def open_parquet(path: Path, file: IO[bytes]) -> Sheet:
     require("pyarrow", path)
-    from pyarrow.csv import WriteOptions, write_csv
+    import pyarrow
     from pyarrow.parquet import ParquetFile
 
     with _blaming(path, "Parquet file"):
         parquet = ParquetFile(file)
-        limits.check_shape(path, parquet.metadata.num_rows, parquet.metadata.num_columns)
-        for number, batch in enumerate(parquet.iter_batches(8192)):
-            write_csv(batch, target, WriteOptions(include_header=number == 0, delimiter="\t"))
-            limits.check_size(path, target.tell())
-    return target
+    limits.check_shape(path, parquet.metadata.num_rows, parquet.metadata.num_columns)
+
+    def cells(column: Any) -> Any:
+        if pyarrow.types.is_timestamp(column.type):  # Python's times end at microseconds
+            column = column.cast(pyarrow.timestamp("us", column.type.tz), safe=False)
+        return column.to_pylist()
+
+    def rows() -> Iterator[Sequence[object]]:
+        yield parquet.schema_arrow.names
+        size = 0
+        with _blaming(path, "Parquet file"):
+            for batch in parquet.iter_batches(8192):
+                limits.check_size(path, size := size + batch.nbytes)
+                yield from zip(*map(cells, batch.columns), strict=True)
+
+    return Sheet("Parquet", parquet.metadata.num_rows + 1, rows)
+
+
+def cell_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    if isinstance(cell, datetime) and cell.time() == time() and not cell.tzinfo:
+        return cell.date().isoformat()
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return "" if cell is None else " ".join(str(cell).split())
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
 @contextmanager
@@ -57,44 +91,51 @@ def _blaming(path: Path, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # The libraries raise whatever their parsers do.
-        raise InputError(f"{path}: cannot read this {kind}, which may be damaged: {error!s:.200}") from error
+        raise InputError(f"{path}: cannot read this {kind}, which may be damaged or locked: {error!s:.200}") from error
 
 
-def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
-    sheet.reset_dimensions()  # Some programs record a wrong size.
-    yield from sheet.iter_rows(values_only=True)
+def _check_archive(path: Path, file: IO[bytes]) -> None:
+    """The library sets memory aside for a sheet's whole rectangle, so one far cell must be refused beforehand."""
+    with ZipFile(file) as archive:
+        parts = archive.infolist()
+        if not any(part.filename.startswith("xl/") or part.filename == "content.xml" for part in parts):
+            raise InputError(f"{path}: this archive is not an XLSX workbook; unpack it, or save it as .xlsx or .csv")
+        limits.check_size(path, sum(part.file_size for part in parts), sum(part.compress_size for part in parts))
+        for part in (part for part in parts if "worksheets/" in part.filename):
+            rows = columns = 0
+            with archive.open(part) as xml:
+                while block := xml.read(1 << 20):
+                    cells = _FILLED_CELL.findall(block + xml.readline(200))
+                    rows = max(rows, *(int(number) for _, number in cells), 0)
+                    columns = max(columns, *map(_column_number, {letters for letters, _ in cells}), 0)
+                    limits.check_shape(path, rows, columns)
 
 
-def _choose_sheet(path: Path, book: Any, name: str | None, spell: Spell) -> Any:
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _choose_sheet(path: Path, book: CalamineWorkbook, name: str | None, spell: Spell) -> CalamineSheet:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if name is not None:
-        for sheet in book.worksheets:
-            if sheet.title.strip().lower() == name.strip().lower():
-                return sheet
-        raise InputError(f'{path}: no sheet "{name}"; {suggest(name, book.sheetnames)}')
-    full = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible" and _holds_a_table(sheet)]
+        for sheet in sheets:
+            if sheet.name.strip().lower() == name.strip().lower():
+                return _load(book, sheet.name)
+        raise InputError(f'{path}: no sheet "{name}"; {suggest(name, book.sheet_names)}')
+    visible = (_load(book, sheet.name) for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible)
+    full = list(filter(_holds_a_table, visible))
     if len(full) > 1:
-        names = ", ".join(f'"{sheet.title}"' for sheet in full[:12])
+        names = ", ".join(f'"{sheet.name}"' for sheet in full[:12])
         raise InputError(
-            f"{path}: several sheets hold data ({names}); choose one, as in {spell('sheet', full[0].title)}"
+            f"{path}: several sheets hold data ({names}); choose one, as in {spell('sheet', full[0].name)}"
         )
-    return (full or book.worksheets)[0]
+    return full[0] if full else _load(book, sheets[0].name)
 
 
-def _holds_a_table(sheet: Any) -> bool:
-    rows = ("".join(map(_cell_text, row)) for row in islice(_rows(sheet), 200))
+def _load(book: CalamineWorkbook, name: str) -> CalamineSheet:
+    return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
+def _holds_a_table(sheet: CalamineSheet) -> bool:
+    rows = ("".join(map(cell_text, row)) for row in sheet.to_python(nrows=200))
     return sum(sum(map(str.isdigit, text)) > len(text) / 3 for text in rows) >= 3
-
-
-def _cell_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        text = repr(value)
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.2340 cannot be taken for thousands.
-    if isinstance(value, datetime):
-        return value.date().isoformat() if value.time() == time() else value.isoformat(" ")
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    text = " ".join(str(value).split())
-    return '"' + text.replace('"', '""') + '"' if '"' in text else text

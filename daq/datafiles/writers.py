@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -12,31 +13,32 @@ from typing import Any, BinaryIO
 import numpy as np
 from pydantic_core import to_json
 
-from daq.datafiles.blocks import SECOND, Block, Column
-from daq.errors import InputError
-from daq.records import Source
+from daq.core.clock import SECOND
+from daq.core.errors import InputError
+from daq.core.records import Source
+from daq.core.rows import Column, Rows
 
 SHEET_ROWS = 1_048_576  # Excel's limit; further rows go to further sheets.
 _ROWS_AT_ONCE = 8192
 
-Append = Callable[[Block], None]
+Append = Callable[[Rows], None]
 Format = Callable[[BinaryIO, list[str], bool], AbstractContextManager[Append]]
 
 
 class Writer:
-    """Takes blocks, and puts the elapsed time before their columns."""
+    """An export in progress. Takes blocks, and puts the elapsed time before their columns."""
 
     def __init__(self, append: Append, start: int | None) -> None:
         self.rows = 0
         self._append, self._start = append, start
 
-    def write(self, block: Block) -> None:
+    def write(self, block: Rows) -> None:
         for first in range(0, len(block.times), _ROWS_AT_ONCE):
             times, values = block.times[first : first + _ROWS_AT_ONCE], block.values[first : first + _ROWS_AT_ONCE]
             if self._start is None:
                 self._start = int(times[0])
             values = np.column_stack([(times - self._start) / SECOND, values])
-            self._append(Block(np.asarray(times, np.int64), np.where(np.isfinite(values), values, np.nan)))
+            self._append(Rows(np.asarray(times, np.int64), np.where(np.isfinite(values), values, np.nan)))
         self.rows += len(block.times)
 
 
@@ -47,7 +49,12 @@ def open_writer(path: Path, columns: Sequence[Column], *, source: Source, start:
         raise InputError(f"{path}: cannot tell the format; end the name in .csv, .parquet or .xlsx")
     form, package = _FORMATS[path.suffix.lower()]
     require(package, path)
-    headings = ["time", "elapsed [s]", *(column.heading for column in columns), *["source"] * (source == "sim")]
+    headings = [
+        "time",
+        "elapsed [s]",
+        *(column.heading for column in columns),
+        *(["source"] if source == "sim" else []),
+    ]
     with replacing(path) as file, form(file, headings, source == "sim") as append:
         yield Writer(append, start)
 
@@ -87,7 +94,7 @@ def _csv(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Appen
     file.write(line.getvalue().removesuffix("\r\n").encode() + b"\n")
     ending = b",sim\n" if simulated else b"\n"
 
-    def append(block: Block) -> None:
+    def append(block: Rows) -> None:
         stamps = block.times.astype("datetime64[ns]").astype("datetime64[us]").astype("S26").tolist()
         # JSON has the shortest digits that read back exactly, and pydantic makes them several times faster than repr.
         numbers = to_json(block.values.tolist(), inf_nan_mode="null")[2:-2].replace(b"null", b"").split(b"],[")
@@ -105,10 +112,10 @@ def _parquet(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[A
     schema = arrow.schema(list(zip(headings, kinds, strict=False)))
     with ParquetWriter(file, schema, compression="zstd") as writer:
 
-        def append(block: Block) -> None:
+        def append(block: Rows) -> None:
             arrays = [arrow.array(block.times, kinds[0])]
             arrays += [arrow.array(column, mask=np.isnan(column)) for column in block.values.T]
-            arrays += [arrow.repeat("sim", len(block.times))] * simulated
+            arrays += [arrow.repeat("sim", len(block.times))] if simulated else []
             writer.write_table(arrow.table(arrays, schema=schema))
 
         yield append
@@ -135,7 +142,7 @@ def _xlsx(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Appe
         sheet.append(cells)
         room = SHEET_ROWS - 1
 
-    def append(block: Block) -> None:
+    def append(block: Rows) -> None:
         nonlocal room
         moments = block.times.astype("datetime64[ns]").astype("datetime64[us]").tolist()
         for moment, row in zip(moments, block.values.tolist(), strict=True):
@@ -144,7 +151,9 @@ def _xlsx(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Appe
             sheet = book.worksheets[-1]
             stamp: Any = WriteOnlyCell(sheet, moment)
             stamp.number_format = "yyyy-mm-dd hh:mm:ss.000"
-            sheet.append([stamp, *(value if value == value else None for value in row), *["sim"] * simulated])
+            sheet.append(
+                [stamp, *(None if math.isnan(value) else value for value in row), *(["sim"] if simulated else [])]
+            )
             room -= 1
 
     new_sheet()

@@ -1,1 +1,1 @@
-"""Devices that need the journal or a broker."""
+"""Devices at work: polling, writing outputs and the safe state."""

@@ -4,21 +4,23 @@ import math
 from collections.abc import Callable, MutableMapping, Sequence
 from typing import Any
 
+from daq.core.records import Event, Level, Owner, Scan
+from daq.engine.control_loop import ControlLoop, Submit
 from daq.engine.formula import Formula
-from daq.engine.guard import HOLD, Guard, Output
-from daq.engine.interlock import InterlockWatch
-from daq.engine.latest import Latest
-from daq.engine.loop import ControlLoop, Submit
-from daq.engine.sequence import SequenceRun
+from daq.engine.guard import Guard, Output
+from daq.engine.interlock import InterlockMonitor
+from daq.engine.process_image import ProcessImage
+from daq.engine.sequence.run import SequenceRun
 from daq.engine.setpoints import SetpointGroup
-from daq.records import Event, Level, Owner, Scan
 from daq.rig.rig import Rig, pacing
 
 
 class Engine:
-    """Its host stores scans in `latest`, calls `cycle`, and delivers what each output's `send` is given.
+    """A rig's control logic, with no I/O.
 
-    `utc` stamps events. `memory` is what must outlast a restart. Without `on_scan`, no scans are made.
+    Its host stores scans in `image`, calls `cycle`, and delivers what each output's `send` is given.
+
+    `utc` stamps events. `retained` is what must outlast a restart. Without `on_scan`, no scans are made.
     """
 
     def __init__(
@@ -29,16 +31,16 @@ class Engine:
         on_event: Callable[[Event], None],
         submit: Submit,
         on_scan: Callable[[Scan], None] | None = None,
-        memory: MutableMapping[str, Any] | None = None,
+        retained: MutableMapping[str, Any] | None = None,
         start_hour: float = 0.0,
     ) -> None:
         self.rig = rig
-        self.memory = {} if memory is None else memory
-        self.latest = latest = Latest(rig.owners.values(), len(rig.channels), start_hour)
+        self.retained = {} if retained is None else retained
+        self.image = image = ProcessImage(rig.owners.values(), len(rig.channels), start_hour)
         self._utc, self._on_event, self._on_scan = utc, on_event, on_scan
         self._time = 0
-        self.guard = guard = Guard(self._outputs(), latest.values, self.report)
-        self._derived = [(channel.slot, Formula(expression, rig, latest)) for channel, expression in rig.derived]
+        self.guard = guard = Guard(self._outputs(), image.values, self.report)
+        self._derived = [(channel.slot, Formula(expression, rig, image)) for channel, expression in rig.derived]
         self._formulas = dict(self._derived)
         self._groups = [
             (owner, 1 << pacing(rig.owners_in(rig.mask(channel.slot for channel in owner.channels)))[-1].index)
@@ -46,42 +48,45 @@ class Engine:
             if owner.kind == "derived"
         ]
         self.interlocks = {
-            name: InterlockWatch(interlock, rig, latest, guard, self.report, self.memory)
+            name: InterlockMonitor(interlock, rig, image, guard, self.report, self.retained)
             for name, interlock in rig.interlocks.items()
         }
         self.loops = {
-            name: ControlLoop(block, rig, latest, guard, self.report, submit) for name, block in rig.controllers.items()
+            name: ControlLoop(block, rig, image, guard, self.report, submit) for name, block in rig.controllers.items()
         }
         self.tasks: list[Callable[[float], None]] = [
             SetpointGroup(owner, guard, self.accept).cycle for owner in rig.owners.values() if owner.kind == "setpoints"
         ]
         """Called at the start of each cycle, with the time."""
-        self.sequences = {name: SequenceRun(sequence, self) for name, sequence in rig.sequences.items()}
+        self.sequences: dict[str, SequenceRun] = {
+            name: SequenceRun(sequence, self) for name, sequence in rig.sequences.items()
+        }
         self.tasks += [sequence.cycle for sequence in self.sequences.values()]
 
     def start(self) -> None:
         """Send every output its first value: safe, or that of an interlock which is still latched."""
-        for watch in self.interlocks.values():
-            watch.start()
+        for monitor in self.interlocks.values():
+            monitor.start()
         for output in self.guard.outputs.values():
             output.resolve()
         for loop in self.loops.values():
             loop.start()
         for output in self.guard.outputs.values():
             if output.channel.owner in self.rig.config.setpoints:  # plants read them before the first cycle
-                self.latest.values[output.channel.slot] = output.value
+                self.image.values[output.channel.slot] = output.value
 
     def cycle(self, now: float, time: int = 0) -> None:
         """Act on the scans stored since the last cycle, and on the time that has passed.
 
         `now` is monotonic seconds since the start; `time`, in UTC, goes on the scans that the cycle makes.
+        On this path `x == x` stands for `not math.isnan(x)`, which would cost a call for each value.
         """
-        latest = self.latest
+        image = self.image
         self._time = time
-        latest.advance(now)
+        image.advance(now)
         for task in self.tasks:
             task(now)
-        fresh, values = latest.fresh, latest.values
+        fresh, values = image.fresh, image.values
         if fresh:
             for slot, formula in self._derived:
                 if fresh & formula.sources:
@@ -89,23 +94,23 @@ class Engine:
                     if value == value:
                         formula.good_at = now
                     else:
-                        latest.stale_at[slot] = formula.stale_at()
+                        image.stale_at[slot] = formula.stale_at()
             if self._on_scan:
                 for owner, pace in self._groups:
                     if fresh & pace:
                         self._publish(owner)
-        for watch in self.interlocks.values():
-            if watch.sources == -1 or fresh & watch.sources:
-                watch.check(now)
+        for monitor in self.interlocks.values():
+            if monitor.sources == -1 or fresh & monitor.sources:
+                monitor.check(now)
         for loop in self.loops.values():
             if loop.cycle(now, fresh) and self._on_scan:
                 self._publish(loop.owner)
-        latest.fresh = 0
+        image.fresh = 0
         self.guard.cycle(now)
 
     def accept(self, owner: Owner, row: Sequence[float], now: float) -> None:
         """For a task: store and publish a scan of its own."""
-        self.latest.store(owner, row, now)
+        self.image.store(owner, row, now)
         if self._on_scan:
             self._publish(owner)
 
@@ -114,12 +119,11 @@ class Engine:
 
     def _publish(self, owner: Owner) -> None:
         assert self._on_scan
-        row = self.latest.values[owner.slots]
+        row = self.image.values[owner.slots]
         reasons = {}
         if math.isnan(sum(row)):
-            reasons = {
-                at: self._reason(owner, owner.slots.start + at) for at, value in enumerate(row) if value != value
-            }
+            gaps = [at for at, value in enumerate(row) if math.isnan(value)]
+            reasons = {at: self._reason(owner, owner.slots.start + at) for at in gaps}
         self._on_scan(Scan(owner, self._time, row, reasons))
 
     def _reason(self, owner: Owner, slot: int) -> str:
@@ -132,9 +136,8 @@ class Engine:
         for device in rig.devices.values():
             for entry in device.points:
                 if (point := entry.point).writable:
-                    safe = HOLD if isinstance(point.safe, str) or point.safe is None else float(point.safe)
                     channel = rig.channels[f"{device.name}.{entry.name}"]
-                    outputs[channel.key] = Output(channel, safe, point.slew, point.pulse, self.report)
+                    outputs[channel.key] = Output(channel, point.safe_value, point.slew, point.pulse, self.report)
         for group, tables in rig.config.setpoints.items():
             for name, table in tables.items():
                 channel = rig.channels[f"{group}.{name}"]

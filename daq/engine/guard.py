@@ -3,15 +3,11 @@
 import math
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Protocol
 
-from daq.records import Channel, Level
+from daq.core.enums import OutputState
+from daq.core.records import Channel, ReportEvent
 
 _CLAMP_REPORT_INTERVAL = 60.0
-
-
-class Report(Protocol):
-    def __call__(self, kind: str, subject: str, message: str, level: Level = "info") -> None: ...
 
 
 class Rank(IntEnum):
@@ -24,30 +20,39 @@ class Rank(IntEnum):
     SAFE = 4
 
 
-HOLD = math.nan
-"""As a safe value: write nothing."""
+NO_VALUE = math.nan
+"""Of an output that is left alone. It is a float, and is tested by `x == x`, because each step passes through here."""
 
 
 class Output:
-    """A writable channel. `send` is called with each new value, which always lies between min and max."""
+    """A writable channel. `send` is called with each new value, which always lies between min and max.
 
-    def __init__(self, channel: Channel, safe: float, slew: float | None, pulse: bool, report: Report) -> None:
+    Whoever takes the value keeps `state` and `problem` up to date.
+    """
+
+    def __init__(
+        self, channel: Channel, safe: float | None, slew: float | None, pulse: bool, report: ReportEvent
+    ) -> None:
         assert channel.min is not None and channel.max is not None
         self.channel = channel
-        self.min, self.max, self.safe = float(channel.min), float(channel.max), safe
+        self.min, self.max = float(channel.min), float(channel.max)
+        self.safe = NO_VALUE if safe is None else safe
         self.slew = slew
         self.pulse = pulse
         self.send: Callable[[float], None] = lambda value: None
         self.on_return: Callable[[], None] = lambda: None
         """Called when its controller gets it back from a higher rank."""
         self.rank = Rank.SAFE
-        self.value = HOLD
+        self.value = NO_VALUE
         """What the device has been told to hold; NaN while it is left alone."""
+        self.state = OutputState.LEFT_ALONE
+        self.problem = ""
+        """Why it is refused or unreachable."""
         self.lapses_at = math.inf
         self.quiet = False
         """Whether a clamp has been reported lately."""
-        self._target = HOLD
-        self._claims: list[float | None] = [None, None, None, None, safe]
+        self._target = NO_VALUE
+        self._claims: list[float | None] = [None, None, None, None, self.safe]
         self._holds: dict[str, tuple[bool, float]] = {}
         self._report = report
 
@@ -87,8 +92,8 @@ class Output:
     def rebase(self, held: float) -> None:
         """The device has lost its value, and holds this: slew from there, or from safe if that is out of range."""
         if self.rank not in (Rank.INTERLOCK, Rank.SAFE):
-            start = held if self.min <= held <= self.max or self.safe != self.safe else self.safe
-            self._put(min(max(start, self.min), self.max) if start == start else HOLD)
+            start = held if self.min <= held <= self.max or math.isnan(self.safe) else self.safe
+            self._put(NO_VALUE if math.isnan(start) else min(max(start, self.min), self.max))
 
     def resolve(self, *, again: bool = False) -> None:
         """Follow the highest claim. A safe value or an interlock's is never held back by the slew rate.
@@ -99,7 +104,7 @@ class Output:
         self.rank = rank = next(rank for rank in Rank if claims[rank] is not None)
         if rank is Rank.CONTROLLER and before < rank:
             # What the controller asked for while it was overruled is out of date: it starts again from here.
-            if self.value == self.value and not self.pulse:
+            if not (math.isnan(self.value) or self.pulse):
                 claims[rank] = self.value
             self.on_return()
         target = claims[rank]
@@ -126,7 +131,7 @@ class Output:
             self.send(value)
 
     def _clamp(self, value: float) -> float | None:
-        if value != value:
+        if math.isnan(value):
             return None
         limit = min(max(value, self.min), self.max)
         if not self.quiet and not math.isclose(value, limit, rel_tol=1e-9):
@@ -138,7 +143,7 @@ class Output:
 class Guard:
     """All of a rig's outputs, by key, in the rig file's order."""
 
-    def __init__(self, outputs: dict[str, Output], values: list[float], report: Report) -> None:
+    def __init__(self, outputs: dict[str, Output], values: list[float], report: ReportEvent) -> None:
         self.outputs = outputs
         self._values = values
         self._report = report

@@ -4,38 +4,40 @@ import math
 from collections.abc import MutableMapping
 from typing import Any, Literal
 
-from daq.engine.estimate import Estimate
+from daq.core import state_keys
+from daq.core.records import ReportEvent
 from daq.engine.formula import Formula
-from daq.engine.guard import Guard, Report
-from daq.engine.latest import NEVER, Latest
+from daq.engine.guard import Guard
+from daq.engine.last_good import LastGoodCondition
+from daq.engine.process_image import NEVER, ProcessImage
 from daq.rig.rig import Interlock, Rig
 
 _START_GRACE = 5.0
 
 
-class InterlockWatch:
-    """`waiting` holds its outputs safe until its inputs first arrive; `tripped` holds them at its own values."""
+class InterlockMonitor:
+    """One interlock's state. `waiting` holds its outputs safe until its inputs arrive; `tripped`, at its own values."""
 
     def __init__(
         self,
         interlock: Interlock,
         rig: Rig,
-        latest: Latest,
+        image: ProcessImage,
         guard: Guard,
-        report: Report,
-        memory: MutableMapping[str, Any],
+        report: ReportEvent,
+        retained: MutableMapping[str, Any],
     ) -> None:
         self.name = interlock.name
         self.config = interlock.config
         self.state: Literal["waiting", "clear", "tripped"] = "waiting"
         self.cause = ""
-        self._trips = Formula(interlock.trips, rig, latest)
-        self._estimate = Estimate(interlock, self._trips, rig, latest)
-        self._holds = Formula(interlock.holds, rig, latest) if self.config.hysteresis else None
+        self._trips = Formula(interlock.trips, rig, image)
+        self._last_good = LastGoodCondition(interlock, self._trips, rig, image)
+        self._holds = Formula(interlock.holds, rig, image) if self.config.hysteresis else None
         self._outputs = [(guard.outputs[key], value) for key, value in self.config.set.items()]
         self._report = report
-        self._memory = memory
-        self._key = f"latch.{self.name}"
+        self._retained = retained
+        self._key = state_keys.latch(self.name)
         self._true_since = math.inf
         self._value = math.nan
         self._was_true = self.latched
@@ -45,11 +47,11 @@ class InterlockWatch:
 
     @property
     def latched(self) -> bool:
-        return self._key in self._memory
+        return self._key in self._retained
 
     def start(self) -> None:
         if self.latched:
-            self._trip(f"{self._memory[self._key]}, latched before this start", latch=False)
+            self._trip(f"{self._retained[self._key]}, latched before this start", latch=False)
         else:
             for output, _ in self._outputs:
                 output.hold(self.name)
@@ -63,7 +65,7 @@ class InterlockWatch:
             self._check_missing(now)
             return
         self._trips.good_at = now
-        self._estimate.note()
+        self._last_good.note()
         if not value:
             self._true_since, self.sources = math.inf, self._trips.sources
             if self.state != "clear" and not self.latched:
@@ -82,11 +84,11 @@ class InterlockWatch:
         """Returns why not, when it cannot be reset."""
         if self.state != "tripped":
             return None
-        if self._value != self._value:
+        if math.isnan(self._value):
             return f"{self.name} stays tripped: an input of `{self.config.when}` is missing"
         if self._value:
             return f"{self.name} stays tripped: `{self.config.when}` has not cleared"
-        self._memory.pop(self._key, None)
+        self._retained.pop(self._key, None)
         self._clear(f"reset by {who}")
         return None
 
@@ -103,7 +105,7 @@ class InterlockWatch:
         elif now > self._trips.stale_at():
             problem = "`{}` cannot be worked out" if self._trips.inputs_present else "an input of `{}` is stale"
             self._trip(problem.format(self.config.when))
-        elif self._estimate():
+        elif self._last_good():
             self._check_true(now)
 
     def _trip(self, cause: str, *, latch: bool = True) -> None:
@@ -111,7 +113,7 @@ class InterlockWatch:
         for output, value in self._outputs:
             output.hold(self.name, value)
         if latch and self.config.latch:
-            self._memory[self._key] = cause
+            self._retained[self._key] = cause
         self._report("trip", self.name, cause + ("; it needs a reset" if self.latched else ""), "error")
 
     def _clear(self, message: str | None) -> None:

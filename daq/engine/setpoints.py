@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from daq.core.enums import OutputState
+from daq.core.records import Owner
 from daq.engine.guard import Guard
-from daq.records import Owner
 
 
 class SetpointGroup:
-    """Scans itself each period, and at once when a value changes."""
+    """One group of set-points. Scans itself each period, and at once when a value changes."""
 
     def __init__(self, owner: Owner, guard: Guard, accept: Callable[[Owner, Sequence[float], float], None]) -> None:
         self._owner = owner
@@ -17,6 +18,7 @@ class SetpointGroup:
         self._due = 0.0
         for position, channel in enumerate(owner.channels):
             guard.outputs[channel.key].send = partial(self._set, position)
+            guard.outputs[channel.key].state = OutputState.CONFIRMED
 
     def cycle(self, now: float) -> None:
         if now >= self._due:

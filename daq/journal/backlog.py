@@ -2,28 +2,28 @@
 
 from typing import NamedTuple
 
-from daq.journal.schema import Layout
+from daq.core.records import Event
+from daq.journal.schema import OwnerLayout
 from daq.journal.store import Store
-from daq.records import Event
 
 MOST_VALUES = 100_000
 MOST_ROWS = 2000
 
 
-class Piece(NamedTuple):
+class Chunk(NamedTuple):
     """A chunk as it is stored."""
 
     id: int
-    layout: Layout
+    layout: OwnerLayout
     packed: bool
     data: bytes
 
 
-class Parcel(NamedTuple):
+class BacklogBatch(NamedTuple):
     """Records to forward together."""
 
     store: Store | None  # a damaged journal may have been replaced by the time that they have arrived
-    pieces: list[Piece]
+    chunks: list[Chunk]
     events: list[tuple[int, str, Event]]  # each with its id and its rig
     more: bool
 
@@ -33,12 +33,12 @@ def size(store: Store) -> int:
     return int(store.db.execute("SELECT total(size) FROM chunks WHERE sent = 0").fetchone()[0])
 
 
-def take(store: Store, small: bool = False, besides: Parcel | None = None) -> Parcel:
+def take(store: Store, small: bool = False, besides: BacklogBatch | None = None) -> BacklogBatch:
     """The newest records that wait. A `small` parcel is for finding out whether an outage is over."""
     db = store.db
-    taken = {piece.id for piece in besides.pieces} if besides else set()
+    taken = {chunk.id for chunk in besides.chunks} if besides else set()
     told = {number for number, _, _ in besides.events} if besides else set()
-    pieces, room = [], 1 if small else MOST_VALUES
+    chunks, room = [], 1 if small else MOST_VALUES
     query = "SELECT id, size FROM chunks WHERE sent = 0 ORDER BY id DESC LIMIT ?"
     for number, values in db.execute(query, (MOST_ROWS + len(taken),)).fetchall():
         if number in taken:
@@ -48,7 +48,7 @@ def take(store: Store, small: bool = False, besides: Parcel | None = None) -> Pa
             "JOIN runs ON runs.id = run WHERE chunks.id = ?",
             (number,),
         ).fetchone()
-        pieces.append(Piece(number, store.layout(layout)._replace(shift=shift), packed, data))
+        chunks.append(Chunk(number, store.layout(layout)._replace(shift=shift), packed, data))
         if (room := room - values) <= 0:
             break
     rows = db.execute(
@@ -57,14 +57,14 @@ def take(store: Store, small: bool = False, besides: Parcel | None = None) -> Pa
         (MOST_ROWS + len(told),),
     )
     events = [(number, rig, Event(*event)) for number, rig, *event in rows if number not in told]
-    return Parcel(store, pieces[::-1], events, more=room <= 0 or max(len(pieces), len(events)) >= MOST_ROWS)
+    return BacklogBatch(store, chunks[::-1], events, more=room <= 0 or max(len(chunks), len(events)) >= MOST_ROWS)
 
 
-def mark_sent(store: Store, parcel: Parcel, damaged: list[int]) -> None:
+def mark_sent(store: Store, batch: BacklogBatch, damaged: list[int]) -> None:
     """Notes that InfluxDB has the parcel. If the note is lost, the parcel is sent again, which changes nothing."""
-    if store is not parcel.store:
+    if store is not batch.store:
         return
     for number in damaged:
         store.give_up(number)
-    store.db.executemany("UPDATE chunks SET sent = 1 WHERE id = ?", [(piece.id,) for piece in parcel.pieces])
-    store.db.executemany("UPDATE events SET sent = 1 WHERE id = ?", [(number,) for number, _, _ in parcel.events])
+    store.db.executemany("UPDATE chunks SET sent = 1 WHERE id = ?", [(chunk.id,) for chunk in batch.chunks])
+    store.db.executemany("UPDATE events SET sent = 1 WHERE id = ?", [(number,) for number, _, _ in batch.events])

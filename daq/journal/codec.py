@@ -11,7 +11,7 @@ from math import gcd, isfinite, nan
 from operator import sub
 from typing import NamedTuple, Self
 
-from daq.records import Scan
+from daq.core.records import Scan
 
 _PLAIN = struct.Struct("<II")  # scans, channels
 _INTEGERS = struct.Struct("<qqQ?")  # the first; the rest's least and common factor; whether they are differences

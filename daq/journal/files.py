@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
-from daq.errors import RunError
+from daq.core.errors import RunError
 from daq.journal.locking import FileLock
 
 

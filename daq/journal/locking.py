@@ -28,7 +28,10 @@ def identity(path: Path) -> tuple[int, int] | None:
 
 
 class FileLock:
-    """Raises BlockingIOError if another has it. The kernel lets go when the process ends, however it ends."""
+    """An exclusive lock on a file.
+
+    Raises BlockingIOError if another has it. The kernel lets go when the process ends, however it ends.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

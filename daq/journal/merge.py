@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.blocks import Block, Floats, Times
+from daq.core.rows import Floats, Rows, Times
 
 _BLOCK_CELLS = 1_000_000
 _GATHER = 50_000  # values; smaller parts are merged together
@@ -21,7 +21,7 @@ class Part(NamedTuple):
     values: Floats
 
 
-def merge(parts: Iterable[Part], width: int) -> Iterator[Block]:
+def merge(parts: Iterable[Part], width: int) -> Iterator[Rows]:
     """Holds only the parts that overlap. Where two runs have a value at one time, the later run's stands."""
     held: list[Part] = []
     gathered = 0
@@ -39,7 +39,7 @@ def _since(part: Part, time: int) -> Part:
     return part._replace(times=part.times[row:], values=part.values[row:])
 
 
-def _rows(parts: list[Part], width: int, before: int) -> Iterator[Block]:
+def _rows(parts: list[Part], width: int, before: int) -> Iterator[Rows]:
     if not parts:
         return
     every_time = np.unique(np.concatenate([part.times[: np.searchsorted(part.times, before)] for part in parts]))
@@ -54,4 +54,4 @@ def _rows(parts: list[Part], width: int, before: int) -> Iterator[Block]:
                 values[np.ix_(np.searchsorted(times, part.times[low:high]), np.array(part.places))] = part.values[
                     low:high
                 ]
-        yield Block(times, values)
+        yield Rows(times, values)

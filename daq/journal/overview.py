@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.angles import Angles, unit_vectors
-from daq.datafiles.blocks import SECOND, Column, Floats, Times
-from daq.errors import InputError
+from daq.core.angles import Angles, unit_vectors
+from daq.core.clock import SECOND
+from daq.core.errors import InputError
+from daq.core.rows import Column, Floats, Times
 from daq.journal import rollups
 from daq.journal.merge import Part
-from daq.journal.schema import Layout
+from daq.journal.schema import OwnerLayout
 
 _MOST_CELLS = 5_000_000
 # Roll-ups hold plain sums, from which no vector mean can be had. So angles are read scan by scan, up to this many.
@@ -43,7 +44,7 @@ class OverviewBuilder:
         self._angles = Angles(columns)
         self._vectors = np.zeros((points, len(self._angles.places)), complex)
 
-    def add_rollups(self, db: sqlite3.Connection, layout: Layout, positions: list[int], places: list[int]) -> bool:
+    def add_rollups(self, db: sqlite3.Connection, layout: OwnerLayout, positions: list[int], places: list[int]) -> bool:
         """Counts all of a layout's packed chunks, unless its roll-ups are too coarse."""
         fitting = [width for width in rollups.widths(layout.owner.period) if width <= self._width]
         few = self._end - self._start <= _MOST_ANGLE_SCANS * layout.owner.period * SECOND

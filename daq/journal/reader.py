@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.blocks import Block, Column
-from daq.errors import InputError, RunError, suggest
+from daq.core.errors import InputError, RunError, suggest
+from daq.core.records import Event, Owner, Scan, Source, iso
+from daq.core.rows import Column, Rows
 from daq.journal import codec, schema
 from daq.journal.merge import Part, merge
 from daq.journal.overview import Overview, OverviewBuilder
-from daq.journal.schema import EARLIEST, LATEST, Layout
-from daq.records import Event, Owner, Scan, Source, iso
+from daq.journal.schema import EARLIEST, LATEST, OwnerLayout
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Run(NamedTuple):
 class _Selection(NamedTuple):
     """The wanted channels of one layout: their positions in its scans, and their places among the columns."""
 
-    layout: Layout
+    layout: OwnerLayout
     positions: list[int]
     places: list[int]
 
@@ -51,7 +51,9 @@ class _Entry(NamedTuple):
 
 
 class JournalReader:
-    """Times are nanoseconds of UTC; `start` is included, `end` is not, and None leaves that side open.
+    """A read-only view of a journal.
+
+    Times are nanoseconds of UTC; `start` is included, `end` is not, and None leaves that side open.
 
     `channels` are keys such as "dcdc.voltage", or owners' names. A channel that was recorded in two units has a
     column for each. The reader holds nothing open, and may be used from any thread.
@@ -110,7 +112,7 @@ class JournalReader:
 
     def blocks(
         self, start: int | None = None, end: int | None = None, channels: Sequence[str] | None = None
-    ) -> Iterator[Block]:
+    ) -> Iterator[Rows]:
         """A row for each time at which a wanted owner was scanned; the other owners' cells in it are NaN."""
         start, end = _span(start, end)
         with self._snapshot() as db:
@@ -217,7 +219,7 @@ def _span(start: int | None, end: int | None) -> tuple[int, int]:
     return min(max(start, EARLIEST), LATEST), min(max(end, EARLIEST), LATEST)
 
 
-def _layouts(db: sqlite3.Connection, start: int, end: int) -> list[Layout]:
+def _layouts(db: sqlite3.Connection, start: int, end: int) -> list[OwnerLayout]:
     return schema.read_layouts(db, "last + shift >= ? AND first + shift < ?", start, end)
 
 

@@ -6,8 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import NamedTuple
 
-from daq.errors import InputError
-from daq.records import Channel, Owner, Source
+from daq.core.errors import InputError
+from daq.core.records import Channel, Owner, Source
 
 APPLICATION_ID = 0x57524947  # "WRIG"
 FORMAT = 1
@@ -50,7 +50,7 @@ class DamagedJournal(sqlite3.DatabaseError):
     """The file is not a sound journal."""
 
 
-class Layout(NamedTuple):
+class OwnerLayout(NamedTuple):
     """An owner as it was in one run."""
 
     id: int
@@ -100,7 +100,7 @@ def add_layout(db: sqlite3.Connection, run: int, owner: Owner) -> int:
     return db.execute("INSERT INTO layouts VALUES (NULL, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
 
 
-def read_layouts(db: sqlite3.Connection, where: str, *arguments: object) -> list[Layout]:
+def read_layouts(db: sqlite3.Connection, where: str, *arguments: object) -> list[OwnerLayout]:
     """The layouts that meet a condition on `layouts` and `runs`, oldest first."""
     rows = db.execute(
         "SELECT layouts.id, run, rig, shift, owner, kind, period, max_age, channels "
@@ -113,7 +113,7 @@ def read_layouts(db: sqlite3.Connection, where: str, *arguments: object) -> list
         if (name, text) not in parsed:
             parsed[name, text] = _channels(name, text)
         owner = Owner(name=name, kind=kind, channels=parsed[name, text], period=period, max_age=max_age)
-        layouts.append(Layout(number, run, rig, shift, owner))
+        layouts.append(OwnerLayout(number, run, rig, shift, owner))
     return layouts
 
 

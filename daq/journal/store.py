@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
+from daq.core.records import Event, Owner, Scan
 from daq.journal import codec, rollups, schema
 from daq.journal.codec import Chunk
-from daq.journal.schema import DamagedJournal, Layout
-from daq.records import Event, Owner, Scan
+from daq.journal.schema import DamagedJournal, OwnerLayout
 
 REMEMBERED_COMMANDS = 10_000
 _CHUNK_VALUES = 100_000
@@ -46,7 +46,7 @@ class Store:
         self.path = path
         self.max_size = max_size
         self.damaged_values = 0
-        self._layouts: dict[int, Layout] = {}
+        self._layouts: dict[int, OwnerLayout] = {}
         self._layout_of: dict[str, int] = {}
         self._run = 0
         self._last = 0  # the run's last time, as committed
@@ -142,7 +142,7 @@ class Store:
     def close(self) -> None:
         self.db.close()
 
-    def layout(self, number: int) -> Layout:
+    def layout(self, number: int) -> OwnerLayout:
         """A layout, whose `shift` may be out of date."""
         if number not in self._layouts:
             if len(self._layouts) > 2 * len(self._layout_of) + 100:
@@ -194,7 +194,7 @@ class Store:
         row = (layout, min(chunk.times), max(chunk.times), len(chunk.values), packed, sent, data)
         self.db.execute("INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
 
-    def _pack(self, layout: Layout, sent: bool, most_values: int) -> None:
+    def _pack(self, layout: OwnerLayout, sent: bool, most_values: int) -> None:
         query = "SELECT id FROM chunks INDEXED BY chunks_plain WHERE NOT packed AND layout = ? AND sent = ? ORDER BY id"
         parts: list[Chunk] = []
         for (number,) in self.db.execute(query, (layout.id, sent)).fetchall():

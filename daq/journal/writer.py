@@ -11,15 +11,15 @@ from math import inf
 from pathlib import Path
 from typing import TypeVar
 
-from daq.errors import InputError, RunError
+from daq.core.errors import InputError, RunError
+from daq.core.records import Event, Scan
 from daq.journal import files, retention
-from daq.journal.handover import Handover, read_handover
-from daq.journal.notices import Notices
+from daq.journal.file_monitor import FileMonitor
+from daq.journal.previous_run import PreviousRun, read_previous_run
+from daq.journal.rate_limited_events import RateLimitedEvents
 from daq.journal.schema import is_damage
 from daq.journal.store import Batch, RunHeader, Store
-from daq.journal.watch import Watch
-from daq.records import Event, Scan
-from daq.rig.outlets import JournalConfig
+from daq.rig.schema.storage import JournalConfig
 
 T = TypeVar("T")
 
@@ -35,10 +35,13 @@ class JournalUnavailable(Exception):
 
 
 class JournalWriter:
-    """Everything here runs on the event loop, except the methods that take a `Store`, and `_open`."""
+    """The sink that keeps the journal.
+
+    Everything here runs on the event loop, except the methods that take a `Store`, and `_open`.
+    """
 
     def __init__(
-        self, path: Path, config: JournalConfig, header: RunHeader, now: Callable[[], int], notices: Notices
+        self, path: Path, config: JournalConfig, header: RunHeader, now: Callable[[], int], notices: RateLimitedEvents
     ) -> None:
         self.path = path
         self.committed = asyncio.Event()
@@ -49,7 +52,7 @@ class JournalWriter:
         self._config, self._header, self._now, self._notices = config, header, now, notices
         self._thread = ThreadPoolExecutor(1, "journal")
         self._store: Store | None = None
-        self._handover = Handover()
+        self._previous = PreviousRun()
         self._batches = [Batch()]
         self._weight = 0
         self._commit_took = 0.0
@@ -88,7 +91,7 @@ class JournalWriter:
         """Moves all that this run has recorded so far by `size` nanoseconds."""
         self._batches.append(Batch(self._batches[-1].shift + size))
 
-    async def open(self) -> Handover:
+    async def open(self) -> PreviousRun:
         """Begins the run. A full or failing disk does not keep it from starting."""
         self._lock = files.lock(self.path)
         self._started = (self._now(), time.monotonic())
@@ -102,7 +105,7 @@ class JournalWriter:
             raise
         self._begun = True
         self._task = asyncio.create_task(self._run(), name="journal")
-        return self._handover
+        return self._previous
 
     async def call(self, job: Callable[[Store], T]) -> T:
         """Does a job in the journal's thread."""
@@ -125,16 +128,16 @@ class JournalWriter:
         self._wake.set()
         await asyncio.shield(self._task)
 
-    async def close(self, patience: float) -> None:
+    async def close(self, timeout: float) -> None:
         """Commits what is left and packs it. Raises RunError if records could not be written."""
         try:
             with contextlib.suppress(TimeoutError, JournalUnavailable):
-                async with asyncio.timeout(patience):
+                async with asyncio.timeout(timeout):
                     await self.stop()
                     await self._commit()
                     if self._weight:  # such as the event that says that the file was begun anew
                         await self._commit()
-                    deadline = time.monotonic() + min(1.0, patience / 2)
+                    deadline = time.monotonic() + min(1.0, timeout / 2)
                     await self.call(lambda store: store.end(deadline))
                     await self.call(Store.close)
         finally:
@@ -249,12 +252,12 @@ class JournalWriter:
     def _open(self, now: int, shift: int) -> Store:
         store = Store(self.path, self._config.max_size)
         try:
-            self._handover = read_handover(store, self._header)
+            self._previous = read_previous_run(store, self._header)
             store.begin(self._header, now, shift)
         except BaseException:
             store.close()
             raise
-        self._store, self._watch = store, Watch(store)
+        self._store, self._watch = store, FileMonitor(store)
         return store
 
     def _recover(self, store: Store, error: sqlite3.Error) -> None:

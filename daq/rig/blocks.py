@@ -1,21 +1,21 @@
 """Controllers and plants, which are alike: a class with `step`, its parameters, and its ports wired to channels."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from daq.records import Channel
+from daq.core.enums import ControllerStatus
+from daq.core.records import Channel
 from daq.rig import catalog
 from daq.rig.channels import Channels, port_conversion
-from daq.rig.mistakes import Key, at, raise_all, unknown_key
+from daq.rig.errors import Key, at, raise_all, unknown_key
 from daq.rig.parameters import build
 from daq.rig.ports import Declared, Ports, call_hook, ports_of
-from daq.rig.schema import BlockConfig, ControllerConfig
+from daq.rig.schema.control import BlockConfig, ControllerConfig
 
-STATUS_LABELS = {0: "waiting", 1: "running", 2: "stale", 3: "failed", 4: "manual"}
+STATUS_LABELS = {status.value: status.name.lower() for status in ControllerStatus}
 
 
 @dataclass(slots=True)
@@ -32,13 +32,11 @@ class Pin:
     offset: float = 0.0
     constant: float | None = None
 
-    def scaled(self, code: str) -> str:
-        """Code that takes the channel's value, which `code` reads, to the port's unit."""
-        return code if (self.scale, self.offset) == (1, 0) else f"({code} * {self.scale!r} + {self.offset!r})"
-
 
 @dataclass(slots=True)
 class Block:
+    """A controller or a plant, as the rig file configures and wires it."""
+
     name: str
     config: BlockConfig
     where: Key
@@ -61,8 +59,9 @@ class Block:
             Channel(owner=self.name, name=p.name, unit=unit(p), description=p.port.description, labels=p.port.labels)
             for p in self.outputs
         ]
-        status = [Channel(owner=self.name, name="status", labels=STATUS_LABELS)]
-        return own + status * isinstance(self.config, ControllerConfig)
+        if isinstance(self.config, ControllerConfig):
+            own.append(Channel(owner=self.name, name="status", labels=STATUS_LABELS))
+        return own
 
     def wire(self, channels: Channels) -> None:
         """Connect the pins, once every channel is known."""
@@ -74,37 +73,6 @@ class Block:
                 except ValueError as error:
                     found.append((pin.where, str(error)))
         raise_all(found)
-
-    def gatherer(self, read: Callable[[Pin], str | None], names: Mapping[str, object]) -> Callable[[], Any]:
-        """A function that makes the inputs, or returns None when one is missing. `read` gives the code for a pin."""
-        checked, given = [], {}
-        for port in self.ports.inputs:
-            codes = [(pin, read(pin)) for pin in self.inputs if pin.port is port]
-            if not port.flags.get("may_be_missing"):
-                checked += [code for pin, code in codes if code and pin.channel]
-            items = [_typed(port, pin.scaled(code)) if code else "nan" for pin, code in codes]
-            if port.group and (items or port.required):
-                given[port.name] = f"[{', '.join(items)}]"
-            elif codes and codes[0][1]:
-                given[port.name] = items[0]
-        arguments, defaults = _in_order(self.ports.inputs_type, given)
-        lines = [
-            "def gather():",
-            f"    inputs = {' + '.join(checked) or 0}",
-            f"    return Inputs({arguments}) if inputs == inputs else None",
-        ]
-        scope: dict[str, Any] = {**names, **defaults, "Inputs": self.ports.inputs_type, "nan": math.nan}
-        exec("\n".join(lines), scope)
-        return scope["gather"]  # type: ignore[no-any-return]
-
-    def scatterer(self, none: float | None = None) -> Callable[[Any], list[Any]]:
-        """A function from the outputs to a row of floats, with `none` where the block gave None."""
-        items = []
-        for pin in self.outputs:
-            port = f"outputs.{pin.port.name}"
-            item = f"float({port})" if pin.index is None else f"float({port}[{pin.index}])"
-            items.append(f"(none if {port} is None else {item})" if pin.port.nullable else item)
-        return eval(f"lambda outputs: [{', '.join(items)}]", {"none": none})  # type: ignore[no-any-return]
 
     def as_outputs(self, value: Callable[[Channel], float | None], *, differences: bool = False) -> Any:
         """The outputs' dataclass, filled from the channels that they drive; None where a port is not wired."""
@@ -136,17 +104,6 @@ def load_block(name: str, config: BlockConfig, folder: Path) -> Block:
     outputs = _pins(instance, block.ports.outputs, wired, (*where, "outputs"), must=is_controller)
     block.outputs = [pin for pin in outputs if not (is_controller and pin.port.nullable and pin.given is None)]
     return block
-
-
-def _in_order(cls: type[object], given: dict[str, str]) -> tuple[str, dict[str, object]]:
-    """The code of a call's arguments, and the defaults that it names. A call by keyword is several times slower."""
-    left, arguments, defaults = dict(given), [], {}
-    for each in list(inspect.signature(cls.__init__, follow_wrapped=False).parameters.values())[1:]:
-        if each.kind is not each.POSITIONAL_OR_KEYWORD or (each.name not in left and each.default is each.empty):
-            break
-        defaults[name := f"default_{each.name}"] = each.default
-        arguments.append(left.pop(each.name, name))
-    return ", ".join(arguments + [f"{name}={code}" for name, code in left.items()]), defaults
 
 
 def _pins(
@@ -188,10 +145,4 @@ def _connect(pin: Pin, find: Callable[[str], Channel], *, constants: bool) -> No
     elif constants and isinstance(pin.given, int | float) and math.isfinite(pin.given):
         pin.constant = float(pin.given)
     elif pin.given is not None:
-        raise ValueError(f'expected a channel, like "device.name"{", or a number" * constants}')
-
-
-def _typed(port: Declared, code: str) -> str:
-    if port.flags.get("may_be_missing"):
-        return code
-    return f"{code} >= 0.5" if port.base is bool else f"round({code})" if port.base is int or port.labels else code
+        raise ValueError(f'expected a channel, like "device.name"{", or a number" if constants else ""}')

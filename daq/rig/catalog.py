@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
-from daq.errors import FAULTS, USER_MODULE, InputError, described, suggest
+from daq.core.errors import FAULTS, USER_MODULE, InputError, described, suggest
 
 Kind = Literal["driver", "emulator", "controller", "plant", "weather"]
 
@@ -18,10 +18,10 @@ _ROOT = Path(__file__).parents[2]
 PROFILES = _ROOT / "drivers" / "profiles"
 RIGS = _ROOT / "daq" / "rigs"
 _ROOMS: dict[Kind, tuple[str, ...]] = {
-    "driver": ("drivers/instruments", "daq/devices"),
+    "driver": ("drivers/instruments", "daq/virtual_drivers"),
     "emulator": ("simulators/emulators",),
     "controller": ("controllers",),
-    "plant": ("simulators/plants", "daq/plants"),
+    "plant": ("simulators/plants", "daq/simulation/plants"),
     "weather": ("simulators/weather",),
 }
 METHODS: dict[Kind, str] = {

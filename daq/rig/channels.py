@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from daq.errors import suggest
-from daq.records import Channel, OwnerKind
-from daq.rig.mistakes import Key, Mistake
-from daq.rig.units import conversion, spelling
+from daq.core.errors import suggest
+from daq.core.records import Channel, OwnerKind
+from daq.core.unit_spellings import spelling
+from daq.core.units import conversion
+from daq.rig.errors import ConfigError, Key
 
 MAX_CHANNELS = 20_000
 
@@ -20,9 +21,9 @@ _RESERVED_NAMES = ("time", "rig", "source")
 def check_name(name: str, where: Key, reserved: Iterable[str] = ()) -> None:
     if not _NAME.fullmatch(name):
         better = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_0123456789")[:40] or "my_name"
-        raise Mistake(where, f'a name is a letter, then up to 63 letters, digits or "_"; try "{better}"')
+        raise ConfigError(where, f'a name is a letter, then up to 63 letters, digits or "_"; try "{better}"')
     if name in reserved or keyword.iskeyword(name):
-        raise Mistake(where, f'"{name}" is reserved; choose another name, like "{name}_1"')
+        raise ConfigError(where, f'"{name}" is reserved; choose another name, like "{name}_1"')
 
 
 class Channels:
@@ -56,16 +57,18 @@ class Channels:
         if where:
             check_name(owner, where, _RESERVED_OWNERS)
         if owner in self.kinds:
-            raise Mistake(where, f'"{owner}" already names a {self.kinds[owner]}; rename one of the two')
+            raise ConfigError(where, f'"{owner}" already names a {self.kinds[owner]}; rename one of the two')
         placed = []
         for channel in channels:
-            check_name(channel.name, (*where, *["channels"] * (kind == "device"), channel.name), _RESERVED_NAMES)
+            check_name(
+                channel.name, (*where, *(["channels"] if kind == "device" else []), channel.name), _RESERVED_NAMES
+            )
             if channel.key in self._by_key:
-                raise Mistake(where, f"two channels would be called {channel.key}; rename one")
+                raise ConfigError(where, f"two channels would be called {channel.key}; rename one")
             placed.append(replace(channel, slot=len(self._by_key), unit=spelling(channel.unit)))
             self._by_key[channel.key] = placed[-1]
         if len(self) > MAX_CHANNELS:
-            raise Mistake(where, f"more than the limit of {MAX_CHANNELS} channels; split the rig")
+            raise ConfigError(where, f"more than the limit of {MAX_CHANNELS} channels; split the rig")
         self.kinds[owner] = kind
         self.by_owner[owner] = tuple(placed)
         return self.by_owner[owner]

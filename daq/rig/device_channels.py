@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from daq.errors import suggest
-from daq.records import Channel
-from daq.rig.mistakes import Key, Mistake, at, joined, validate
-from daq.rig.schema import ChannelKeys, DeviceKeys
-from daq.rig.units import conversion, spelling
+from daq.core.errors import suggest
+from daq.core.records import Channel
+from daq.core.unit_spellings import spelling
+from daq.core.units import conversion
+from daq.rig.errors import ConfigError, Key, at, joined, validate
+from daq.rig.schema.devices import ChannelConfig, DeviceConfig
 from drivers.driver import Point
 
 _FLOWS = re.compile(r"[mkM]?(W|A|var)")
@@ -22,7 +23,7 @@ class DeviceChannel:
 
     name: str
     point: Point
-    keys: ChannelKeys
+    keys: ChannelConfig
     unit: str
     scale: float
     offset: float
@@ -53,24 +54,26 @@ class DeviceChannel:
 
 
 def load_channel(
-    point_type: type[Point], device: DeviceKeys, name: str, own: dict[str, Any], presets: dict[str, Any], where: Key
+    point_type: type[Point], device: DeviceConfig, name: str, own: dict[str, Any], presets: dict[str, Any], where: Key
 ) -> DeviceChannel:
     preset = presets.get(name, {})
     if own.get("writable") and preset and not preset.get("writable"):
         fix = suggest(name, [key for key, table in presets.items() if table.get("writable")])
-        raise Mistake((*where, "writable"), f"this channel cannot be written; of those that can, {fix}")
+        raise ConfigError((*where, "writable"), f"this channel cannot be written; of those that can, {fix}")
     # A new unit for a profile's channel converts it; with a new scale as well, it only names the result.
     raw_unit = own.get("raw_unit") or ("scale" not in own and preset.get("unit"))
     table = preset | {"writable": False} | own
     if raw_unit or "pulses" in own or "unit" in own:  # the raw reading of pulses is a count
         table["unit"] = spelling(str(raw_unit or ("" if "pulses" in own else own["unit"])))
     try:
-        both: Any = validate(joined(ChannelKeys, point_type), table, where)
-    except Mistake as mistake:
+        both: Any = validate(joined(ChannelConfig, point_type), table, where)
+    except ConfigError as mistake:
         if presets and not preset and any("is missing" in message for _, message in mistake.found):
-            raise Mistake(where, f"not a channel of this device; {suggest(name, presets)}", *mistake.found) from None
+            raise ConfigError(
+                where, f"not a channel of this device; {suggest(name, presets)}", *mistake.found
+            ) from None
         raise
-    keys: ChannelKeys = both
+    keys: ChannelConfig = both
     point: Point = both
     unit = spelling(str(own.get("unit", point.unit)))
     scale, offset = 1.0, 0.0
@@ -83,14 +86,14 @@ def load_channel(
         scale, offset = -scale, 1.0 if point.boolean else -offset
     if not point.writable:
         for key in {"safe", "slew", "refresh"} & set(own):
-            raise Mistake((*where, key), "only a writable channel has this; add writable = true")
+            raise ConfigError((*where, key), "only a writable channel has this; add writable = true")
         return DeviceChannel(name, point, keys, unit, scale, offset)
     if keys.conditioned:
-        raise Mistake(where, "a writable channel takes no calibration or plausible range; use scale and offset")
+        raise ConfigError(where, "a writable channel takes no calibration or plausible range; use scale and offset")
     if point.boolean and point.safe not in (0, 1, "hold", None):
-        raise Mistake((*where, "safe"), 'a switch is 0 or 1; write one of those, or "hold"')
+        raise ConfigError((*where, "safe"), 'a switch is 0 or 1; write one of those, or "hold"')
     if point.slew and (point.boolean or point.pulse):
-        raise Mistake((*where, "slew"), "a switch or a pulse cannot be ramped; remove the key")
+        raise ConfigError((*where, "slew"), "a switch or a pulse cannot be ramped; remove the key")
     limits = _limits(point, own, preset, scale, offset, where)
     return DeviceChannel(name, point.model_copy(update=limits), keys, unit, scale, offset)
 
@@ -112,23 +115,23 @@ def _limits(
     if "safe" not in own and point.safe is not None:
         limits["safe"] = point.safe if point.safe == "hold" else point.safe * scale + offset
     if "safe" not in limits:
-        raise Mistake(where, 'a writable channel needs a safe value; add safe = NUMBER, or safe = "hold"')
+        raise ConfigError(where, 'a writable channel needs a safe value; add safe = NUMBER, or safe = "hold"')
     for key, inwards in (("min", 1), ("max", -1)):
         if key not in limits:
-            raise Mistake(where, f"a writable number needs its limits; add {key} = NUMBER")
+            raise ConfigError(where, f"a writable number needs its limits; add {key} = NUMBER")
         if key in outer and (limits[key] - outer[key]) * inwards < 0:
-            raise Mistake((*where, key), f"beyond the device's own limit of {outer[key]:g}")
+            raise ConfigError((*where, key), f"beyond the device's own limit of {outer[key]:g}")
     if limits["min"] > limits["max"]:
-        raise Mistake((*where, "min"), f"is above max, {limits['max']:g}; swap them")
+        raise ConfigError((*where, "min"), f"is above max, {limits['max']:g}; swap them")
     if limits["safe"] != "hold" and not limits["min"] <= limits["safe"] <= limits["max"]:
-        raise Mistake((*where, "safe"), f"must lie between min and max, {limits['min']:g} and {limits['max']:g}")
+        raise ConfigError((*where, "safe"), f"must lie between min and max, {limits['min']:g} and {limits['max']:g}")
     for key, inwards in (("min", 1), ("max", -1)):
         with at(*where, key):
             held = point.nearest((limits[key] - offset) / scale) * scale + offset
         if (held - limits[key]) * inwards < -1e-6 * point.step * abs(scale):
             limits[key] = held + inwards * point.step * abs(scale)
     if limits["min"] > limits["max"]:
-        raise Mistake((*where, "min"), "the device can hold no value between min and max; widen them")
+        raise ConfigError((*where, "min"), "the device can hold no value between min and max; widen them")
     if limits["safe"] != "hold":
         limits["safe"] = min(max(limits["safe"], limits["min"]), limits["max"])
     return limits

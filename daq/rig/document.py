@@ -7,16 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from daq.errors import InputError
+from daq.core.errors import InputError
 from daq.rig.catalog import RIGS
-from daq.rig.mistakes import Key, Mistake
+from daq.rig.errors import ConfigError, Key
 from daq.rig.toml_text import MAX_DEPTH, key_lines, parse, read_text
 
 _MAX_SHOWN = 20
 
 
 class Document:
-    """`tree` is the file's tables, with overrides applied."""
+    """A rig file as text and as tables. `tree` is the file's tables, with overrides applied."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -58,7 +58,7 @@ class Document:
         """Turns mistakes into one InputError that names the file, line and key of each."""
         try:
             yield
-        except Mistake as mistake:
+        except ConfigError as mistake:
             lines = key_lines(self.text)
             told = [self._explain(where, message, lines) for where, message in mistake.found[:_MAX_SHOWN]]
             if len(mistake.found) > _MAX_SHOWN:

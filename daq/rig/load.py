@@ -5,18 +5,21 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from daq.errors import InputError, suggest
-from daq.records import Channel
+from daq.core.errors import InputError, suggest
+from daq.core.records import Channel
 from daq.rig import wiring
 from daq.rig.blocks import Block, load_block
 from daq.rig.catalog import find_rig
 from daq.rig.channels import Channels
 from daq.rig.devices import check_shared_links, load_device
 from daq.rig.document import Document, parse_setting
+from daq.rig.errors import ConfigError, each, unknown_key, validate
 from daq.rig.health import HEALTH_PERIOD, health_channels
-from daq.rig.mistakes import Mistake, each, unknown_key, validate
+from daq.rig.mentions import mentions
 from daq.rig.rig import Rig
-from daq.rig.schema import WEATHER_UNITS, RigConfig, ScenarioConfig, SetpointConfig
+from daq.rig.schema.control import SetpointConfig
+from daq.rig.schema.root import RigConfig
+from daq.rig.schema.simulation import WEATHER_UNITS, ScenarioConfig
 from daq.rig.sequences import sequence_channels, wire_sequences
 from daq.rig.timing import time_owners
 
@@ -90,7 +93,7 @@ def _enabled(tree: dict[str, Any]) -> dict[str, Any]:
             for name, table in tree[section].items():
                 enabled = table.get("enabled", True) if isinstance(table, dict) else True
                 if not isinstance(enabled, bool):
-                    raise Mistake((section, name, "enabled"), f"expected true or false, not {enabled!r:.60}")
+                    raise ConfigError((section, name, "enabled"), f"expected true or false, not {enabled!r:.60}")
                 if enabled:
                     kept[section][name] = (
                         {k: v for k, v in table.items() if k != "enabled"} if isinstance(table, dict) else table
@@ -100,7 +103,7 @@ def _enabled(tree: dict[str, Any]) -> dict[str, Any]:
 
 def _assemble(document: Document, config: RigConfig, scenario: str | None, virtual: bool) -> Rig:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", config.name):
-        raise Mistake(("name",), 'a rig\'s name has up to 64 letters, digits, "-" and "_", like "pv-bench"')
+        raise ConfigError(("name",), 'a rig\'s name has up to 64 letters, digits, "-" and "_", like "pv-bench"')
     folder = document.folder
     devices = each(config.devices, lambda name, table: load_device(name, table, folder))
     check_shared_links(devices)
@@ -125,7 +128,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
     for name, block in plants.items():
         channels.add(name, "plant", block.channels(channels), block.where)
         for key in set(config.plants[name].initial) - {pin.name for pin in block.outputs}:
-            raise Mistake((*block.where, "initial", key), unknown_key(key, [pin.name for pin in block.outputs]))
+            raise ConfigError((*block.where, "initial", key), unknown_key(key, [pin.name for pin in block.outputs]))
     channels.add("health", "health", health_channels(devices, config.interlocks), ())
 
     each(controllers | plants, lambda _, block: block.wire(channels))
@@ -171,7 +174,7 @@ def _input_slots(block: Block) -> tuple[int, ...]:
 
 def _setpoint(owner: str, name: str, table: SetpointConfig) -> Channel:
     if not table.min <= table.safe <= table.max:
-        raise Mistake(
+        raise ConfigError(
             ("setpoints", owner, name, "safe"), f"must lie between min and max, {table.min:g} and {table.max:g}"
         )
     return Channel(owner=owner, name=name, writable=True, **table.model_dump(exclude={"safe", "slew"}))
@@ -180,7 +183,7 @@ def _setpoint(owner: str, name: str, table: SetpointConfig) -> Channel:
 def _weather_channels(config: RigConfig) -> list[Channel]:
     """Only the signals that the rig file mentions, so that no column and no step is spent on the rest."""
     for key in set(config.weather.steady) - set(WEATHER_UNITS):
-        raise Mistake(("weather", "steady", key), unknown_key(key, WEATHER_UNITS))
-    mentioned = set(re.findall(r"\bweather\.(\w+)", repr(config.model_dump(exclude={"description"}))))
+        raise ConfigError(("weather", "steady", key), unknown_key(key, WEATHER_UNITS))
+    mentioned = {name for owner, name in mentions(config.model_dump(exclude={"description"})) if owner == "weather"}
     mentioned |= {"irradiance"} if mentioned and not mentioned & set(WEATHER_UNITS) else set()
     return [Channel(owner="weather", name=name, unit=unit) for name, unit in WEATHER_UNITS.items() if name in mentioned]

@@ -8,10 +8,10 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import ConfigDict, TypeAdapter
 
+from daq.core.units import quantity
 from daq.rig.annotations import sole_type
-from daq.rig.mistakes import Key, Mistake, at, each, raise_all, unknown_key
+from daq.rig.errors import ConfigError, Key, at, each, raise_all, unknown_key
 from daq.rig.ports import fields_of
-from daq.rig.units import quantity
 
 T = TypeVar("T")
 
@@ -19,10 +19,10 @@ T = TypeVar("T")
 def build(cls: type[T], table: object, where: Key, other_keys: Iterable[str] = ()) -> T:
     """An instance of a dataclass, whose fields may be dataclasses in turn, or lists or tables of them."""
     if not isinstance(table, Mapping):
-        raise Mistake(where, f"expected a table, not {table!r:.60}")
+        raise ConfigError(where, f"expected a table, not {table!r:.60}")
     fields = {field.name.removesuffix("_"): field for field in fields_of(cls)}  # `from_` is the key `from`
     for key in table.keys() & inspect.get_annotations(cls).keys() if "__dataclass_fields__" not in vars(cls) else ():
-        raise Mistake((*where, key), f"{cls.__name__} takes no parameters of its own until you mark it @dataclass")
+        raise ConfigError((*where, key), f"{cls.__name__} takes no parameters of its own until you mark it @dataclass")
     raise_all([((*where, key), unknown_key(key, [*fields, *other_keys])) for key in table if key not in fields])
     absent = [key for key, field in fields.items() if field.required and key not in table]
     raise_all([((*where, key), f'the key "{key}" is missing; add it') for key in absent])

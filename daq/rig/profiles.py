@@ -7,14 +7,17 @@ from typing import Any
 
 from daq.rig import catalog
 from daq.rig.document import Document
-from daq.rig.mistakes import Key, Mistake, at, raise_all, validate
+from daq.rig.errors import ConfigError, Key, at, raise_all, validate
 from daq.rig.toml_text import key_lines
 from drivers.driver import Driver
 from drivers.links.serial import SerialOptions
 
 
-class Profile:
-    """It is empty where `driver` is a class. Raises Mistake at `where`."""
+class DeviceProfile:
+    """The keys and channels that a profile gives a device.
+
+    It is empty where `driver` is a class. Raises ConfigError at `where`.
+    """
 
     def __init__(self, driver: str, folder: Path, where: Key) -> None:
         self._document: Document | None = None
@@ -33,7 +36,7 @@ class Profile:
         """Adds the profile's line to each mistake at a key that it has, and the device's own table has not."""
         try:
             yield
-        except Mistake as mistake:
+        except ConfigError as mistake:
             if self._document is None:
                 raise
             lines, name = key_lines(self._document.text), self._document.path.name
@@ -51,7 +54,7 @@ def _checked(document: Document) -> Document:
         validate(SerialOptions, document.tree.get("serial", {}), ("serial",))
         tables = document.tree.get("channels", {})
         if not (isinstance(tables, dict) and all(isinstance(table, dict) for table in tables.values())):
-            raise Mistake(("channels",), "must be a table of tables")
+            raise ConfigError(("channels",), "must be a table of tables")
     return document
 
 

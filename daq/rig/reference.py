@@ -3,18 +3,19 @@
 import dataclasses
 import inspect
 import json
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from daq.errors import InputError, suggest
+from daq.core.errors import InputError, suggest
 from daq.rig import catalog
 from daq.rig.document import Document
-from daq.rig.mistakes import Mistake
+from daq.rig.errors import ConfigError
 from daq.rig.ports import Declared, fields_of, ports_of
-from daq.rig.profiles import Profile
+from daq.rig.profiles import DeviceProfile
 from drivers.driver import Point, Settings
 
 Rows = dict[str, dict[str, str]]
@@ -47,9 +48,9 @@ def describe(name: str) -> dict[str, dict[str, Any]]:
             cls = catalog.load_class(name, Path())
             classes[next(kind for kind in _HEADINGS if hasattr(cls, catalog.METHODS[kind]))] = cls
         if classes.pop("driver") or own_profile or name in catalog.profiles():
-            found["driver"] = _driver(Profile(name, Path(), ()))
+            found["driver"] = _driver(DeviceProfile(name, Path(), ()))
         found |= {kind: _block(cls, ports=kind != "weather") for kind, cls in classes.items() if cls}
-    except (Mistake, ValueError) as error:
+    except (ConfigError, ValueError) as error:
         raise InputError(str(error)) from None
     if not found:
         known = [entry for entries in everything().values() for entry in entries]
@@ -64,7 +65,7 @@ def _block(cls: type[Any], *, ports: bool) -> dict[str, Any]:
     return described
 
 
-def _driver(profile: Profile) -> dict[str, Any]:
+def _driver(profile: DeviceProfile) -> dict[str, Any]:
     cls = profile.driver_type
     try:
         presets = dict(cls.presets(cls.settings_type())) | profile.channels
@@ -112,7 +113,9 @@ def _rows(fields: Iterable[Declared], prefix: str = "", *, defaults: bool = True
             value = getattr(parent, field.name, field.default)
             default = ("required" if value is dataclasses.MISSING else _toml(value)) if defaults else ""
             states = ", ".join(f"{code} {label}" for code, label in field.labels.items())
-            rows[key + "[]" * field.group] = _row(field.unit or "", default, f"{field.description} {states}".strip())
+            rows[key + ("[]" if field.group else "")] = _row(
+                field.unit or "", default, f"{field.description} {states}".strip()
+            )
     return rows
 
 
@@ -122,7 +125,7 @@ def _row(unit: str, default: str, description: str) -> dict[str, str]:
 
 def _toml(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:g}" if value == value else "optional"
+        return "optional" if math.isnan(value) else f"{value:g}"
     if isinstance(value, tuple) and 0 < len(value) <= 4 and all(isinstance(each, int | float) for each in value):
         return f"[{', '.join(map(_toml, value))}]"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, int | str) else ""

@@ -7,15 +7,17 @@ from operator import or_
 from pathlib import Path
 from typing import Any
 
-from daq.records import Channel, Owner
+from daq.core.records import Channel, Owner
 from daq.rig.blocks import Block
 from daq.rig.channels import Channels
 from daq.rig.devices import Device
 from daq.rig.document import Document
+from daq.rig.errors import at
 from daq.rig.expressions import Expression
-from daq.rig.mistakes import at
 from daq.rig.ports import call_hook
-from daq.rig.schema import InterlockConfig, RigConfig, ScenarioConfig
+from daq.rig.schema.control import InterlockConfig
+from daq.rig.schema.root import RigConfig
+from daq.rig.schema.simulation import ScenarioConfig
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +63,7 @@ class Rig:
     @property
     def data_folder(self) -> Path:
         """The journal, latches and socket."""
-        return (self.folder / Path(self.config.journal.path or f"{self.name}.data").expanduser()).resolve()
+        return (self.folder / Path(self.config.data_path).expanduser()).resolve()
 
     def control_period(self, controller: str) -> float:
         """The pace of its inputs, or its own `period` where that is longer."""

@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
-from daq.errors import suggest
-from daq.records import Channel
+from daq.core.errors import suggest
+from daq.core.records import Channel
 from daq.rig.channels import Channels, check_range
+from daq.rig.errors import ConfigError, Key, at, each, validate
 from daq.rig.expressions import Expression, compile_expression
-from daq.rig.mistakes import Key, Mistake, at, each, validate
-from daq.rig.schema import RigConfig
-from daq.rig.sequence_schema import MAX_STEPS, SequenceConfig, StepConfig
+from daq.rig.schema.root import RigConfig
+from daq.rig.schema.sequence import MAX_STEPS, SequenceConfig, StepConfig
 
 STATES = ("idle", "running", "asking", "suspended", "paused", "done", "aborted")
 
@@ -75,7 +75,9 @@ def wire_sequences(config: RigConfig, channels: Channels, *, virtual: bool) -> d
     )
     for one, other in combinations([sequence for sequence in sequences.values() if sequence.config.autostart], 2):
         for key in sorted(set(one.outputs) & set(other.outputs)):
-            raise Mistake(("sequences", other.name, "autostart"), f"{one.name} starts by itself too, and sets {key}")
+            raise ConfigError(
+                ("sequences", other.name, "autostart"), f"{one.name} starts by itself too, and sets {key}"
+            )
     return sequences
 
 
@@ -95,9 +97,9 @@ def _wire(
     with at(*where, "while"):
         only_while = compile_expression(config.only_while, channels.__getitem__) if config.only_while else None
     for unknown in set(config.interlocks or ()) - set(interlocks):
-        raise Mistake((*where, "interlocks"), f'unknown interlock "{unknown:.60}"; {suggest(unknown, interlocks)}')
+        raise ConfigError((*where, "interlocks"), f'unknown interlock "{unknown:.60}"; {suggest(unknown, interlocks)}')
     if config.loop and not any(step.least_time for step in steps):
-        raise Mistake((*where, "loop"), "a loop must take time; add a step that holds")
+        raise ConfigError((*where, "loop"), "a loop must take time; add a step that holds")
     if config.window is not None:
         with at(*where, "window"):
             _check_window(config.window, steps)
@@ -153,13 +155,13 @@ class _Unroller:
     def _append(self, step: Step, where: Key, point: Mapping[str, float], names: Mapping[str, int]) -> None:
         index = len(self.steps)
         if index == MAX_STEPS:
-            raise Mistake(where[:4], f"unrolls to more than the limit of {MAX_STEPS} steps; sweep fewer points")
+            raise ConfigError(where[:4], f"unrolls to more than the limit of {MAX_STEPS} steps; sweep fewer points")
         if step.config.on_timeout == "skip" and not point:
-            raise Mistake((*where, "on_timeout"), '"skip" leaves a point of a sweep; outside one, use "continue"')
+            raise ConfigError((*where, "on_timeout"), '"skip" leaves a point of a sweep; outside one, use "continue"')
         for key in set(_PLACEHOLDER.findall(step.config.ask)) - set(point):
-            raise Mistake((*where, "ask"), f"{{{key:.80}}} is not swept around this step; {suggest(key, point)}")
+            raise ConfigError((*where, "ask"), f"{{{key:.80}}} is not swept around this step; {suggest(key, point)}")
         text = _PLACEHOLDER.sub(lambda found: f"{point[found[1]]:g}", step.text) if step.config.ask else step.text
-        around = [f"{name} {turn}" for name, turn in names.items()] + [self._values(point.items())] * bool(point)
+        around = [f"{name} {turn}" for name, turn in names.items()] + ([self._values(point.items())] if point else [])
         settled = bool(step.config.hold and index and self.steps[-1].config.steady)
         self.steps.append(replace(step, text=text, point=", ".join(around), resume_at=index - settled))
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from daq.records import Owner
+from daq.core.records import Owner
 from daq.rig.channels import Channels
 from daq.rig.rig import pacing
 

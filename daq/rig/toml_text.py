@@ -1,20 +1,19 @@
 """TOML as people save it: its encoding, hints for its syntax errors, and the line of each key."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from daq.errors import InputError
-from daq.rig.mistakes import Key
+from daq.core.encoding import encoding_of
+from daq.core.errors import InputError
+from daq.rig.errors import Key
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 20
 
 _STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+\''''
 _TOKEN = re.compile(rf"{_STRING}|#[^\n]*|[\w+:-]+|[][{{}}=,.\n]", re.DOTALL)
-_WIDE_ENCODINGS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _HINTS = (
     (r"[“”‘’„]", 'use straight quotes (") in place of typographic ones'),
     (r"=\s*-?\d+,\d", "write decimals with a point"),
@@ -34,17 +33,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name}: larger than the limit of {MAX_BYTES // 10**6} MB for a rig file")
-    encoding = next((name for mark, name in _WIDE_ENCODINGS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        # Every Western code page agrees on ° ² ³ µ, which is all that a rig file's meaning can depend on.
-        text = data.decode("cp1252", "replace")
-        if encoding != "utf-8-sig" or re.search(r"[^\x00-\x7f°²³µ·]", re.sub(r"#.*|description.*", "", text)):
-            line = data[: error.start].count(b"\n") + 1
-            raise InputError(f"{path.name}:{line}: this is not UTF-8 text; save the file as UTF-8") from None
+    text = data.decode(encoding_of(data))
     return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").replace("\ufeff", "").rstrip("\x1a")
 
 

@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from daq.errors import suggest
-from daq.records import Channel
+from daq.core.errors import suggest
+from daq.core.records import Channel
 from daq.rig.blocks import Block, Pin
 from daq.rig.channels import Channels, check_name, check_range, port_conversion
 from daq.rig.devices import Device
+from daq.rig.errors import ConfigError, Key, at, each
 from daq.rig.expressions import Expression, compile_expression, or_terms
-from daq.rig.mistakes import Key, Mistake, at, each
 from daq.rig.rig import Interlock
-from daq.rig.schema import DerivedConfig, EventConfig, InterlockConfig, RigConfig
+from daq.rig.schema.control import DerivedConfig, InterlockConfig
+from daq.rig.schema.root import RigConfig
+from daq.rig.schema.simulation import EventConfig
 
 STATISTICS = dict.fromkeys(("integral", "mean", "lowest", "highest", "first", "last"), False)
 """The functions of [summary], which are over the whole run."""
@@ -33,7 +35,7 @@ def wire_derived(config: RigConfig, channels: Channels) -> list[tuple[Channel, E
         return [(channels[key], expressions[key]) for key in TopologicalSorter(needs).static_order()]
     except CycleError as error:
         ring = error.args[1]
-        raise Mistake(("derived", *ring[0].split(".")), f"depends on itself: {' <- '.join(ring)}") from None
+        raise ConfigError(("derived", *ring[0].split(".")), f"depends on itself: {' <- '.join(ring)}") from None
 
 
 def wire_interlocks(config: RigConfig, channels: Channels) -> dict[str, Interlock]:
@@ -46,7 +48,7 @@ def wire_interlocks(config: RigConfig, channels: Channels) -> dict[str, Interloc
             holds = compile_expression(table.when, channels.__getitem__, margin=table.hysteresis)
             terms = [compile_expression(term, channels.__getitem__) for term in or_terms(table.when)]
         if table.hysteresis and holds == trips:
-            raise Mistake(("interlocks", name, "hysteresis"), "needs a comparison with < or > in `when`")
+            raise ConfigError(("interlocks", name, "hysteresis"), "needs a comparison with < or > in `when`")
         for key, value in table.set.items():
             with at("interlocks", name, "set", key):
                 check_range(channels.writable(key), value)
@@ -64,7 +66,7 @@ def check_one_writer(controllers: Mapping[str, Block]) -> None:
         for pin in block.outputs:
             writer = f"{block.name}.{pin.name}"
             if pin.channel and (other := writers.setdefault(pin.channel.key, writer)) != writer:
-                raise Mistake(pin.where, f"{other} drives {pin.channel.key} too; a channel has one controller")
+                raise ConfigError(pin.where, f"{other} drives {pin.channel.key} too; a channel has one controller")
 
 
 def wire_signals(devices: Mapping[str, Device], channels: Channels) -> dict[str, Channel | float]:
@@ -75,15 +77,19 @@ def wire_signals(devices: Mapping[str, Device], channels: Channels) -> dict[str,
         prefix = f"{plant}.{member}_" if member else f"{plant}."
         plants = [owner for owner, kind in channels.kinds.items() if kind == "plant"]
         if plant and plant not in plants:
-            raise Mistake(("devices", name, "plant"), f'unknown plant "{plant}"; {suggest(plant, plants)}')
+            raise ConfigError(("devices", name, "plant"), f'unknown plant "{plant}"; {suggest(plant, plants)}')
         if member and not any(channel.key.startswith(prefix) for channel in channels.by_owner[plant]):
             members = {channel.name.partition("_")[0] for channel in channels.by_owner[plant]}
-            raise Mistake(("devices", name, "plant"), f'{plant} has no member "{member}"; {suggest(member, members)}')
+            raise ConfigError(
+                ("devices", name, "plant"), f'{plant} has no member "{member}"; {suggest(member, members)}'
+            )
         for entry in device.points:
             key, signal, where = f"{name}.{entry.name}", entry.keys.signal, ("devices", name, "channels", entry.name)
             if entry.point.writable:
                 if signal is not None:
-                    raise Mistake((*where, "signal"), f'a set-point measures nothing; wire "{key}" to a plant\'s input')
+                    raise ConfigError(
+                        (*where, "signal"), f'a set-point measures nothing; wire "{key}" to a plant\'s input'
+                    )
                 continue
             if signal is None and prefix + entry.name in channels:
                 signal = prefix + entry.name
@@ -123,11 +129,11 @@ def check_event(
                 if key in event.set and key not in free:
                     check_range(channels[key], event.set[key])
     if event.fault and (device := event.fault.device) not in config.devices:
-        raise Mistake((*where, "fault", "device"), f'unknown device "{device}"; {suggest(device, config.devices)}')
+        raise ConfigError((*where, "fault", "device"), f'unknown device "{device}"; {suggest(device, config.devices)}')
     if event.reset and event.reset not in config.interlocks:
-        raise Mistake((*where, "reset"), f"unknown interlock; {suggest(event.reset, config.interlocks)}")
+        raise ConfigError((*where, "reset"), f"unknown interlock; {suggest(event.reset, config.interlocks)}")
     if event.sequence and (name := event.sequence.name) not in config.sequences:
-        raise Mistake((*where, "sequence", "name"), f"unknown sequence; {suggest(name, config.sequences)}")
+        raise ConfigError((*where, "sequence", "name"), f"unknown sequence; {suggest(name, config.sequences)}")
 
 
 def wire_summary(config: RigConfig, channels: Channels) -> dict[str, Expression]:
@@ -139,15 +145,15 @@ def wire_summary(config: RigConfig, channels: Channels) -> dict[str, Expression]
         try:
             with at("summary", name, "expr"):
                 return compile_expression(
-                    table.expr, lambda word: earlier.get(word) or channels[word], memories=STATISTICS
+                    table.expr, lambda word: earlier.get(word) or channels[word], stateful_calls=STATISTICS
                 )
         finally:
             earlier[name] = Channel(owner="summary", name=name, slot=len(channels) + len(earlier))
 
     figures = each(config.summary, compiled)
     for name, expression in figures.items():
-        if any(call.argument.code != f"v[{[*call.argument.own_slots, -1][0]}]" for call in expression.memories):
-            raise Mistake(
+        if any(call.argument.copy_of is None for call in expression.stateful_calls):
+            raise ConfigError(
                 ("summary", name, "expr"), "a statistic takes one channel; derive a channel for anything more"
             )
     return figures

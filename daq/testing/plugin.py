@@ -10,8 +10,8 @@ import pytest
 import daq
 
 if TYPE_CHECKING:
+    from daq.simulation.result import Result
     from daq.testing.running_rig import RunningRig
-    from daq.world.result import Result
 
 
 @pytest.fixture

@@ -9,12 +9,12 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, SupportsFloat, TypeVar, get_args
 
-from daq.errors import InputError, RunError, suggest
-from daq.records import Event, Scan
+from daq.core.errors import InputError, RunError, suggest
+from daq.core.records import Event, Scan
 from daq.rig.load import load_rig
-from daq.runtime.emulation import Emulation
-from daq.runtime.service import Service
-from drivers.settings import seconds
+from daq.service.service import Service
+from daq.simulation.emulation import Emulation
+from drivers.durations import seconds
 from simulators.faults import Fault, FaultKind
 
 T = TypeVar("T")
@@ -23,7 +23,7 @@ _WHO = "the test"
 
 
 class RunningRig:
-    """docs/testing.md describes the public methods. Leaving the `with` stops it."""
+    """A rig on emulators, for a test. docs/testing.md describes the public methods. Leaving the `with` stops it."""
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class RunningRig:
         return str(self._reading(key)["quality"])
 
     def status(self) -> dict[str, Any]:
-        return self._call(self._service.board.status)
+        return self._call(self._service.snapshot.status)
 
     @property
     def events(self) -> list[Event]:
@@ -99,7 +99,7 @@ class RunningRig:
         if key in world.knobs:
             self._call(lambda: world.set(key, value))
         elif key in self._rig.channels:
-            self._operate(self._service.desk.set, key=key, value=value)
+            self._operate(self._service.operator.set, key=key, value=value)
         else:
             known = [*world.knobs, *self._service.engine.guard.outputs]
             raise InputError(f'"{key:.80}" is not weather, an output or a plant\'s free input; {suggest(key, known)}')
@@ -113,10 +113,10 @@ class RunningRig:
         self._inject(device, None)
 
     def reset(self, interlock: str) -> None:
-        self._operate(self._service.desk.reset, interlock=interlock)
+        self._operate(self._service.operator.reset, interlock=interlock)
 
     def sequence(self, name: str, action: str = "start") -> None:
-        self._operate(self._service.desk.sequence, name=name, action=action)
+        self._operate(self._service.operator.sequence, name=name, action=action)
 
     def stop(self) -> None:
         """Raises RunError unless every output is confirmed safe."""
@@ -144,14 +144,14 @@ class RunningRig:
         return self._service.now > 0 and self._log.scanned >= self._rig.devices.keys()
 
     def _reading(self, key: str) -> dict[str, Any]:
-        if key not in (readings := self._call(self._service.board.channels)):
+        if key not in (readings := self._call(self._service.snapshot.channels)):
             raise KeyError(f'unknown channel "{key}"; {suggest(key, readings)}')
         return readings[key]
 
     def _inject(self, device: str, fault: Fault | None) -> None:
         if device not in self._service.emulated:
             raise InputError(f'no emulated device "{device:.60}"; {suggest(device, self._service.emulated)}')
-        self._call(lambda: self._emulation.player.fault(device, fault))
+        self._call(lambda: self._emulation.scenario_runner.fault(device, fault))
 
     def _operate(self, action: Callable[..., str | None], /, **arguments: object) -> None:
         if refusal := self._call(lambda: self._service.operate(action, who=_WHO, **arguments)):

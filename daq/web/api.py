@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 from aiohttp import web
 from pydantic_core import to_json
 
-from daq.runtime.service import Service
+from daq.service.service import Service
 from daq.web import requests
-from daq.web.archive import Archive
+from daq.web.auth import Auth, Refusal
+from daq.web.cache import CachedAnswer
 from daq.web.description import describe
-from daq.web.gate import Gate, Refusal
+from daq.web.history.routes import HistoryRoutes
 from daq.web.monitoring import health, metrics
-from daq.web.paced import Paced
 from daq.web.requests import Model, from_body
 
 if TYPE_CHECKING:
-    from daq.web.sandbox import Sandbox
+    from daq.web.simulation_controls import SimulationControls
 
 _BODY_PATIENCE = 10.0
 
@@ -30,21 +30,21 @@ def as_json(data: object, status: int = 200) -> web.Response:
 
 
 class Api:
-    def __init__(self, service: Service, gate: Gate) -> None:
-        self._service, self._gate = service, gate
+    def __init__(self, service: Service, auth: Auth) -> None:
+        self._service, self._auth = service, auth
         self._run = secrets.token_hex(8)
-        self._archive = Archive(service)
-        self._sandbox: Sandbox | None = None
+        self._archive = HistoryRoutes(service)
+        self._controls: SimulationControls | None = None
         if service.emulation:
-            from daq.web import sandbox
+            from daq.web import simulation_controls
 
-            self._sandbox = sandbox.Sandbox(service.engine, service.emulation)
-        self._rig = _encoded(describe(service, self._sandbox) | {"run": self._run})
-        self._state = Paced(lambda: _encoded(self._present()))
-        self._metrics = Paced(lambda: metrics(service.board.status()).encode())
+            self._controls = simulation_controls.SimulationControls(service.engine, service.emulation)
+        self._rig = _encoded(describe(service, self._controls) | {"run": self._run})
+        self._state = CachedAnswer(lambda: _encoded(self._present()))
+        self._metrics = CachedAnswer(lambda: metrics(service.snapshot.status()).encode())
 
     def routes(self) -> list[web.RouteDef]:
-        desk, command = self._service.desk, self._command
+        operator, command = self._service.operator, self._command
         return [
             web.get("/api/rig", self._get_rig),
             web.get("/api/state", self._get_state),
@@ -53,11 +53,11 @@ class Api:
             web.get("/api/download", self._archive.download, allow_head=False),
             web.get("/healthz", self._get_health),
             web.get("/metrics", self._get_metrics),
-            command("set", requests.Set, lambda c, who: desk.set(c.channel, c.value, who, c.lapse or math.inf)),
-            command("mode", requests.Mode, lambda c, who: desk.set_manual(c.controller, c.manual, who)),
-            command("reset", requests.Reset, lambda c, who: desk.reset(c.interlock, who)),
-            command("sequence", requests.Sequence, lambda c, who: desk.sequence(c.sequence, c.action, who)),
-            command("safe", requests.Safe, lambda c, who: desk.stop(c.held, who)),
+            command("set", requests.Set, lambda c, who: operator.set(c.channel, c.value, who, c.lapse or math.inf)),
+            command("mode", requests.Mode, lambda c, who: operator.set_manual(c.controller, c.manual, who)),
+            command("reset", requests.Reset, lambda c, who: operator.reset(c.interlock, who)),
+            command("sequence", requests.Sequence, lambda c, who: operator.sequence(c.sequence, c.action, who)),
+            command("safe", requests.Safe, lambda c, who: operator.hold_safe(c.held, who)),
             command("knob", requests.Knob, lambda c, who: self._simulated.turn(c.knob, c.value, who)),
             command("fault", requests.Fault, lambda c, who: self._simulated.fault(c.device, c.kind, c.lapse, who)),
         ]
@@ -66,24 +66,24 @@ class Api:
         await self._archive.close()
 
     @property
-    def _simulated(self) -> "Sandbox":
-        if self._sandbox is None:
+    def _simulated(self) -> "SimulationControls":
+        if self._controls is None:
             raise Refusal(409, "nothing in this run is simulated")
-        return self._sandbox
+        return self._controls
 
     def _present(self) -> dict[str, Any]:
         service = self._service
-        state: dict[str, Any] = service.board.status() | {"run": self._run, "time": service.clock.utc() / 1e9}
+        state: dict[str, Any] = service.snapshot.status() | {"run": self._run, "time": service.clock.utc() / 1e9}
         del state["addresses"]
         for key, output in state["outputs"].items():
             output["lapses_in"] = service.engine.guard.outputs[key].lapses_at - service.now
-        return state | {"simulation": self._sandbox.state() if self._sandbox else None}
+        return state | {"simulation": self._controls.state() if self._controls else None}
 
     async def _get_rig(self, request: web.Request) -> web.Response:
         return web.Response(body=self._rig, content_type="application/json")
 
     async def _get_state(self, request: web.Request) -> web.Response:
-        role = "operator" if self._gate.is_operator(request) else "watcher"
+        role = "operator" if self._auth.is_operator(request) else "watcher"
         return web.Response(body=self._state.get(), content_type="application/json", headers={"Wattrig-Role": role})
 
     async def _get_health(self, request: web.Request) -> web.Response:

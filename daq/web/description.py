@@ -2,24 +2,24 @@
 
 from typing import TYPE_CHECKING, Any
 
-from daq.records import Channel, Owner
+from daq.core.records import Channel, Owner
 from daq.rig.switches import switches
-from daq.runtime.service import Service
+from daq.service.service import Service
 from daq.web.figures import figures
 
 if TYPE_CHECKING:
-    from daq.web.sandbox import Sandbox
+    from daq.web.simulation_controls import SimulationControls
 
 
-def describe(service: Service, sandbox: "Sandbox | None") -> dict[str, Any]:
+def describe(service: Service, controls: "SimulationControls | None") -> dict[str, Any]:
     rig, on_or_off = service.rig, switches(service.rig)
     return {
         "name": rig.name,
         "description": rig.config.description,
         "source": service.source,
         "read_only": service.read_only,
-        "real_devices": service.mix.hardware,
-        "outlets": [name for name in ("influxdb", "mqtt") if getattr(rig.config, name)],
+        "real_devices": service.run_mode.hardware,
+        "sinks": [name for name in ("influxdb", "mqtt") if getattr(rig.config, name)],
         "owners": {owner.name: _owner(service, owner, on_or_off) for owner in service.owners},
         "controllers": {
             name: {"type": block.config.type, "outputs": [*service.engine.loops[name].outputs]}
@@ -29,8 +29,8 @@ def describe(service: Service, sandbox: "Sandbox | None") -> dict[str, Any]:
             name: each.config.model_dump(include={"description", "when", "set", "latch"})
             for name, each in rig.interlocks.items()
         },
-        "figures": figures(rig, service.owners, sandbox.arrays if sandbox else ()),
-        "simulation": sandbox.describe() if sandbox else None,
+        "figures": figures(rig, service.owners, controls.arrays if controls else ()),
+        "simulation": controls.describe() if controls else None,
     }
 
 

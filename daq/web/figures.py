@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from daq.records import Channel, Owner
+from daq.core.records import Channel, Owner
 from daq.rig.rig import Rig
 from daq.web.flows import flows
 
@@ -28,7 +28,7 @@ def figures(rig: Rig, owners: Sequence[Owner], arrays: Collection[str]) -> dict[
     chief, others = _ranked(rig, derived, inputs, devices or plants)
     charted = [
         channel
-        for channel in [*chief, *others * (len(chief) < _MOST_LANES)]
+        for channel in (chief + others if len(chief) < _MOST_LANES else chief)
         if not (frequencies and channel.unit == "Hz")
     ]
     return {
@@ -52,10 +52,10 @@ def _ranked(
     """What the rig file derives, watches or is driven by; and then the rest. Each has a unit, if any has."""
     watched = {slot for each in rig.interlocks.values() for slot in each.trips.slots}
     used = {slot for _, expression in rig.derived for slot in expression.slots}
-    copied = {expression.code for _, expression in rig.derived}
+    copied = {expression.copy_of for _, expression in rig.derived}
     controlled = {channel.slot for channel in inputs}
     has_units = any(channel.unit for channel in [*derived, *measured])
-    measured = [c for c in measured if f"v[{c.slot}]" not in copied and (c.unit or not has_units)]
+    measured = [c for c in measured if c.slot not in copied and (c.unit or not has_units)]
     # Powers, energies and efficiencies are what a rig is run for, so they come before the steps towards them.
     derived = sorted((c for c in derived if c.unit or not has_units), key=lambda c: c.unit not in _RESULTS)
     results = [channel for channel in derived if channel.unit in _RESULTS or channel.slot not in used]

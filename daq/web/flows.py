@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from daq.records import Channel
+from daq.core.records import Channel
 from daq.rig.rig import Rig
 
 _MOST_FLOWS = 40

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from daq.runtime.service import Service
+from daq.service.service import Service
 
 _Sample = tuple[dict[str, str], float]
 
@@ -22,7 +22,7 @@ def health(service: Service) -> dict[str, Any]:
 
 
 def metrics(status: dict[str, Any]) -> str:
-    """From the board's status. A missing value has no sample."""
+    """From the service's status. A missing value has no sample."""
     channels, outputs = status["channels"].items(), status["outputs"].items()
     families: list[tuple[str, str, Iterable[_Sample]]] = [
         ("uptime_seconds", "Since the first cycle.", [({}, status["uptime"])]),
@@ -65,7 +65,7 @@ def metrics(status: dict[str, Any]) -> str:
 def _lines(common: str, name: str, text: str, samples: Iterable[_Sample]) -> Iterator[str]:
     yield f"# HELP wattrig_{name} {text}\n# TYPE wattrig_{name} gauge\n"
     for labels, value in samples:
-        yield f"wattrig_{name}{{{common}{',' * bool(labels)}{_labels(labels)}}} {float(value)!r}\n"
+        yield f"wattrig_{name}{{{common}{',' if labels else ''}{_labels(labels)}}} {float(value)!r}\n"
 
 
 def _labels(labels: dict[str, str]) -> str:

@@ -9,11 +9,11 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from daq.clock import SECOND
+from daq.core.clock import SECOND
+from daq.core.errors import InputError, suggest
 from daq.datafiles.period import read_period
-from daq.errors import InputError, suggest
-from daq.web.gate import Refusal
-from drivers.settings import Duration
+from daq.web.auth import Refusal
+from drivers.durations import Duration
 from simulators.faults import FaultKind
 
 MAX_CHARTED = 32
@@ -154,4 +154,4 @@ def _explain(fault: ErrorDetails, keys: list[str]) -> str:
         return f"the body must be a JSON object, with the keys {', '.join(keys)}"
     if fault["type"] == "float_type":
         return f"{key}: give a number with no unit or quotes; a switch takes 1 or 0"
-    return f"{key}: " * bool(key) + fault["msg"].removeprefix("Value error, ")
+    return (f"{key}: " if key else "") + fault["msg"].removeprefix("Value error, ")

@@ -14,12 +14,12 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from daq.errors import InputError, RunError
-from daq.rig.web import WebConfig
-from daq.runtime.service import Service
+from daq.core.errors import InputError, RunError
+from daq.rig.schema.web import WebConfig
+from daq.service.service import Service
 from daq.web.api import Api, as_json
+from daq.web.auth import Auth, Refusal
 from daq.web.clients import Clients
-from daq.web.gate import Gate, Refusal
 from daq.web.tokens import link, token_of
 
 MAX_REQUEST = 4096
@@ -40,11 +40,13 @@ _REPORT_INTERVAL = 60.0
 async def serving(service: Service, config: WebConfig, *, any_port: bool = False) -> AsyncIterator[str]:
     """Gives the link that holds the token. With `any_port`, a free port stands in for one that is taken."""
     token, tls = token_of(service.rig, config), _tls(config, service.rig.folder)
-    gate, clients = Gate(config, token), Clients()
-    api = Api(service, gate)
+    auth, clients = Auth(config, token), Clients()
+    api = Api(service, auth)
     files = {f"/{path.relative_to(_STATIC)}": path for path in _STATIC.rglob("*") if path.suffix in _TYPES}
     files["/"] = files.pop("/index.html")
-    app = web.Application(client_max_size=MAX_REQUEST, middlewares=[_Door(service, gate, clients, set(files)).admit])
+    app = web.Application(
+        client_max_size=MAX_REQUEST, middlewares=[_Middleware(service, auth, clients, set(files)).admit]
+    )
     app.add_routes([*api.routes(), *(web.get(url, _file(path)) for url, path in files.items())])
     app.on_response_prepare.append(_add_headers)
     # aiohttp logs a malformed request's lines, which may hold the token.
@@ -59,7 +61,7 @@ async def serving(service: Service, config: WebConfig, *, any_port: bool = False
         accept = partial(clients.accept, runner.server)
         server = await asyncio.get_running_loop().create_server(accept, sock=listener, ssl=tls, backlog=32)
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(config.host, config.host)
-        address = f"http{'s' * bool(tls)}://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+        address = f"http{'s' if tls else ''}://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         service.addresses["page"] = address
         try:
             yield link(address, token)
@@ -72,20 +74,20 @@ async def serving(service: Service, config: WebConfig, *, any_port: bool = False
             await api.close()
 
 
-class _Door:
+class _Middleware:
     """Checks each request, and turns whatever stops it into a JSON answer."""
 
-    def __init__(self, service: Service, gate: Gate, clients: Clients, public: set[str]) -> None:
-        self._service, self._gate, self._clients, self._public = service, gate, clients, public
+    def __init__(self, service: Service, auth: Auth, clients: Clients, public: set[str]) -> None:
+        self._service, self._auth, self._clients, self._public = service, auth, clients, public
         self._quiet_until: dict[str, float] = {}
 
     @web.middleware
     async def admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            self._gate.check_site(request)
+            self._auth.check_site(request)
             if request.path in self._public:  # the page's own files hold nothing of the rig, and ask for the token
                 return await handler(request)
-            self._gate.check_token(request)
+            self._auth.check_token(request)
             with self._clients.serving(request):
                 return await handler(request)
         except Refusal as refusal:

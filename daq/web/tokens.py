@@ -6,9 +6,9 @@ import secrets
 from pathlib import Path
 from urllib.parse import quote
 
-from daq.errors import InputError, RunError
+from daq.core.errors import InputError, RunError
 from daq.rig.rig import Rig
-from daq.rig.web import WebConfig
+from daq.rig.schema.web import WebConfig
 
 _FORM = re.compile(r"[!-~]{16,256}")
 

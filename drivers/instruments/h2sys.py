@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import Field
 
 from drivers.driver import Point, Row
+from drivers.durations import Period
 from drivers.errors import DeviceError
 from drivers.links.can import CanLink, Frame
 from drivers.presets import preset, states
-from drivers.settings import Period
-from drivers.talker import Talker, TalkerSettings, Values
+from drivers.streaming import StreamingDriver, StreamingSettings, Values
 
 COMMAND, ELECTRICAL, STATUS, FAULTS = 0x001, 0x090, 0x091, 0x666
 START, STOP = bytes((1, 0, 0, 0, 0, 0, 0, 0)), bytes((0, 1, 0, 0, 0, 0, 0, 0))
@@ -25,12 +25,12 @@ _STATES = {
 _STARTED = range(11, 18)
 
 
-class H2sysSettings(TalkerSettings):
+class H2sysSettings(StreamingSettings):
     timeout: Period = Field(1.5, description="How long to wait for a frame, and how old one may be.")
     extended: bool = Field(False, description="Send commands with 29-bit identifiers.")
 
 
-class H2sys(Talker[H2sysSettings, Point, CanLink]):
+class H2sys(StreamingDriver[H2sysSettings, Point, CanLink]):
     """H2SYS AIRCELL fuel cells, with their own start and stop."""
 
     settings_type = H2sysSettings

@@ -7,10 +7,10 @@ from typing import Any
 from pydantic import Field
 
 from drivers.driver import Point
+from drivers.durations import Period
 from drivers.links.stream import StreamLink
 from drivers.presets import states
-from drivers.settings import Period
-from drivers.talker import Talker, TalkerSettings
+from drivers.streaming import StreamingDriver, StreamingSettings
 
 LENGTH = 8
 _STATES = {
@@ -19,7 +19,7 @@ _STATES = {
 }  # fmt: skip
 
 
-class HorizonSettings(TalkerSettings):
+class HorizonSettings(StreamingSettings):
     pause: Period = Field(0.1, description="A silence this long ends a message.")
 
 
@@ -33,7 +33,7 @@ class HorizonPoint(Point):
         return self.scale
 
 
-class Horizon(Talker[HorizonSettings, HorizonPoint, StreamLink[Any]]):
+class Horizon(StreamingDriver[HorizonSettings, HorizonPoint, StreamLink[Any]]):
     """Horizon fuel-cell controllers with a serial status output."""
 
     settings_type = HorizonSettings

@@ -9,15 +9,15 @@ from pydantic import Field, model_validator
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.links.stream import StreamLink
-from drivers.modbus.blocks import Request
 from drivers.modbus.client import ILLEGAL_ADDRESS, ModbusClient, ModbusRefusal
+from drivers.modbus.read_plan import Request
 from drivers.modbus.reader import Reader
 from drivers.modbus.registers import Address, Order, Register, RegisterTable, within_limits
-from drivers.rota import Rota
-from drivers.settings import Table
+from drivers.request_backoff import RequestBackoff
+from drivers.settings import StrictModel
 
 
-class Area(Table):
+class Area(StrictModel):
     """Neighbouring registers."""
 
     table: RegisterTable = "holding"
@@ -42,7 +42,7 @@ class Constants(Area):
     holds: list[Address] = Field([], description="What the first of them hold; the rest are 0.")
 
 
-class WatchdogRegister(Table):
+class WatchdogRegister(StrictModel):
     """The holding register that takes a watchdog's time."""
 
     address: Address = Field(alias="register")
@@ -83,14 +83,14 @@ class ModbusUnit(Driver[S, P, StreamLink[Any]], Generic[S, P]):
     def __init__(self, settings: S, points: Mapping[str, P], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
         self.client = ModbusClient(link, settings.address, settings.timeout)
-        self._rota = Rota[Request, bytes](settings.timeout)
+        self._backoff = RequestBackoff[Request, bytes](settings.timeout)
         self.declared = points
         """As the rig gave them; `points` may be fitted to the model that is found."""
 
     def plan(self, registers: Iterable[Register], fences: Sequence[int] = (), *, scan: bool = True) -> Reader:
         """A `scan` goes on without the blocks that are never answered, and remembers them from plan to plan."""
-        rota = self._rota if scan else None
-        return Reader(self.client, rota, registers, self.settings.max_block, self.settings.max_gap, fences)
+        backoff = self._backoff if scan else None
+        return Reader(self.client, backoff, registers, self.settings.max_block, self.settings.max_gap, fences)
 
     async def encode(self, register: Register, value: float) -> bytes:
         """A value at the scale that the device has now. One that does not fit is refused."""
@@ -171,6 +171,10 @@ class Modbus(ModbusUnit[ModbusSettings, Register]):
     @property
     def has_watchdog(self) -> bool:
         return self.settings.watchdog_register is not None
+
+    @property
+    def talks_in_setup(self) -> bool:
+        return bool(self.settings.identity) or type(self).identify is not Modbus.identify
 
 
 def _check_overlaps(points: Mapping[str, Register]) -> None:

@@ -11,7 +11,7 @@ from pydantic import Field
 from drivers.driver import Point
 from drivers.links.stream import StreamLink
 from drivers.presets import preset
-from drivers.talker import Talker, TalkerSettings, Values
+from drivers.streaming import StreamingDriver, StreamingSettings, Values
 
 _METRES_A_SECOND = {"M": 1.0, "N": 1852 / 3600, "K": 1 / 3.6, "P": 0.44704, "S": 0.44704, "F": 0.00508}
 _SENTENCE = re.compile(rb"\$([A-Z0-9]{2}MWV,[^$*\r\n]{0,80})\*([0-9A-Fa-f]{2})")
@@ -19,11 +19,11 @@ _DECIMAL = re.compile(r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)")
 _LONGEST = 100
 
 
-class NmeaWindSettings(TalkerSettings):
+class NmeaWindSettings(StreamingSettings):
     reference: Literal["R", "T"] = Field("R", description="Relative to the sensor, or true for a moving vessel.")
 
 
-class NmeaWind(Talker[NmeaWindSettings, Point, StreamLink[Any]]):
+class NmeaWind(StreamingDriver[NmeaWindSettings, Point, StreamLink[Any]]):
     """Any anemometer that sends NMEA 0183 MWV sentences."""
 
     settings_type = NmeaWindSettings

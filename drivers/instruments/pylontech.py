@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from drivers.driver import Driver, Point, Row, Settings
+from drivers.durations import Period
 from drivers.errors import DeviceError
 from drivers.frames.pylontech import (
     ALL_MODULES,
@@ -21,8 +22,7 @@ from drivers.frames.pylontech import (
 )
 from drivers.links.stream import StreamLink
 from drivers.presets import preset, states
-from drivers.rota import MISSES
-from drivers.settings import Period
+from drivers.request_backoff import MISSES
 
 MOST_MODULES = 16
 _LIMITS_RETRY = 60.0

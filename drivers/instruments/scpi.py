@@ -10,7 +10,7 @@ from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.lines import parse_number, take_text
 from drivers.links.stream import StreamLink
-from drivers.rota import MISSES, Rota, Unanswered
+from drivers.request_backoff import MISSES, RequestBackoff, Unanswered
 
 _OVERFLOW = 9.9e37
 _LONGEST_ERROR_QUEUE = 40
@@ -122,7 +122,7 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
             if point.query:
                 self._readers.setdefault(point.query, []).append(point)
         self._queries = list(self._readers) or ["*IDN?"]
-        self._rota = Rota[str, str](settings.timeout, persevere=True)
+        self._backoff = RequestBackoff[str, str](settings.timeout, skip_first_miss=True)
         self._rounded: dict[str, dict[float | str, float]] = {}
         """For each set-point, what the instrument made of the last value written."""
         if link.scheme == "prologix" and settings.address is None:
@@ -138,7 +138,7 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
             await self._command(command)
 
     async def read(self) -> Row:
-        return await self._rota.scan(lambda: self._queries, self._query, self._pass)
+        return await self._backoff.scan(lambda: self._queries, self._query, self._pass)
 
     async def write(self, name: str, value: float) -> None:
         """Commands have no reply, so only a query after one shows that it arrived."""

@@ -8,10 +8,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.driver import Driver, Point, Row, Settings
+from drivers.durations import Period
 from drivers.errors import DeviceError
 from drivers.lines import parse_number, take_text
 from drivers.links.stream import StreamLink
-from drivers.settings import Period
 
 UNIT_CODES = {"°C": "CENT", "K": "ABS", "°F": "FHRN", "mV": "MDC", "V": "DC"}
 FROM_CELSIUS = {"°C": (1.0, 0.0), "K": (1.0, 273.15), "°F": (1.8, 32.0)}

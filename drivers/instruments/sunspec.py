@@ -11,7 +11,7 @@ from drivers.links.stream import StreamLink
 from drivers.modbus.client import ModbusRefusal
 from drivers.sunspec import discovery, schema
 from drivers.sunspec.commands import Commands
-from drivers.sunspec.layout import Layout, Moved
+from drivers.sunspec.layout import Moved, RegisterMap
 from drivers.sunspec.schema import SunspecPoint, SunspecSettings
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ class Sunspec(ModbusUnit[SunspecSettings, SunspecPoint]):
     def __init__(self, settings: SunspecSettings, points: Mapping[str, SunspecPoint], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
         self._base = settings.base
-        self._found: tuple[Layout, Commands] | None = None
+        self._found: tuple[RegisterMap, Commands] | None = None
         self._warned: set[str] = set()
         written = [point.quantity or point.point for point in points.values() if point.writable]
         if len(set(written)) < len(written) or {"power_limit_ref", "power_limit_percent_ref"} <= set(written):
@@ -77,7 +77,7 @@ class Sunspec(ModbusUnit[SunspecSettings, SunspecPoint]):
             self._warned.add(message)
             _log.warning("%s, address %d: %s", self.link, self.settings.address, message)
 
-    async def _discover(self) -> tuple[Layout, Commands]:
+    async def _discover(self) -> tuple[RegisterMap, Commands]:
         self._found, settings = None, self.settings
         try:
             self._base = await discovery.find_base(self.client, discovery.BASES if self._base is None else [self._base])
@@ -94,7 +94,7 @@ class Sunspec(ModbusUnit[SunspecSettings, SunspecPoint]):
             raise DeviceError("wrong_device", f"no {wanted} number {settings.index} among its SunSpec models: {has}")
         common = next((model for model in models if model.number == 1), None)
         maker, _ = await discovery.nameplate(self.client, common) if common else ("", "")
-        layout = Layout(self, models, chain, maker)
+        layout = RegisterMap(self, models, chain, maker)
         self.points = {name: await layout.add(name, point) for name, point in self.declared.items()}
         self._found = (layout, Commands(self, maker, self._warn))
         return self._found

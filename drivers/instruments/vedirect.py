@@ -7,7 +7,7 @@ from typing import Any
 from drivers.driver import Point
 from drivers.links.stream import StreamLink
 from drivers.presets import preset, states
-from drivers.talker import Talker, TalkerSettings, Values
+from drivers.streaming import StreamingDriver, StreamingSettings, Values
 
 _CHARGE_STATES = {
     0: "off", 2: "fault", 3: "bulk", 4: "absorption", 5: "float", 7: "equalise", 245: "starting",
@@ -57,13 +57,13 @@ _SWITCH = {"OFF": "0", "ON": "1"}
 _LONGEST_BLOCK = 4096
 
 
-class Vedirect(Talker[TalkerSettings, Point, StreamLink[Any]]):
+class Vedirect(StreamingDriver[StreamingSettings, Point, StreamLink[Any]]):
     """Victron solar chargers, DC-DC chargers and battery monitors, on VE.Direct."""
 
     serial_defaults = {"baud": 19200}
 
     @classmethod
-    def presets(cls, settings: TalkerSettings) -> Mapping[str, Mapping[str, Any]]:
+    def presets(cls, settings: StreamingSettings) -> Mapping[str, Mapping[str, Any]]:
         return dict(FIELDS.values())
 
     def receive(self, data: bytes) -> None:

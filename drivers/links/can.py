@@ -9,7 +9,7 @@ from pydantic import Field
 
 from drivers.errors import DeviceError
 from drivers.links.link import Link
-from drivers.settings import Table
+from drivers.settings import StrictModel
 
 _POLL = 0.02  # not every interface has a file to wait on, and polling spares a thread
 _MOST_AT_ONCE = 2000
@@ -31,7 +31,7 @@ class Frame(NamedTuple):
         return cls(int(match[1], 16), bytes.fromhex(match[2].decode()), len(match[1]) == 8) if match else None
 
 
-class CanOptions(Table):
+class CanOptions(StrictModel):
     bitrate: int = Field(500_000, ge=5000, le=1_000_000, description="SocketCAN takes it from `ip link` instead.")
 
 

@@ -11,18 +11,18 @@ from typing import Any, ClassVar, Generic, TypeVar
 from urllib.parse import parse_qsl, unquote
 
 from drivers.errors import DeviceError
-from drivers.settings import Table
+from drivers.settings import StrictModel
 
 RETRY_INTERVAL = 1.0
 CONNECT_TIMEOUT = 2.0
 
-OptionsT = TypeVar("OptionsT", bound=Table)
+OptionsT = TypeVar("OptionsT", bound=StrictModel)
 
 
 class Link(ABC, Generic[OptionsT]):
     """The module named for a scheme holds its class: `serial://` is `serial.SerialLink`."""
 
-    options_type: ClassVar[type[Table]]
+    options_type: ClassVar[type[StrictModel]]
 
     def __init__(self, scheme: str, target: str, options: OptionsT) -> None:
         self.scheme = scheme

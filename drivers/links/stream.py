@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
+from drivers.durations import Duration
 from drivers.errors import DeviceError
+from drivers.links.late_replies import OwedReplies, OwedReply
 from drivers.links.link import Link
-from drivers.links.misses import Miss, Misses
-from drivers.settings import Duration, Table
+from drivers.settings import StrictModel
 
 MAX_BUFFER = 65536
 _LONGEST_REPLY = 4.0
@@ -22,7 +23,7 @@ Parser = Callable[[bytearray], T | None]
 """Takes a whole reply off the front of the buffer, or returns None to wait for more. May raise DeviceError."""
 
 
-class StreamOptions(Table):
+class StreamOptions(StrictModel):
     echo: bool = Field(False, description="The adapter returns what is sent, as two-wire RS-485 may.")
     gap: Duration = Field(0.0, description="Silence between a reply and the next request.")
     settle: Duration = Field(0.0, description="Silence after connecting.")
@@ -55,7 +56,7 @@ class StreamLink(Link[OptionsT]):
         self._free_at = 0.0
         self._silences = 0
         self._settled_at = 0.0
-        self._missed = Misses()
+        self._missed = OwedReplies()
 
     @abstractmethod
     async def _open_transport(self, protocol: asyncio.Protocol) -> asyncio.Transport: ...
@@ -157,7 +158,7 @@ class StreamLink(Link[OptionsT]):
         self._transport = await self._open_transport(_Receiver(self))
         self._free_at = self._settled_at = _now() + self.options.settle
 
-    async def _wait_out(self, peer: Hashable) -> Miss | None:
+    async def _wait_out(self, peer: Hashable) -> OwedReply | None:
         if missed := self._missed.get(peer):
             await self.pause(missed.quiet_until - _now())
         return missed

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from drivers.links.causes import cause_of
+from drivers.links.socket_errors import cause_of
 from drivers.links.stream import StreamLink, StreamOptions
 
 

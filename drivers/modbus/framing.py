@@ -27,7 +27,9 @@ class Frame(NamedTuple):
 
 
 class Framing(NamedTuple):
-    """`take` removes the first whole frame from a buffer, told which unit is of interest.
+    """One way to put Modbus on a wire.
+
+    `take` removes the first whole frame from a buffer, told which unit is of interest.
 
     `numbered` frames carry a transaction number.
     """

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from drivers.driver import Row
 from drivers.errors import DeviceError
-from drivers.modbus.blocks import Block, Request, plan_blocks
 from drivers.modbus.client import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusClient, ModbusRefusal
+from drivers.modbus.read_plan import RegisterBlock, Request, plan_blocks
 from drivers.modbus.registers import Register
-from drivers.rota import MISSES, Rota, Unanswered
+from drivers.request_backoff import MISSES, RequestBackoff, Unanswered
 
 Given = Mapping[Request, bytes | DeviceError]
 """The outcomes of requests that are not to be made."""
@@ -25,41 +25,41 @@ class Reader:
     """A value comes in one reply with its status and exponent. Where no reply can hold them all, it is read between
     two reads of them, and counts only when both agree.
 
-    With a `rota`, a block that goes unanswered costs only its own values. Without one, it fails the read.
+    With a `backoff`, a block that goes unanswered costs only its own values. Without one, it fails the read.
     """
 
     def __init__(
         self,
         client: ModbusClient,
-        rota: Rota[Request, bytes] | None,
+        backoff: RequestBackoff[Request, bytes] | None,
         registers: Iterable[Register],
         max_block: int = 125,
         max_gap: int = 0,
         fences: Sequence[int] = (),
     ) -> None:
-        self._client, self._rota = client, rota
+        self._client, self._backoff = client, backoff
         self._registers = list(registers)
         self._limits = (max_block, max_gap, fences)
         self._plan(at for at, one in enumerate(self._registers) if one.companions and len(one.span) > max_block)
 
     @property
-    def requests(self) -> list[Block]:
+    def requests(self) -> list[RegisterBlock]:
         """Every block that it asks for, in order."""
         return (self._companions.requests if self._companions else []) + self._blocks
 
     async def read(self) -> Row:
         cut: Unanswered[Request] | None = None
-        if self._rota is None or not self._rota.doubts:
+        if self._backoff is None or not self._backoff.failing:
             try:
                 return await (self._pass(_NOTHING) if self._companions else self._read_blocks(_NOTHING))
             except _Holed as holed:
                 self._plan([*self._far, *holed.args])
                 return await self.read()
             except Unanswered as unanswered:
-                if self._rota is None:
+                if self._backoff is None:
                     raise unanswered.error from None
                 cut = unanswered
-        return await self._rota.scan(
+        return await self._backoff.scan(
             lambda: [block.request for block in self.requests], lambda one: self._client.read(*one), self._pass, cut
         )
 
@@ -76,7 +76,7 @@ class Reader:
         self._far = {at: self._registers[at] for at in far}
         self._places = sorted({(one.table, address) for one in self._far.values() for address in one.companions})
         words = [Register.model_validate({"table": table, "register": address}) for table, address in self._places]
-        self._companions: Reader | None = Reader(self._client, self._rota, words, *self._limits) if words else None
+        self._companions: Reader | None = Reader(self._client, self._backoff, words, *self._limits) if words else None
         bare = {at: one.but(exponent=None, valid=[], offset=0.0) for at, one in self._far.items()}
         self._use(plan_blocks((bare.get(at, one) for at, one in enumerate(self._registers)), *self._limits))
 
@@ -133,7 +133,7 @@ class Reader:
             self._use(blocks)
         return [row[at] for at in self._order] if self._order else row
 
-    def _use(self, blocks: list[Block]) -> None:
+    def _use(self, blocks: list[RegisterBlock]) -> None:
         self._blocks = blocks
         positions = [position for block in blocks for position in block.positions]
         in_order = positions == sorted(positions)

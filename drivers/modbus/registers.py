@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.driver import Point
-from drivers.settings import Table
+from drivers.settings import StrictModel
 
 RegisterTable = Literal["holding", "input", "coil", "discrete"]
 RegisterType = Literal["u16", "i16", "u32", "i32", "u64", "i64", "f32", "f64", "bool"]
@@ -22,7 +22,7 @@ FORMATS = {"u16": "H", "i16": "h", "u32": "I", "i32": "i", "u64": "Q", "i64": "q
 _LARGEST_EXPONENT = 10
 
 
-class Exponent(Table):
+class Exponent(StrictModel):
     """A signed register that holds a value's power of ten."""
 
     address: Address = Field(alias="register")
@@ -34,7 +34,7 @@ class Exponent(Table):
         return power if abs(power) <= _LARGEST_EXPONENT else None
 
 
-class Condition(Table):
+class Condition(StrictModel):
     """Holds when a register, after `mask`, is one of these numbers."""
 
     address: Address = Field(alias="register")
@@ -53,7 +53,7 @@ class Condition(Table):
 
 
 class Register(Point):
-    """value = raw × scale × 10^exponent + offset"""
+    """A channel in Modbus registers. value = raw × scale × 10^exponent + offset"""
 
     table: RegisterTable = Field("holding", description="holding, input, coil or discrete.")
     address: Address = Field(alias="register", description="The zero-based address on the wire.")

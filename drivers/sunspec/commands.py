@@ -14,7 +14,10 @@ from drivers.sunspec.quantities import Place, Values
 
 
 class Commands:
-    """For one device, from its discovery to its next outage. `values` are the lever's places, freshly read."""
+    """The writer of SunSpec set-points.
+
+    For one device, from its discovery to its next outage. `values` are the lever's places, freshly read.
+    """
 
     def __init__(self, unit: ModbusUnit[Any, Any], maker: str, warn: Callable[[str], None]) -> None:
         self._unit = unit

@@ -39,8 +39,11 @@ class Batch:
         return values
 
 
-class Layout:
-    """`models` are those of the chosen device, the leading one first. A channel's `point` may be in any of `chain`."""
+class RegisterMap:
+    """Where a device keeps each channel.
+
+    `models` are those of the chosen device, the leading one first. A channel's `point` may be in any of `chain`.
+    """
 
     def __init__(self, unit: Unit, models: Sequence[Model], chain: Sequence[Model], maker: str) -> None:
         self._unit = unit

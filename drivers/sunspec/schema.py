@@ -5,8 +5,8 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from drivers.driver import Point
+from drivers.durations import Period
 from drivers.instruments.modbus import UnitSettings
-from drivers.settings import Period
 from drivers.sunspec.controls import SETPOINTS, Control
 from drivers.sunspec.discovery import Kind
 from drivers.sunspec.models import Entry, entries, locate

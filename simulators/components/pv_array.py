@@ -1,5 +1,6 @@
 """Strings of modules under the sky: their temperature, their shade, and so their I-V curve."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -67,7 +68,7 @@ class PvArray:
         temperature, shade = inputs.cell_temperature, inputs.shade
         if temperature is None:
             temperature = inputs.ambient_temperature + inputs.irradiance * (self.module.noct - 20) / 800
-            if self.temperature == self.temperature:
+            if not math.isnan(self.temperature):
                 temperature = lag(self.temperature, temperature, self.thermal_time, dt)
         self.temperature = temperature
         if self.shadow:

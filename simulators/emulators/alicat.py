@@ -85,6 +85,10 @@ class AlicatEmulator(Emulator[Alicat]):
             code, name, *_ = _COLUMNS[quantity]
             if quantity == "setpoint" and not self._gas:
                 code, name = 36, "Volu Flow Setpt"
-            kind = "string          6" if quantity == "gas" else f"s decimal     9/4 000 02 {'`' * (unit == 'C')}{unit}"
+            kind = (
+                "string          6"
+                if quantity == "gas"
+                else f"s decimal     9/4 000 02 {'`' if unit == 'C' else ''}{unit}"
+            )
             rows.append(f"{code:03} {name:26} {kind}")
         return [f"D{number:02} {row}" for number, row in enumerate(rows)]

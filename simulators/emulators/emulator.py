@@ -24,6 +24,7 @@ class Emulator(ABC, Generic[D]):
 
     interval: float | None = None
     """Seconds between the messages of an instrument that talks unasked."""
+    _watchdog_time = 0.0
 
     def __init__(self, driver: D, terminals: Terminals) -> None:
         self.driver = driver
@@ -51,9 +52,26 @@ class Emulator(ABC, Generic[D]):
 
     def idle(self, seconds: float) -> None:
         """Told now and then how long ago the last request for it came, so that a watchdog can bite."""
+        if 0 < self.watchdog() < seconds:
+            self.bite()
+
+    def watchdog(self) -> float:
+        """The seconds of silence that it has been armed to bear; 0 while it is not armed."""
+        return self._watchdog_time
+
+    def arm(self, seconds: float) -> None:
+        """Arm the watchdog as the driver's requests would, for virtual time, where there are none."""
+        self._watchdog_time = seconds
+
+    def bite(self) -> None:
+        """Do what the instrument does when its watchdog runs out. Most switch off."""
+        for name, point in self.driver.points.items():
+            if point.writable and point.boolean and self.terminals.read(name):
+                self.terminals.write(name, 0.0)
 
     def reboot(self) -> None:
-        """Forget what a power cut would. Set-points return to 0."""
+        """Forget what a power cut would. Set-points return to 0, but for those in flash."""
+        self.arm(0.0)
         for name, point in self.driver.points.items():
             if point.writable and not point.flash:
                 self.terminals.write(name, 0.0)

@@ -47,9 +47,14 @@ class EnapterElEmulator(ModbusEmulator):
         else:
             super().write_words(table, first, data)
 
-    def idle(self, seconds: float) -> None:
-        if 0 < int.from_bytes(self.read_words("holding", HEARTBEAT, 2)) < seconds:
-            self._set(_RUN, 0.0)
+    def watchdog(self) -> float:
+        return int.from_bytes(self.read_words("holding", HEARTBEAT, 2))
+
+    def arm(self, seconds: float) -> None:
+        self.hold("holding", HEARTBEAT, math.ceil(seconds).to_bytes(4))
+
+    def bite(self) -> None:
+        self._set(_RUN, 0.0)
 
     def reboot(self) -> None:
         self._uncommitted = None

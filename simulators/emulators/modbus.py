@@ -39,24 +39,24 @@ class ModbusEmulator(ModbusServer[Any]):
                 self._users[register.table, register.address + offset].append(name)
         watchdog = driver.settings.watchdog_register
         self._watchdog = watchdog.place if watchdog else None
-        self._disarm()
+        self.arm(0.0)
 
     def hold(self, table: str, first: int, data: bytes) -> None:
         """Make registers exist, with this in them."""
         for address, (word,) in enumerate(struct.iter_unpack(">H", data), first):
             self.words[table, address] = word
 
-    def idle(self, seconds: float) -> None:
-        if watchdog := self._watchdog:
-            limit = watchdog.value(self.read_words(watchdog.table, watchdog.address, watchdog.width))
-            if isinstance(limit, float) and 0 < limit < seconds:
-                for name, register in self.registers.items():
-                    if register.writable and register.boolean and self.terminals.read(name):
-                        self.terminals.write(name, 0.0)
+    def watchdog(self) -> float:
+        if not (register := self._watchdog):
+            return super().watchdog()
+        seconds = register.value(self.read_words(register.table, register.address, register.width))
+        return 0.0 if isinstance(seconds, str) else seconds
 
-    def reboot(self) -> None:
-        super().reboot()
-        self._disarm()
+    def arm(self, seconds: float) -> None:
+        super().arm(seconds)
+        if register := self._watchdog:
+            data = register.encode(seconds, 0) if seconds else bytes(2 * register.width)
+            self.hold(register.table, register.address, data)
 
     def read_words(self, table: str, first: int, count: int) -> bytes:
         addresses = self._existing(table, first, count)
@@ -109,10 +109,6 @@ class ModbusEmulator(ModbusServer[Any]):
             raise Refusal(DEVICE_FAILURE)
         status = register.valid[-1]
         words[status.address] = next((word for word in range(0x10000) if not status.holds(word)), 0)
-
-    def _disarm(self) -> None:
-        if watchdog := self._watchdog:
-            self.hold(watchdog.table, watchdog.address, bytes(2 * watchdog.width))
 
     def _show(self, register: Register, value: float) -> bytes:
         """A value as registers show it: the code for no value when missing, and the end of the range beyond it."""

@@ -35,7 +35,15 @@ class SunspecEmulator(ModbusServer[Sunspec]):
         self._start()
         self._obey_registers(everything=True)
 
+    def bite(self) -> None:
+        """Virtual time writes no revert timers, so each set-point that has one goes where the driver sends it."""
+        for name, found in self._levers.items():
+            point = self._points[name]
+            if point.writable and point.safe_value is not None and any(lever.control.timer for lever in found):
+                self.terminals.write(name, point.safe_value)
+
     def idle(self, seconds: float) -> None:
+        super().idle(seconds)
         for lever, deadline in list(self._deadlines.items()):
             if self.clock() >= deadline:
                 del self._deadlines[lever]
@@ -178,11 +186,11 @@ def _chain(settings: SunspecSettings, points: Mapping[str, SunspecPoint]) -> lis
     ]
     modern = settings.kind == "battery" or any(point.quantity == "power_ref" for point in points.values())
     leads = [203] if settings.kind == "meter" else [701, 103] if modern else [103, 701]
-    leads += [203] * (settings.kind == "any")
+    leads += [203] if settings.kind == "any" else []
     lead = max(leads, key=lambda number: sum(number in need or not {*need} <= {*_LEADS} for need in needs))
     chain = [number for number in settings.models if number != 1]
     if not chain:
-        chain = [lead, *_COMPANIONS[lead], *[713] * (settings.kind == "battery")]
+        chain = [lead, *_COMPANIONS[lead], *([713] if settings.kind == "battery" else [])]
         for need, point in zip(needs, points.values(), strict=True):
             if not {*need} & {*chain}:
                 chain += [number for number in need if point.point or number not in _LEADS][:1]

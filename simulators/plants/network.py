@@ -149,7 +149,7 @@ class Network:
         for port, parts in self._commanded:
             switch = port in _SWITCHES
             for (part, resting), value in zip(parts, getattr(inputs, port), strict=False):
-                setattr(part, port, resting if value != value else value >= 0.5 if switch else value)
+                setattr(part, port, resting if math.isnan(value) else value >= 0.5 if switch else value)
 
     def _advance(self, inputs: NetworkInputs, dt: float) -> None:
         """The first step is always a steady one, from which the formers take their angles."""

@@ -9,35 +9,11 @@ from typing import Any, Protocol
 
 from drivers.errors import DeviceError
 from drivers.links.link import Link
-from simulators.emulators.emulator import Emulator
-from simulators.faults import Fault
+from simulators.device_model import DeviceModel
 
 _IDLE_CHECK = 0.1
 _MAX_REQUEST = 8192
 _FRAME_GAP = 1.0
-
-
-class Station:
-    """An emulator on a link, and the fault that it has now."""
-
-    def __init__(self, emulator: Emulator[Any]) -> None:
-        self.emulator = emulator
-        self.fault: Fault | None = None
-        self.heard_at = asyncio.get_running_loop().time()
-
-    def inject(self, fault: Fault | None) -> None:
-        """Start a fault, or with None end it."""
-        self.fault = fault
-        if fault and fault.kind == "reboot":
-            self.emulator.reboot()
-
-    @property
-    def deaf(self) -> bool:
-        return self.fault is not None and self.fault.kind in ("silence", "reboot")
-
-    @property
-    def busy(self) -> bool:
-        return self.fault is not None and self.fault.kind == "busy"
 
 
 class Conversation(Protocol):
@@ -51,22 +27,22 @@ class Conversation(Protocol):
 
 
 class Connection:
-    """Every station hears every byte, as on RS-485, and answers what is addressed to it."""
+    """One client's line. Every node hears every byte, as on RS-485, and answers what is addressed to it."""
 
-    def __init__(self, stations: Sequence[Station], *, echo: bool = False) -> None:
-        self._buffers = {station: bytearray() for station in stations}
+    def __init__(self, nodes: Sequence[DeviceModel], *, echo: bool = False) -> None:
+        self._buffers = {node: bytearray() for node in nodes}
         self._echo = echo
         self._loop = asyncio.get_running_loop()
         self._heard_at = 0.0
-        self._timers: dict[Station, asyncio.TimerHandle] = {}
+        self._timers: dict[DeviceModel, asyncio.TimerHandle] = {}
         self._late: deque[asyncio.TimerHandle] = deque(maxlen=1000)
         self._send: Callable[[bytes], object] | None = None
 
     def start(self, send: Callable[[bytes], object]) -> None:
         self._send = send
-        for station in self._buffers:
-            if station.emulator.interval:
-                self._announce(station)
+        for node in self._buffers:
+            if node.emulator.interval:
+                self._announce(node)
 
     def stop(self) -> None:
         self._send = None
@@ -82,33 +58,33 @@ class Connection:
     def data_received(self, data: bytes) -> None:
         now = self._loop.time()
         paused, self._heard_at = now - self._heard_at > _FRAME_GAP, now
-        if self._echo or any(station.fault and station.fault.kind == "echo" for station in self._buffers):
+        if self._echo or any(node.fault and node.fault.kind == "echo" for node in self._buffers):
             self._write(data)
-        for station, buffer in self._buffers.items():
-            if paused or station.deaf or len(buffer) > _MAX_REQUEST:
+        for node, buffer in self._buffers.items():
+            if paused or node.deaf or len(buffer) > _MAX_REQUEST:
                 buffer.clear()
-            if station.deaf:
+            if node.deaf:
                 continue
             buffer += data
-            answer = station.emulator.busy if station.busy else station.emulator.answer
+            answer = node.emulator.busy if node.busy else node.emulator.answer
             try:
                 while (reply := answer(buffer)) is not None:
                     if reply:
-                        station.heard_at = now
-                        self._reply(station, reply)
+                        node.heard_at = now
+                        self._reply(node, reply)
             except DeviceError:
                 buffer.clear()
 
-    def _announce(self, station: Station) -> None:
-        if not (station.deaf or station.busy) and (message := station.emulator.announce()):
-            self._reply(station, message)
-        self._timers[station] = self._loop.call_later(station.emulator.interval or 1.0, self._announce, station)
+    def _announce(self, node: DeviceModel) -> None:
+        if not (node.deaf or node.busy) and (message := node.emulator.announce()):
+            self._reply(node, message)
+        self._timers[node] = self._loop.call_later(node.emulator.interval or 1.0, self._announce, node)
 
-    def _reply(self, station: Station, reply: bytes) -> None:
-        if station.fault and station.fault.kind == "late":
-            self._late.append(self._loop.call_later(station.fault.delay, self._write, reply))
+    def _reply(self, node: DeviceModel, reply: bytes) -> None:
+        if node.fault and node.fault.kind == "late":
+            self._late.append(self._loop.call_later(node.fault.delay, self._write, reply))
         else:
-            self._write(station.fault.spoil(reply) if station.fault else reply)
+            self._write(node.fault.spoil(reply) if node.fault else reply)
 
     def _write(self, data: bytes) -> None:
         if self._send is not None:
@@ -116,13 +92,13 @@ class Connection:
 
 
 @asynccontextmanager
-async def serve(link: Link[Any], stations: Sequence[Station], at: str | None = None) -> AsyncIterator[str]:
+async def serve(link: Link[Any], nodes: Sequence[DeviceModel], at: str | None = None) -> AsyncIterator[str]:
     """Serve emulators on a port of the link's kind, and yield the target that reaches them.
 
     `at` is the target to serve; without it, a free port on loopback or a new pty.
     """
-    port: AbstractAsyncContextManager[str] = import_module(f"simulators.ports.{link.scheme}").serve(link, stations, at)
-    watch = asyncio.create_task(_watch(stations))
+    port: AbstractAsyncContextManager[str] = import_module(f"simulators.ports.{link.scheme}").serve(link, nodes, at)
+    watch = asyncio.create_task(_watch(nodes))
     try:
         async with port as target:
             yield target
@@ -131,8 +107,11 @@ async def serve(link: Link[Any], stations: Sequence[Station], at: str | None = N
         await asyncio.wait([watch])
 
 
-async def _watch(stations: Sequence[Station]) -> None:
+async def _watch(nodes: Sequence[DeviceModel]) -> None:
+    clock = asyncio.get_running_loop().time
+    for node in nodes:
+        node.heard_at = clock()
     while True:
         await asyncio.sleep(_IDLE_CHECK)
-        for station in stations:
-            station.emulator.idle(asyncio.get_running_loop().time() - station.heard_at)
+        for node in nodes:
+            node.idle(clock())

@@ -7,16 +7,17 @@ from itertools import count
 
 from drivers.errors import DeviceError
 from drivers.links.can import CanLink, Frame
-from simulators.ports.bus import Connection, Station
+from simulators.device_model import DeviceModel
+from simulators.ports.bus import Connection
 
 _buses = count(1)
 
 
 @asynccontextmanager
-async def serve(link: CanLink, stations: Sequence[Station], at: str | None) -> AsyncIterator[str]:
+async def serve(link: CanLink, nodes: Sequence[DeviceModel], at: str | None) -> AsyncIterator[str]:
     """Without `at`, a virtual bus that only this process can join."""
     bus = CanLink("can", at or f"virtual/emulated-{next(_buses)}", link.options)
-    connection = Connection(stations)
+    connection = Connection(nodes)
 
     def send(data: bytes) -> None:
         """A spoilt frame is lost, as one is that fails its CRC."""

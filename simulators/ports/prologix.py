@@ -8,7 +8,8 @@ from contextlib import AbstractAsyncContextManager
 from functools import partial
 
 from drivers.links.prologix import PrologixLink, is_path
-from simulators.ports.bus import Connection, Station
+from simulators.device_model import DeviceModel
+from simulators.ports.bus import Connection
 from simulators.ports.serial import behind_pty
 from simulators.ports.tcp import behind_socket
 
@@ -21,17 +22,17 @@ _DEFAULTS = {
 }  # fmt: skip
 
 
-def serve(link: PrologixLink, stations: Sequence[Station], at: str | None) -> AbstractAsyncContextManager[str]:
+def serve(link: PrologixLink, nodes: Sequence[DeviceModel], at: str | None) -> AbstractAsyncContextManager[str]:
     if is_path(at or link.target):
-        return behind_pty(Adapter(stations), at)
-    return behind_socket(partial(Adapter, stations), at)
+        return behind_pty(Adapter(nodes), at)
+    return behind_socket(partial(Adapter, nodes), at)
 
 
 class Adapter:
     """Each instrument keeps its replies until it is told to talk, or is cleared."""
 
-    def __init__(self, stations: Sequence[Station]) -> None:
-        self._bus: dict[int, Connection] = {s.emulator.driver.settings.address: Connection([s]) for s in stations}
+    def __init__(self, nodes: Sequence[DeviceModel]) -> None:
+        self._bus: dict[int, Connection] = {s.emulator.driver.settings.address: Connection([s]) for s in nodes}
         self._unread: dict[int, deque[bytes]] = {address: deque(maxlen=16) for address in self._bus}
         self._settings = dict(_DEFAULTS)
         self._buffer = bytearray()

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from drivers.links.stream import StreamLink
-from simulators.ports.bus import Connection, Conversation, Station
+from simulators.device_model import DeviceModel
+from simulators.ports.bus import Connection, Conversation
 
 
-def serve(link: StreamLink[Any], stations: Sequence[Station], at: str | None) -> AbstractAsyncContextManager[str]:
-    return behind_pty(Connection(stations, echo=link.options.echo), at)
+def serve(link: StreamLink[Any], nodes: Sequence[DeviceModel], at: str | None) -> AbstractAsyncContextManager[str]:
+    return behind_pty(Connection(nodes, echo=link.options.echo), at)
 
 
 @asynccontextmanager

@@ -7,14 +7,15 @@ from typing import Any, cast
 
 from drivers.links.stream import StreamLink
 from drivers.links.tcp import host_and_port
-from simulators.ports.bus import Connection, Conversation, Station
+from simulators.device_model import DeviceModel
+from simulators.ports.bus import Connection, Conversation
 
 MAX_CLIENTS = 32
 _MAX_UNSENT = 65536
 
 
-def serve(link: StreamLink[Any], stations: Sequence[Station], at: str | None) -> AbstractAsyncContextManager[str]:
-    return behind_socket(lambda: Connection(stations, echo=link.options.echo), at)
+def serve(link: StreamLink[Any], nodes: Sequence[DeviceModel], at: str | None) -> AbstractAsyncContextManager[str]:
+    return behind_socket(lambda: Connection(nodes, echo=link.options.echo), at)
 
 
 @asynccontextmanager

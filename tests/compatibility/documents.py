@@ -47,7 +47,7 @@ def printed():
 
 
 def served(service):
-    status = service.board.status()
+    status = service.snapshot.status()
     yield from (("json status", key) for key in status)
     for part in ("devices", "controllers", "interlocks", "outputs", "channels"):
         yield from ((f"json status.{part}", key) for key in next(iter(status[part].values())))

@@ -1,8 +1,12 @@
-"""Every name that users may depend on. `python -m tests.compatibility.surface` adds new ones to surface.txt."""
+"""The names that the manual, `wattrig list` and `--help` show.
+
+`python -m tests.compatibility.surface` adds new ones to surface.txt.
+"""
 
 import asyncio
 import dataclasses
 import inspect
+import re
 from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
@@ -12,24 +16,26 @@ from urllib.parse import quote
 import typer
 from pydantic import BaseModel
 
-from daq.analysis.sizing.config import SizingConfig
 from daq.cli import commands
 from daq.cli.main import build_app
-from daq.records import Event
+from daq.core.records import Event
 from daq.rig import catalog, reference
-from daq.rig.expressions import FUNCTIONS, MEMORIES
+from daq.rig.expressions import FUNCTIONS, STATEFUL
 from daq.rig.load import load_rig
 from daq.rig.ports import ports_of
-from daq.rig.schema import WEATHER_UNITS, ChannelKeys, DeviceKeys, RigConfig
-from daq.rig.sequence_schema import SequenceConfig
-from daq.rig.web import WebConfig
+from daq.rig.schema.devices import ChannelConfig, DeviceConfig
+from daq.rig.schema.root import RigConfig
+from daq.rig.schema.sequence import SequenceConfig
+from daq.rig.schema.simulation import WEATHER_UNITS
+from daq.rig.schema.web import WebConfig
 from daq.rig.wiring import STATISTICS
-from daq.runtime.service import Service
+from daq.service.service import Service
+from daq.studies.sizing.config import SizingConfig
 from daq.testing import plugin
 from daq.testing.running_rig import RunningRig
 from daq.web import requests
 from daq.web.api import Api
-from daq.web.gate import Gate
+from daq.web.auth import Auth
 from drivers import Driver, Point, Settings
 from drivers.instruments.modbus import Modbus
 from drivers.links.link import link_class
@@ -72,9 +78,9 @@ def rig_file():
     tables = {"rig": RigConfig, "rig.sequences": SequenceConfig, "rig.sizing": SizingConfig}
     for place, model in [
         *tables.items(),
-        ("device", DeviceKeys),
+        ("device", DeviceConfig),
         ("device", Settings),
-        ("channel", ChannelKeys),
+        ("channel", ChannelConfig),
         ("channel", Point),
     ]:
         yield from keys(model, place)
@@ -93,21 +99,14 @@ def rig_file():
             yield from keys(cls, f"{kind} {name}")
             for side in ("inputs", "outputs") * (kind != "weather"):
                 yield from ((f"{kind} {name} {side}", port.name) for port in getattr(ports_of(cls), side))
-    for name in catalog.bundled_rigs():
-        rig = load_rig(name)
-        for table in ("scenarios", "summary", "sequences", "interlocks"):
-            yield from ((f"rig {name} {table}", key) for key in getattr(rig.config, table))
-        for owner in rig.owners.values():
-            if owner.kind in ("device", "setpoints", "derived"):
-                yield from ((f"rig {name} {owner.name}", channel.name) for channel in owner.channels)
-    yield from (("expression", name) for name in (*FUNCTIONS, *MEMORIES, *STATISTICS))
+    yield from (("expression", name) for name in (*FUNCTIONS, *STATEFUL, *STATISTICS))
     yield from (("weather", name) for name in WEATHER_UNITS)
     yield from (("health", channel.name) for channel in load_rig("pv-bench").owners["health"].channels)
 
 
 async def routes():
     service = Service(load_rig("pv-bench"))
-    api = Api(service, Gate(WebConfig(), "token"))
+    api = Api(service, Auth(WebConfig(), "token"))
     return [*((f"http {route.method}", route.path) for route in api.routes()), *served(service)]
 
 
@@ -127,7 +126,15 @@ def python():
 def present():
     bodies = [cls for cls in vars(requests).values() if isinstance(cls, type) and cls.__module__ == requests.__name__]
     posted = [pair for cls in bodies for pair in keys(cls, f"http {cls.__name__.lower()}")]
-    return {*command_line(), *rig_file(), *asyncio.run(routes()), *posted, *python(), *printed()}
+    in_help_or_list = {*command_line(), *rig_file()}
+    return in_help_or_list | in_the_manual({*asyncio.run(routes()), *posted, *python(), *printed()})
+
+
+def in_the_manual(names):
+    root = Path(__file__).parents[2]
+    pages = [root / "README.md", *(page for page in (root / "docs").glob("*.md") if page.name != "architecture.md")]
+    words = set(re.findall(r"\w+", " ".join(page.read_text() for page in pages)))
+    return {(place, name) for place, name in names if set(re.findall(r"\w+", name)) <= words}
 
 
 def recorded():

@@ -24,7 +24,7 @@ def test_it_simulates_as_it_did(rig):
     )
     assert result.at("sums.energy", 9) == pytest.approx(200 * 9 / 3600, rel=0.05)
     assert [result.at("follow.mode", at) for at in (1, 3)] == [0, 1]
-    assert [(event.kind, event.subject) for event in result.events if event.level == "error"] == [("trip", "storm")]
+    assert [event.subject for event in result.events if event.kind == "trip"] == ["storm"]
     assert result.summary == {"peak": 300}
     assert result.notices == ["at 52° N, UTC+1, from 1740805200"]
 

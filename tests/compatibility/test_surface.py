@@ -3,8 +3,8 @@
 import json
 import signal
 
+from testbed.processes import Process
 from tests.compatibility.surface import present, recorded
-from tests.support.processes import Process
 
 MESSAGES = {
     "data/dcdc": {"time", "source", "values", "quality"},

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from daq.rig.load import load_rig
-from tests.support.manual import ROOT
+from testbed.manual import ROOT
 
 DOCKER = ROOT / "deploy" / "docker"
 COMPOSE = (DOCKER / "compose.yaml").read_text()

@@ -9,9 +9,9 @@ import sysconfig
 
 import pytest
 
-from tests.support.manual import ROOT
-from tests.support.processes import Process
-from tests.support.servers import installed
+from testbed.manual import ROOT
+from testbed.processes import Process
+from testbed.servers import installed
 
 PARTS = ["README.md", "pyproject.toml", "constraints.txt", "deploy", "daq", "controllers", "drivers", "simulators"]
 RIG = 'name = "bench"\nsetpoints.a.b = { min = 0, max = 1, safe = 0 }\n'

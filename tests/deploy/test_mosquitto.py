@@ -8,8 +8,8 @@ from datetime import datetime
 import pytest
 
 from daq.testing.running_rig import RunningRig
-from tests.support.central import locked_broker, login, password
-from tests.support.manual import ROOT
+from testbed.central import locked_broker, login, password
+from testbed.manual import ROOT
 
 USERS = ["pv-bench", "other", "lab.viewer", "lab.operator"]
 

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.counting_rig import SAFE, CountingMeter, Service
-from tests.support.manual import ROOT
-from tests.support.processes import Process
-from tests.support.servers import installed, wait_for
+from testbed.counting_rig import SAFE, CountingMeter, Service
+from testbed.manual import ROOT
+from testbed.processes import Process
+from testbed.servers import installed, wait_for
 
 UNIT = (ROOT / "deploy/systemd/wattrig@.service").read_text()
 WATTRIG = Path(sys.executable).with_name("wattrig")

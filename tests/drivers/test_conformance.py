@@ -12,18 +12,18 @@ from random import Random
 
 import pytest
 
-from daq.records import Owner
+from daq.core.records import Owner
+from daq.devices import safe_state
+from daq.devices.poller import Poller
 from daq.rig import catalog
-from daq.rig.profiles import Profile
-from daq.runtime import safe_state
-from daq.runtime.poller import Poller
+from daq.rig.profiles import DeviceProfile
 from drivers.driver import Driver
 from drivers.errors import DeviceError
-from drivers.talker import Talker
+from drivers.streaming import StreamingDriver
 from simulators.faults import Fault
 from simulators.ports import bus
 from simulators.ports.tcp import behind_socket
-from tests.support.wires import Terminals, device, emulated, in_virtual_time, now, scan, station
+from tests.support.wires import Terminals, device, emulated, in_virtual_time, node, now, scan
 
 # What a rig file must say to a driver that has no channels of its own.
 DECLARED = {
@@ -68,7 +68,7 @@ NO_CHECK = {"horizon"}
 
 
 def _driver_type(name):
-    return Profile(name, Path(), ()).driver_type
+    return DeviceProfile(name, Path(), ()).driver_type
 
 
 def _names():
@@ -95,7 +95,7 @@ def _outputs(name):
         return {key: keys for key, keys in DECLARED[name]["channels"].items() if keys.get("writable")}
     kind = _driver_type(name)
     presets = {key: dict(keys) for key, keys in kind.presets(device(name, kind.schemes[0]).settings).items()}
-    for key, keys in Profile(name, Path(), ()).channels.items():
+    for key, keys in DeviceProfile(name, Path(), ()).channels.items():
         presets[key] = presets.get(key, {}) | keys
     outputs = {}
     for key, keys in presets.items():
@@ -202,7 +202,7 @@ class Line:
 async def through(name, link, alter):
     it = described(name, link)
     driver, truth = it.make_driver(it.make_link()), Terminals(true_values(it))
-    served = station(it.make_driver(driver.link), truth)
+    served = node(it.make_driver(driver.link), truth)
     async with behind_socket(lambda: Line(served, alter), None) as driver.link.target:
         try:
             yield driver, truth
@@ -272,7 +272,7 @@ async def test_a_late_reply_is_never_taken_for_another(name, link, lateness):
         with suppress(DeviceError):
             await driver.read()
         served.inject(None)
-        if not isinstance(driver, Talker):  # whose late message is its newest
+        if not isinstance(driver, StreamingDriver):  # whose late message is its newest
             change_one(driver, truth)
         for _ in range(3):
             with suppress(DeviceError):
@@ -324,7 +324,7 @@ async def test_frames_may_arrive_in_pieces(name, link, size):
 async def test_a_lost_port_is_opened_again(name, link):
     it = described(name, link)
     driver, truth = it.make_driver(it.make_link()), Terminals(true_values(it))
-    served = station(it.make_driver(driver.link), truth)
+    served = node(it.make_driver(driver.link), truth)
     async with bus.serve(driver.link, [served]) as driver.link.target:
         await expect_recovery(driver, truth)
     await asyncio.sleep(driver.settings.timeout + 0.2)
@@ -348,7 +348,7 @@ async def test_a_cancelled_call_leaves_the_link_free_and_in_step(name, link, ste
         await asyncio.wait([call], timeout=0.01)
         assert call.done() and asyncio.all_tasks() == tasks
         served.inject(None)
-        if not isinstance(driver, Talker):
+        if not isinstance(driver, StreamingDriver):
             change_one(driver, truth)
         await expect_recovery(driver, truth)
 
@@ -379,8 +379,8 @@ async def test_outputs_reach_their_safe_values_even_from_a_cancelled_scan(name, 
         served.inject(None)
         await safe_state.stop([poller], [scanning])
         assert await safe_state.make_safe([poller]) == {}
-        for key, delivery in poller.deliveries.items():
-            assert truth[key] == pytest.approx(delivery.safe, abs=1e-6)
+        for key, sync in poller.writer.syncs.items():
+            assert truth[key] == pytest.approx(sync.safe, abs=1e-6)
 
 
 @_cases(virtual=True, writing=True)
@@ -399,6 +399,6 @@ async def test_a_write_that_nobody_hears_is_not_called_done(name, link):
 @pytest.mark.parametrize("name", _names())
 def test_naming_a_driver_moves_nothing_and_it_describes_itself(name):
     kind = _driver_type(name)
-    assert issubclass(kind, Driver) and (Profile(name, Path(), ()).keys.get("description") or kind.__doc__)
+    assert issubclass(kind, Driver) and (DeviceProfile(name, Path(), ()).keys.get("description") or kind.__doc__)
     if name not in DECLARED:
         assert not [entry.name for entry in device(name, kind.schemes[0]).points if entry.point.writable]

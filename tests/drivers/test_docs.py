@@ -9,7 +9,7 @@ import pytest
 
 import daq
 from daq.rig import catalog
-from tests.support.manual import ROOT, examples
+from testbed.manual import ROOT, examples
 from tests.support.wires import Script, device, in_virtual_time, scripted
 
 PROFILE, RIG, ENTRY_POINT = examples("docs/extending.md", "toml")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from daq.rig.mistakes import Mistake
+from daq.rig.errors import ConfigError
 from tests.support.wires import device
 
 SOURCE = """
@@ -33,5 +33,5 @@ class Blocking(Plain):
 )
 def test_a_driver_that_cannot_serve_its_channels_is_refused(tmp_path, name, channels, cause):
     (tmp_path / "mine.py").write_text(SOURCE)
-    with pytest.raises(Mistake, match=cause):
+    with pytest.raises(ConfigError, match=cause):
         device(f"mine.py:{name}", folder=tmp_path, channels=channels)

@@ -3,7 +3,7 @@
 import json
 import re
 
-from tests.support.manual import ROOT
+from testbed.manual import ROOT
 
 SHIPPED = ROOT / "grafana"
 RIGS = ["pv-bench", "evacuated-tubes", "two-microgrids", "ikem", "hydrogen-house"]

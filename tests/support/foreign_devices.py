@@ -12,7 +12,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from tests.support.servers import free_port
+from testbed.servers import free_port
 
 
 class PymodbusDevice:

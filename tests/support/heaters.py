@@ -1,7 +1,7 @@
 """A rig of heaters for the real process to drive. Each heater is a pymodbus server."""
 
+from testbed.processes import Process
 from tests.support.foreign_devices import PymodbusDevice
-from tests.support.processes import Process
 from tests.support.small_rig import write_rig
 
 DEVICE = """

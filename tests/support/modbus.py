@@ -9,7 +9,7 @@ from pathlib import Path
 
 from daq.rig.devices import load_device
 from simulators.ports import bus
-from tests.support.wires import Terminals, station
+from tests.support.wires import Terminals, node
 
 TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 
@@ -147,7 +147,7 @@ async def driving(answer, driver="modbus", *, scheme="serial", options="", **key
 async def emulating(driver, signals, *, scheme="tcp", options="", **keys):
     """A real driver and its emulator, on a port that any client may use. The emulator is `driver.emulator`."""
     made = make_driver(driver, f"{scheme}://{'127.0.0.1:1' if scheme == 'tcp' else '/dev/none'}?{options}", **keys)
-    served = station(made, Terminals(signals))
+    served = node(made, Terminals(signals))
     made.emulator = served.emulator
     async with bus.serve(made.link, [served]) as made.link.target:
         try:

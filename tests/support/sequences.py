@@ -2,8 +2,8 @@
 
 import math
 
-from daq.engine.desk import Desk
 from daq.engine.engine import Engine
+from daq.engine.operator import OperatorCommands
 from daq.rig.load import load_rig
 
 RIG = """
@@ -41,18 +41,18 @@ def write_rig(folder, sequence):
 
 
 class Oven:
-    def __init__(self, folder, sequence, *, memory=None, hour=12.0, read_only=False):
+    def __init__(self, folder, sequence, *, retained=None, hour=12.0, read_only=False):
         self.rig = load_rig(write_rig(folder, sequence))
         self.events, self.writes, self.now = [], [], -1.0
         self.temperature, self.pressure = 20.0, 1.0
         self.engine = Engine(
-            self.rig, utc=lambda: round(self.now), on_event=self.events.append, submit=None, memory=memory,
+            self.rig, utc=lambda: round(self.now), on_event=self.events.append, submit=None, retained=retained,
             start_hour=hour,
         )  # fmt: skip
         for key, output in self.engine.guard.outputs.items():
             if key.startswith("io."):
                 output.send = lambda value, key=key: self.writes.append((key, value))
-        self.desk = Desk(self.engine, read_only=read_only)
+        self.operator = OperatorCommands(self.engine, read_only=read_only)
         self.sequence = self.engine.sequences["test"]
         self.engine.start()
         self.run(2)  # the interlock sees its input, and a sequence that starts by itself enters its first step
@@ -61,12 +61,12 @@ class Oven:
         for _ in range(seconds):
             self.now += 1
             reading = temperature(self.now) if temperature else self.temperature
-            self.engine.latest.store(self.rig.owners["io"], [reading, self.pressure, *[math.nan] * 5], self.now)
+            self.engine.image.store(self.rig.owners["io"], [reading, self.pressure, *[math.nan] * 5], self.now)
             self.engine.cycle(self.now)
         return self.sequence.state
 
     def tell(self, action, name="test"):
-        return self.desk.sequence(name, action, "a test")
+        return self.operator.sequence(name, action, "a test")
 
     def output(self, name):
         return self.engine.guard.outputs[f"io.{name}"].value

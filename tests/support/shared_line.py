@@ -6,12 +6,14 @@ from types import SimpleNamespace
 
 import async_solipsism
 
+from daq.core.periodic_timer import periodic_timer
+from daq.devices import safe_state
+from daq.devices.drivers import by_link, make_drivers
+from daq.devices.poller import Poller
 from daq.rig.load import load_rig
-from daq.runtime import safe_state
-from daq.runtime.devices import attached, by_link, make_drivers
-from daq.runtime.metronome import metronome
-from daq.runtime.poller import Poller
+from daq.service.driver_context import attached
 from drivers.errors import DeviceError
+from simulators.device_model import DeviceModel
 from simulators.emulators.modbus import ModbusEmulator
 from simulators.ports import bus
 
@@ -48,10 +50,10 @@ def line_in(folder):
         rig = load_rig(path, overrides)
         drivers = make_drivers(rig, rig.devices)
         terminals = {name: Terminals() for name in drivers}
-        stations = {name: bus.Station(ModbusEmulator(drivers[name], terminals[name])) for name in drivers}
+        nodes = {name: DeviceModel(ModbusEmulator(drivers[name], terminals[name])) for name in drivers}
         scans, events, loop = {name: [] for name in drivers}, [], asyncio.get_running_loop()
 
-        def keep(owner, row, reasons):
+        def keep(owner, row, reasons, duration):
             scans[owner.name].append((loop.time(), reasons.get(0) or row[0]))
 
         def report(kind, subject, message, level="info"):
@@ -66,13 +68,13 @@ def line_in(folder):
 
         async with AsyncExitStack() as stack:
             (link,) = by_link(drivers)
-            await stack.enter_async_context(bus.serve(link, list(stations.values()), link.target))
+            await stack.enter_async_context(bus.serve(link, list(nodes.values()), link.target))
             await stack.enter_async_context(attached(rig, drivers.values(), "real"))
-            stack.enter_context(metronome(1.0, 0.0, lambda due: [poller.tick(due) for poller in pollers.values()]))
+            stack.enter_context(periodic_timer(1.0, 0.0, lambda due: [poller.tick(due) for poller in pollers.values()]))
             stack.push_async_callback(safe_state.stop, pollers.values(), tasks)
             await story(
                 SimpleNamespace(
-                    pollers=pollers, stations=stations, units=terminals, scans=scans, events=events, shut_down=shut_down
+                    pollers=pollers, nodes=nodes, units=terminals, scans=scans, events=events, shut_down=shut_down
                 )
             )
 

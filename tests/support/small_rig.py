@@ -2,8 +2,8 @@
 
 import math
 
-from daq.engine.desk import Desk
 from daq.engine.engine import Engine
+from daq.engine.operator import OperatorCommands
 from daq.rig.load import load_rig
 
 RIG = """
@@ -86,30 +86,35 @@ def write_rig(folder, extra="", text=RIG):
     return folder / "small.toml"
 
 
-class Bench:
+class SmallRig:
     """The engine, fed by hand. `sent` is what each output was last told."""
 
-    def __init__(self, folder, extra="", memory=None, **overrides):
+    def __init__(self, folder, extra="", retained=None, **overrides):
         self.rig = load_rig(write_rig(folder, extra), {key.replace("__", "."): v for key, v in overrides.items()})
         self.events, self.scans, self.sent, self.writes = [], [], {}, []
         self.engine = Engine(
-            self.rig, utc=lambda: 0, on_event=self.events.append, on_scan=self.scans.append, submit=None, memory=memory
+            self.rig,
+            utc=lambda: 0,
+            on_event=self.events.append,
+            on_scan=self.scans.append,
+            submit=None,
+            retained=retained,
         )
-        self.desk = Desk(self.engine)
+        self.operator = OperatorCommands(self.engine)
         for key, output in self.engine.guard.outputs.items():
             if output.channel.owner in self.rig.devices:
                 output.send = lambda value, key=key: (self.sent.update({key: value}), self.writes.append((key, value)))
-        self.desk.start()
+        self.operator.start()
 
     def at(self, now, **values):
         """Scan these one-channel devices, where None is a missing value, and run a cycle."""
         for name, value in values.items():
-            self.engine.latest.store(self.rig.owners[name], [math.nan if value is None else float(value)], now)
+            self.engine.image.store(self.rig.owners[name], [math.nan if value is None else float(value)], now)
         self.engine.cycle(now, round(now * 1e9))
         return self
 
     def __getitem__(self, key):
-        return self.engine.latest.values[self.rig.channels[key].slot]
+        return self.engine.image.values[self.rig.channels[key].slot]
 
     @property
     def heater(self):

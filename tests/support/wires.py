@@ -10,6 +10,7 @@ import async_solipsism
 
 from daq.rig import catalog
 from daq.rig.devices import load_device
+from simulators.device_model import DeviceModel
 from simulators.ports import bus
 from simulators.ports.serial import behind_pty
 from simulators.ports.tcp import behind_socket
@@ -65,10 +66,10 @@ class Terminals(dict):
         self.written.append((name, value))
 
 
-def station(driver, terminals):
+def node(driver, terminals):
     for cls in type(driver).__mro__:
         if kind := vars(cls).get("emulator_type") or catalog.lookup("emulator", cls.__module__.rpartition(".")[2]):
-            return bus.Station(kind(driver, terminals))
+            return DeviceModel(kind(driver, terminals))
     raise AssertionError(f"{type(driver).__name__} has no emulator")
 
 
@@ -77,7 +78,7 @@ async def emulated(described, values):
     """Yields the driver, before its setup, and its emulator's station."""
     link = described.make_link()
     driver = described.make_driver(link)
-    served = station(described.make_driver(link), Terminals(values))
+    served = node(described.make_driver(link), Terminals(values))
     async with bus.serve(link, [served]) as link.target:
         try:
             yield driver, served

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.analysis.collector.loop import Loop
+from daq.analysis.collector.measurements import Measurements
 from daq.analysis.collector.periods import Periods, steady_periods
 from daq.analysis.uncertainty import Erring, Estimate, as_measured, propagate
-from daq.datafiles.blocks import SECOND, Floats
+from daq.core.clock import SECOND
+from daq.core.rows import Floats
 from daq.datafiles.spans import row_spans
 from daq.datafiles.table import DataTable
 
@@ -49,7 +50,7 @@ class Points(NamedTuple):
 class Measured:
     """A collector's steady periods, as points on its curve."""
 
-    loop: Loop
+    loop: Measurements
     periods: Periods
 
     def points(self, erring: Erring = as_measured) -> Points:
@@ -112,16 +113,16 @@ class Finding:
     near: Measured | None = None
 
 
-def analyse(table: DataTable, loop: Loop) -> Finding:
+def analyse(table: DataTable, loop: Measurements) -> Finding:
     measured = Measured(loop, steady_periods(table, loop, loop.keys.loosen))
     finding, periods = Finding(measured, {} if loop.keys.points else totals(table, loop)), measured.periods
     excess = measured.points().excess if len(periods) else np.zeros(0)
     has = Needs(len(periods), _levels(excess), float(np.ptp(excess)) if len(periods) else 0.0)
     enough = [terms for terms, needs in _NEEDS.items() if all(x >= y for x, y in zip(has, needs, strict=True))]
-    found = f"{has.periods} steady period{'s' * (has.periods != 1)}"
+    found = f"{has.periods} steady period{'s' if has.periods != 1 else ''}"
     if has.periods:
         span = " to ".join(dict.fromkeys(f"{end:.0f}" for end in (excess.min(), excess.max())))
-        found += f" at {has.levels} level{'s' * (has.levels != 1)}, {span} K above the air"
+        found += f" at {has.levels} level{'s' if has.levels != 1 else ''}, {span} K above the air"
     if not loop.area:
         finding.verdict = f"No efficiency without the collector's area: give --area. There are {found}."
     elif impossible := measured.impossible():
@@ -140,7 +141,7 @@ def analyse(table: DataTable, loop: Loop) -> Finding:
 
 def _withhold_impossible(table: DataTable, finding: Finding) -> None:
     overall = finding.totals.get("overall_efficiency", Estimate(0.0)).value
-    if impossible := (finding.near or finding.measured).impossible() + [overall] * (overall > _MOST_EFFICIENT):
+    if impossible := (finding.near or finding.measured).impossible() + ([overall] if overall > _MOST_EFFICIENT else []):
         finding.totals.pop("overall_efficiency", None)
         table.notice(
             f"{finding.measured.loop.name}: an efficiency of {max(impossible):.3g} is not possible;"
@@ -148,7 +149,7 @@ def _withhold_impossible(table: DataTable, finding: Finding) -> None:
         )
 
 
-def totals(table: DataTable, loop: Loop) -> dict[str, Estimate]:
+def totals(table: DataTable, loop: Measurements) -> dict[str, Estimate]:
     """Over every row that has all its readings. Heat that is lost counts against heat that is won."""
     rows = {role: loop.sensors[role].values for role in ("inlet", "outlet", "flow", "irradiance")}
     step, complete = row_spans(table.clock(), table.step(), ending=False), np.isfinite(sum(rows.values()))

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daq.analysis.collector.loop import Loop
+from daq.analysis.collector.measurements import Measurements
 from daq.analysis.steady import SHORT_MEAN, Bins, Criterion, Windows, shares_met
-from daq.datafiles.blocks import SECOND, Floats, Times
+from daq.core.clock import SECOND
+from daq.core.rows import Floats, Times
 from daq.datafiles.table import DataTable
 
 # How far a short mean may stray from its period's mean.
@@ -20,7 +21,10 @@ _FEWEST_BINS = 3
 
 @dataclass(frozen=True)
 class Periods:
-    """`means` has a value for each period, by role. Its "warming" is that of the fluid, in K/s."""
+    """The steady periods of a test.
+
+    `means` has a value for each period, by role. Its "warming" is that of the fluid, in K/s.
+    """
 
     starts: Times
     means: dict[str, Floats]
@@ -34,7 +38,7 @@ class Periods:
         return len(self.starts)
 
 
-def steady_periods(table: DataTable, loop: Loop, loosen: float) -> Periods:
+def steady_periods(table: DataTable, loop: Measurements, loosen: float) -> Periods:
     keys = loop.keys
     if keys.points:
         return _as_given(table, loop)
@@ -81,7 +85,7 @@ def _levels(means: dict[str, Floats], max_incidence: float) -> dict[str, Criteri
     return criteria
 
 
-def _as_given(table: DataTable, loop: Loop) -> Periods:
+def _as_given(table: DataTable, loop: Measurements) -> Periods:
     rows = {role: sensor.values for role, sensor in loop.sensors.items()}
     criteria = _levels(rows, loop.keys.max_incidence)
     sunny = np.isfinite(sum(rows.values())) & (rows["flow"] > 0) & (rows["irradiance"] >= loop.keys.min_irradiance)
@@ -89,7 +93,7 @@ def _as_given(table: DataTable, loop: Loop) -> Periods:
     if left_out := (np.flatnonzero(~kept) + 1).tolist():
         table.notice(
             f"{loop.name}: these rows are left out, for a missing value or a condition that is not met:"
-            f" {', '.join(map(str, left_out[:12]))}{', ...' * (len(left_out) > 12)}"
+            f" {', '.join(map(str, left_out[:12]))}{', ...' if len(left_out) > 12 else ''}"
         )
     return Periods(
         starts=(np.arange(table.rows) if table.times is None else table.times)[kept],

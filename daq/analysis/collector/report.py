@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis.charts import Trace, bars, chart, line, moments, points
 from daq.analysis.collector.curve import (
     NEAR_STEADY,
     REFERENCE_IRRADIANCE,
@@ -15,14 +14,15 @@ from daq.analysis.collector.curve import (
     compare,
     weights_at,
 )
-from daq.analysis.collector.loop import find_loops
-from daq.analysis.html import Grid, Report, Section
+from daq.analysis.collector.measurements import find_loops
 from daq.analysis.sensors import Sensors
-from daq.analysis.source import describe
 from daq.analysis.uncertainty import Estimate, as_measured, budget_grid, documents
-from daq.datafiles.blocks import SECOND
+from daq.core.clock import SECOND
+from daq.datafiles.source import describe
 from daq.datafiles.table import DataTable
-from daq.rig.analysis import CollectorAnalysis
+from daq.reports.charts import Trace, bars, chart, line, moments, points
+from daq.reports.report import Grid, Report, Section
+from daq.rig.schema.analysis import CollectorAnalysis
 
 _NAMES = {
     "eta0": ("η0", ""),
@@ -80,7 +80,7 @@ def _collector(table: DataTable, finding: Finding, *, alone: bool) -> tuple[Sect
         )
         operating["efficiency"] = operating["efficiency"].document()
     budgeted = {_NAMES[name][0]: each for name, each in results.items() if name in (*fit, "useful_heat")}
-    tables = [budget_grid(budgeted, terminal=alone)] * bool(budgeted)
+    tables = [budget_grid(budgeted, terminal=alone)] if budgeted else []
     if periods.shares and not curves:
         rows = [(name, periods.limits[name], round(share, 1)) for name, share in periods.shares.items()]
         tables.append(Grid(["Condition", "Limit", "Sunny stretches that meet it [%]"], rows, alone))
@@ -89,7 +89,7 @@ def _collector(table: DataTable, finding: Finding, *, alone: bool) -> tuple[Sect
         headings = ["Start", "G [W/m²]", "Air [°C]", "Inlet [°C]", "Outlet [°C]", "Power [W]", "Efficiency"]
         tables.append(Grid(headings, [list(row.values()) for row in listing[:_MOST_PERIODS_LISTED]], terminal=False))
     figures = [_curve_chart(finding)] if len(shown.periods) and loop.area else []
-    figures += [_budget_chart(budgeted)] * bool(fit)
+    figures += [_budget_chart(budgeted)] if fit else []
     figures += [] if loop.keys.points else [_history(table, shown)]
     document = {
         "area": loop.area,

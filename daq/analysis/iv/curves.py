@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from daq.datafiles.blocks import Floats
+from daq.core.rows import Floats
 from daq.datafiles.table import DataTable
 
 FEWEST_POINTS = 8
@@ -74,7 +74,7 @@ def _sweeps(voltage: Floats) -> list[slice]:
         if change * direction > 0:
             extreme = at
         elif abs(change) > 0.2 * span:
-            turns += [extreme] * bool(direction)
+            turns += [extreme] if direction else []
             extreme, direction = at, 1 if change > 0 else -1
     ends = [*turns, extreme if len(turns) > 1 else len(values) - 1]
     stretches = (slice(first, last + 1) for first, last in pairwise(ends))

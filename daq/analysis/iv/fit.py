@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 from scipy.special import wrightomega
 
-from daq.datafiles.blocks import Floats
+from daq.core.rows import Floats
 from simulators.components.single_diode import Diode
 
 

@@ -1,17 +1,18 @@
 """The figures of each curve, and the curves with their fits."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.analysis.charts import chart, line, points
-from daq.analysis.html import Fact, Figure, Grid, Report, Section
 from daq.analysis.iv import shape
 from daq.analysis.iv.curves import FEWEST_POINTS, MOST_CURVES, Measured
 from daq.analysis.iv.fit import currents, fit
-from daq.datafiles.blocks import Floats
-from daq.errors import InputError
+from daq.core.errors import InputError
+from daq.core.rows import Floats
+from daq.reports.charts import chart, line, points
+from daq.reports.report import Fact, Figure, Grid, Report, Section
 from simulators.components.single_diode import BOLTZMANN, Diode
 
 _FIGURES = {
@@ -145,7 +146,7 @@ def _cautions(curves: Sequence[Analysed], sweeps: int) -> list[str]:
 
 
 def _median(values: list[float]) -> float:
-    known = [value for value in values if value == value]
+    known = [value for value in values if not math.isnan(value)]
     return float(np.median(known)) if known else np.nan
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from daq.analysis.iv.curves import MOST_CURVES, Measured
-from daq.datafiles.options import ReadOptions, as_flag
-from daq.datafiles.text import open_text
-from daq.errors import InputError
+from daq.core.errors import InputError
+from daq.datafiles.text import open_data
+from daq.rig.schema.data_file import ReadOptions, as_flag
 
 _KEY_POINTS = 7  # of which the fifth is the irradiance, and the sixth the cells' temperature
 
@@ -19,7 +19,7 @@ Row = tuple[int, list[str]]
 
 def read_sandia(path: Path, options: ReadOptions) -> list[Measured] | None:
     """None for a file of any other layout."""
-    with open_text(path, options, as_flag) as text:
+    with open_data(path, options, as_flag) as text:
         rows = _rows(text.lines())
         head = list(islice(rows, 3))
         if not _is_sandias([fields for _, fields in head]):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.interpolate import PchipInterpolator
 
-from daq.datafiles.blocks import Floats
+from daq.core.rows import Floats
 
 NEAR_SHORT_CIRCUIT = 0.15  # of the highest voltage
 _WIDEST_GAP = 0.08  # of the voltage, across which a peak or a crossing is interpolated
@@ -15,7 +15,7 @@ _NARROWEST = 0.025  # of the open-circuit voltage
 _LEAST_STEP = 0.012  # of the short-circuit current
 
 
-class Step(NamedTuple):
+class Kink(NamedTuple):
     voltage: float
     current_before: float
     current_after: float
@@ -28,7 +28,7 @@ def tidy(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
     return np.bincount(bins, voltage) / counts, np.bincount(bins, current) / counts
 
 
-def short_circuit(voltage: Floats, current: Floats, steps: list[Step]) -> float:
+def short_circuit(voltage: Floats, current: Floats, steps: list[Kink]) -> float:
     """A line through the points near zero volts; NaN if there are too few, as a line from further off may miss."""
     reach = NEAR_SHORT_CIRCUIT * voltage[-1]
     if voltage[0] > reach:
@@ -74,7 +74,7 @@ def may_hide_the_peak(voltage: Floats, current: Floats) -> bool:
     return bool((wide & (voltage[1:] * current[:-1] > 1.03 * (voltage * current).max())).any())
 
 
-def steps(voltage: Floats, current: Floats) -> list[Step]:
+def steps(voltage: Floats, current: Floats) -> list[Kink]:
     """An even string's curve bulges outwards everywhere. Each dent under its convex hull is the foot of a step."""
     lit = current > 0.03 * current.max()
     voltage, current = voltage[lit], current[lit]
@@ -83,7 +83,7 @@ def steps(voltage: Floats, current: Floats) -> list[Step]:
     x, y = voltage / voltage.max(), current / current.max()
     roughness = 1.2 * np.median(np.abs(np.diff(_dents(x, y), 2))) / 2
     feet = _feet(x, y, max(_LEAST_STEP, 7 * float(roughness)))
-    found: list[Step] = []
+    found: list[Kink] = []
     for previous, foot in zip([0, *feet], feet, strict=False):
         # The shoulder is the point that stands furthest out from the chord between the two feet.
         stretch = slice(previous, foot + 1)
@@ -96,7 +96,7 @@ def steps(voltage: Floats, current: Floats) -> list[Step]:
         if found and x[foot] - x[previous] < _NARROWEST:  # a rounded foot, found twice
             found[-1] = found[-1]._replace(current_after=float(current[foot]))
         else:
-            found.append(Step(float(at), float(current[shoulder]), float(current[foot])))
+            found.append(Kink(float(at), float(current[shoulder]), float(current[foot])))
     return found
 
 

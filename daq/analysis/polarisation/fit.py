@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from daq.datafiles.blocks import Floats
+from daq.core.rows import Floats
 from simulators.components.amphlett import Amphlett
 
 FITTED = ("xi1", "xi4", "water_content", "contact_resistance", "concentration_loss", "max_current_density", "crossover")
@@ -17,7 +17,7 @@ _MOST_POINTS = 200
 
 @dataclass(frozen=True)
 class Fit:
-    """Currents in A, and voltages of one cell."""
+    """A polarisation curve's fit. Currents in A, and voltages of one cell."""
 
     cell: Amphlett
     temperature: float

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis.charts import Trace, chart, line, points
-from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.polarisation.fit import FEWEST_CURRENTS, FITTED, Fit, fit
-from daq.analysis.source import describe
-from daq.datafiles.blocks import Floats
+from daq.core.rows import Floats
+from daq.datafiles.source import describe
 from daq.datafiles.table import DataTable, Series
+from daq.reports.charts import Trace, chart, line, points
+from daq.reports.report import Fact, Grid, Report, Section
 from simulators.components.amphlett import Amphlett
 
 MAX_CURVES = 200

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis.charts import Trace, chart, line, moments
 from daq.analysis.run.survey import StepSpan
-from daq.datafiles.blocks import SECOND, Column
+from daq.core.clock import SECOND
+from daq.core.records import Owner
+from daq.core.rows import Column
 from daq.journal.overview import Overview
 from daq.journal.reader import JournalReader
-from daq.records import Owner
+from daq.reports.charts import Trace, chart, line, moments
 
 _POINTS = 600
 _MOST_LINES = 8  # the page has this many colours

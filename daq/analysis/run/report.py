@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from daq.analysis.html import Fact, Grid, Report, Section, shown
 from daq.analysis.run.charts import run_charts
 from daq.analysis.run.survey import MOST_GAPS, MOST_STEPS, StepSpan, Survey, step_spans, survey
 from daq.analysis.uncertainty import rounded
-from daq.datafiles.blocks import SECOND
+from daq.core.clock import SECOND
+from daq.core.errors import InputError
+from daq.core.records import Event, iso
 from daq.datafiles.period import Period
-from daq.errors import InputError
 from daq.journal.reader import JournalReader, Run
-from daq.records import Event, iso
+from daq.reports.report import Fact, Grid, Report, Section, shown
 
 _MOST_EVENTS = 500
 _MOST_CHARTS = 48
@@ -51,9 +51,11 @@ def span_of(runs: Sequence[Run], period: Period) -> tuple[int, int]:
 def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analyses: dict[str, Report]) -> Report:
     """`reader` sees just these runs."""
     start, end = span_of(runs, period)
-    notices = ["this run was simulated: no figure in it is a measurement"] * (reader.source == "sim")
+    notices = ["this run was simulated: no figure in it is a measurement"] if reader.source == "sim" else []
     notices += [
-        f"run {run.id} {'is still going, or ' * (run is runs[-1])}was cut short" for run in runs if not run.closed
+        f"run {run.id} {'is still going, or ' if run is runs[-1] else ''}was cut short"
+        for run in runs
+        if not run.closed
     ]
     everything = reader.events(None, end)  # a step may have begun before --from
     events = [event for event in everything if event.time >= start]
@@ -77,7 +79,7 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
         notices += analysis.notices
         data[name] = analysis.data
     sections += [
-        Section("Plots", "Shaded stretches are the steps that hold." * bool(steps), figures=charts[:_MOST_CHARTS]),
+        Section("Plots", "Shaded stretches are the steps that hold." if steps else "", figures=charts[:_MOST_CHARTS]),
         *_steps(steps, surveys, data),
         _channels(surveys, data),
         _gaps(surveys, data),
@@ -86,7 +88,7 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
     ]
     for text, run in {run.rig_text: run for run in runs}.items():
         sections.append(Section(f"The rig file of run {run.id}", listing=text))
-    subtitle = f"{_time(start)} to {_time(end)} UTC" + " (simulated)" * (reader.source == "sim")
+    subtitle = f"{_time(start)} to {_time(end)} UTC" + (" (simulated)" if reader.source == "sim" else "")
     return Report(runs[-1].rig, subtitle, data, notices, sections)
 
 
@@ -131,9 +133,9 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
     columns = [column for each in measured for column in each.columns if not column.name.endswith("_raw")]
     room = max(1, _MOST_CELLS // max(1, len(columns)))
     text = "The mean, and in brackets the standard deviation."
-    text += f" Only the first {room} steps fit here; --json has all." * (len(listed) > room)
+    text += f" Only the first {room} steps fit here; --json has all." if len(listed) > room else ""
     several = len({step.sequence for step, _ in listed}) > 1
-    labelled = [(f"{step.sequence} " * several + step.short_label, own) for step, own in listed[:room]]
+    labelled = [((f"{step.sequence} " if several else "") + step.short_label, own) for step, own in listed[:room]]
     grids = []
     for first in range(0, len(columns), _COLUMNS_A_TABLE):
         some = columns[first : first + _COLUMNS_A_TABLE]
@@ -176,7 +178,7 @@ def _gaps(surveys: list[Survey], data: dict[str, Any]) -> Section:
     ]
     count = sum(each.gap_count for each in surveys)
     text = f"The first {len(rows)} of {count}." if count > len(rows) else "" if rows else "No reading is missing."
-    return Section("Gaps", text, tables=[Grid(["From", "For", "Channels", "Reason"], rows)] * bool(rows))
+    return Section("Gaps", text, tables=[Grid(["From", "For", "Channels", "Reason"], rows)] if rows else [])
 
 
 def _events(events: list[Event], data: dict[str, Any]) -> Section:
@@ -190,7 +192,7 @@ def _events(events: list[Event], data: dict[str, Any]) -> Section:
         f"The {len(kept)} gravest of {len(others)}." if len(kept) < len(others) else "" if rows else "There were none."
     )
     grid = Grid(["Time", "Level", "Kind", "Subject", "Message"], rows)
-    return Section("Events", text, tables=[grid] * bool(rows))
+    return Section("Events", text, tables=[grid] if rows else [])
 
 
 def _calibrations(run: Run, data: dict[str, Any]) -> Section:
@@ -205,7 +207,7 @@ def _calibrations(run: Run, data: dict[str, Any]) -> Section:
                 rows.append([f"{device}.{name}", _inline(sensor), _inline(calibration) or "as read", *stated])
     headings = ["Channel", "Sensor", "Correction", "Date", "Standard uncertainty", "Relative"]
     text = "As the rig file has them; an override is at the file's end." if rows else "The rig file states none."
-    return Section("Calibrations", text, tables=[Grid(headings, rows)] * bool(rows))
+    return Section("Calibrations", text, tables=[Grid(headings, rows)] if rows else [])
 
 
 def _inline(table: dict[str, Any]) -> str:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.angles import Angles
-from daq.datafiles.blocks import SECOND, Block, Column, Floats, Times
+from daq.core.angles import Angles
+from daq.core.clock import SECOND
+from daq.core.records import Event, Owner
+from daq.core.rows import Column, Floats, Rows, Times
 from daq.journal.reader import JournalReader
-from daq.records import Event, Owner
 
 MOST_GAPS = 200
 MOST_STEPS = 2000
@@ -38,8 +39,8 @@ class StepSpan(NamedTuple):
         values = re.findall(r" = ([^,\]]+)", self.label.rpartition(" [")[2]) if self.label.endswith("]") else []
         hold = _HOLD.fullmatch(self.label)
         text = self.label.partition("/")[0] + (f" {hold['name']}" if hold and hold["name"] else "")
-        remarks = [self.doubt] * bool(self.doubt) + ["cut short"] * bool(self.outcome)
-        return text + f": {', '.join(values)}" * bool(values) + f" ({', '.join(remarks)})" * bool(remarks)
+        remarks = ([self.doubt] if self.doubt else []) + (["cut short"] if self.outcome else [])
+        return text + (f": {', '.join(values)}" if values else "") + (f" ({', '.join(remarks)})" if remarks else "")
 
 
 class Gap(NamedTuple):
@@ -50,7 +51,10 @@ class Gap(NamedTuple):
 
 
 class Statistics:
-    """Of each column within each span. A scan at a span's very start was made before the step took effect."""
+    """A run's figures.
+
+    Of each column within each span. A scan at a span's very start was made before the step took effect.
+    """
 
     def __init__(self, spans: Sequence[tuple[int, int]], columns: Sequence[Column]) -> None:
         self._edges = np.array(spans, np.int64).reshape(-1, 2)
@@ -70,7 +74,7 @@ class Statistics:
         plain = np.sqrt(self._squares / np.where(self.count > 1, self.count - 1, np.nan))
         return self._angles.deviation(plain, self._vectors, self.count, self.lowest, self.highest)
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Rows) -> None:
         rows = block.times.searchsorted(self._edges, "right")
         for span in np.flatnonzero(rows[:, 1] > rows[:, 0]):
             values = block.values[slice(*rows[span])]
@@ -155,7 +159,7 @@ class _GapFinder:
         self._longest, self._last = round(max(owner.max_age, 2 * owner.period) * SECOND), start
         self._missing, self._since = np.zeros(width, bool), start
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Rows) -> None:
         missing = np.isnan(block.values)
         before: Times = np.concatenate([[self._last], block.times[:-1]])
         silent = block.times - before > self._longest

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.datafiles.blocks import DAY, HOUR, MINUTE, Floats, Times
+from daq.core.rows import DAY, HOUR, MINUTE, Floats, Times
 from daq.datafiles.table import DataTable
 from simulators.components.sun import Sun
 

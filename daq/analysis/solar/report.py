@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.analysis.charts import bars, chart, line, moments, points
-from daq.analysis.html import Fact, Grid, Report, Section
 from daq.analysis.solar import resource
 from daq.analysis.solar.gaps import by_clearness, find_gaps
-from daq.analysis.source import describe
+from daq.core.rows import DAY, HOUR, Floats
 from daq.datafiles import quantities
-from daq.datafiles.blocks import DAY, HOUR, Floats
-from daq.datafiles.sun import check_against_the_sun, sun, sun_of_rows
+from daq.datafiles.clock_check import check_against_the_sun, sun, sun_of_rows
+from daq.datafiles.source import describe
 from daq.datafiles.table import DataTable, Site
-from daq.datafiles.timing import one_row_a_time
+from daq.datafiles.time.resolve import one_row_a_time
 from daq.datafiles.weather import COARSEST
+from daq.reports.charts import bars, chart, line, moments, points
+from daq.reports.report import Fact, Grid, Report, Section
 from simulators.components.sun import ALBEDO, hay_davies
 
 WHOLE_DAY = 0.9  # the share of a day's light, and without a site also of its hours, that must have been measured
@@ -130,7 +130,7 @@ class SolarStudy:
         """Rows that are days or months give each of their days the same mean."""
         table = self.table
         if table.step() < DAY or self.tilt is not None:
-            raise table.error("this needs rows 3 h apart or less" + " or whole days" * (self.tilt is None))
+            raise table.error("this needs rows 3 h apart or less" + (" or whole days" if self.tilt is None else ""))
         counts = np.maximum(np.round(table.spans() / DAY).astype(int), 1)
         starts = table.clock() - table.spans() * (table.stamp == "end")
         first = (table.local(starts) + np.timedelta64(12, "h") * (table.stamp != "instant")).astype("datetime64[D]")
@@ -243,7 +243,7 @@ class SolarStudy:
             Fact("Total", total, "kWh/m²"),
             Fact("Whole days", overall["days"]),
         ]
-        facts += [Fact("Clearness", overall["clearness"])] * bool(self.site)
+        facts += [Fact("Clearness", overall["clearness"])] if self.site else []
         figures = []
         if len(monthly) > 1:
             names = {"insolation": "Level" if self.site else "Measured", "tilted": "Tilted"}
@@ -254,7 +254,7 @@ class SolarStudy:
             ]
             figures.append(chart("", "Mean day [kWh/m²]", *traces, title="By month"))
         if has_days and len(whole) > 2:
-            ceiling = [line(self._dates, most, "Above the atmosphere")] * bool(self.site)
+            ceiling = [line(self._dates, most, "Above the atmosphere")] if self.site else []
             figures.append(
                 chart(
                     "",

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.datafiles.blocks import DAY, HOUR, Floats
-from daq.datafiles.sun import sun
+from daq.core.rows import DAY, HOUR, Floats
+from daq.datafiles.clock_check import sun
 from daq.datafiles.table import Site
 from simulators.components.sun import Sun
 

@@ -9,9 +9,10 @@ import numpy as np
 from daq.analysis.sensors import AIR, AMBIENT, LIQUID, Sensor, Sensors
 from daq.analysis.steady import Bins
 from daq.analysis.uncertainty import Erring, Estimate, as_measured, propagate
-from daq.datafiles.blocks import SECOND, Floats
-from daq.errors import InputError
-from daq.rig.analysis import TankAnalysis
+from daq.core.clock import SECOND
+from daq.core.errors import InputError
+from daq.core.rows import Floats
+from daq.rig.schema.analysis import TankAnalysis
 from simulators.components.tank import cylinder_areas
 
 LEAST_DROP = 1.0  # K
@@ -36,7 +37,10 @@ class Thermocline:
 
 
 class StandingTank:
-    """`nodes` has a row for each interval of the test, and a column for each node from the top down."""
+    """A tank that is left to cool.
+
+    `nodes` has a row for each interval of the test, and a column for each node from the top down.
+    """
 
     def __init__(self, sensors: Sensors, keys: TankAnalysis) -> None:
         self.table = sensors.table

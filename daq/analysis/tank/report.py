@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis.charts import bars, chart, line
-from daq.analysis.html import Grid, Report, Section
 from daq.analysis.sensors import Sensors
-from daq.analysis.source import describe
 from daq.analysis.tank.loss import StandingTank
 from daq.analysis.uncertainty import budget_grid, documents
-from daq.rig.analysis import TankAnalysis
+from daq.datafiles.source import describe
+from daq.reports.charts import bars, chart, line
+from daq.reports.report import Grid, Report, Section
+from daq.rig.schema.analysis import TankAnalysis
 
 _NAMES = {
     "heat_loss": ("Heat lost", "kJ"),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import minimize
 
-from daq.datafiles.blocks import HOUR, Floats, Times
+from daq.core.rows import HOUR, Floats, Times
 
 LAGS = 8
 NEURONS = 6

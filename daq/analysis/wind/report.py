@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from daq.analysis import weibull
-from daq.analysis.charts import bars, chart, line, moments, points
 from daq.analysis.coverage import check_seasons, row_weights
-from daq.analysis.html import Fact, Grid, Report, Section
-from daq.analysis.source import describe
 from daq.analysis.wind import resource
 from daq.analysis.wind.forecast import FEWEST_CASES, LAGS, try_forecasts
 from daq.analysis.wind.turbine import STANDARD_DENSITY, Turbine, yearly_energy
+from daq.core.rows import Floats
 from daq.datafiles import quantities
-from daq.datafiles.blocks import Floats
+from daq.datafiles.source import describe
 from daq.datafiles.table import DataTable, Series
-from daq.datafiles.timing import one_row_a_date
+from daq.datafiles.time.resolve import one_row_a_date
+from daq.reports.charts import bars, chart, line, moments, points
+from daq.reports.report import Fact, Grid, Report, Section
 from simulators.components.power_curve import shear
 
 _SHEAR_ABOVE = 3.0  # m/s; lighter winds follow no profile
@@ -176,7 +176,10 @@ class WindStudy:
             exponent if self.shear_exponent is None else self.shear_exponent,
             self.roughness or roughness,
         )
-        facts = [Fact("Power-law exponent", exponent), *[Fact("Roughness length", roughness, "m")] * bool(roughness)]
+        facts = [
+            Fact("Power-law exponent", exponent),
+            *([Fact("Roughness length", roughness, "m")] if roughness else []),
+        ]
         found: dict[str, object] = {"exponent": exponent, "roughness": roughness}
         if hub:
             if not self.wind_height:

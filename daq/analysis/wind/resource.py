@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from daq.datafiles.blocks import Floats
+from daq.core.rows import Floats
 
 SECTORS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.analysis.weibull import Weibull
-from daq.datafiles.blocks import Floats
+from daq.core.errors import InputError
+from daq.core.rows import Floats
 from daq.datafiles.reader import read_table
-from daq.errors import InputError
 from simulators.components.power_curve import PowerCurve
 
 STANDARD_DENSITY = 1.225  # kg/m³, at which power curves are stated
@@ -19,7 +19,7 @@ _FASTEST_CUT_OUT = 35.0  # m/s; a table that goes further is likely in another u
 
 
 class Turbine(NamedTuple):
-    """Power in W at rising speeds in m/s. There is none below the first or above the last."""
+    """A power curve. Power in W at rising speeds in m/s. There is none below the first or above the last."""
 
     speeds: Floats
     powers: Floats

@@ -10,12 +10,12 @@ def command(rig: options.RigArgument, settings: options.SetOption = None, as_jso
     Example: wattrig check bench.toml
     """
     from daq.rig.load import load_rig
-    from daq.world.review import review
+    from daq.simulation.lint import review
 
     loaded = load_rig(rig, settings)
     warnings = review(loaded)
     if loaded.config.sizing:
-        from daq.analysis.sizing.config import read_sizing
+        from daq.studies.sizing.config import read_sizing
 
         read_sizing(loaded)
     for scenario in loaded.config.scenarios:
@@ -33,5 +33,5 @@ def command(rig: options.RigArgument, settings: options.SetOption = None, as_jso
         "controller": loaded.controllers,
         "interlock": loaded.interlocks,
     }
-    parts = [f"{len(items)} {word}{'s' * (len(items) != 1)}" for word, items in counts.items()]
+    parts = [f"{len(items)} {word}{'s' if len(items) != 1 else ''}" for word, items in counts.items()]
     print(f"{loaded.document.path.name} is valid: {', '.join(parts)}")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import options
-from daq.errors import InputError
+from daq.core.errors import InputError
 
 
 def command(
@@ -29,14 +29,14 @@ def command(
     from daq.cli.console import Log
     from daq.cli.signals import on_stop_signal
     from daq.rig.load import load_rig
-    from daq.runtime.bench import Bench
+    from daq.service.emulator_server import EmulatorServer
 
     listen = _as_in_a_link(host)
     loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed)
     log = Log()
 
     async def main() -> None:
-        bench = Bench(loaded, listen, log.event)
+        bench = EmulatorServer(loaded, listen, log.event)
         on_stop_signal(lambda why: bench.stop())
         await bench.run(options.duration("--for", duration))
 

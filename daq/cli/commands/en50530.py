@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from daq.analysis.source import OutOption
 from daq.cli import options
+from daq.cli.source_options import OutOption
 from daq.cli.terminal import progress
-from daq.errors import InputError, RunError
+from daq.core.errors import InputError, RunError
 
 BUILT_IN = ("perturb_observe", "inccond", "dp_perturb_observe", "global_mppt", "fractional_voc", "fractional_isc")
 
@@ -47,16 +47,18 @@ def command(
 
     Example: wattrig en50530 pv-bench --tracker global_mppt --tracker mine.py:Mine --out mppt.html
     """
-    from daq.analysis.html import deliver
-    from daq.analysis.mppt.bench import Bench
-    from daq.analysis.mppt.report import report
-    from daq.analysis.mppt.scores import count_trials, irradiance_for, score
+    from daq.reports.report import deliver
+    from daq.studies.en50530.harness import Harness
+    from daq.studies.en50530.report import report
+    from daq.studies.en50530.scores import count_trials, irradiance_for, score
 
     if out and (out.suffix.lower() not in (".html", ".htm") or not out.parent.is_dir()):
         raise InputError(f"--out {out}: name an .html file in a folder that exists")
     settings = [*(settings or ()), *([] if seed is None else [f"simulation.seed={seed}"])]
     names = dict.fromkeys(name for given in trackers or () for name in (BUILT_IN if given == "all" else [given]))
-    benches = [(Bench(rig, settings, name, curve.value), Bench(rig, settings, name, None)) for name in names or [None]]
+    benches = [
+        (Harness(rig, settings, name, curve.value), Harness(rig, settings, name, None)) for name in names or [None]
+    ]
     generator, module = benches[0]
     notices, patterns = generator.notices, (10 if quick else 100) if patterns is None else patterns
     if patterns and module.plant.series * module.plant.substrings == 1:

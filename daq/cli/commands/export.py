@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from daq.analysis.html import Report, deliver
-from daq.analysis.source import FromOption, SimOption, ToOption
 from daq.cli.options import EveryOption, JsonOption, RigArgument, SetOption, duration
+from daq.cli.source_options import FromOption, SimOption, ToOption
+from daq.core.records import Source
 from daq.datafiles.period import read_period
-from daq.records import Source
+from daq.reports.report import Report, deliver
 
 
 def command(
@@ -33,7 +33,7 @@ def command(
     """
     from daq.datafiles.journals import export_journal
     from daq.journal.reader import JournalReader
-    from daq.runtime.finding import journal_folder
+    from daq.service.locate import journal_folder
 
     period, interval = read_period(from_time, to_time), duration("--every", every)
     source: Source = "sim" if sim else "real"

@@ -7,7 +7,7 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_json, print_notices
-from daq.errors import InputError
+from daq.core.errors import InputError
 
 
 def command(
@@ -22,8 +22,8 @@ def command(
 
     Example: wattrig grafana bench.toml --out /etc/grafana/provisioning
     """
-    from daq.outlets.grafana.provisioning import made_files, settings_files
     from daq.rig.load import load_rig
+    from daq.sinks.grafana.provisioning import made_files, settings_files
 
     loaded = [load_rig(rig, settings) for rig in rigs]
     adaptable = settings_files(loaded)

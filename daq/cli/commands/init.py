@@ -8,7 +8,7 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_json
-from daq.errors import InputError, suggest
+from daq.core.errors import InputError, suggest
 
 
 def command(

@@ -1,8 +1,9 @@
 """wattrig inspect"""
 
-from daq.analysis.html import Fact, Grid, Report, Section, deliver
-from daq.analysis.source import DataSource, reads_source
 from daq.cli.options import JsonOption
+from daq.cli.source_options import reads_source
+from daq.datafiles.source import DataSource
+from daq.reports.report import Fact, Grid, Report, Section, deliver
 
 
 @reads_source

@@ -3,7 +3,7 @@
 from daq.cli import options
 from daq.cli.service import reach
 from daq.cli.terminal import print_json
-from daq.errors import RunError
+from daq.core.errors import RunError
 
 
 def command(

@@ -6,7 +6,7 @@ from typing import Any
 from daq.cli import options
 from daq.cli.service import reach
 from daq.cli.terminal import print_json, print_notices, print_readings
-from daq.errors import RunError
+from daq.core.errors import RunError
 
 
 def command(
@@ -22,8 +22,8 @@ def command(
 
     Example: wattrig read bench.toml --json
     """
-    from daq.runtime.control import NotRunning
-    from daq.runtime.mix import but_real
+    from daq.service.ipc import NotRunning
+    from daq.service.run_mode import but_real
 
     channels: dict[str, dict[str, Any]]
     try:
@@ -38,8 +38,8 @@ def command(
             key: reading | marks for key, reading in status["channels"].items() if not key.startswith("health.")
         }
         problems = {name: device["problem"] for name, device in status["devices"].items() if device["problem"]}
-        print_notices([f"these values are SIMULATED{but_real(service.real_devices)}"] * bool(marks))
-        print_notices(["the service has the links: no trace"] * bool(trace))
+        print_notices([f"these values are SIMULATED{but_real(service.real_devices)}"] if marks else [])
+        print_notices(["the service has the links: no trace"] if trace else [])
     (print_json if as_json else print_readings)(channels)
     if problems:
         raise RunError("\n".join(f"{name}: {problem}" for name, problem in problems.items()))
@@ -50,8 +50,8 @@ def _scan(rig: str, settings: list[str] | None, trace: Path | None) -> tuple[dic
 
     from daq.cli.trace import tracing
     from daq.rig.load import load_rig
-    from daq.runtime.lock import borrowed
-    from daq.runtime.once import read_once
+    from daq.service.lock import borrowed
+    from daq.service.one_shot import read_once
 
     loaded = load_rig(rig, settings)
     with borrowed(loaded), tracing(trace) as tracer:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daq.analysis.html import Report, deliver, write_page
-from daq.analysis.source import FromOption, SimOption, ToOption
 from daq.cli.options import JsonOption, RigArgument, SetOption
+from daq.cli.source_options import FromOption, SimOption, ToOption
+from daq.core.errors import InputError
 from daq.datafiles.period import Period, read_period
-from daq.errors import InputError
+from daq.reports.report import Report, deliver, write_page
 
 if TYPE_CHECKING:
     from daq.journal.reader import JournalReader
@@ -54,7 +54,7 @@ def _analyses(rig: "Rig", reader: "JournalReader", period: Period) -> dict[str, 
     from daq.analysis.sensors import Sensors
     from daq.analysis.tank.report import tank_report
     from daq.datafiles.journals import read_journal
-    from daq.datafiles.options import ReadOptions
+    from daq.rig.schema.data_file import ReadOptions
 
     reports = {}
     for name, analyse in (("collector", collector_report), ("tank", tank_report)):

@@ -7,7 +7,7 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_notices
-from daq.errors import FAULTS, InputError, RunError, described
+from daq.core.errors import FAULTS, InputError, RunError, described
 
 
 def command(
@@ -33,7 +33,7 @@ def command(
     """
     from daq.cli.serving import serve
     from daq.rig.load import load_rig
-    from daq.rig.web import WebConfig
+    from daq.rig.schema.web import WebConfig
 
     if sim and sim_only is not None:
         raise InputError("give --sim or --sim-only, not both")
@@ -59,7 +59,7 @@ def command(
 
 def _refuse_a_second(rig: str, settings: list[str] | None) -> None:
     """The lock cannot, if the file has been given another name or data folder since the first started."""
-    from daq.runtime.finding import find_service
+    from daq.service.locate import find_service
 
     try:
         first = find_service(rig, settings)
@@ -71,14 +71,14 @@ def _refuse_a_second(rig: str, settings: list[str] | None) -> None:
 
 def _make_safe_if_left(rig: str, settings: list[str] | None, emulated: list[str]) -> None:
     """A run that cannot start must not leave on what a killed one left on."""
+    from daq.devices.safe_state import not_confirmed
     from daq.rig.load import load_devices
-    from daq.runtime import unattended
-    from daq.runtime.lock import AlreadyRunning
-    from daq.runtime.safe_state import not_confirmed
+    from daq.service import crash_marker
+    from daq.service.lock import AlreadyRunning
 
     with suppress(InputError, AlreadyRunning):
         devices = load_devices(rig, settings)
-        if unattended.was_left(devices) and set(emulated) < set(devices.devices):
-            unconfirmed = unattended.make_safe(devices, emulated)
+        if crash_marker.was_left(devices) and set(emulated) < set(devices.devices):
+            unconfirmed = crash_marker.make_safe(devices, emulated)
             outcome = not_confirmed(unconfirmed) if unconfirmed else "the real outputs are now confirmed safe"
             print_notices([f"the previous run was cut short, and this one cannot start; {outcome}"])

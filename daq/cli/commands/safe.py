@@ -10,10 +10,10 @@ import typer
 from daq.cli import options
 from daq.cli.service import print_answer, reach
 from daq.cli.terminal import print_outcome
-from daq.errors import InputError, RunError
+from daq.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from daq.runtime.finding import Running
+    from daq.service.locate import Running
 
 _TIME_ALLOWED = 5.0
 _LONGEST_QUEUE = 30.0
@@ -34,7 +34,7 @@ def command(
     """
     if release:
         service = reach(rig, settings, sim)
-        service.ask("stop", stopped=False)
+        service.ask("hold_safe", held=False)
         print_answer(service, "the service has its outputs back", as_json, held=False)
     elif sim:
         _through_service(reach(rig, settings, sim), as_json)
@@ -44,8 +44,8 @@ def command(
 
 def _by_any_way(rig: str, settings: list[str] | None, as_json: bool) -> None:
     """Through the service, or directly. A `read`, or a service that is starting or stopping, is waited for."""
-    from daq.runtime.control import NotRunning, Unreachable
-    from daq.runtime.lock import AlreadyRunning
+    from daq.service.ipc import NotRunning, Unreachable
+    from daq.service.lock import AlreadyRunning
 
     deadline = time.monotonic() + _LONGEST_QUEUE
     while time.monotonic() < deadline:
@@ -65,8 +65,8 @@ def _by_any_way(rig: str, settings: list[str] | None, as_json: bool) -> None:
 
 
 def _with_links(rig: str, settings: list[str] | None) -> "Running":
-    from daq.runtime.control import NotRunning
-    from daq.runtime.finding import find_service
+    from daq.service.ipc import NotRunning
+    from daq.service.locate import find_service
 
     service = find_service(rig, settings)
     if not service.has_links:
@@ -76,33 +76,33 @@ def _with_links(rig: str, settings: list[str] | None) -> "Running":
 
 def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
     """Raises AlreadyRunning if another process has the links."""
+    from daq.devices.safe_state import not_confirmed
     from daq.rig.load import load_devices
-    from daq.runtime import unattended, upkeep
-    from daq.runtime.control import NotRunning, Unreachable
-    from daq.runtime.lock import lock_path
-    from daq.runtime.mix import Mix
-    from daq.runtime.safe_state import not_confirmed
+    from daq.service import crash_marker, lock
+    from daq.service.ipc import NotRunning, Unreachable
+    from daq.service.lock import lock_path
+    from daq.service.run_mode import RunMode
 
     loaded = load_devices(rig, settings)
     had_lock = os.path.exists(lock_path(loaded, "real"))
-    unconfirmed = unattended.make_safe(loaded)
+    unconfirmed = crash_marker.make_safe(loaded)
     if not had_lock:
         # A service whose lock has just been removed would undo what was written. It shows itself within this time.
-        time.sleep(2 * upkeep.INTERVAL)
+        time.sleep(2 * lock.UPKEEP_INTERVAL)
         with suppress(NotRunning, Unreachable, InputError):
             _through_service(_with_links(rig, settings), as_json)
             return
     if unconfirmed:
         raise not_confirmed(unconfirmed)
-    run = {"source": "real", "real_devices": Mix(loaded, None).hardware}
+    run = {"source": "real", "real_devices": RunMode(loaded, None).hardware}
     sentence = f"every output of {loaded.name} is confirmed safe"
     print_outcome(sentence, as_json, safe=True, held=False, held_by_interlocks={}, **run)
 
 
 def _through_service(service: "Running", as_json: bool) -> None:
-    from daq.runtime.safe_state import not_confirmed
+    from daq.devices.safe_state import not_confirmed
 
-    service.ask("stop", stopped=True)
+    service.ask("hold_safe", held=True)
     deadline = time.monotonic() + _TIME_ALLOWED
     while unconfirmed := _unconfirmed(status := service.ask("status")):
         if time.monotonic() > deadline:

@@ -9,7 +9,7 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_json, progress
-from daq.errors import InputError, RunError
+from daq.core.errors import InputError, RunError
 
 _ADVICE = "check the wiring, name the baud, or raise --timeout. Pylontech and Horizon devices are not looked for"
 
@@ -30,10 +30,10 @@ def command(
     """
     import asyncio
 
-    from daq.rig.mistakes import Mistake, validate
+    from daq.rig.errors import ConfigError, validate
+    from drivers.bus_search.search import Search, parse_addresses
     from drivers.errors import DeviceError
     from drivers.links.link import link_class, split_address
-    from drivers.scan.search import Search, parse_addresses
 
     wait = options.duration("--timeout", timeout) or 0
     if not 0.001 <= wait <= 10:
@@ -42,7 +42,7 @@ def command(
         scheme, _, given = split_address(link)
         validate(link_class(scheme).options_type, given, ())
         search = Search(link, parse_addresses(addresses), wait)
-    except Mistake as mistake:
+    except ConfigError as mistake:
         raise InputError("\n".join(f"link option {key[0]}: {message}" for key, message in mistake.found)) from None
     except ValueError as error:
         raise InputError(str(error)) from None
@@ -65,7 +65,7 @@ def _tables(findings: Sequence[tuple[str, Mapping[str, Any]]]) -> Iterator[str]:
         name = keys.get("kind") or keys["driver"].replace("-", "_")
         seen[name] += 1
         yield f"\n# {''.join(letter if letter.isprintable() else '?' for letter in description)}"
-        yield f"[devices.{name}{f'_{seen[name]}' * (seen[name] > 1)}]"
+        yield f"[devices.{name}{f'_{seen[name]}' if seen[name] > 1 else ''}]"
         yield from (f"{key} = {_toml(value)}" for key, value in keys.items() if key != "channels")
         yield from (f"channels.{key} = {_toml(value)}" for key, value in keys.get("channels", {}).items())
 

@@ -8,7 +8,7 @@ import typer
 from daq.cli import options
 from daq.cli.service import print_answer, reach
 from daq.cli.terminal import print_json, print_table
-from daq.errors import InputError, suggest
+from daq.core.errors import InputError, suggest
 
 
 def command(
@@ -25,12 +25,12 @@ def command(
 
     Example: wattrig sequence tubes.toml pause flow_sweep
     """
-    from daq.engine.sequence import ACTIONS
+    from daq.engine.sequence.run import ACTIONS
     from daq.rig.catalog import find_rig
     from daq.rig.document import Document
     from daq.rig.load import load_rig
-    from daq.runtime.control import NotRunning
-    from daq.runtime.mix import but_real
+    from daq.service.ipc import NotRunning
+    from daq.service.run_mode import but_real
 
     # The service knows its own sequences, so a file that is half edited cannot keep anybody from aborting one.
     actions = ["show", "plan", *ACTIONS]
@@ -51,7 +51,7 @@ def command(
         _chosen(load_rig(rig, settings).sequences, name, action)  # a mistake in the command is told first
         raise
     runs, source = _chosen(service.ask("status")["sequences"], name, action), service.source
-    mark = f" (simulated{but_real(service.real_devices)})" * (source == "sim")
+    mark = f" (simulated{but_real(service.real_devices)})" if source == "sim" else ""
     if action == "show":
         print_json({each: run | {"source": source} for each, run in runs.items()}) if as_json else _print(runs, mark)
     else:
@@ -72,7 +72,9 @@ def _chosen(sequences: Mapping[str, Any], name: str | None, action: str) -> dict
 
 def _print(runs: dict[str, dict[str, Any]], mark: str) -> None:
     for name, run in runs.items():
-        print(f"{name}: {run['state']}, {run['progress']:.0f} %" + f" ({run['cause']})" * bool(run["cause"]) + mark)
+        print(
+            f"{name}: {run['state']}, {run['progress']:.0f} %" + (f" ({run['cause']})" if run["cause"] else "") + mark
+        )
         if run["step"]:
             print(f"  step {run['step']} of {run['steps']}: {run['label']}")
         if run["actions"]:

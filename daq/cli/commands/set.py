@@ -7,7 +7,7 @@ import typer
 
 from daq.cli import options
 from daq.cli.service import print_answer, reach
-from daq.errors import InputError, suggest
+from daq.core.errors import InputError, suggest
 
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 
@@ -41,7 +41,7 @@ def command(
         try:
             number = float(bare)
         except ValueError:
-            in_unit = f" of {unit}" * bool(unit)
+            in_unit = f" of {unit}" if unit else ""
             raise InputError(f'"{value:.60}" is not a number{in_unit}; for a word, {suggest(value, words)}') from None
         if service.outdated and bare == value:
             _refuse_another_unit(rig, settings, channel, unit)
@@ -56,7 +56,7 @@ def command(
 def _refuse_another_unit(rig: str, settings: list[str] | None, channel: str, unit: str) -> None:
     """A bare number may be meant in the unit that the file now has."""
     if (edited := _unit_in_file(rig, settings, channel)) not in (None, unit):
-        way = f'give the value in {unit} with its unit, like "1 {unit}", or ' * bool(unit)
+        way = f'give the value in {unit} with its unit, like "1 {unit}", or ' if unit else ""
         raise InputError(
             f"nothing was set: the service has {channel} in {unit or 'no unit'}, and {rig} now has it in "
             f"{edited or 'no unit'}; {way}restart the service"

@@ -8,10 +8,10 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_json, print_notices, print_table, progress
-from daq.records import iso
+from daq.core.records import iso
 
 if TYPE_CHECKING:
-    from daq.world.simulation import Simulation
+    from daq.simulation.virtual_time import Simulation
 
 _EVENTS_SHOWN = 15
 
@@ -36,7 +36,7 @@ def command(
     """
     from daq.datafiles.writers import open_writer
     from daq.rig.load import load_rig
-    from daq.world.simulation import Simulation
+    from daq.simulation.virtual_time import Simulation
 
     interval = options.duration("--every", every)
     loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed, virtual=True)
@@ -44,11 +44,11 @@ def command(
     with ExitStack() as stack:
         sink = None
         if record:
-            from daq.outlets import bulk
+            from daq.sinks import batch_recorder
 
             owners = [owner for owner in loaded.owners.values() if owner.kind != "health"]
             sink = stack.enter_context(
-                bulk.record_simulation(
+                batch_recorder.record_simulation(
                     rig=loaded.name,
                     data_folder=loaded.data_folder,
                     rig_text=loaded.document.record,
@@ -63,11 +63,11 @@ def command(
         for block in simulation.means(interval) if interval else simulation.blocks():
             if writer:
                 writer.write(block)
-            done(simulation.engine.latest.now)
+            done(simulation.engine.image.now)
     if sink and sink.lost:
         simulation.notices.append(f"{sink.lost} values did not fit the journal; raise journal.max_size")
     if record and config.influxdb:
-        bulk.forward_simulations(
+        batch_recorder.forward_simulations(
             folder=loaded.folder, data_folder=loaded.data_folder, journal=config.journal, influxdb=config.influxdb
         )
     print_notices(simulation.notices)

@@ -9,7 +9,7 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import progress
-from daq.errors import InputError, RunError
+from daq.core.errors import InputError, RunError
 
 _DEFAULT_BUDGET = 300.0
 _DAY = 86400.0
@@ -40,13 +40,13 @@ def command(
 
     Example: wattrig size hydrogen-house --budget 2min --out house.toml
     """
-    from daq.analysis.html import deliver
-    from daq.analysis.sizing.report import sizing_report
-    from daq.analysis.sizing.rig_file import write_rig
-    from daq.analysis.sizing.search import CONFIRM_STEP
-    from daq.analysis.sizing.size import size
-    from daq.analysis.sizing.study import Study
-    from daq.analysis.sizing.workers import cores
+    from daq.reports.report import deliver
+    from daq.studies.sizing.report import sizing_report
+    from daq.studies.sizing.rig_file import write_rig
+    from daq.studies.sizing.search import CONFIRM_STEP
+    from daq.studies.sizing.size import size
+    from daq.studies.sizing.study import Study
+    from daq.studies.sizing.workers import cores
 
     seconds = options.duration("--for", duration) or 0.0
     if not _DAY <= seconds <= _MOST_DAYS * _DAY:

@@ -15,7 +15,7 @@ def command(
 
     Example: wattrig status bench.toml
     """
-    from daq.runtime.mix import but_real
+    from daq.service.run_mode import but_real
 
     service = reach(rig, settings, sim)
     status = service.ask("status")

@@ -1,6 +1,6 @@
 """Named formats. Each is a function that knows its files by their first rows, and says what is special to them."""
 
-from daq.datafiles.dialect import Dialect, Head
+from daq.datafiles.formats.base import FormatHints, Head
 from daq.datafiles.formats.labview import labview
 from daq.datafiles.formats.loggers import benchlink, elexon, hobo, sma, toa5, wattrig
 from daq.datafiles.formats.nasa import nasa_power
@@ -27,7 +27,7 @@ FORMATS = (
 )
 
 
-def recognise(head: Head) -> Dialect:
+def recognise(head: Head) -> FormatHints:
     """People put a title or a `sep=` line above a file, so a format may begin a few rows down."""
     found = (each(head[skipped:]) for skipped in range(min(len(head), 6)) for each in FORMATS)
-    return next(filter(None, found), Dialect())
+    return next(filter(None, found), FormatHints())

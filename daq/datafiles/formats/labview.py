@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
-from daq.datafiles.blocks import SECOND
-from daq.datafiles.dates import NEVER, in_order
-from daq.datafiles.dialect import Dialect, Head, find_row, number
+from daq.core.clock import SECOND
+from daq.datafiles.formats.base import FormatHints, Head, find_row, number
 from daq.datafiles.layout import Numbered, Row
-from daq.datafiles.stamps import read_stamps
+from daq.datafiles.time.calendar import NEVER, in_order
+from daq.datafiles.time.parse import read_stamps
 
 
-def labview(head: Head) -> Dialect | None:
+def labview(head: Head) -> FormatHints | None:
     header = find_row(head, "x_value")
     if header is None or not find_row(head[:1], "labview.measurement"):
         return None
@@ -41,7 +41,7 @@ def labview(head: Head) -> Dialect | None:
                 yield line, [f"{shift + (number(row[0]) if row[0].strip() else origin + index * step):.9f}", *row[1:]]
                 index += 1
 
-    return Dialect(
+    return FormatHints(
         format="LabVIEW",
         rewrite=samples,
         header_line=header[0],

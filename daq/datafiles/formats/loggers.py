@@ -2,18 +2,18 @@
 
 import re
 
-from daq.datafiles.dialect import Dialect, Head, as_text, find_row, offset_zone
-from daq.datafiles.headings import known_unit
+from daq.core.unit_spellings import known_unit
+from daq.datafiles.formats.base import FormatHints, Head, as_text, find_row, offset_zone
 
 _EUROPE = {0: "Europe/London", 1: "Europe/Berlin", 2: "Europe/Athens"}
 
 
-def toa5(head: Head) -> Dialect | None:
+def toa5(head: Head) -> FormatHints | None:
     if len(head) < 4 or head[0][1][0].upper() != "TOA5":
         return None
     # The logger stamps a record at the end of the interval that it has averaged.
     averaged = any(cell.lower() in ("avg", "tot", "wvc") for cell in head[3][1])
-    return Dialect(
+    return FormatHints(
         format="Campbell TOA5",
         header_line=head[1][0],
         units=["" if cell in ("TS", "RN") else cell for cell in head[2][1]],
@@ -21,7 +21,7 @@ def toa5(head: Head) -> Dialect | None:
     )
 
 
-def hobo(head: Head) -> Dialect | None:
+def hobo(head: Head) -> FormatHints | None:
     header = find_row(head[:1], r"#,date[ ,-]time")
     if header is None:
         return None
@@ -33,15 +33,15 @@ def hobo(head: Head) -> Dialect | None:
         for name, match in zip(header[1], found, strict=True)
     ]
     units = [(match and match[2]) or "" for match in found]
-    return Dialect(format="HOBO", header_line=header[0], names=names, units=units, missing=[-888.88, -888.888])
+    return FormatHints(format="HOBO", header_line=header[0], names=names, units=units, missing=[-888.88, -888.888])
 
 
-def benchlink(head: Head) -> Dialect | None:
+def benchlink(head: Head) -> FormatHints | None:
     header = find_row(head, r"scan,time,\d+")
-    return header and Dialect(format="BenchLink", header_line=header[0])
+    return header and FormatHints(format="BenchLink", header_line=header[0])
 
 
-def sma(head: Head) -> Dialect | None:
+def sma(head: Head) -> FormatHints | None:
     version, header = find_row(head[:1], r"version csv\d*\|"), find_row(head[:20], r"[dmy]{2,4}[./-][dmy]{2}[./-][dmy]")
     if version is None or header is None or head.index(header) < 3:
         return None
@@ -51,7 +51,7 @@ def sma(head: Head) -> Dialect | None:
     zone = None
     if match := re.search(r"TZO=(-?\d+)(\|DST)?", settings):
         zone = _EUROPE.get(int(match[1])) if match[2] else offset_zone(int(match[1]))
-    return Dialect(
+    return FormatHints(
         format="SMA",
         header_line=header[0],
         names=[units[0], *(f"{n} ({u})" if known_unit(u) else n for n, u in zip(names[1:], units[1:], strict=False))],
@@ -60,13 +60,13 @@ def sma(head: Head) -> Dialect | None:
     )
 
 
-def wattrig(head: Head) -> Dialect | None:
+def wattrig(head: Head) -> FormatHints | None:
     header = find_row(head[:1], r"time( \[utc\])?,elapsed \[s\]")
-    return header and Dialect(format="Wattrig", header_line=header[0])
+    return header and FormatHints(format="Wattrig", header_line=header[0])
 
 
-def elexon(head: Head) -> Dialect | None:
+def elexon(head: Head) -> FormatHints | None:
     if not find_row(head[:1], "HDR,SYSTEM FREQUENCY"):
         return None
     names, units = ["record", "time", "frequency"], ["", "", "Hz"]
-    return Dialect(format="Elexon", header_line=head[0][0], names=names, units=units, zone="UTC")
+    return FormatHints(format="Elexon", header_line=head[0][0], names=names, units=units, zone="UTC")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from daq.datafiles.dialect import Dialect, Head, as_text, find_row, number, offset_zone, place, stated
+from daq.datafiles.formats.base import FormatHints, Head, as_text, find_row, number, offset_zone, place, stated
 from daq.datafiles.layout import Numbered
 
 _ROLES = {
@@ -17,7 +17,7 @@ _ROLES = {
 }
 
 
-def nasa_power(head: Head) -> Dialect | None:
+def nasa_power(head: Head) -> FormatHints | None:
     header = find_row(head, "(.*,)?(year|parameter)(,|$)") if find_row(head[:1], "-BEGIN.HEADER-") else None
     if header is None:
         return None
@@ -26,14 +26,14 @@ def nasa_power(head: Head) -> Dialect | None:
     units = dict(re.findall(r"^([A-Z][A-Z0-9_]+) .*\(([^()\n]*)\)$", text, re.MULTILINE))
     height = re.search(r"= *(-?[\d.]+) meters", text)
     where = place(stated(text, "latitude"), stated(text, "longitude"), number(height[1]) if height else 0)
-    dialect = Dialect(format="NASA POWER", header_line=line, place=where, stamp="start", missing=[-999], roles=_ROLES)
+    hints = FormatHints(format="NASA POWER", header_line=line, place=where, stamp="start", missing=[-999], roles=_ROLES)
     if re.search(r"\bin UTC\b", text):
-        dialect.zone = "UTC"
+        hints.zone = "UTC"
     elif where:
-        dialect.zone = offset_zone(round(where[1] / 15))
-        dialect.notices = [f"local solar time is taken as {dialect.zone}, the hour nearest to the longitude"]
+        hints.zone = offset_zone(round(where[1] / 15))
+        hints.notices = [f"local solar time is taken as {hints.zone}, the hour nearest to the longitude"]
     if [name.upper() for name in names[:3]] != ["PARAMETER", "YEAR", "JAN"]:
-        return replace(dialect, units=[units.get(name.upper(), "") for name in names])
+        return replace(hints, units=[units.get(name.upper(), "") for name in names])
 
     def by_month(rows: Iterable[Numbered]) -> Iterator[Numbered]:
         """The file has a row for each parameter and year, and a column for each month."""
@@ -44,4 +44,4 @@ def nasa_power(head: Head) -> Dialect | None:
         for (year, month), cells in months.items():
             yield line + 1, [year, str(month), *(cells.get(name, "") for name in units)]
 
-    return replace(dialect, rewrite=by_month, names=["year", "month", *units], units=["", "", *units.values()])
+    return replace(hints, rewrite=by_month, names=["year", "month", *units], units=["", "", *units.values()])

@@ -2,7 +2,7 @@
 
 import re
 
-from daq.datafiles.dialect import Dialect, Head, as_text, find_row, number, place
+from daq.datafiles.formats.base import FormatHints, Head, as_text, find_row, number, place
 
 _MIDC_ZONES = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10}
 
@@ -39,22 +39,22 @@ _NDBC = {
 }
 
 
-def midc(head: Head) -> Dialect | None:
+def midc(head: Head) -> FormatHints | None:
     pattern = rf"(?:[^,]*,)?(?:date \(mm/dd/yyyy\)|year,doy),(?:hour-)?({'|'.join(_MIDC_ZONES)}),"
     header = find_row(head[:1], pattern)
     if header is None or (match := re.match(pattern, ",".join(header[1]), re.IGNORECASE)) is None:
         return None
     hours = _MIDC_ZONES[match[1].upper()]
-    return Dialect(format="NREL MIDC", header_line=header[0], zone=f"UTC{hours}", missing=[-7999, -6999, -99999])
+    return FormatHints(format="NREL MIDC", header_line=header[0], zone=f"UTC{hours}", missing=[-7999, -6999, -99999])
 
 
-def surfrad(head: Head) -> Dialect | None:
+def surfrad(head: Head) -> FormatHints | None:
     match = re.fullmatch(r"(\S+) (\S+) (\S+) m version \d+", as_text(head[1:2]))
     if match is None:
         return None
     latitude, west, altitude = map(number, match.groups())
     times = ["year", "doy", "month", "day", "hour", "minute", "decimal hour"]
-    return Dialect(
+    return FormatHints(
         format="SURFRAD",
         header_line=head[1][0],
         names=[*times, "zenith", *(each for name in _SURFRAD for each in (name, f"{name} flag"))],
@@ -68,12 +68,12 @@ def surfrad(head: Head) -> Dialect | None:
     )
 
 
-def ndbc(head: Head) -> Dialect | None:
+def ndbc(head: Head) -> FormatHints | None:
     header = find_row(head[:1], r"#yy,mm,dd,hh,|#?(yy|yyyy),mm,dd,hh,(mm,)?(wdir|wd),")
     if header is None:
         return None
     known = {name: _NDBC[name.upper()] for name in header[1] if name.upper() in _NDBC}
-    return Dialect(
+    return FormatHints(
         format="NDBC",
         header_line=header[0],
         units=[known[name][0] if name in known else "" for name in header[1]],

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import dropwhile
 
-from daq.datafiles.blocks import HOUR
-from daq.datafiles.dialect import Dialect, Head, as_text, find_row, number, offset_zone, place, stated
+from daq.core.rows import HOUR
+from daq.datafiles.formats.base import FormatHints, Head, as_text, find_row, number, offset_zone, place, stated
 from daq.datafiles.layout import Numbered
 
 # The fields after the date, with unit and missing code (EnergyPlus, Auxiliary Programs, the EPW data dictionary).
@@ -46,7 +46,7 @@ _EPW = (
 _PVGIS_UNITS = {"t2m": "°C", "rh": "%", "ws10m": "m/s", "wd10m": "°", "sp": "Pa", "p": "W", "h_sun": "°"}
 
 
-def tmy3(head: Head) -> Dialect | None:
+def tmy3(head: Head) -> FormatHints | None:
     header = find_row(head[1:5], r"date \(mm/dd/yyyy\),time \(hh:mm\),etr")
     if header is None:
         return None
@@ -55,7 +55,7 @@ def tmy3(head: Head) -> Dialect | None:
     offset, *where = [*dropwhile(math.isnan, facts), *[math.nan] * 4][:4]
     if not abs(offset) <= 14:
         return None
-    return Dialect(
+    return FormatHints(
         format="TMY3",
         header_line=header[0],
         zone=offset_zone(offset),
@@ -73,7 +73,7 @@ def tmy3(head: Head) -> Dialect | None:
     )
 
 
-def epw(head: Head) -> Dialect | None:
+def epw(head: Head) -> FormatHints | None:
     location, periods = find_row(head[:1], "location,"), find_row(head[:12], "data periods,")
     if location is None or periods is None or len(cells := [*filter(None, location[1])]) < 5:
         return None
@@ -87,7 +87,7 @@ def epw(head: Head) -> Dialect | None:
                 row = [*row[:3], f"{number(row[3]) - 1:g}", "60" if hourly or not number(row[4]) else row[4], *row[5:]]
             yield line, row
 
-    return Dialect(
+    return FormatHints(
         format="EPW",
         rewrite=from_hour_numbers,
         header_line=periods[0],
@@ -102,13 +102,13 @@ def epw(head: Head) -> Dialect | None:
     )
 
 
-def pvgis(head: Head) -> Dialect | None:
+def pvgis(head: Head) -> FormatHints | None:
     header = find_row(head, r"time(\(utc\))?,(.*,)?G[bd]?\([hi]\)")
     if header is None:
         return None
     text = as_text([row for row in head if row[0] < header[0]])
     lag, level = stated(text, "irradiance time offset"), stated(text, "slope") == 0
-    return Dialect(
+    return FormatHints(
         format="PVGIS",
         header_line=header[0],
         units=[
@@ -123,11 +123,11 @@ def pvgis(head: Head) -> Dialect | None:
     )
 
 
-def nsrdb(head: Head) -> Dialect | None:
+def nsrdb(head: Head) -> FormatHints | None:
     if len(head) < 3 or not find_row(head[:1], "source,location id,"):
         return None
     facts = {key.lower(): value for key, value in zip(head[0][1], head[1][1], strict=False)}
-    return Dialect(
+    return FormatHints(
         format="NSRDB",
         header_line=head[2][0],
         units=[facts.get(f"{name.lower()} units", "") for name in head[2][1]],
@@ -137,7 +137,7 @@ def nsrdb(head: Head) -> Dialect | None:
     )
 
 
-def open_meteo(head: Head) -> Dialect | None:
+def open_meteo(head: Head) -> FormatHints | None:
     if len(head) < 3 or not find_row(head[:1], "latitude,longitude,elevation,utc_offset_seconds,"):
         return None
     if not find_row(head[2:3], "time,"):
@@ -148,7 +148,7 @@ def open_meteo(head: Head) -> Dialect | None:
     names = [re.sub(r"(?i)^direct_radiation", r"\g<0>_horizontal", name) for name in head[2][1]]
     # Sunlight is the mean since the row before, unless it is named as instant. A daily row is that of its date.
     means = any("instant" not in name and "sum" not in name for name in light)
-    return Dialect(
+    return FormatHints(
         format="Open-Meteo",
         header_line=head[2][0],
         names=names,

@@ -11,13 +11,13 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from daq.rig.conditioning.stage import Sibling, Stage, solve
-from drivers.settings import Table
+from drivers.settings import StrictModel
 
 Curve = Callable[[float], float]
 
 
-class Calibration(Table):
-    """value = gain × reading + offset, unless a polynomial or a table is given."""
+class Calibration(StrictModel):
+    """A channel's calibration. value = gain × reading + offset, unless a polynomial or a table is given."""
 
     gain: float = 1.0
     offset: float = 0.0

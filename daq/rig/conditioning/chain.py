@@ -6,15 +6,15 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from daq.core.units import conversion
 from daq.rig.conditioning.calibration import Calibration
 from daq.rig.conditioning.counters import Counter, Pulses
 from daq.rig.conditioning.sensors import Rtd, Thermocouple, Thermopile
 from daq.rig.conditioning.stage import Inverse, Reader, Sensor, Sibling, Stage, converter, linear
-from daq.rig.units import conversion
-from drivers.settings import Table
+from drivers.settings import StrictModel
 
 
-class Conditioning(Table):
+class Conditioning(StrictModel):
     """The keys of a channel that work on its readings."""
 
     its90: Thermocouple | None = None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from daq.rig.conditioning.stage import Sensor, Sibling, Stage, converter, linear
-from drivers.settings import Duration
+from drivers.durations import Duration
 
 CONFIRMATIONS = 3
 """So many readings in a row must agree before a jump is believed."""
@@ -52,7 +52,10 @@ class _Mark(NamedTuple):
 
 
 class Tally:
-    """Believes a rise that `max_rate` allows. Any other reading is a glitch, until later ones go on from it."""
+    """The total of a counter.
+
+    Believes a rise that `max_rate` allows. Any other reading is a glitch, until later ones go on from it.
+    """
 
     def __init__(self, counter: Counter, step: float = 0.0) -> None:
         self._counter = counter

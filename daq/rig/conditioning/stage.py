@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
-from daq.rig.units import conversion
-from drivers.settings import Table
+from daq.core.units import conversion
+from drivers.settings import StrictModel
 
 Sibling = Callable[[str], float]
 """The value of another channel of the same device in this scan, by name; NaN when missing."""
@@ -20,7 +20,7 @@ class Stage(NamedTuple):
     invert: Inverse
 
 
-class Sensor(Table, ABC):
+class Sensor(StrictModel, ABC):
     """What is wired to an instrument's input."""
 
     @abstractmethod

@@ -1,7 +1,7 @@
 import pytest
 
 from controllers.grid.droop import Droop, DroopInputs
-from tests.support.microgrids import EXAMPLES, droop_bench, settles
+from testbed.microgrids import EXAMPLES, droop_bench, settles
 
 
 def test_the_first_step_is_already_on_the_droop_lines():

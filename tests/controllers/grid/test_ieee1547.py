@@ -3,7 +3,7 @@ import pytest
 
 from controllers.grid.frequency_watt import FrequencyWatt, FrequencyWattInputs
 from controllers.grid.volt_var import VoltVar
-from tests.support.grid_oracles import SUPPORT_CASES, grid_event, opender_powers, our_powers
+from testbed.grid_oracles import SUPPORT_CASES, grid_event, opender_powers, our_powers
 
 
 @pytest.mark.parametrize("name", SUPPORT_CASES)

@@ -5,7 +5,7 @@ import pytest
 import daq
 from controllers.grid.shedding import Shedding
 from controllers.grid.supervisor import Mains, Mode, Supervisor, SupervisorInputs, SupervisorOutputs
-from tests.support.microgrids import EXAMPLES, between
+from testbed.microgrids import EXAMPLES, between
 
 GRID = {"grid_frequency": 50, "grid_voltage": 400, "grid_angle": 0}
 

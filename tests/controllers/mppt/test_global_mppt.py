@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import daq
-from daq.analysis.mppt.bench import Bench
-from daq.analysis.mppt.trials import shade_patterns
-from tests.support.pv_rigs import between, channel, duty, efficiency, run
+from daq.studies.en50530.harness import Harness
+from daq.studies.en50530.trials import shade_patterns
+from testbed.pv_rigs import between, channel, duty, efficiency, run
 
 LOW_BATTERY = {"plants.pv.battery.nominal_voltage": 6}
 
@@ -49,7 +49,7 @@ def test_a_moving_shadow_is_followed():
 
 def test_the_global_peak_of_a_long_string_is_found_in_every_pattern():
     settings = ["plants.pv.series=8", "devices.dcdc.channels.voltage_ref={writable=true,min=5,max=200,safe=200}"]
-    bench = Bench("pv-bench", settings, "global_mppt", None)
+    bench = Harness("pv-bench", settings, "global_mppt", None)
     assert min(bench.run(trial).efficiency for *_, trial in islice(shade_patterns(24, 1, bench.reaches), 8)) > 99
 
 

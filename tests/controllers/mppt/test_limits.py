@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from controllers.pv.charger import Charger, ChargerInputs, Stage
-from tests.support import pv_rigs
-from tests.support.pv_rigs import between, channel, duty, efficiency, run
+from testbed import pv_rigs
+from testbed.pv_rigs import between, channel, duty, efficiency, run
 
 LIMITED = {"controllers.tracker.inputs.power_limit": "grid.limit"}
 BENCHES = [{}, channel("ref", delay=0.2), duty("buck", 12), pv_rigs.bench_converter()]

@@ -2,8 +2,8 @@ import asyncio
 from collections import deque
 
 from daq.rig.load import load_rig
-from daq.runtime.service import Service
-from tests.support.pv_rigs import TRACKERS
+from daq.service.service import Service
+from testbed.pv_rigs import TRACKERS
 
 FLOORS = dict.fromkeys(TRACKERS, 0.995) | {"fractional_voc": 0.98, "fractional_isc": 0.98}
 
@@ -21,7 +21,7 @@ async def tracks(folder, tracker):
     rig = load_rig("pv-bench", settings)
     service = Service(rig, emulate=list(rig.devices))
     running = asyncio.create_task(service.run(120))
-    values, shares = service.engine.latest.values, deque([0.0], maxlen=20)
+    values, shares = service.engine.image.values, deque([0.0], maxlen=20)
     power, available = (rig.channels[f"pv.{name}"].slot for name in ("power", "available_power"))
     while not (reached := all(share > FLOORS[tracker] for share in shares)) and not running.done():
         await asyncio.sleep(0.1)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import daq
-from daq.errors import InputError
-from tests.support import pv_rigs
-from tests.support.pv_rigs import CLIMBERS, TRACKERS, between, channel, duty, efficiency, run, sensors
+from daq.core.errors import InputError
+from testbed import pv_rigs
+from testbed.pv_rigs import CLIMBERS, TRACKERS, between, channel, duty, efficiency, run, sensors
 
 MISREAD = {"derived.off.voltage": {"expr": "1.04 * dcdc.voltage", "unit": "V"}}
 LARGE = {"vmp": 41.1, "imp": 10.95, "voc": 49.3, "isc": 11.6, "voc_coefficient": -0.27}

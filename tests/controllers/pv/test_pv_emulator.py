@@ -2,7 +2,7 @@ import pytest
 
 import daq
 from simulators.components.pv_array import PvArray
-from tests.support.pv_rigs import between
+from testbed.pv_rigs import between
 
 LOADS = [
     *({"load_voltage": volts} for volts in (5, 12, 17, 21)),

@@ -3,7 +3,7 @@ import pytest
 
 import daq
 from simulators.components.rotor import heier
-from tests.support.pv_rigs import between
+from testbed.pv_rigs import between
 
 UNTOLD = {"controllers.tracker.type": "hill_climb", "controllers.tracker.inputs.power": "drive.power"}
 COARSE = {"simulation.step": 0.25}
@@ -35,7 +35,7 @@ def test_the_rotors_inertia_sets_how_fast_the_brake_stops_it():
     assert slowed == pytest.approx(5 * (0.1 + 0.0105) / 0.04)
 
 
-def test_the_yearly_energy_is_within_a_quarter_of_the_papers_at_five_sites():
+def test_calibration_the_yearly_energy_is_within_a_quarter_of_the_papers_at_five_sites():
     speeds = np.arange(0.25, 9, 0.5)
     power = np.array([steady(wind, 200 if wind < 3 else 40, COARSE)["turbine.power"][-1] for wind in speeds])
     assert power[speeds < 1.5].max() == power[speeds > 7.5].max() == 0 < power[3]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 
-from benchmarks.thermal_coverage import holds, trial
 from daq.rig.load import load_rig
+from testbed.thermal_coverage import holds, trial
 
 PLATE = Path(__file__).with_name("plate.toml")
 GRAZ = "--area 515.66 --unit vf=m3/s --fluid propylene --tilt 30 --latitude 47.047 --longitude 15.436"

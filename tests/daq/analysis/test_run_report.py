@@ -8,8 +8,9 @@ from playwright.sync_api import sync_playwright
 
 import daq
 from daq.analysis.run.survey import Statistics, step_spans
-from daq.datafiles.blocks import SECOND, Block, Column
-from daq.records import Event
+from daq.core.clock import SECOND
+from daq.core.records import Event
+from daq.core.rows import Column, Rows
 
 MARKUP = "<img src=x onerror=document.title='run'></script>"
 
@@ -89,7 +90,7 @@ def test_deviation_survives_a_large_mean_and_any_split_into_blocks():
     values = 1e9 + np.random.default_rng(0).normal(0, 0.01, (1000, 1))
     statistics = Statistics([(-1, 1000)], [Column("a.b")])
     for rows in np.array_split(np.arange(1000), 7):
-        statistics.add(Block(rows, values[rows]))
+        statistics.add(Rows(rows, values[rows]))
     assert statistics.deviation[0, 0] == pytest.approx(values.std(ddof=1), rel=1e-4)
 
 

@@ -9,7 +9,7 @@ from daq.analysis import weibull
 from daq.analysis.weibull import Weibull
 from daq.analysis.wind.forecast import try_forecasts
 from daq.analysis.wind.turbine import Turbine, yearly_energy
-from daq.datafiles.blocks import HOUR
+from daq.core.rows import HOUR
 from simulators.components.power_curve import PowerCurve
 
 

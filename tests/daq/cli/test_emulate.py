@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from tests.support.servers import free_port
+from testbed.servers import free_port
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 
 from daq.cli import commands
 from daq.rig import reference
-from tests.support.servers import free_port
+from testbed.servers import free_port
 
 
 def _commands(package, words=()):

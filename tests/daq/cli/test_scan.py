@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from drivers.scan.search import Search
+from drivers.bus_search.search import Search
 from tests.support.modbus import Bank, dump, emulating, listening, rtu
 
 

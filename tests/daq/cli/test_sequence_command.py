@@ -1,4 +1,4 @@
-from tests.support.processes import Process
+from testbed.processes import Process
 
 
 def test_sequence_can_be_aborted_while_its_rig_file_is_half_edited(wattrig, tmp_path):

@@ -7,10 +7,10 @@ import pvlib
 import pytest
 
 from daq.datafiles import quantities
-from daq.datafiles.options import ReadOptions
 from daq.datafiles.reader import read_table
 from daq.datafiles.table import Site
 from daq.datafiles.weather import read_weather
+from daq.rig.schema.data_file import ReadOptions
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from daq.analysis.source import DataSource
-from daq.datafiles.blocks import SECOND
-from daq.records import Scan, iso
-from tests.support.recording import METER, NOON, owner, ramp, record
+from daq.core.clock import SECOND
+from daq.core.records import Scan, iso
+from daq.datafiles.source import DataSource
+from testbed.recording import METER, NOON, owner, ramp, record
 
 VANE = owner("mast", ["direction"], period=2.0, unit="°")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from daq.datafiles.loads import read_load
-from daq.datafiles.options import ReadOptions
+from daq.rig.schema.data_file import ReadOptions
 
 
 @pytest.mark.parametrize("totals", [np.arange(72) % 24, (99_970 + np.arange(72)) % 100_000], ids=["daily", "rollover"])

@@ -11,10 +11,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from daq.core.errors import InputError
 from daq.datafiles import limits
-from daq.datafiles.options import ReadOptions
 from daq.datafiles.reader import read_table
-from daq.errors import InputError
+from daq.rig.schema.data_file import ReadOptions
 
 TIMES = [datetime(2024, 1, 30, 22) + timedelta(hours=hours) for hours in range(30)]
 POWERS = [1234.5 + 10 * row for row in range(30)]
@@ -339,7 +339,7 @@ def test_a_row_that_lacks_a_field_between_spaces_is_not_shifted(read):
 
 
 def test_an_encoding_can_be_named(read):
-    content = "время,мощность\n2024-01-01,1\n".encode("cp1251")
+    content = ("время,мощность\n" + "".join(f"2024-01-{day:02},1\n" for day in range(1, 29))).encode("cp1251")
     assert "--encoding" in read(content).notices[0]
     assert list(read(content, encoding="cp1251").columns) == ["мощность"]
 
@@ -349,8 +349,8 @@ def test_an_encoding_can_be_named(read):
     [
         ("", "empty"),
         (HEADER, "no rows of numbers"),
-        (b"\x89PNG\r\n\x1a\n\x02\x03\x04\x05" * 9, "binary"),
-        (b"\xd0\xcf\x11\xe0" + b"\xa1" * 99, "old or password-protected Excel"),
+        (b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9, "binary"),
+        (b"\xd0\xcf\x11\xe0" + b"\xa1" * 99, "damaged or locked"),
         (b"PK\x03\x04 broken", "damaged"),
         (b"PAR1 broken", "damaged"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "cut short"),
@@ -391,3 +391,19 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, way, place, l
     else:
         assert {len(series.values) for series in table.columns.values()} == {table.rows}
         assert table.times is None or (np.diff(table.times) >= 0).all()
+
+
+def test_a_workbook_with_one_far_cell_is_refused_before_it_is_loaded(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active["A1"], book.active["XFD1048576"] = 1, 2
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(InputError, match="more than the limit"):
+        read_table(tmp_path / "far.xlsx")
+
+
+def test_a_workbooks_numbers_are_never_taken_for_thousands(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in (["power [W]"], [987], [1.234], [0.1 + 0.2], ["12,5"]):
+        book.active.append(row)
+    book.save(tmp_path / "typed.xlsx")
+    assert read_table(tmp_path / "typed.xlsx").find("power").values == pytest.approx([987, 1.234, 0.3, 12.5])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from daq.datafiles.blocks import MINUTE
+from daq.core.rows import MINUTE
 from daq.datafiles.spans import row_spans
 
 

@@ -5,11 +5,11 @@ import pandas as pd
 import pvlib
 import pytest
 
-from daq.datafiles.blocks import DAY, HOUR
-from daq.datafiles.options import ReadOptions
-from daq.datafiles.sun import sun
+from daq.core.errors import InputError
+from daq.core.rows import DAY, HOUR
+from daq.datafiles.clock_check import sun
 from daq.datafiles.weather import read_weather
-from daq.errors import InputError
+from daq.rig.schema.data_file import ReadOptions
 from simulators.components.sun import diffuse_part
 
 GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"

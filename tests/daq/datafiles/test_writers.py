@@ -6,14 +6,15 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from daq.core.clock import SECOND
+from daq.core.errors import InputError
+from daq.core.rows import Column, Rows
 from daq.datafiles import writers
-from daq.datafiles.blocks import SECOND, Block, Column
 from daq.datafiles.writers import open_writer
-from daq.errors import InputError
 
 START = 1_700_000_000 * SECOND
 COLUMNS = [Column("dcdc.voltage", "V"), Column("dcdc.enable")]
-BLOCK = Block(START + np.array([0, SECOND // 2]), np.array([[17.3, 1.0], [np.nan, np.inf]]))
+BLOCK = Rows(START + np.array([0, SECOND // 2]), np.array([[17.3, 1.0], [np.nan, np.inf]]))
 
 
 def write(path, block=BLOCK, columns=COLUMNS, source="real", **options):
@@ -44,7 +45,7 @@ def test_pandas_reads_every_format_and_sees_that_it_was_simulated(tmp_path, name
 def test_every_float_reads_back_from_csv_exactly(tmp_path):
     random = np.random.default_rng(1)
     values = random.normal(size=(9000, 2)) * 10.0 ** random.integers(-300, 300, (9000, 2))
-    path = write(tmp_path / "a.csv", Block(START + np.arange(9000), values))
+    path = write(tmp_path / "a.csv", Rows(START + np.arange(9000), values))
     rows = list(csv.reader(path.read_text().splitlines()))[1:]
     assert [[float(cell) for cell in row[2:]] for row in rows] == values.tolist()
 

@@ -4,22 +4,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.engine.guard import HOLD, Output, Rank
-from daq.records import Channel
-from tests.support.small_rig import Bench
+from daq.core.records import Channel
+from daq.engine.guard import NO_VALUE, Output, Rank
+from tests.support.small_rig import SmallRig
 
 HOT = '[interlocks.hot]\nwhen = "probe.temperature > 90"\nset = { "heater.enable" = 0, "heater.power_ref" = 0.1 }\n'
 
 
 def running(folder, extra="", **overrides):
     """Diverting 2 kW."""
-    bench = Bench(folder, extra, **overrides).at(0, meter=-2000, probe=20).at(1, meter=0, probe=20)
+    bench = SmallRig(folder, extra, **overrides).at(0, meter=-2000, probe=20).at(1, meter=0, probe=20)
     assert bench.heater == (2, 1)
     return bench
 
 
 def test_outputs_stay_safe_until_every_input_has_arrived(tmp_path):
-    bench = Bench(tmp_path)
+    bench = SmallRig(tmp_path)
     assert bench.heater == (0, 0)
     assert bench.at(0, meter=-2000).at(1, meter=-2000).heater == (0, 0)
     assert bench.at(1.1, probe=20).heater == (2, 1)
@@ -33,12 +33,12 @@ def test_a_controller_steps_once_for_each_round_of_scans_with_the_time_that_pass
 
 
 def test_a_controller_with_a_period_of_its_own_lets_scans_pass(tmp_path):
-    bench = Bench(tmp_path, controllers__divert__period="3s")
+    bench = SmallRig(tmp_path, controllers__divert__period="3s")
     assert [bench.at(now, meter=-1000, probe=20).heater[0] for now in range(7)] == [1, 1, 1, 2, 2, 2, 3]
 
 
 def test_a_load_that_follows_a_meter_is_safe_within_max_age_of_the_meter_going_silent(tmp_path):
-    bench = Bench(tmp_path).at(0, meter=-3000, probe=20)
+    bench = SmallRig(tmp_path).at(0, meter=-3000, probe=20)
     assert bench.at(2.9, probe=20).heater == (3, 1)
     assert bench.at(3.1).heater == (0, 0)
     assert math.isnan(bench["meter.power"])
@@ -91,17 +91,17 @@ def test_a_value_beyond_a_limit_is_clamped_and_reported_once(tmp_path):
 
 
 def test_slew_slows_a_controller_and_an_operator_but_never_a_safe_value(tmp_path):
-    bench = Bench(tmp_path, devices__heater__channels__power_ref__slew=0.5).at(0, meter=-2000, probe=20)
+    bench = SmallRig(tmp_path, devices__heater__channels__power_ref__slew=0.5).at(0, meter=-2000, probe=20)
     assert [bench.at(now, meter=0, probe=20).heater[0] for now in (1, 2, 3, 4, 5)] == [0.5, 1, 1.5, 2, 2]
-    bench.desk.set("heater.power_ref", 4, "a test")
+    bench.operator.set("heater.power_ref", 4, "a test")
     assert bench.at(6, meter=0, probe=20).heater[0] == 2.5
-    bench.desk.stop(True, "a test")
+    bench.operator.hold_safe(True, "a test")
     assert bench.heater == (0, 0)
 
 
 def test_an_operator_outranks_the_controller_until_the_value_lapses_and_the_hand_back_has_no_bump(tmp_path):
     bench = running(tmp_path)
-    assert bench.desk.set("heater.power_ref", 0.5, "a test", lapse=2.5) is None
+    assert bench.operator.set("heater.power_ref", 0.5, "a test", lapse=2.5) is None
     assert [bench.at(now, meter=-100, probe=20).heater[0] for now in (2, 3, 4, 5)] == [0.5, 0.5, 0.5, 0.6]
 
 
@@ -117,27 +117,27 @@ def test_an_operator_outranks_the_controller_until_the_value_lapses_and_the_hand
 )
 def test_a_bad_command_is_refused_and_logged(tmp_path, key, value, said):
     bench = running(tmp_path)
-    assert said in bench.desk.set(key, value, "a test")
+    assert said in bench.operator.set(key, value, "a test")
     assert bench.heater == (2, 1)
     assert "by a test: refused" in bench.events[-1].message
 
 
 def test_manual_holds_the_outputs_and_automatic_takes_them_back_with_no_dip(tmp_path):
     bench = running(tmp_path)
-    bench.desk.set_manual("divert", True, "a test")
+    bench.operator.set_manual("divert", True, "a test")
     assert bench.at(2, meter=-700, probe=20).heater == (2, 1)
-    bench.desk.set("heater.power_ref", 1, "a test")
+    bench.operator.set("heater.power_ref", 1, "a test")
     bench.writes.clear()
-    bench.desk.set_manual("divert", False, "a test")
+    bench.operator.set_manual("divert", False, "a test")
     bench.at(3, meter=-100, probe=20)
     assert bench.writes == [("heater.power_ref", 1.1)]
 
 
 def test_an_interlock_outranks_an_operator_whose_value_does_not_come_back(tmp_path):
     bench = running(tmp_path, HOT)
-    bench.desk.set("heater.power_ref", 4, "a test")
+    bench.operator.set("heater.power_ref", 4, "a test")
     assert bench.at(2, meter=0, probe=91).heater == (0.1, 0)
-    assert "held by hot" in bench.desk.set("heater.enable", 1, "a test")
+    assert "held by hot" in bench.operator.set("heater.enable", 1, "a test")
     assert bench.at(3, meter=-100, probe=89).heater == (0.2, 1)
 
 
@@ -163,35 +163,35 @@ def test_an_interlock_whose_expression_stays_undefined_trips(tmp_path):
 
 
 def test_at_start_an_interlock_holds_its_outputs_safe_and_latches_nothing(tmp_path):
-    memory = {}
-    bench = Bench(tmp_path, HOT + "latch = true", memory, controllers__divert__inputs__temperature=20)
+    retained = {}
+    bench = SmallRig(tmp_path, HOT + "latch = true", retained, controllers__divert__inputs__temperature=20)
     assert bench.at(0, meter=-1000).at(1, meter=0, probe=None).heater == (0, 0)
     assert bench.events == []
     assert bench.at(6, meter=0).kinds() == ["trip"]
     assert bench.at(7, meter=0, probe=20).heater[1] == 1
-    assert memory == {}
+    assert retained == {}
 
 
 def test_a_latch_outlasts_a_restart_and_resets_only_once_the_cause_has_gone(tmp_path):
-    memory = {}
-    Bench(tmp_path, HOT + "latch = true", memory).at(0, meter=0, probe=91)
-    bench = Bench(tmp_path, HOT + "latch = true", memory)
+    retained = {}
+    SmallRig(tmp_path, HOT + "latch = true", retained).at(0, meter=0, probe=91)
+    bench = SmallRig(tmp_path, HOT + "latch = true", retained)
     assert bench.heater == (0.1, 0)
-    assert "is missing" in bench.desk.reset("hot", "a test")
-    assert "has not cleared" in bench.at(0, meter=0, probe=91).desk.reset("hot", "a test")
+    assert "is missing" in bench.operator.reset("hot", "a test")
+    assert "has not cleared" in bench.at(0, meter=0, probe=91).operator.reset("hot", "a test")
     assert bench.at(1, meter=0, probe=20).heater == (0.1, 0)
-    assert bench.desk.reset("hot", "a test") is None
+    assert bench.operator.reset("hot", "a test") is None
     assert bench.at(2, meter=0, probe=20).heater == (0.1, 1)
-    assert memory == {}
+    assert retained == {}
 
 
 def test_the_stop_outlasts_a_restart_until_it_is_released(tmp_path):
-    memory = {}
-    Bench(tmp_path, memory=memory).desk.stop(True, "a test")
-    bench = Bench(tmp_path, memory=memory).at(0, meter=-1000, probe=20)
+    retained = {}
+    SmallRig(tmp_path, retained=retained).operator.hold_safe(True, "a test")
+    bench = SmallRig(tmp_path, retained=retained).at(0, meter=-1000, probe=20)
     assert bench.heater == (0, 0)
-    bench.desk.stop(False, "a test")
-    assert (bench.at(1, meter=-1000, probe=20).heater, memory) == ((1, 1), {})
+    bench.operator.hold_safe(False, "a test")
+    assert (bench.at(1, meter=-1000, probe=20).heater, retained) == ((1, 1), {})
 
 
 def test_an_output_is_free_only_when_every_interlock_on_it_has_cleared(tmp_path):
@@ -201,10 +201,10 @@ def test_an_output_is_free_only_when_every_interlock_on_it_has_cleared(tmp_path)
 
 
 def test_a_pulse_is_sent_once_for_each_request(tmp_path):
-    bench = Bench(tmp_path, devices__heater__channels__enable__pulse=True)
+    bench = SmallRig(tmp_path, devices__heater__channels__enable__pulse=True)
     for now in range(3):
         bench.at(now, meter=0, probe=20)
-    bench.desk.set("heater.enable", 1, "a test")
+    bench.operator.set("heater.enable", 1, "a test")
     bench.at(3, meter=0, probe=20).at(10)
     assert [value for key, value in bench.writes if key == "heater.enable"] == [1, 1]
 
@@ -217,7 +217,7 @@ def test_a_stop_pulse_is_sent_by_each_trip_though_it_was_sent_at_the_start(tmp_p
     bench.writes.clear()
     for now, temperature in enumerate([91, 91, 20, 91], 2):
         bench.at(now, meter=0, probe=temperature)
-    bench.desk.stop(True, "a test")
+    bench.operator.hold_safe(True, "a test")
     assert bench.writes.count(("heater.stop", 1)) == 3
 
 
@@ -226,7 +226,7 @@ def test_a_stop_pulse_is_sent_by_each_trip_though_it_was_sent_at_the_start(tmp_p
 )
 def test_an_interlock_trips_on_one_input_while_another_has_missed_a_scan(tmp_path, when):
     derived = '[derived.d]\nworst = "max(meter.power, probe.temperature)"\nzero = "0 * probe.temperature"'
-    bench = Bench(tmp_path, HOT.replace("probe.temperature > 90", when) + derived)
+    bench = SmallRig(tmp_path, HOT.replace("probe.temperature > 90", when) + derived)
     bench.at(0, meter=0, probe=20).at(0.5, meter=0, probe=20).at(1, meter=0, probe=20)
     assert bench.at(2, meter=0, probe=None).heater[1] == 1
     assert bench.at(3, meter=3000, probe=None).heater[1] == 0
@@ -234,14 +234,14 @@ def test_an_interlock_trips_on_one_input_while_another_has_missed_a_scan(tmp_pat
 
 
 def test_slew_starts_again_from_what_a_device_holds_after_a_reboot(tmp_path):
-    bench = Bench(tmp_path, devices__heater__channels__power_ref__slew=2).at(0, meter=-4000, probe=20)
+    bench = SmallRig(tmp_path, devices__heater__channels__power_ref__slew=2).at(0, meter=-4000, probe=20)
     assert bench.at(2, meter=0, probe=20).heater[0] == 4
     bench.engine.guard.outputs["heater.power_ref"].rebase(0)
     assert [bench.at(now, meter=0, probe=20).heater[0] for now in (2.5, 3)] == [1, 2]
 
 
 def test_a_derived_scan_says_why_each_value_is_missing(tmp_path):
-    bench = Bench(tmp_path, '[derived.d]\na = "1 / meter.power"\nb = "probe.temperature"\nc = "meter.power + 1"')
+    bench = SmallRig(tmp_path, '[derived.d]\na = "1 / meter.power"\nb = "probe.temperature"\nc = "meter.power + 1"')
     (scan,) = [scan for scan in bench.at(5, meter=0, probe=None).scans if scan.owner.name == "d"]
     assert (scan.time, scan.values[2], scan.reasons) == (5e9, 1, {0: "undefined", 1: "input_missing"})
 
@@ -257,7 +257,7 @@ ACTIONS = st.one_of(
 
 @given(
     actions=st.lists(ACTIONS, max_size=30),
-    safe=st.sampled_from([-2.0, 0.0, 7.0, HOLD]),
+    safe=st.sampled_from([-2.0, 0.0, 7.0, NO_VALUE]),
     slew=st.sampled_from([None, 0.5]),
     pulse=st.booleans(),
 )
@@ -275,7 +275,7 @@ def test_no_sequence_of_inputs_makes_the_guard_write_outside_min_and_max(actions
 def test_a_controller_waits_up_to_half_a_period_for_an_optional_input_that_scans_with_it(tmp_path):
     inputs = {"grid_power": "meter.power", "power": "probe.temperature"}
     law = {"type": "zero_export", "inputs": inputs, "outputs": {"power_ref": "heater.power_ref"}}
-    bench = Bench(tmp_path, controllers__divert=law, devices__probe__channels__temperature__unit="W")
+    bench = SmallRig(tmp_path, controllers__divert=law, devices__probe__channels__temperature__unit="W")
 
     def steps(now, **values):
         bench.scans.clear()
@@ -295,7 +295,7 @@ def test_optional_inputs_that_scan_in_turn_never_keep_a_controller_from_stepping
         "outputs": {"power_ref": [f"out.{name}" for name in "abc"]},
     }
     outputs = "".join(f'{name} = {{ unit = "W", min = 0, max = 1, safe = 0 }}\n' for name in "abc")
-    bench = Bench(
+    bench = SmallRig(
         tmp_path,
         "".join(map(device.format, "abc")) + "[setpoints.out]\n" + outputs,
         controllers__divert=law,
@@ -315,9 +315,9 @@ def test_a_controller_that_calls_exit_fails_like_any_other(tmp_path):
 
 def test_each_trip_and_each_stop_writes_again_what_the_device_should_hold_already(tmp_path):
     bench = running(tmp_path, HOT)
-    bench.desk.set("heater.enable", 0, "a test")
+    bench.operator.set("heater.enable", 0, "a test")
     bench.writes.clear()
-    bench.at(2, meter=0, probe=95).desk.stop(True, "a test")
+    bench.at(2, meter=0, probe=95).operator.hold_safe(True, "a test")
     assert bench.writes.count(("heater.enable", 0)) == 2
 
 
@@ -337,7 +337,7 @@ def test_a_ramp_starts_from_safe_where_the_device_holds_what_it_never_should(hel
 @pytest.mark.parametrize("term", ["1 / meter.power > 9", "d.ratio > 9", "(rate(d.ratio) > 9 or meter.power > 9)"])
 def test_a_term_that_is_undefined_does_not_blind_the_others(tmp_path, term):
     extra = HOT.replace("probe.temperature > 90", f"{term} or probe.temperature > 90")
-    bench = Bench(tmp_path, extra + '[derived.d]\nratio = "1 / meter.power"')
+    bench = SmallRig(tmp_path, extra + '[derived.d]\nratio = "1 / meter.power"')
     for now in range(3):
         bench.at(now, meter=1, probe=20)
     assert bench.at(3, meter=0, probe=20).heater[1] == 1
@@ -345,6 +345,6 @@ def test_a_term_that_is_undefined_does_not_blind_the_others(tmp_path, term):
 
 
 def test_a_late_first_reading_within_the_hysteresis_does_not_latch(tmp_path):
-    bench = Bench(tmp_path, HOT + "hysteresis = 5\nlatch = true")
+    bench = SmallRig(tmp_path, HOT + "hysteresis = 5\nlatch = true")
     assert bench.at(6, meter=0).engine.interlocks["hot"].state == "tripped"
     assert bench.at(7, meter=0, probe=88).engine.interlocks["hot"].state == "clear"

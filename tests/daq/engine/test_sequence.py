@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 import daq
-from daq.engine.sequence_waits import Steadiness
+from daq.engine.sequence.waits import SteadyStateWait
 from tests.support.sequences import Oven, write_rig
 
 HEAT = 'autostart = true\nsteps = [{ set = { "io.heater" = 80 } }, { hold = "100s" }]\n'
@@ -20,7 +20,7 @@ steps = [{ hold = "5s", name = "settle" }, { hold = "10s", name = "measure" }]
 
 
 def restarted(oven, folder, sequence):
-    return Oven(folder, sequence, memory=json.loads(json.dumps(oven.engine.memory)))
+    return Oven(folder, sequence, retained=json.loads(json.dumps(oven.engine.retained)))
 
 
 def test_hold_lasts_its_time_and_the_end_leaves_the_output_safe(tmp_path):
@@ -149,15 +149,15 @@ def test_trip_takes_all_of_its_outputs_and_not_only_the_interlocks_own(tmp_path,
 
 def test_stop_suspends_it_without_counting_as_a_trip(tmp_path):
     oven = Oven(tmp_path, f'on_trip = "abort"\n{HEAT}')
-    oven.desk.stop(True, "a test")
+    oven.operator.hold_safe(True, "a test")
     assert (oven.run(500), oven.output("heater")) == ("suspended", 0)
 
 
 def test_operator_outranks_it_and_the_journal_says_so(tmp_path):
     oven = Oven(tmp_path, HEAT)
-    oven.desk.set("io.heater", 5, "a test")
+    oven.operator.set("io.heater", 5, "a test")
     assert (oven.run(3), oven.output("heater"), len(oven.messages("overruled"))) == ("running", 5, 1)
-    oven.desk.set("io.heater", None, "a test")
+    oven.operator.set("io.heater", None, "a test")
     assert oven.output("heater") == 80
 
 
@@ -182,8 +182,8 @@ def test_restart_can_resume_by_itself_and_repeats_no_pulse(tmp_path):
 
 @pytest.mark.parametrize("place", [None, 7, {"index": 99}, [1]])
 def test_place_is_forgotten_when_the_steps_have_changed_or_it_is_damaged(tmp_path, place):
-    memory = {"sequence.test": place or Oven(tmp_path, SWEEP).engine.memory["sequence.test"]}
-    oven = Oven(tmp_path, HEAT.replace("true", "false"), memory=memory)
+    retained = {"sequence.test": place or Oven(tmp_path, SWEEP).engine.retained["sequence.test"]}
+    oven = Oven(tmp_path, HEAT.replace("true", "false"), retained=retained)
     assert oven.sequence.state == "idle"
     assert "forgotten" in oven.messages("sequence")[0]
 
@@ -220,7 +220,7 @@ def test_two_sequences_cannot_have_one_output_at_once(tmp_path):
 
 def test_read_only_run_neither_starts_it_nor_moves_its_place(tmp_path):
     oven = Oven(tmp_path, HEAT, read_only=True)
-    assert (oven.run(200), oven.engine.memory, oven.tell("start")) == ("idle", {}, "this run is read-only")
+    assert (oven.run(200), oven.engine.retained, oven.tell("start")) == ("idle", {}, "this run is read-only")
 
 
 def test_loop_and_repeat_go_round(tmp_path):
@@ -254,19 +254,19 @@ def test_hold_is_marked_in_the_journal_only_once_its_ramp_has_been_climbed_again
 
 def test_every_step_that_an_operator_overrules_is_marked(tmp_path):
     oven = Oven(tmp_path, SWEEP)
-    oven.desk.set("io.heater", 5, "a test")
+    oven.operator.set("io.heater", 5, "a test")
     oven.run(20)
     assert len(oven.messages("overruled")) == 4
 
 
 def test_one_scan_of_a_slow_device_is_not_taken_for_steady_state(tmp_path):
     oven = Oven(tmp_path, 'steps = [{ steady = { "io.temperature" = 0.1 }, for = "0.5s", timeout = "1h" }]')
-    latest = oven.engine.latest
-    wait, verdicts = Steadiness(oven.sequence.step, oven.rig, latest), []
+    image = oven.engine.image
+    wait, verdicts = SteadyStateWait(oven.sequence.step, oven.rig, image), []
     for tick in range(1, 100):  # a faster device makes ten cycles for each of these scans
-        now, latest.fresh = oven.now + tick / 10, 0
+        now, image.fresh = oven.now + tick / 10, 0
         if tick % 10 == 0:
-            latest.store(oven.rig.owners["io"], [tick, 1.0, *[math.nan] * 5], now)
+            image.store(oven.rig.owners["io"], [tick, 1.0, *[math.nan] * 5], now)
         verdicts.append(wait.met(now))
     assert not any(verdicts)
 

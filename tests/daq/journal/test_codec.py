@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daq.core.records import Scan
 from daq.journal import codec
-from daq.records import Scan
-from tests.support.recording import METER, NOON, owner
+from testbed.recording import METER, NOON, owner
 
 readings = st.one_of(
     st.floats(allow_infinity=False),

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.clock import SECOND
+from daq.core.clock import SECOND
 from daq.journal.reader import JournalReader
-from tests.support.recording import NOON, Bench, table
+from testbed.recording import NOON, Recording, table
 
 ROWS = [[i * 37 * 0.01, (1000 * i + i * i % 7) / 1000, i / 7, math.nan if i % 2 else -1.0] for i in range(10)]
 
@@ -25,5 +25,5 @@ async def test_a_journal_of_format_1_is_read_and_continued(tmp_path):
         assert [scan.reasons for scan in reader.scans("meter")] == [{}, {3: "timeout"}] * 5
         assert reader.overview(NOON, NOON + 10**6 * SECOND, ["meter.ratio"]).max.tolist() == [[9 / 7]]
         assert reader.events()[0] == (NOON, "trip", "hot", "too hot", "error")
-        async with Bench(tmp_path) as bench:
+        async with Recording(tmp_path) as bench:
             assert not bench.said("damaged")

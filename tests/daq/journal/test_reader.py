@@ -6,13 +6,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from daq.clock import SECOND
-from daq.datafiles.blocks import Column
-from daq.errors import InputError, RunError
+from daq.core.clock import SECOND
+from daq.core.errors import InputError, RunError
+from daq.core.records import Event, Scan
+from daq.core.rows import Column
 from daq.journal import codec
 from daq.journal.reader import JournalReader
-from daq.records import Event, Scan
-from tests.support.recording import METER, NOON, Bench, owner, ramp, record, table
+from testbed.recording import METER, NOON, Recording, owner, ramp, record, table
 
 nan = math.nan
 
@@ -97,7 +97,7 @@ def test_an_overview_agrees_with_the_scans_and_reads_none_of_them(tmp_path, monk
 
 
 async def test_a_reader_beside_the_service_sees_each_scan_once_while_they_are_packed(tmp_path):
-    async with Bench(tmp_path) as bench:
+    async with Recording(tmp_path) as bench:
         await bench.feed(ramp(METER, 1500))
         begun = bench.reader.blocks()
         await bench.feed(ramp(METER, 1500, first=1500))

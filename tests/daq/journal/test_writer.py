@@ -12,13 +12,13 @@ from pathlib import Path
 
 import pytest
 
-from daq.clock import SECOND, Clock
-from daq.errors import InputError, RunError
+from daq.core.clock import SECOND, Clock
+from daq.core.errors import InputError, RunError
+from daq.core.records import Event, Scan
 from daq.journal import writer
 from daq.journal.reader import JournalReader
 from daq.journal.store import Store
-from daq.records import Event, Scan
-from tests.support.recording import METER, NOON, Bench, owner, ramp, table, until
+from testbed.recording import METER, NOON, Recording, owner, ramp, table, until
 
 WIDE = owner("wide", 50)
 
@@ -35,11 +35,11 @@ def folder_size(folder):
 
 WRITER = """
 import asyncio, pathlib, sys
-from tests.support.recording import *
+from testbed.recording import *
 
 async def main():
     first = int(sys.argv[2])
-    async with Bench(pathlib.Path(sys.argv[1])) as bench:
+    async with Recording(pathlib.Path(sys.argv[1])) as bench:
         for start in range(first, first + 10**6, 700):
             await bench.feed(ramp(METER, 700, start))
             print(start + 700, flush=True)
@@ -62,14 +62,14 @@ async def test_kill_9_loses_nothing_that_was_committed_and_never_the_file(tmp_pa
         stored = len(times)
         assert stored >= committed
         assert values[:, 0].tolist() == list(range(stored))
-    async with Bench(tmp_path) as bench:
+    async with Recording(tmp_path) as bench:
         assert bench.said("the previous run was cut short")
     assert [run.closed for run in bench.reader.runs()] == [False, False, False, True]
 
 
 async def test_a_log_that_a_power_cut_tears_anywhere_gives_back_whole_commits(tmp_path):
     """A stand-in for a power cut: a copy of the files, with the end of SQLite's log lost or scrambled."""
-    async with Bench(tmp_path / "live") as bench:
+    async with Recording(tmp_path / "live") as bench:
         assert await bench._journal.call(lambda store: store.db.execute("PRAGMA synchronous").fetchone()) == (2,)
         ends = []
         for commit in range(8):
@@ -82,7 +82,7 @@ async def test_a_log_that_a_power_cut_tears_anywhere_gives_back_whole_commits(tm
         (folder := tmp_path / str(cut)).mkdir()
         (folder / "real.sqlite").write_bytes(database)
         (folder / "real.sqlite-wal").write_bytes(log[:cut] + rng.randbytes(rng.choice([0, 5000])))
-        async with Bench(folder) as bench:
+        async with Recording(folder) as bench:
             assert not bench.said("damaged")
         assert table(bench.reader)[1][:, 0].tolist() == list(range(10 * sum(end <= cut for end in ends)))
 
@@ -94,7 +94,9 @@ async def test_an_hour_of_50_channels_is_written_in_batches_and_logs_nothing(tmp
     loop, log_sizes = asyncio.get_running_loop(), []
     now = [loop.time()]
     monkeypatch.setattr(loop, "time", lambda: now[0])
-    async with Bench(tmp_path, [WIDE], clock=Clock(lambda: NOON + round(now[0] * SECOND)), commit_interval=10) as bench:
+    async with Recording(
+        tmp_path, [WIDE], clock=Clock(lambda: NOON + round(now[0] * SECOND)), commit_interval=10
+    ) as bench:
         for scan in ramp(WIDE, 3600):
             bench.scan(scan)
             now[0] += 1
@@ -112,7 +114,7 @@ async def test_an_hour_of_50_channels_is_written_in_batches_and_logs_nothing(tmp
 
 
 async def test_at_the_cap_the_oldest_go_and_are_counted_and_announced(tmp_path):
-    async with Bench(tmp_path, [WIDE], max_size="1MB") as bench:
+    async with Recording(tmp_path, [WIDE], max_size="1MB") as bench:
         for start in range(0, 6000, 200):
             await bench.feed(noise(200, start))
             assert folder_size(tmp_path) < 1_400_000  # each commit here is a tenth of the cap
@@ -126,9 +128,9 @@ async def test_at_the_cap_the_oldest_go_and_are_counted_and_announced(tmp_path):
 
 
 async def test_forwarded_data_goes_before_older_data_that_is_not(tmp_path):
-    async with Bench(tmp_path, [WIDE], max_size="2MB") as bench:
+    async with Recording(tmp_path, [WIDE], max_size="2MB") as bench:
         await bench.feed(noise(1000))
-    async with Bench(tmp_path, [WIDE], max_size="2MB") as bench:
+    async with Recording(tmp_path, [WIDE], max_size="2MB") as bench:
         for start in range(1000, 8000, 250):
             await bench.feed(noise(250, start))
             await bench._journal.call(lambda store: store.db.execute("UPDATE chunks SET sent = 1 WHERE layout = 2"))
@@ -140,9 +142,9 @@ async def test_forwarded_data_goes_before_older_data_that_is_not(tmp_path):
 
 @pytest.mark.parametrize("forwarding", [False, True])
 async def test_retention_deletes_old_records_unless_the_database_still_lacks_them(tmp_path, forwarding):
-    async with Bench(tmp_path) as bench:
+    async with Recording(tmp_path) as bench:
         await bench.feed(ramp(METER, 100))
-    async with Bench(tmp_path, retention="1h") as bench:
+    async with Recording(tmp_path, retention="1h") as bench:
         bench.scan(Scan(METER, bench.clock.utc(), [1.0, 2.0], {}))
         await bench.settled()
         await bench._journal.expire_once(unsent_too=not forwarding)
@@ -157,7 +159,7 @@ def limit(pages):
 
 
 async def test_records_wait_out_a_full_disk(tmp_path):
-    async with Bench(tmp_path, [WIDE]) as bench:
+    async with Recording(tmp_path, [WIDE]) as bench:
         await bench._journal.call(limit(1))
         for scan in noise(300):
             bench.scan(scan)
@@ -169,7 +171,7 @@ async def test_records_wait_out_a_full_disk(tmp_path):
 
 
 async def test_a_full_disk_makes_room_from_what_was_forwarded(tmp_path):
-    async with Bench(tmp_path, [WIDE]) as bench:
+    async with Recording(tmp_path, [WIDE]) as bench:
         await bench.feed(noise(500))
         await bench._journal.call(lambda store: store.db.executescript("UPDATE chunks SET sent = 1"))
         await bench._journal.call(limit(1))
@@ -179,7 +181,7 @@ async def test_a_full_disk_makes_room_from_what_was_forwarded(tmp_path):
 
 async def test_what_a_full_disk_never_takes_is_an_error_at_the_end(tmp_path):
     with pytest.raises(RunError, match="15000 values could not be written"):
-        async with Bench(tmp_path, [WIDE]) as bench:
+        async with Recording(tmp_path, [WIDE]) as bench:
             await bench._journal.call(limit(1))
             for scan in noise(300):
                 bench.scan(scan)
@@ -188,7 +190,7 @@ async def test_what_a_full_disk_never_takes_is_an_error_at_the_end(tmp_path):
 async def test_a_disk_that_hangs_holds_nobody_up_and_the_queue_is_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "QUEUE_LIMIT", 6000)
     released = threading.Event()
-    async with Bench(tmp_path, [WIDE]) as bench:
+    async with Recording(tmp_path, [WIDE]) as bench:
         hang = asyncio.create_task(bench._journal.call(lambda store: released.wait(90)))
         for scan in ramp(WIDE, 500):
             bench.scan(scan)
@@ -224,11 +226,11 @@ def foreign(path):
 
 @pytest.mark.parametrize("damage", [garbage, truncate, wipe_pages, foreign])
 async def test_a_damaged_journal_is_set_aside_and_the_run_begins(tmp_path, damage):
-    async with Bench(tmp_path, [WIDE]) as bench:
+    async with Recording(tmp_path, [WIDE]) as bench:
         await bench.feed(noise(200))
     damage(tmp_path / "real.sqlite")
     before = (tmp_path / "real.sqlite").read_bytes()
-    async with Bench(tmp_path) as bench:
+    async with Recording(tmp_path) as bench:
         await bench.feed(ramp(METER, 5))
     (aside,) = tmp_path.glob("real.damaged-*.sqlite")
     assert aside.read_bytes() == before
@@ -237,7 +239,7 @@ async def test_a_damaged_journal_is_set_aside_and_the_run_begins(tmp_path, damag
 
 
 async def test_damage_that_is_met_in_the_middle_of_a_run_loses_no_new_record(tmp_path):
-    async with Bench(tmp_path) as bench:
+    async with Recording(tmp_path) as bench:
         await bench._journal.call(lambda store: store.db.executescript("DROP TABLE chunks"))
         await bench.feed(ramp(METER, 5))
     assert len(table(bench.reader)[0]) == 5
@@ -245,23 +247,23 @@ async def test_damage_that_is_met_in_the_middle_of_a_run_loses_no_new_record(tmp
 
 
 async def test_a_journal_from_a_later_version_is_refused_and_left_alone(tmp_path):
-    async with Bench(tmp_path):
+    async with Recording(tmp_path):
         pass
     with closing(sqlite3.connect(tmp_path / "real.sqlite")) as db:
         db.execute("PRAGMA user_version = 2")
     with pytest.raises(InputError, match="journal format 2"):
-        await Bench(tmp_path).__aenter__()
+        await Recording(tmp_path).__aenter__()
     assert not list(tmp_path.glob("*damaged*"))
 
 
 async def test_a_second_writer_is_refused(tmp_path):
-    async with Bench(tmp_path):
+    async with Recording(tmp_path):
         with pytest.raises(RunError, match="another Wattrig is writing"):
-            await Bench(tmp_path).__aenter__()
+            await Recording(tmp_path).__aenter__()
 
 
 async def test_a_change_of_unit_is_announced(tmp_path):
-    async with Bench(tmp_path, [owner(unit="W")]):
+    async with Recording(tmp_path, [owner(unit="W")]):
         pass
-    async with Bench(tmp_path, [owner(channels=["current"], unit="kW")]) as bench:
+    async with Recording(tmp_path, [owner(channels=["current"], unit="kW")]) as bench:
         assert bench.said("meter.current from [W] to [kW]")

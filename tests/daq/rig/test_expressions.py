@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.records import Channel
+from daq.core.records import Channel
+from daq.core.units import conversion
 from daq.rig.channels import Channels
 from daq.rig.expressions import compile_expression
-from daq.rig.units import conversion
-from tests.support.small_rig import Bench
+from tests.support.small_rig import SmallRig
 
 CHANNELS = Channels()
 CHANNELS.add("a", "device", [Channel(owner="a", name="x"), Channel(owner="a", name="state", labels={2: "idle"})], ())
@@ -113,7 +113,7 @@ def test_a_margin_widens_each_inequality_the_way_that_keeps_it_true():
     assert [value("not 1 < a.x < 5", x, 1) for x in (1.5, 3, 4.5)] == [1, 0, 1]
 
 
-MEMORIES = """
+STATEFUL = """
 [derived.d]
 total = "integral(meter.power)"
 slope = "rate(meter.power) + 0 * probe.temperature"
@@ -123,7 +123,7 @@ recent = 'mean(meter.power, "2s")'
 
 
 def test_integral_rate_and_mean_follow_real_time_however_unevenly_it_is_sampled(tmp_path):
-    bench = Bench(tmp_path, MEMORIES)
+    bench = SmallRig(tmp_path, STATEFUL)
     for now in (0, 0.1, 1.3, 1.4, 2.9, 4):
         bench.at(now, meter=10 * now, probe=0).at(now + 0.01, probe=0)
     # For 10 t: the integral is 5 t², and the mean over 2 to 4 s is 30.
@@ -133,14 +133,14 @@ def test_integral_rate_and_mean_follow_real_time_however_unevenly_it_is_sampled(
 
 
 def test_the_rate_of_two_devices_is_not_taken_over_the_moment_between_their_scans(tmp_path):
-    bench = Bench(tmp_path, '[derived.d]\nslope = "rate(meter.power + probe.temperature)"')
+    bench = SmallRig(tmp_path, '[derived.d]\nslope = "rate(meter.power + probe.temperature)"')
     for now in range(4):
         bench.at(now, meter=now).at(now + 0.0002, probe=now)
     assert bench["d.slope"] == pytest.approx(2)
 
 
 def test_an_integral_bridges_a_short_gap_but_invents_nothing_for_a_long_one(tmp_path):
-    bench = Bench(tmp_path, MEMORIES).at(0, meter=10).at(1, meter=None)
+    bench = SmallRig(tmp_path, STATEFUL).at(0, meter=10).at(1, meter=None)
     assert math.isnan(bench["d.total"])
     assert bench.at(2, meter=10)["d.total"] == 20
     assert bench.at(100, meter=10).at(101, meter=10)["d.total"] == 30
@@ -170,7 +170,7 @@ def test_unlike_units_do_not_convert(source, target):
 
 @pytest.mark.parametrize("glitch", [3.4e38, -1e20, 1e13])
 def test_a_wild_value_leaves_no_trace_in_a_mean_once_it_is_out_of_the_window(tmp_path, glitch):
-    bench = Bench(tmp_path, MEMORIES)
+    bench = SmallRig(tmp_path, STATEFUL)
     for tick in range(60):
         bench.at(tick / 10, meter=glitch if tick == 20 else 7.3, probe=0)
     assert bench["d.recent"] == pytest.approx(7.3, rel=1e-9)

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from daq.engine.readings import Readings
-from daq.errors import InputError
+from daq.core.errors import InputError
+from daq.devices.scaling import Scaling
 from daq.rig.load import load_rig
 from daq.rig.toml_text import key_lines
-from drivers.settings import seconds
-from tests.support.manual import examples
+from drivers.durations import seconds
+from testbed.manual import examples
 from tests.support.small_rig import RIG, write_rig
 
 EXAMPLE = examples("docs/rig-file.md", "toml")[0]
@@ -127,7 +127,7 @@ def test_invert_turns_flows_round_and_swaps_a_switch(tmp_path):
     relay = 'channels.relay = { table = "coil", register = 0, invert = true, writable = true, safe = 0 }\n'
     meters = "".join(f'channels.{name} = {{ register = 0, unit = "{unit}" }}\n' for name, unit in names.items())
     device = load_rig(write_rig(tmp_path, text=text + relay + meters)).devices["d"]
-    assert Readings(device).convert([1, 2, 3, 4, 5], 0)[0] == [0, -2, -3, 4, 5]
+    assert Scaling(device).convert([1, 2, 3, 4, 5], 0)[0] == [0, -2, -3, 4, 5]
     assert device.points[0].raw_point.safe == 1
     assert "no channel is in W, var or A" in complaint(tmp_path, text + relay)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from daq.errors import InputError
+from daq.core.errors import InputError
 from daq.rig.load import load_rig
 from tests.support.sequences import write_rig
 

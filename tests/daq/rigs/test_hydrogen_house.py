@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import daq
-from daq.errors import InputError
+from daq.core.errors import InputError
 from simulators.plants.solar_array import SolarArray, SolarInputs
 
 SUNNY = {"simulation.step": "1s", "plants.bank.initial_soc": 90, "weather.steady.irradiance": 900}

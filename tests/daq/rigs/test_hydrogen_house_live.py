@@ -4,7 +4,7 @@ import asyncio
 
 from daq.journal.reader import JournalReader
 from daq.rig.load import load_rig
-from daq.runtime.service import Service
+from daq.service.service import Service
 
 QUICK = {"plants.electrolyser.start_time": 0, "plants.fuel_cell.start_time": 0, "scenarios.leak.events": []}
 # A busy machine must not be taken for a silent device.
@@ -23,14 +23,14 @@ async def test_it_makes_hydrogen_over_real_links_until_a_leak_stops_both_stacks(
 
     async def until(condition):
         async with asyncio.timeout(120):
-            while not condition({channel.key: service.engine.latest.values[channel.slot] for channel in rig.channels}):
+            while not condition({channel.key: service.engine.image.values[channel.slot] for channel in rig.channels}):
                 assert not running.done(), running.result()
                 await asyncio.sleep(0.05)
 
     try:
         await until(lambda now: now["el.state"] == 3 and now["el.current"] > 10 and now["inverter.power"] > 8000)
         for key in ("el.enable", "fc.enable"):  # by hand, since the controller never runs both
-            assert service.operate(service.desk.set, key=key, value=1, who="test") is None
+            assert service.operate(service.operator.set, key=key, value=1, who="test") is None
         await until(lambda now: now["fc.state"] == 17 and now["el.state"] == 3)
         service.emulation.world.set("h2.leak", 1e-4)
         await until(lambda now: now["el.state"] == 2 and now["fc.state"] == 21)

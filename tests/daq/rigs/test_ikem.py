@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daq
-from tests.support.microgrids import between, excursions, run
+from testbed.microgrids import between, excursions, run
 
 DAYS = ["sun-grid", "sun-island", "dark-grid", "dark-island"]
 
@@ -24,7 +24,7 @@ def test_a_day_balances_and_sheds_nothing(scenario):
     assert (day["pv"] > 600) == ("sun" in scenario)
 
 
-def test_the_sun_and_the_load_are_those_of_the_thesis():
+def test_calibration_the_sun_and_the_load_are_those_of_the_thesis():
     result = run("ikem", "sun-grid")
     assert result["weather.irradiance"].mean() * 24 / 1000 == pytest.approx(5.02, rel=0.02)
     load = [result.at("village.load", f"{hour}h") for hour in (2, 8, 20)]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.live_microgrids import agc_through_a_broker_outage, islanding_live_and_simulated
+from testbed.live_microgrids import agc_through_a_broker_outage, islanding_live_and_simulated
 
 
 def test_islanding_through_modbus_in_real_time_matches_simulate(tmp_path):

@@ -17,7 +17,7 @@ def heaters():
 
 
 @pytest.mark.parametrize(("size", "low", "high"), [("thin", 45, 49), ("wide", 48, 55)])
-def test_coated_tubes_reach_the_published_outlets_and_beat_the_bare_one(peak_sun, size, low, high):
+def test_calibration_coated_tubes_reach_the_published_outlets_and_beat_the_bare_one(peak_sun, size, low, high):
     bare, *coated = (peak_sun.at(f"logger.{size}_{coat}", "29min") for coat in ("bare", 75, 85))
     assert bare < low <= min(coated) <= max(coated) <= high
 
@@ -44,7 +44,7 @@ def test_flow_sweep_holds_each_flow_at_each_tilt_inside_its_window():
     assert result.summary["sequence_done"] == 100
 
 
-def test_thermosyphons_have_the_published_efficiencies_and_flow(heaters):
+def test_calibration_thermosyphons_have_the_published_efficiencies_and_flow(heaters):
     figures = [heaters.summary[name] for name in ("glazed_efficiency", "unglazed_efficiency", "glazed_mean_flow")]
     assert figures == pytest.approx([43.7, 26.4, 0.01], rel=0.02)
 
@@ -80,7 +80,7 @@ def test_tank_stays_stratified_through_the_diffusion_test():
     assert 20 < result.summary["top_less_bottom"] < 40
 
 
-def test_dryer_removes_the_published_water_and_holds_50_degrees_through_both_nights():
+def test_calibration_dryer_removes_the_published_water_and_holds_50_degrees_through_both_nights():
     result = daq.simulate("solar-dryer")
     drying = (result.elapsed > 3600) & (result["air.done"] == 0)
     error, dark = np.abs(result["dryer.supply_temperature"] - 50), result["weather.irradiance"] == 0
@@ -108,7 +108,7 @@ def test_chimney_draught_and_efficiency_follow_from_the_logged_temperatures(fric
     assert result.summary["collector_efficiency"] == pytest.approx(true, rel=0.01)
 
 
-def test_wave_column_turns_the_published_share_of_97_kw_into_electricity():
+def test_calibration_wave_column_turns_the_published_share_of_97_kw_into_electricity():
     summary = daq.simulate("wave-column", "10min").summary
     assert list(summary.values()) == pytest.approx([97, 1.59, 1.6], rel=0.015)
 

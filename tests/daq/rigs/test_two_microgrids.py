@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daq
-from tests.support.microgrids import after_islanding, between, dip, islanding_at, run
+from testbed.microgrids import after_islanding, between, dip, islanding_at, run
 
 RIG = "two-microgrids"
 
@@ -14,7 +14,7 @@ def test_the_figures_after_islanding_are_the_published_ones():
 
 
 @pytest.mark.parametrize("scenario", ["separate", "tied", "agc"])
-def test_both_are_back_at_50_hertz_within_20_seconds_and_power_balances_at_every_step(scenario):
+def test_calibration_both_are_back_at_50_hertz_within_20_seconds_and_power_balances_at_every_step(scenario):
     result = run(RIG, scenario)
     assert [result.at(key, 59) for key in ("pcc1.power", "pcc2.power")] == pytest.approx([15_000, -9000], abs=50)
     assert [result.at(key, 79.9) for key in ("mg1.frequency", "mg2.frequency")] == pytest.approx([50, 50], abs=0.01)

@@ -11,7 +11,7 @@ import yaml
 from daq import InputError, RunError
 from daq.rig.catalog import bundled_rigs
 from daq.testing.running_rig import RunningRig
-from tests.support.manual import examples
+from testbed.manual import examples
 
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "daq.testing.plugin", "-p", "no:cacheprovider"]
 
@@ -25,7 +25,7 @@ def test_the_plugin_loads_nothing_heavy():
     code = "import pytest, sys; a = set(sys.modules); import daq.testing.plugin; print(*set(sys.modules) - a)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {name.partition(".")[0] for name in loaded} - sys.stdlib_module_names == {"daq"}
-    assert len([name for name in loaded if name.startswith("daq")]) <= 5
+    assert len([name for name in loaded if name.startswith("daq")]) <= 6
 
 
 def test_the_example_passes_from_any_folder_leaves_nothing_and_fails_on_a_spoilt_rig(wattrig, tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.pages import served, write_bench
+from testbed.pages import served, write_bench
 
 
 @pytest.fixture

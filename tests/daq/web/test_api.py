@@ -7,12 +7,12 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from daq.web.api import Api
-from daq.web.gate import Gate
+from daq.web.auth import Auth
+from daq.web.cache import CachedAnswer
 from daq.web.monitoring import metrics
-from daq.web.paced import Paced
-from tests.support.manual import ROOT, examples
-from tests.support.pages import PATIENT, served, write_bench
-from tests.support.recording import until
+from testbed.manual import ROOT, examples
+from testbed.pages import PATIENT, served, write_bench
+from testbed.recording import until
 
 NO_DEVICES = """
 name = "plain"
@@ -22,7 +22,7 @@ setpoints.dial.level = { unit = "%", min = 0, max = 100, safe = 0 }
 
 
 def value_of(bench, key):
-    return bench.service.board.channels()[key]["value"]
+    return bench.service.snapshot.channels()[key]["value"]
 
 
 async def test_the_state_has_a_reading_for_each_channel_that_the_rig_describes(bench):
@@ -81,7 +81,7 @@ async def test_bad_commands_are_refused_with_their_cause_and_change_nothing(benc
 
 async def test_a_command_meant_for_an_earlier_run_is_refused(bench):
     status, answer = await bench.post("/api/safe", bench.bearer | {"Wattrig-Run": "0123"})
-    assert (status, bench.service.desk.stopped) == (409, False) and "restarted" in answer["error"]
+    assert (status, bench.service.operator.holding_safe) == (409, False) and "restarted" in answer["error"]
 
 
 async def test_a_fault_makes_health_degraded_and_takes_the_value_out_of_the_metrics(tmp_path):
@@ -108,7 +108,7 @@ async def test_a_fault_makes_health_degraded_and_takes_the_value_out_of_the_metr
 
 
 async def test_a_unit_with_quotes_and_newlines_survives_prometheuss_own_parser(bench):
-    status = bench.service.board.status()
+    status = bench.service.snapshot.status()
     status["channels"] = {"a.b": {"value": -1.5e-7, "unit": (unit := 'in"\\n\n}'), "quality": "good"}}
     (family,) = (f for f in text_string_to_metric_families(metrics(status)) if f.name == "wattrig_channel_value")
     assert [(sample.labels["unit"], sample.value) for sample in family.samples] == [(unit, -1.5e-7)]
@@ -142,8 +142,8 @@ async def test_a_read_only_run_on_hardware_has_no_outputs_and_no_knobs_to_work(t
 
 def test_many_clients_share_one_answer_until_it_is_old_or_a_command_changes_it(monkeypatch):
     now, made = [0.0], []
-    monkeypatch.setattr("daq.web.paced.time.monotonic", lambda: now[0])
-    paced = Paced(lambda: made.append(1) or b"%d" % len(made))
+    monkeypatch.setattr("daq.web.cache.time.monotonic", lambda: now[0])
+    paced = CachedAnswer(lambda: made.append(1) or b"%d" % len(made))
     assert {paced.get() for _ in range(100)} == {b"1"}
     now[0] = 2.0
     assert paced.get() == b"2"
@@ -152,7 +152,7 @@ def test_many_clients_share_one_answer_until_it_is_old_or_a_command_changes_it(m
 
 
 async def test_the_manual_lists_every_route_and_its_example_works(bench, tmp_path):
-    routes = {route.path for route in Api(bench.service, Gate(bench.service.rig.config.web, "")).routes()}
+    routes = {route.path for route in Api(bench.service, Auth(bench.service.rig.config.web, "")).routes()}
     assert routes == set(re.findall(r"^\| `(?:GET|POST) (/[\w/]+)", (ROOT / "docs/page.md").read_text(), re.MULTILINE))
     script = examples("docs/page.md", "sh")[-1].replace(":8080", f":{bench.port}")
     shell = await asyncio.create_subprocess_exec("sh", "-ec", script, cwd=tmp_path, stdout=asyncio.subprocess.PIPE)

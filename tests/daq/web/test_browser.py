@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from daq.rig.load import load_rig
-from tests.support.pages import MARKUP, PATIENT, running, write_bench
-from tests.support.servers import free_port, installed
+from testbed.pages import MARKUP, PATIENT, running, write_bench
+from testbed.servers import free_port, installed
 
 PATIENCE = 90_000
 # Axes and labels are grey; the first channel is blue.

@@ -6,15 +6,15 @@ import pytest
 
 from daq.rig.catalog import RIGS
 from daq.rig.load import load_rig
-from daq.runtime.service import Service
+from daq.service.service import Service
 from daq.web.description import describe
-from daq.web.sandbox import Sandbox
+from daq.web.simulation_controls import SimulationControls
 
 
 def built(rig, simulated=True):
     """The service, not yet running, and its description."""
     service = Service(load_rig(rig, {"simulation.duration": "1h"}), emulate=[] if simulated else None)
-    sandbox = Sandbox(service.engine, service.emulation) if simulated else None
+    sandbox = SimulationControls(service.engine, service.emulation) if simulated else None
     return service, sandbox, describe(service, sandbox)
 
 
@@ -93,7 +93,7 @@ async def test_a_tanks_gauge_pressure_is_a_store_too(tmp_path):
 @pytest.mark.parametrize("rig", sorted(path.stem for path in RIGS.glob("*.toml")))
 async def test_a_bundled_rig_has_headlines_and_no_knob_at_either_end_breaks_a_plant(rig):
     service, sandbox, described = built(rig)
-    keys = set(service.board.channels())
+    keys = set(service.snapshot.channels())
     assert (
         set() < set(described["figures"]["headlines"]) <= keys and set() < set(described["figures"]["charted"]) <= keys
     )

@@ -12,8 +12,8 @@ import urllib.request
 
 import pytest
 
-from tests.support.pages import running
-from tests.support.processes import WATTRIG, Process
+from testbed.pages import running
+from testbed.processes import WATTRIG, Process
 
 PLAIN = 'name = "plain"\nsetpoints.dial.level = { unit = "%", min = 0, max = 100, safe = 0 }\n'
 ANY_PORT = "--set=web.listen=127.0.0.1:0"

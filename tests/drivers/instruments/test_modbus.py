@@ -2,7 +2,7 @@
 
 import pytest
 
-from daq.rig.mistakes import Mistake
+from daq.rig.errors import ConfigError
 from drivers.errors import DeviceError
 from tests.support.modbus import Bank, driving, emulating
 from tests.support.wires import device
@@ -28,7 +28,7 @@ OUTPUT = {"writable": True, "min": 0, "max": 1, "safe": 0}
     ],
 )
 def test_a_table_that_cannot_be_right_is_refused(keys, cause):
-    with pytest.raises(Mistake, match=cause):
+    with pytest.raises(ConfigError, match=cause):
         device("modbus", **{"channels": X} | keys)
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.instruments.nmea_wind import take_sentences
-from tests.support.wires import Script, Terminals, device, in_pieces, scripted, station
+from tests.support.wires import Script, Terminals, device, in_pieces, node, scripted
 
 KNOT = 1852 / 3600
 
@@ -70,5 +70,5 @@ def test_one_altered_byte_loses_the_sentence(at, bits):
 @pytest.mark.parametrize(("speed", "fields"), [(7.25, "000.0,R,007.25,M,A"), (math.nan, "000.0,R,,M,V")])
 async def test_pynmea2_reads_the_emulator(speed, fields):
     it = device("nmea-wind")
-    emulator = station(it.make_driver(None), Terminals(wind_speed=speed, wind_direction=359.99)).emulator
+    emulator = node(it.make_driver(None), Terminals(wind_speed=speed, wind_direction=359.99)).emulator
     assert pynmea2.parse(emulator.announce().decode(), check=True).data == fields.split(",")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.frames.pylontech import Frame, parse_modules, take_frame
-from tests.support.wires import Script, Terminals, device, in_pieces, in_virtual_time, now, scan, scripted, station
+from tests.support.wires import Script, Terminals, device, in_pieces, in_virtual_time, node, now, scan, scripted
 
 ALL, LIMITS = b"~20024642E002FFFD09", b"~20024692E00202FD2E"
 
@@ -44,7 +44,7 @@ async def test_a_large_module_that_answers_only_for_itself_decodes_with_its_limi
 def stack(count, **values):
     it = device("pylontech", modules=count)
     typical = {entry.name: entry.point.typical for entry in it.points if entry.point.typical is not None}
-    return station(it.make_driver(None), Terminals(typical | values)).emulator
+    return node(it.make_driver(None), Terminals(typical | values)).emulator
 
 
 @in_virtual_time

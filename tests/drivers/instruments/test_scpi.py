@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.rig.mistakes import Mistake
+from daq.rig.errors import ConfigError
 from drivers.errors import DeviceError
 from drivers.instruments.scpi import ScpiPoint
 from tests.support.wires import Script, device, in_virtual_time, scripted
@@ -159,6 +159,6 @@ async def test_another_instrument_is_sent_no_command():
     ],
 )
 def test_a_declaration_that_cannot_work_is_refused(link, keys, message):
-    with pytest.raises(Mistake) as caught:
+    with pytest.raises(ConfigError) as caught:
         device("scpi", link, channels={"v": keys})
     assert message in str(caught.value)

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from daq.rig.mistakes import Mistake
+from daq.rig.errors import ConfigError
 from drivers.errors import DeviceError
 from tests.support.wires import Script, device, emulated, in_virtual_time, scripted
 
@@ -72,5 +72,5 @@ async def test_a_restart_between_two_scans_does_not_turn_kelvin_into_celsius():
 
 
 def test_one_input_cannot_be_two_things():
-    with pytest.raises(Mistake, match="input 3 is given two"):
+    with pytest.raises(ConfigError, match="input 3 is given two"):
         device("sr630", channels=OUTLET | {"again": {"input": 3, "unit": "mV"}})

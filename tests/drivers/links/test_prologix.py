@@ -7,7 +7,7 @@ from drivers.lines import take_line
 from drivers.links.link import make_link
 from simulators.faults import Fault
 from simulators.ports import bus
-from tests.support.wires import Script, Terminals, device, in_virtual_time, joined, station
+from tests.support.wires import Script, Terminals, device, in_virtual_time, joined, node
 
 
 @in_virtual_time
@@ -27,14 +27,14 @@ async def test_instruments_on_one_bus_never_get_each_others_replies_or_their_own
     link = make_link("prologix://127.0.0.1:1")
     channels = {"v": {"query": "V?"}, "i": {"query": "I?"}}
     drivers = [device("scpi", "prologix", address=n, channels=channels).make_driver(link) for n in (4, 5)]
-    stations = [station(driver, Terminals({"v": 10 * n, "i": n})) for n, driver in enumerate(drivers, 1)]
-    async with bus.serve(link, stations) as link.target:
+    nodes = [node(driver, Terminals({"v": 10 * n, "i": n})) for n, driver in enumerate(drivers, 1)]
+    async with bus.serve(link, nodes) as link.target:
         assert await asyncio.gather(*(driver.read() for driver in drivers)) == [[10, 1], [20, 2]]
-        stations[0].inject(Fault("late", 0.7))
+        nodes[0].inject(Fault("late", 0.7))
         with pytest.raises(DeviceError):
             await drivers[0].read()
-        stations[0].inject(None)
+        nodes[0].inject(None)
         await asyncio.sleep(5)
-        stations[0].emulator.terminals["v"] = 11
+        nodes[0].emulator.terminals["v"] = 11
         assert await asyncio.gather(*(driver.read() for driver in drivers)) == [[11, 1], [20, 2]]
         link.close()

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
+from drivers.bus_search.search import Search
 from drivers.errors import DeviceError
-from drivers.scan.search import Search
 from tests.support.modbus import Bank, driving, listening, make_driver, rtu
 from tests.support.wires import scan
 

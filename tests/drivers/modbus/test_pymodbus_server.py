@@ -8,7 +8,7 @@ from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from drivers.scan.search import Search
+from drivers.bus_search.search import Search
 from tests.support.modbus import make_driver
 from tests.support.wires import scan
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.modbus.blocks import plan_blocks
+from drivers.modbus.read_plan import plan_blocks
 from drivers.modbus.registers import FORMATS, Register, within_limits
 
 ORDERS = st.sampled_from(["ABCD", "CDAB", "BADC", "DCBA"])

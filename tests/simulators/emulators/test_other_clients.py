@@ -9,7 +9,7 @@ import pyvisa
 from prologix_gpib_async import AsyncPrologixGpibEthernetController
 from vedirect_m8.vedirect import Vedirect
 
-from tests.support.wires import Terminals, device, emulated, station
+from tests.support.wires import Terminals, device, emulated, node
 
 
 def typical(it, **values):
@@ -48,7 +48,7 @@ async def test_python_pylontech_reads_a_stack(capacity):
 
 async def test_vedirect_m8_accepts_the_blocks():
     it = device("vedirect")
-    message = station(it.make_driver(None), Terminals(typical(it))).emulator.announce()
+    message = node(it.make_driver(None), Terminals(typical(it))).emulator.announce()
     parser = Vedirect({"serial_port": None}, auto_start=False)
     fields = {}
     for byte in message:

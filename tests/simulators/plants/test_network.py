@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import daq
-from daq.rig.mistakes import Mistake
+from daq.rig.errors import ConfigError
 from daq.rig.parameters import build
 from simulators.components.grid.unit import Fault
 from simulators.plants.network import Network, NetworkInputs
-from tests.support.grid_oracles import power_flow_differences, random_network
-from tests.support.manual import examples
+from testbed.grid_oracles import power_flow_differences, random_network
+from testbed.manual import examples
 
 STORE = {"bus": "a", "rating": 50e3, "capacity": 1000}
 GRID = {"grids": {"grid": {"bus": "a", "short_circuit_power": 1e8}}}
@@ -198,7 +198,7 @@ def test_pv_gives_its_datasheet_power_unless_it_is_curtailed():
     ],
 )
 def test_a_bad_network_is_refused_with_its_cause(table, cause):
-    with pytest.raises(Mistake) as raised:
+    with pytest.raises(ConfigError) as raised:
         Bench(**table)
     assert cause in raised.value.found[0][1]
 

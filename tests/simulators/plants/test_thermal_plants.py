@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from pvlib import irradiance, solarposition
 
-from daq.rig.schema import SiteConfig
+from daq.rig.schema.simulation import SiteConfig
 from simulators.components.tank import Tank
 from simulators.plants.thermosyphon import HeaterInputs, Thermosyphon
 from simulators.plants.tilted_plane import PlaneInputs, TiltedPlane

@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, bounded, reads_source
-from daq.analysis.thermal_options import AmbientOption, FluidOption, GlycolOption, RigOption, UncertaintyOption, column
 from daq.cli.options import JsonOption
-from daq.errors import InputError
+from daq.cli.source_options import OutOption, bounded, reads_source
+from daq.cli.thermal_options import AmbientOption, FluidOption, GlycolOption, RigOption, UncertaintyOption, column
+from daq.core.errors import InputError
+from daq.datafiles.source import DataSource
+from daq.reports.report import deliver
 
 
 @reads_source
@@ -60,7 +61,7 @@ def command(
     from daq.analysis.sensors import Sensors
     from daq.analysis.thermal_keys import each_collector, rig_behind, with_options
     from daq.datafiles.table import Site
-    from daq.rig.analysis import CollectorAnalysis
+    from daq.rig.schema.analysis import CollectorAnalysis
 
     if (latitude is None) != (longitude is None):
         raise InputError("give both --latitude and --longitude")

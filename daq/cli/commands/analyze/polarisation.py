@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, bounded, reads_source
 from daq.cli.options import JsonOption
+from daq.cli.source_options import OutOption, bounded, reads_source
+from daq.datafiles.source import DataSource
+from daq.reports.report import deliver
 
 
 @reads_source

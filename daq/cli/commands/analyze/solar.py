@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
-from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, bounded, column_option, reads_source
 from daq.cli.options import JsonOption
-from daq.errors import InputError
+from daq.cli.source_options import OutOption, bounded, column_option, reads_source
+from daq.core.errors import InputError
+from daq.datafiles.source import DataSource
+from daq.reports.report import deliver
 
 
 @reads_source

@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from daq.analysis.html import deliver
-from daq.analysis.source import DataSource, OutOption, bounded, reads_source
-from daq.analysis.thermal_options import AmbientOption, FluidOption, GlycolOption, RigOption, UncertaintyOption, column
 from daq.cli.options import JsonOption
+from daq.cli.source_options import OutOption, bounded, reads_source
+from daq.cli.thermal_options import AmbientOption, FluidOption, GlycolOption, RigOption, UncertaintyOption, column
+from daq.datafiles.source import DataSource
+from daq.reports.report import deliver
 
 
 @reads_source
@@ -36,7 +37,7 @@ def command(
     from daq.analysis.sensors import Sensors
     from daq.analysis.tank.report import tank_report
     from daq.analysis.thermal_keys import rig_behind, with_options
-    from daq.rig.analysis import TankAnalysis
+    from daq.rig.schema.analysis import TankAnalysis
 
     loaded = rig_behind(source, rig)
     keys = with_options(TankAnalysis, loaded.config.analysis.tank if loaded else None, given)

@@ -7,17 +7,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.engine.readings import Readings
+from daq.devices.scaling import Scaling
 from daq.rig.conditioning import Calibration, Conditioning
 from daq.rig.devices import load_device
-from daq.rig.mistakes import Mistake
+from daq.rig.errors import ConfigError
 
 LOOP = {"table": [[4, 0], [20, 10]]}
 
 
 def readings(**channels):
     tables = {name: {"register": 2 * at, "type": "f32", **keys} for at, (name, keys) in enumerate(channels.items())}
-    return Readings(load_device("it", {"driver": "modbus", "link": "tcp://127.0.0.1:1", "channels": tables}, Path()))
+    return Scaling(load_device("it", {"driver": "modbus", "link": "tcp://127.0.0.1:1", "channels": tables}, Path()))
 
 
 def convert(raw, **keys):
@@ -117,7 +117,7 @@ def test_a_reading_comes_out_in_the_channels_unit(raw, keys, expected):
     ],
 )
 def test_keys_that_cannot_work_are_refused_with_the_cause(keys, message):
-    with pytest.raises(Mistake, match=message):
+    with pytest.raises(ConfigError, match=message):
         readings(x=keys)
 
 

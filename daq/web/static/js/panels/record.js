@@ -4,7 +4,7 @@ import { dialog, field, select } from "../dialog.js";
 import { el } from "../dom.js";
 import { card, elements, joined, pill, reading } from "../widgets.js";
 
-const OUTLETS = { influxdb: "InfluxDB", mqtt: "MQTT" };
+const SINKS = { influxdb: "InfluxDB", mqtt: "MQTT" };
 const SPANS = [
   ["Last hour", 3600],
   ["Last 24 hours", 86400],
@@ -25,12 +25,12 @@ const FORMATS = [
 
 export function record(rig, selection) {
   const figures = [
-    rig.outlets.includes("influxdb") && ["Backlog, in values", "backlog"],
+    rig.sinks.includes("influxdb") && ["Backlog, in values", "backlog"],
     ["Journal", "journal_size"],
     ["Free on disk", "disk_free"],
   ];
   const parts = [
-    ...rig.outlets.map((name) => fact(OUTLETS[name], connection(name))),
+    ...rig.sinks.map((name) => fact(SINKS[name], connection(name))),
     ...figures.filter(Boolean).map(([label, name]) => fact(label, reading(rig.channels[`health.${name}`]))),
   ];
   const button = el("button.small", { onclick: () => download(selection) }, "Download");
@@ -43,10 +43,10 @@ function fact(label, part) {
   return { element: el("li.line", {}, el("span", {}, label), part.element), update: part.update };
 }
 
-function connection(outlet) {
+function connection(sink) {
   const { element, show } = pill();
   const looks = { 1: ["Connected", "good"], 0: ["Away", "warn"], null: ["Unknown"] };
-  return { element, update: (state) => show(...looks[state.channels[`health.${outlet}_online`].value]) };
+  return { element, update: (state) => show(...looks[state.channels[`health.${sink}_online`].value]) };
 }
 
 function download(selection) {

@@ -1,0 +1,1 @@
+"""What every room shares: records, errors, the clock, units and the keys of retained state."""

@@ -1,0 +1,98 @@
+"""What flows through the service: channels, their owners, scans and events."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Literal, NamedTuple, Protocol
+
+Source = Literal["real", "sim"]
+OwnerKind = Literal["device", "derived", "setpoints", "controller", "sequence", "plant", "health"]
+Level = Literal["info", "warning", "error"]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Channel:
+    """One named quantity. `slot` is its place in the engine's list of latest values."""
+
+    owner: str
+    name: str
+    slot: int = 0
+    unit: str = ""
+    description: str = ""
+    labels: Mapping[int, str] = field(default_factory=dict)
+    resolution: float = 0.0
+    writable: bool = False
+    min: float | None = None
+    max: float | None = None
+
+    @property
+    def key(self) -> str:
+        return f"{self.owner}.{self.name}"
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Owner:
+    """A device, derived group, controller or plant: channels that are scanned together, in adjacent slots."""
+
+    name: str
+    kind: OwnerKind
+    channels: tuple[Channel, ...]
+    period: float
+    max_age: float
+    index: int = 0
+    slots: slice = field(default_factory=lambda: slice(0, 0))
+
+
+class Scan(NamedTuple):
+    """One owner's values at one time, in its channels' order. Nobody may change a scan once it is made."""
+
+    owner: Owner
+    time: int  # UTC, in nanoseconds; rises strictly from one of an owner's scans to the next
+    values: Sequence[float]  # finite, or NaN where missing
+    reasons: Mapping[int, str]  # why each missing value is missing, by its position
+    duration: float = 0.0  # seconds from the first request to `time`; a write that landed since may not show
+
+    @property
+    def began(self) -> int:
+        return self.time - round(self.duration * 1e9)
+
+    @classmethod
+    def of(cls, owner: Owner, time: int, row: Sequence[float]) -> "Scan":
+        """From a row in which whatever is not finite has no value."""
+        gaps = {position: "no_value" for position, value in enumerate(row) if not math.isfinite(value)}
+        return cls(owner, time, [math.nan if position in gaps else value for position, value in enumerate(row)], gaps)
+
+
+class Event(NamedTuple):
+    """Something that happened: a trip, a clamp, an outage, a command."""
+
+    time: int  # UTC, in nanoseconds
+    kind: str
+    subject: str
+    message: str
+    level: Level = "info"
+
+
+class Sink(Protocol):
+    """Takes the record as it is made. Both methods are called on the control path, so they only queue."""
+
+    def scan(self, scan: Scan) -> None: ...
+
+    def event(self, event: Event) -> None: ...
+
+
+def iso(time: int) -> str:
+    """Nanoseconds of UTC as ISO 8601, to the microsecond."""
+    return (_EPOCH + timedelta(microseconds=time // 1000)).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def nanoseconds(moment: datetime) -> int:
+    """A time with a zone, as nanoseconds of UTC."""
+    return (moment - _EPOCH) // timedelta(microseconds=1) * 1000
+
+
+class ReportEvent(Protocol):
+    def __call__(self, kind: str, subject: str, message: str, level: Level = "info") -> None: ...

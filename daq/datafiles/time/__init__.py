@@ -1,0 +1,1 @@
+"""From a data file's date and time columns to UTC."""

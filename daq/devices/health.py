@@ -1,0 +1,22 @@
+"""The `health` channels that tell of devices and interlocks, which read the same in every mode."""
+
+import math
+from collections.abc import Collection
+
+from daq.devices.session import DeviceSession
+from daq.engine.engine import Engine
+
+
+def rig_health(engine: Engine, sessions: Collection[DeviceSession]) -> dict[str, float]:
+    tripped = {f"{name}_tripped": float(monitor.state == "tripped") for name, monitor in engine.interlocks.items()}
+    # Until its first answer or failure, whether a device is online is not known.
+    online = {
+        f"{session.owner.name}_online": float(session.online) if session.online or session.problem else math.nan
+        for session in sessions
+    }
+    counts = {
+        "link_errors": float(sum(session.errors for session in sessions)),
+        "devices_offline": float(list(online.values()).count(0.0)),
+        "interlocks_tripped": float(sum(tripped.values())),
+    }
+    return counts | tripped | online

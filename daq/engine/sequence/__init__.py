@@ -1,0 +1,1 @@
+"""Test sequences at work."""

@@ -1,1 +1,0 @@
-"""Where scans go: MQTT, InfluxDB and Grafana."""

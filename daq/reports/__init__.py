@@ -1,0 +1,1 @@
+"""Results for people: terminal tables, JSON and HTML pages."""

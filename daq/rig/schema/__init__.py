@@ -1,0 +1,1 @@
+"""The tables and keys of a rig file, as pydantic models."""

@@ -1,0 +1,42 @@
+"""The top level of a rig file."""
+
+from typing import Any
+
+from pydantic import Field
+
+from daq.rig.schema.analysis import AnalysisConfig
+from daq.rig.schema.common import Tables
+from daq.rig.schema.control import ControllerConfig, Formulas, InterlockConfig, SetpointConfig
+from daq.rig.schema.mqtt import MqttConfig
+from daq.rig.schema.simulation import PlantConfig, ScenarioConfig, SimulationConfig, SiteConfig, WeatherConfig
+from daq.rig.schema.storage import InfluxConfig, JournalConfig
+from daq.rig.schema.web import WebConfig
+from drivers.settings import StrictModel
+
+
+class RigConfig(StrictModel):
+    name: str
+    description: str = ""
+    journal: JournalConfig = Field(default_factory=JournalConfig)
+    mqtt: MqttConfig | None = None
+    influxdb: InfluxConfig | None = None
+    web: WebConfig | None = None
+    devices: Tables = {}
+    setpoints: dict[str, dict[str, SetpointConfig]] = {}
+    derived: dict[str, Formulas] = {}
+    controllers: dict[str, ControllerConfig] = {}
+    interlocks: dict[str, InterlockConfig] = {}
+    sequences: Tables = {}
+    site: SiteConfig = Field(default_factory=SiteConfig)
+    weather: WeatherConfig = Field(default_factory=WeatherConfig)
+    plants: dict[str, PlantConfig] = {}
+    simulation: SimulationConfig = Field(default_factory=SimulationConfig)
+    scenarios: dict[str, ScenarioConfig] = {}
+    summary: Formulas = {}
+    analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)
+    sizing: dict[str, Any] = {}
+
+    @property
+    def data_path(self) -> str:
+        """The data folder, as seen from the rig file's."""
+        return self.journal.path or f"{self.name}.data"

@@ -1,0 +1,102 @@
+"""The keys of a rig's simulated side: site, weather, plants and scenarios."""
+
+from datetime import datetime, time
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from daq.core.enums import SequenceAction
+from daq.rig.document import flatten
+from daq.rig.schema.common import Values
+from daq.rig.schema.control import BlockConfig
+from daq.rig.schema.data_file import ReadOptions
+from drivers.durations import Duration, Period
+from drivers.settings import StrictModel
+from simulators.faults import FaultKind
+
+WEATHER_UNITS = {
+    "irradiance": "W/m²",
+    "horizontal_irradiance": "W/m²",
+    "diffuse_irradiance": "W/m²",
+    "incidence_angle": "°",
+    "temperature": "°C",
+    "wind_speed": "m/s",
+    "wind_direction": "°",
+    "pressure": "bar",
+    "humidity": "%",
+    "wave_height": "m",
+    "wave_period": "s",
+}
+
+
+class PlantConfig(BlockConfig):
+    live: bool = Field(False, description="Runs beside real devices too, which marks the run as simulated.")
+    initial: dict[str, float] = Field({}, description="Signals as earlier plants see them before its first step.")
+
+
+class SiteConfig(StrictModel):
+    name: str = ""
+    latitude: float = Field(35.0, ge=-90, le=90)
+    longitude: float = Field(0.0, ge=-180, le=180)
+    altitude: float = 0.0
+    utc_offset: float | None = Field(None, ge=-12, le=14, description="Hours. Default: from the longitude.")
+    tilt: float = Field(0.0, ge=0, le=90)
+    azimuth: float | None = Field(None, ge=0, le=360, description="From north. Default: facing the equator.")
+
+    @property
+    def offset(self) -> float:
+        return round(self.longitude / 15) if self.utc_offset is None else self.utc_offset
+
+    @property
+    def facing(self) -> float:
+        return (180.0 if self.latitude >= 0 else 0.0) if self.azimuth is None else self.azimuth
+
+
+class WeatherConfig(ReadOptions):
+    file: str | None = None
+    model: Annotated[dict[str, Any], BeforeValidator(lambda x: {"type": x} if isinstance(x, str) else x)] = {}
+    steady: dict[str, float] = Field({}, description="Constant signals, in place of the model's.")
+
+
+class SimulationConfig(StrictModel):
+    start: datetime | time | None = Field(None, description="Without an offset, the site's own time.")
+    duration: Period = 600.0
+    step: Period | None = Field(None, description="In `simulate`, no period is shorter than this.")
+    seed: int = Field(0, ge=0)
+    job_delay: Duration = Field(10.0, description="How long a controller's job takes in virtual time.")
+    answer_after: Period = Field(60.0, description="How long the operator takes to answer a sequence in virtual time.")
+
+
+class FaultConfig(StrictModel):
+    device: str
+    kind: FaultKind
+    duration: Duration | None = Field(None, alias="for", description="Default: to the end; a reboot takes 2 s.")
+    delay: Duration = 1.0
+
+
+class SequenceCommand(StrictModel):
+    name: str
+    action: SequenceAction = "start"
+
+
+class EventConfig(StrictModel):
+    at: Duration
+    set: Values = {}
+    over: Duration = Field(0.0, description="Ramps to the values, in place of a step.")
+    release: list[str] = Field([], description="Hands outputs or weather back.")
+    fault: FaultConfig | None = None
+    reset: str | None = Field(None, description="An interlock.")
+    sequence: SequenceCommand | None = None
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if not (self.set or self.release or self.fault or self.reset or self.sequence):
+            raise ValueError("this event does nothing; give it set, release, fault, reset or sequence")
+        return self
+
+
+class ScenarioConfig(StrictModel):
+    description: str = ""
+    duration: Period | None = None
+    set: Annotated[dict[str, Any], BeforeValidator(flatten)] = Field({}, description="Overrides keys, as --set does.")
+    events: list[EventConfig] = []

@@ -1,1 +1,0 @@
-"""asyncio around the engine: polling, timers, shutdown and health."""

@@ -1,0 +1,1 @@
+"""The running service: its life cycle, status, local socket, locks and retained state."""

@@ -1,0 +1,280 @@
+"""A rig running in real time: pollers and timers around the engine, from safe values to safe values."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, closing, suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from daq.core.clock import Clock
+from daq.core.errors import FAULTS, RunError, described
+from daq.core.periodic_timer import periodic_timer
+from daq.core.records import Owner, Scan
+from daq.devices import safe_state
+from daq.devices.drivers import make_drivers
+from daq.devices.poller import Poller
+from daq.engine.control_loop import run_job
+from daq.engine.engine import Engine
+from daq.engine.operator import OperatorCommands
+from daq.rig.rig import Rig
+from daq.service import crash_marker, ipc
+from daq.service.driver_context import attached, warnings_as_events
+from daq.service.health import Health
+from daq.service.lock import keep_up, locked
+from daq.service.retained_state import RetainedState, refuse_past_real_holds
+from daq.service.run_mode import RunMode, but_real, site_hour
+from daq.service.status import StatusSnapshot
+from daq.service.systemd import Systemd
+from daq.sinks.recorder import Recorder
+
+if TYPE_CHECKING:
+    from daq.simulation.emulation import Emulation
+
+Companion = Callable[["Service"], AbstractAsyncContextManager[object]]
+"""Runs beside the service, as the page does: entered before the first write, and left after the last."""
+
+_LONGEST_CYCLE = 0.1
+_ACTIONS = ("set", "reset", "set_manual", "sequence", "hold_safe")
+
+
+class Service:
+    """One run of a rig in real time. Make it inside the event loop, and `run` it once."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        *,
+        emulate: Collection[str] | None = None,
+        read_only: bool = False,
+        clock: Clock | None = None,
+    ) -> None:
+        self.run_mode = run_mode = RunMode(rig, emulate)
+        self.rig, self.read_only, self.clock = rig, read_only, clock or Clock()
+        self.source, self.emulated, self.owners = run_mode.source, run_mode.emulated, run_mode.owners
+        self._loop = asyncio.get_running_loop()
+        self._origin: float | None = None
+        self._ended = asyncio.Event()
+        self._scanned = asyncio.Event()
+        self._error: Exception | None = None
+        self._systemd = Systemd()
+        self.stopping = False
+        config = rig.config
+        self.recorder = Recorder(
+            rig=rig.name, folder=rig.folder, data_folder=rig.data_folder, rig_text=rig.document.record,
+            source=self.source, owners=self.owners, clock=self.clock, command=self._command,
+            journal=config.journal, mqtt=config.mqtt, influxdb=config.influxdb,
+        )  # fmt: skip
+        self.addresses = self.recorder.addresses
+        self._retained = RetainedState(rig, self.source)
+        weather = run_mode.weather()
+        self.engine = engine = Engine(
+            rig, utc=self.clock.utc, on_scan=self.recorder.scan, submit=self._submit,
+            on_event=partial(self._guarded, self.recorder.event),
+            retained=self._retained, start_hour=weather.start_hour if weather else site_hour(rig, self.clock.utc()),
+        )  # fmt: skip
+        self.operator = OperatorCommands(engine, read_only=read_only)
+        self.emulation: Emulation | None = None
+        drivers = make_drivers(rig, run_mode.real)
+        if weather:
+            from daq.simulation import emulation
+
+            self.emulation = emulation.Emulation(
+                engine, self.operator, weather, run_mode.emulated, run_mode.plants, lambda: self.now
+            )
+            drivers |= self.emulation.drivers
+        accept = partial(self._guarded, self._accept)  # so that nothing raised by it can cut the safe values short
+        self.pollers = {
+            name: Poller(device, rig.owners[name], drivers[name], accept, engine.report, writes=not read_only)
+            for name, device in rig.devices.items()
+        }
+        for poller in self.pollers.values():
+            poller.writer.connect(engine.guard.outputs, partial(self._want, poller))
+        self._health = Health(engine, self.pollers)
+        self.snapshot = StatusSnapshot(engine, self.operator, run_mode, self.pollers, self.addresses, lambda: self.now)
+        self.recorder.listeners.append(self.snapshot)
+
+    @property
+    def now(self) -> float:
+        """Monotonic seconds since the first cycle."""
+        return 0.0 if self._origin is None else self._loop.time() - self._origin
+
+    def stop(self, why: str) -> None:
+        """End the run, by way of the safe values."""
+        if not self.stopping:
+            self.stopping = True
+            self._ended.set()
+            self.engine.report("stop", self.rig.name, why, "error" if self._error else "info")
+
+    async def run(self, duration: float | None = None, companions: Sequence[Companion] = ()) -> None:
+        """Until `stop`, or for `duration` from the first scan. Raises RunError unless all is confirmed safe."""
+        async with AsyncExitStack() as stack:
+            locks = [stack.enter_context(locked(self.rig, source)) for source in self.run_mode.locks]
+            drives = self.run_mode.driven and not self.read_only
+            if drives and self.source == "sim":
+                refuse_past_real_holds(self.rig, self.run_mode.driven)
+            self._retained.load()
+            await stack.enter_async_context(self.recorder)
+            if self.emulation:
+                await stack.enter_async_context(self.emulation.serving())
+            stack.enter_context(warnings_as_events(self.engine.report))
+            drivers = [poller.driver for poller in self.pollers.values()]
+            await stack.enter_async_context(attached(self.rig, drivers, self.source, self.recorder.broker))
+            socket = stack.enter_context(closing(ipc.Socket(self.rig.data_folder, self.source, self._handlers())))
+            await socket.open()
+            for companion in companions:
+                await stack.enter_async_context(companion(self))
+            if drives:
+                stack.enter_context(crash_marker.marked(self.rig))
+            mark = partial(crash_marker.mark, self.rig) if drives else None
+            upkeep = self._spawn(keep_up(locks, socket, self.engine.report, mark))
+            try:
+                unconfirmed = await self._operate(duration)
+            finally:
+                upkeep.cancel()
+                await asyncio.wait([upkeep])
+        if unconfirmed:
+            raise safe_state.not_confirmed(unconfirmed) from self._error
+        if self._error:
+            raise self._error
+
+    async def _operate(self, duration: float | None) -> dict[str, str]:
+        saver = self._spawn(self._retained.keep(self.engine.report))
+        polling = [self._spawn(poller.run()) for poller in self.pollers.values()]
+        timer = self._spawn(self._time_out(duration))
+        try:
+            with ExitStack() as timers:
+                self._guarded(self._start, timers)
+                await self._ended.wait()
+        finally:
+            self.stop("cancelled")
+            self._systemd.tell("STOPPING=1")
+            timer.cancel()
+            await safe_state.stop(self.pollers.values(), polling)
+            unconfirmed = await safe_state.make_safe(self.pollers.values())
+            for key, reason in unconfirmed.items():
+                self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
+            if not unconfirmed and any(poller.writer.syncs for poller in self.pollers.values()):
+                self.engine.report("safe", self.rig.name, "every output is confirmed safe")
+            self._retained.close()
+            await safe_state.finish([saver], 2.0)
+        return unconfirmed
+
+    def _start(self, timers: ExitStack) -> None:
+        self._origin = origin = self._loop.time()
+        mode = f"simulated{but_real(self.run_mode.hardware)}" if self.source == "sim" else "on hardware"
+        if self.read_only:
+            mode = f"read-only, {mode}"
+        self.engine.report("start", self.rig.name, f"running {mode}")
+        for notice in self.emulation.world.notices if self.emulation else ():
+            self.engine.report("notice", "simulation", notice)
+        self.operator.start()
+        ticks: dict[float, list[Callable[[float], None]]] = {}
+        if self.emulation:
+            ticks[self.emulation.period] = [self._step_world]
+        for poller in self.pollers.values():
+            ticks.setdefault(poller.owner.period, []).append(poller.tick)
+        ticks.setdefault(self.rig.owners["health"].period, []).append(self._scan_health)
+        ticks.setdefault(min(_LONGEST_CYCLE, *ticks), []).append(self._keep_time)
+        for period, callbacks in ticks.items():
+            timers.enter_context(periodic_timer(period, origin, partial(self._guarded, partial(_call_each, callbacks))))
+        self._systemd.tell("READY=1")
+
+    def _accept(self, owner: Owner, row: Sequence[float], reasons: Mapping[int, str], duration: float) -> None:
+        time = self.clock.utc()
+        if not self.stopping:
+            self.engine.image.store(owner, row, self.now)
+            self.engine.image.scan_durations[owner] = duration
+            self._cycle(time)
+        self.recorder.scan(Scan(owner, time, row, reasons, duration))
+        if owner.kind == "device" or not self.pollers:
+            self._scanned.set()
+
+    def _cycle(self, time: int) -> None:
+        if self.emulation:
+            self.emulation.advance(1.0)
+        now = self.now
+        self.engine.cycle(now, time)
+        self._systemd.feed(now)
+
+    def _keep_time(self, due: float) -> None:
+        """Staleness, delays and refreshes go on when no device scans."""
+        if not self.stopping:
+            self._cycle(self.clock.utc())
+            for poller in self.pollers.values():
+                poller.nudge(due)
+
+    def _step_world(self, due: float) -> None:
+        assert self.emulation
+        self.emulation.advance()
+        for owner in self.emulation.due_for_record():
+            self.recorder.scan(Scan.of(owner, self.clock.utc(), self.engine.image.values[owner.slots]))
+
+    def _scan_health(self, due: float) -> None:
+        if not self.emulation:  # the wall clock may have been set, or gone over to summer time
+            self.engine.image.start_hour = site_hour(self.rig, self.clock.utc()) - self.now / 3600
+        owner, figures = self.rig.owners["health"], self.recorder.health() | self._health.measure()
+        scan = Scan.of(owner, 0, [figures[channel.name] for channel in owner.channels])
+        self._accept(owner, scan.values, scan.reasons, 0.0)
+
+    def _want(self, poller: Poller, name: str, value: float | None, urgent: bool) -> None:
+        if not self.stopping:
+            poller.want(name, value, urgent)
+
+    def _command(self, key: str, value: float, who: str, lapse: float) -> str | None:
+        return self.operate(self.operator.set, key=key, value=value, who=who, lapse=lapse)
+
+    def operate(self, action: Callable[..., str | None], /, **arguments: Any) -> str | None:
+        """Call one of the operator's commands, unless the service is starting or stopping."""
+        if self.stopping or self._origin is None:
+            return f"the service is {'stopping' if self.stopping else 'starting'}"
+        self.engine.image.now = self.now
+        return action(**arguments)
+
+    def _handlers(self) -> dict[str, ipc.Handler]:
+        handlers: dict[str, ipc.Handler] = {
+            name: partial(self.operate, getattr(self.operator, name)) for name in _ACTIONS
+        }
+        return handlers | {
+            "status": lambda who: self.snapshot.status(),
+            "about": lambda who: self.snapshot.about(),
+            "held_elsewhere": lambda who: self.snapshot.held_elsewhere(),
+            "output": lambda who, key: self.snapshot.output(key),
+        }
+
+    def _submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        def work() -> None:
+            result = run_job(job)
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(done, result)
+
+        threading.Thread(target=work, name="job", daemon=True).start()
+
+    async def _time_out(self, duration: float | None) -> None:
+        if duration is not None:
+            await self._scanned.wait()
+            await asyncio.sleep(duration)
+            self.stop(f"its {duration:g} s are over")
+
+    def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
+        try:
+            function(*arguments)
+        except FAULTS as error:
+            self.fail(error)
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        task.add_done_callback(lambda done: None if done.cancelled() else self._guarded(done.result))
+        return task
+
+    def fail(self, error: BaseException) -> None:
+        """End the run by way of the safe values, and then raise this."""
+        if not isinstance(error, Exception):
+            error = RunError(described(error))
+        self._error = self._error or error
+        self.stop(str(error) if isinstance(error, RunError) else f"internal error: {error!r}")
+
+
+def _call_each(callbacks: Sequence[Callable[[float], None]], due: float) -> None:
+    for callback in callbacks:
+        callback(due)

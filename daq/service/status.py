@@ -1,0 +1,127 @@
+"""The present state of a running rig, as plain data for the terminal, the page and the local socket."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from daq.core.enums import OutputState
+from daq.core.records import Event, Owner, Scan, iso
+from daq.devices.poller import Poller
+from daq.engine.engine import Engine
+from daq.engine.operator import OperatorCommands
+from daq.service.locate import origin_of
+from daq.service.run_mode import RunMode
+
+_EVENTS_KEPT = 200
+
+
+def readings(owner: Owner, scan: Scan | None, absent: str = "waiting") -> dict[str, dict[str, Any]]:
+    """Each channel's value, unit and quality, by its key. With no scan, `absent` is the quality."""
+    described = {}
+    for position, channel in enumerate(owner.channels):
+        quality = scan.reasons.get(position, "good") if scan else absent
+        value = scan.values[position] if scan and quality == "good" else None
+        described[channel.key] = {"value": value, "unit": channel.unit, "quality": quality}
+        if value is not None and (label := channel.labels.get(int(value))):
+            described[channel.key]["label"] = label
+    return described
+
+
+class StatusSnapshot:
+    """A sink that keeps each owner's last scan, and the last events."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        operator: OperatorCommands,
+        run_mode: RunMode,
+        pollers: Mapping[str, Poller],
+        addresses: Mapping[str, str],
+        uptime: Callable[[], float],
+    ) -> None:
+        self._engine, self._operator, self._run_mode = engine, operator, run_mode
+        self._pollers, self._addresses, self._uptime = pollers, addresses, uptime
+        self._clock = asyncio.get_running_loop().time
+        self._scans: dict[Owner, tuple[Scan, float]] = {}
+        document = engine.rig.document
+        overrides = {".".join(map(str, key)): value for key, (_, value) in document.overrides.items()}
+        self._origin = origin_of(document.path, document.text, overrides)
+        self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+
+    def scan(self, scan: Scan) -> None:
+        self._scans[scan.owner] = (scan, self._clock())
+
+    def event(self, event: Event) -> None:
+        self.events.append(event)
+
+    def channels(self) -> dict[str, dict[str, Any]]:
+        described: dict[str, dict[str, Any]] = {}
+        for owner in self._run_mode.owners:
+            scan, seen_at = self._scans.get(owner, (None, self._clock()))
+            loop = self._engine.loops.get(owner.name)
+            stale = self._clock() - seen_at > owner.max_age + (loop.period if loop else 0.0)
+            described |= readings(owner, None, "stale") if stale else readings(owner, scan)
+        return described
+
+    def about(self) -> dict[str, Any]:
+        """Enough for a command to know this service, whatever has become of its rig file."""
+        return {"rig": self._engine.rig.name, "real_devices": self._run_mode.hardware} | self._origin
+
+    def held_elsewhere(self) -> dict[str, Any]:
+        """The outputs that an interlock holds at another value than their safe one."""
+        engine = self._engine
+        return {
+            key: {"value": output.value, "by": [name for name in output.holders if name in engine.interlocks]}
+            for key, output in engine.guard.outputs.items()
+            if output.holders and abs(output.value - output.safe) > 0
+        }
+
+    def output(self, key: str) -> dict[str, Any] | None:
+        """How a value for an output is to be read, and what would keep it from its device."""
+        if (output := self._engine.guard.outputs.get(key)) is None:
+            return None
+        channel, poller = output.channel, self._pollers.get(output.channel.owner)
+        return {
+            "unit": channel.unit,
+            "codes": {label: code for code, label in channel.labels.items()},
+            "pulse": bool(output.pulse),
+            "problem": poller.problem if poller else "",
+        }
+
+    def status(self) -> dict[str, Any]:
+        engine, run_mode = self._engine, self._run_mode
+        return {
+            "rig": engine.rig.name,
+            "source": run_mode.source,
+            "real_devices": run_mode.hardware,
+            "uptime": round(self._uptime(), 3),
+            "read_only": self._operator.read_only,
+            "held": self._operator.holding_safe,
+            "addresses": self._addresses,
+            "devices": {
+                name: {"online": poller.online, "emulated": name in run_mode.emulated, "problem": poller.problem}
+                for name, poller in self._pollers.items()
+            },
+            "controllers": {
+                name: {"status": loop.status.name.lower(), "cause": loop.cause} for name, loop in engine.loops.items()
+            },
+            "interlocks": {
+                name: {"state": monitor.state, "latched": monitor.latched, "cause": monitor.cause}
+                for name, monitor in engine.interlocks.items()
+            },
+            "sequences": {name: run.describe() for name, run in engine.sequences.items()},
+            "outputs": {
+                key: {
+                    "value": None if math.isnan(output.value) else output.value,
+                    "writer": output.rank.name.lower(),
+                    "state": output.state.value,
+                    "confirmed": output.state is OutputState.CONFIRMED,
+                    "refused": output.problem if output.state is OutputState.REFUSED else "",
+                }
+                for key, output in engine.guard.outputs.items()
+            },
+            "channels": self.channels(),
+            "events": [event._asdict() | {"time": iso(event.time)} for event in list(self.events)[-20:]],
+        }

@@ -1,0 +1,107 @@
+"""The world in real time, with emulators that answer the real drivers."""
+
+import math
+from collections.abc import AsyncIterator, Callable, Collection
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+
+from daq.core.errors import InputError, RunError
+from daq.core.records import Owner
+from daq.devices.drivers import by_link, make_drivers
+from daq.engine.engine import Engine
+from daq.engine.operator import OperatorCommands
+from daq.simulation.model_driver import ModelDriver, emulator_type
+from daq.simulation.scenario import ScenarioRunner
+from daq.simulation.schedule import PlantSchedule
+from daq.simulation.sensor_model import SensorModel
+from daq.simulation.weather import Weather
+from daq.simulation.world import World
+from drivers.links.link import Link
+from simulators.device_model import DeviceModel
+from simulators.faults import Fault
+from simulators.ports import bus
+
+_MOST_STEPS = 50
+_FASTEST_RECORD = 0.1
+
+
+class Emulation:
+    """The emulated devices of a run. Plants step whenever one is asked, so that no poll beats against their timer."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        operator: OperatorCommands,
+        weather: Weather,
+        devices: Collection[str],
+        plants: Collection[str],
+        now: Callable[[], float],
+    ) -> None:
+        self.world = world = World(engine.rig, engine.image, weather, devices, plants)
+        self.scenario_runner = ScenarioRunner(engine, operator, world, self._inject)
+        self.period = min((owner.period for owner, _ in world.stages), default=_FASTEST_RECORD)
+        self._engine, self._now = engine, now
+        self._time = -math.inf
+        self._schedule = PlantSchedule(world, self.scenario_runner, self.period)
+        self._recorded: dict[Owner, float] = {}
+        self._behind = False
+        self.drivers = make_drivers(engine.rig, devices)
+        self._linkless: list[DeviceModel] = []
+        self.models = {name: self._emulate(name, sensors) for name, sensors in world.sensors.items()}
+        for sensors in world.sensors.values():
+            sensors.before_use = self.advance
+
+    @asynccontextmanager
+    async def serving(
+        self, place: Callable[[Link[Any], str], str | None] = lambda link, name: None
+    ) -> AsyncIterator[None]:
+        """Serve each link's emulators where `place` says, or else privately, and point the link there."""
+        async with AsyncExitStack() as stack:
+            for link, names in by_link(self.drivers).items():
+                target = place(link, names[0])
+                try:
+                    link.target = await stack.enter_async_context(
+                        bus.serve(link, [self.models[n] for n in names], target)
+                    )
+                except OSError as error:
+                    raise RunError(
+                        f"cannot serve {', '.join(names)} at {target or 'a port of its own'}: {error.strerror}"
+                    ) from None
+            yield
+
+    def advance(self, share: float = 0.5) -> None:
+        """Step the plants to the present, if at least this share of their period has passed."""
+        now = self._now()
+        if now - self._time < share * self.period:
+            return
+        steps = 1 if self._time == -math.inf else math.ceil((now - self._time) / self.period - 0.01)
+        if steps > _MOST_STEPS and not self._behind:
+            self._behind = True
+            self._engine.report("overrun", "plants", "fell behind real time, and skipped ahead", "warning")
+        dt = min((now - self._time) / steps, self.period)
+        self._time = now
+        for remaining in reversed(range(min(steps, _MOST_STEPS))):
+            self._schedule.step(round((now - remaining * dt) * 1e6))
+        for model in self._linkless:
+            model.idle(now)
+
+    def due_for_record(self) -> list[Owner]:
+        now = self._now()
+        due = [owner for owner, _ in self.world.stages if now >= self._recorded.get(owner, 0.0)]
+        for owner in due:
+            self._recorded[owner] = now + max(owner.period, _FASTEST_RECORD) - self.period / 2
+        return due
+
+    def _inject(self, device: str, fault: Fault | None) -> None:
+        self.models[device].inject(fault)
+
+    def _emulate(self, name: str, sensors: SensorModel) -> DeviceModel:
+        driver = self.drivers[name]
+        if driver.link is None:
+            self.drivers[name] = stand_in = ModelDriver(driver, sensors, self._now)
+            self._linkless.append(stand_in.model)
+            return stand_in.model
+        if kind := emulator_type(driver):
+            return DeviceModel(kind(driver, sensors))
+        others = ",".join(other for other in self._engine.rig.devices if other != name)
+        raise InputError(f"the driver of {name} has no emulator; use `wattrig simulate`, or --sim-only {others}")

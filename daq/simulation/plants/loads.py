@@ -1,0 +1,111 @@
+"""Critical, normal and deferrable loads."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from typing import Annotated
+
+from annotated_types import Ge, Gt, Le
+
+from daq.simulation.plants import profile
+
+_DAY = 86400.0
+_UNSCALED = profile.Inputs()
+
+
+@dataclass(frozen=True)
+class Deferrable:
+    """Work that can wait, such as filling a water tank. What waits beyond `storage` is lost, and counts as shed."""
+
+    rated_power: Annotated[float, "W", Gt(0)]
+    daily_energy: Annotated[float, "Wh", Gt(0)]
+    storage: Annotated[float, "Wh", "How much of the work can wait.", Gt(0)]
+
+    def __post_init__(self) -> None:
+        if self.daily_energy > 24 * self.rated_power:
+            raise ValueError("at this rated_power a day is too short for daily_energy")
+
+
+@dataclass(slots=True)
+class LoadInputs:
+    demand: Annotated[float | None, "W", "Takes the place of the pattern or the file."] = None
+    shed: Annotated[bool, "", "Leaves only the critical share."] = False
+    deferrable_enable: bool = True
+
+
+@dataclass(slots=True)
+class LoadSignals:
+    demand: Annotated[float, "W"]
+    power: Annotated[float, "W", "What is switched on."]
+    shed: Annotated[float, "W"]
+    backlog: Annotated[float, "%", "Of the deferrable load's storage."]
+
+
+@dataclass
+class Loads(profile.Profile):
+    """Critical, normal and deferrable loads, from a daily pattern or a measured file.
+
+    A file is played as it is: `daily_energy`, `pattern` and `variation` then have no effect.
+    """
+
+    file: Annotated[str, "*", "A measured load, which takes the place of the pattern."] = ""
+    daily_energy: Annotated[float, "Wh", Ge(0)] = 10_000.0
+    pattern: Annotated[tuple[float, ...], "*", "Weights of equal parts of the day, from local midnight."] = (1.0,)
+    variation: Annotated[float, "", "The standard deviation of each day, and again of each part.", Ge(0), Le(0.5)] = 0.0
+    critical_share: Annotated[float, "", "What is never shed.", Ge(0), Le(1)] = 0.3
+    deferrable: Deferrable | None = None
+
+    def __post_init__(self) -> None:
+        if not any(self.pattern) or min(self.pattern) < 0:
+            raise ValueError("pattern needs a weight above zero, and none below")
+        self._scale = self.daily_energy / 24 * len(self.pattern) / sum(self.pattern)
+        self._length = _DAY / len(self.pattern)
+        self._backlog = 0.0
+
+    def configure(
+        self, folder: Path, period: float, start: int, utc_offset: float, notices: list[str], seed: str = ""
+    ) -> None:
+        if self.file:
+            # A profile looks one period ahead, and a plant's signals are for the step that has just ended.
+            super().configure(folder, period, start - round(period * 1e9), utc_offset, notices)
+        self._random = Random(seed)
+        part, spent = divmod((start / 1e9 + utc_offset * 3600) % _DAY, self._length)
+        self._day = self._vary()
+        self._enter(int(part))
+        self._left = self._length - spent
+
+    def step(self, inputs: LoadInputs, dt: float) -> LoadSignals:  # type: ignore[override]
+        if (demand := inputs.demand) is None:
+            demand = super().step(_UNSCALED, dt).power if self.file else self._mean_over(dt)
+        demand = demand if demand > 0 else 0.0
+        shed = demand * (1 - self.critical_share) if inputs.shed else 0.0
+        if not (job := self.deferrable):
+            return LoadSignals(demand, demand - shed, shed, 0.0)
+        if hours := dt / 3600:
+            waiting = self._backlog + job.daily_energy / 24 * hours
+            done = min(waiting, job.rated_power * hours) if inputs.deferrable_enable and not inputs.shed else 0.0
+            lost = max(0.0, waiting - done - job.storage)
+            self._backlog = waiting - done - lost
+            demand, shed = demand + (done + lost) / hours, shed + lost / hours
+        return LoadSignals(demand, demand - shed, shed, 100 * self._backlog / job.storage)
+
+    def _mean_over(self, dt: float) -> float:
+        if dt <= self._left:
+            self._left -= dt
+            return self._level
+        energy, rest = 0.0, dt
+        while rest > self._left:
+            energy, rest = energy + self._level * self._left, rest - self._left
+            if self._part + 1 == len(self.pattern):
+                self._day = self._vary()
+            self._enter((self._part + 1) % len(self.pattern))
+        self._left -= rest
+        return (energy + self._level * rest) / dt
+
+    def _enter(self, part: int) -> None:
+        self._part, self._left = part, self._length
+        self._level = self._scale * self.pattern[part] * self._day * self._vary()
+
+    def _vary(self) -> float:
+        """Log-normal, with a mean of one."""
+        return self._random.lognormvariate(-(self.variation**2) / 2, self.variation) if self.variation else 1.0

@@ -1,0 +1,113 @@
+"""A device in virtual time: set and sampled directly while all is well, and by the service's own path in a fault."""
+
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+from daq.core.enums import OutputState
+from daq.core.records import Owner, Scan
+from daq.devices.output_writer import is_urgent
+from daq.devices.session import DeviceSession
+from daq.engine.engine import Engine
+from daq.engine.guard import Output
+from daq.simulation.model_driver import ModelDriver
+from daq.simulation.world import World
+from simulators.faults import Fault
+
+_SETTLED = (OutputState.CONFIRMED, OutputState.LEFT_ALONE)
+_CONFIRMED, _LEFT_ALONE = _SETTLED
+
+
+class VirtualDevice:
+    """One device. From a fault's start until its outputs have settled again, it is `in_session`."""
+
+    def __init__(self, name: str, engine: Engine, world: World, on_scan: Callable[[Scan], None] | None) -> None:
+        self.owner = engine.rig.owners[name]
+        self.in_session = False
+        self._engine, self._image, self._on_scan = engine, engine.image, on_scan
+        device = engine.rig.devices[name]
+        self._sensors, self._held, self._start = world.sensors[name], world.held, world.weather.start
+        self._outputs = [output for output in engine.guard.outputs.values() if output.channel.owner == name]
+        self._real = device.make_driver(device.make_link())
+        self._sample: Callable[[], Sequence[float | str]] = self._sensors.sample
+        if self._real.simulated:
+            self._real.attach(engine.rig.folder, "sim", None)
+            self._sample = lambda: self._real.sample(self._image.now)
+        self.session = DeviceSession(
+            device, self.owner, self._real, self._accept, engine.report, writes=True, clock=lambda: self._image.now
+        )
+        self.session.availability.answered()
+        self._convert = self.session.scaling.convert
+        self._go_direct()
+
+    @cached_property
+    def _driver(self) -> ModelDriver:
+        return ModelDriver(self._real, self._sensors, lambda: self._image.now)
+
+    def scan(self, now: float) -> None:
+        if not self.in_session:
+            row, reasons = self._convert(self._sample(), now)
+            self._image.store(self.owner, row, now)
+            if self._on_scan:
+                self._record(row, reasons)
+        elif now >= self.session.availability.retry_at:
+            _finish(self.session.attempt())
+        else:
+            self.session.miss_scan()
+
+    def write(self, now: float) -> None:
+        """After each cycle while it is in session: write what is due, and let the watchdog run."""
+        session, model = self.session, self._driver.model
+        if now >= session.availability.retry_at and session.writer.is_due(now):
+            _finish(session.attempt(scan=bool(session.writer.behind_scan)))
+        model.idle(now)
+        if not (model.fault or session.problem) and all(output.state in _SETTLED for output in self._outputs):
+            self._go_direct()
+
+    def inject(self, fault: Fault | None) -> None:
+        if not self.in_session:
+            self._begin_session()
+        self._driver.model.inject(fault)
+
+    def _begin_session(self) -> None:
+        """Give the session the state that it would have reached by itself."""
+        session, now = self.session, self._image.now
+        self.in_session, session.driver = True, self._driver
+        for output in self._outputs:
+            session.writer.syncs[output.channel.name].want(None, now, urgent=False)
+        _finish(session.attempt(scan=False))  # sets it up, and arms its watchdog
+        self._driver.model.heard_at = now
+        for output in self._outputs:
+            if output.state is _CONFIRMED:
+                session.writer.syncs[output.channel.name].assume(output.value, now, urgent=is_urgent(output))
+        session.writer.connect(self._engine.guard.outputs, session.want)
+
+    def _go_direct(self) -> None:
+        self.in_session = False
+        for output in self._outputs:
+            output.send = partial(self._write_directly, output.channel.slot, output.channel.resolution, output)
+
+    def _write_directly(self, slot: int, step: float, output: Output, value: float) -> None:
+        if value == value:  # not NaN, without the cost of a call
+            rounded = round(value / step) * step if step else value
+            self._held[slot] = rounded if output.min <= rounded <= output.max else value
+            output.state = _CONFIRMED
+        else:
+            output.state = _LEFT_ALONE
+
+    def _accept(self, owner: Owner, row: Sequence[float], reasons: Mapping[int, str], duration: float) -> None:
+        self._image.store(owner, row, self._image.now)
+        self._record(row, reasons)
+
+    def _record(self, row: Sequence[float], reasons: Mapping[int, str]) -> None:
+        if self._on_scan:
+            self._on_scan(Scan(self.owner, self._start + round(self._image.now * 1e6) * 1000, row, reasons))
+
+
+def _finish(exchange: Coroutine[Any, Any, bool]) -> None:
+    """Run a coroutine that never waits."""
+    try:
+        exchange.send(None)
+    except StopIteration:
+        return
+    raise RuntimeError("a device in virtual time has waited")

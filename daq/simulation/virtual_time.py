@@ -1,0 +1,148 @@
+"""Steps the engine and the world in virtual time, with no event loop."""
+
+import heapq
+import math
+import struct
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from daq.core.errors import InputError
+from daq.core.records import Event, Scan, Sink
+from daq.core.rows import Column, Rows
+from daq.devices.health import rig_health
+from daq.engine.control_loop import run_job
+from daq.engine.engine import Engine
+from daq.engine.operator import OperatorCommands
+from daq.rig.health import ideal_health
+from daq.rig.mentions import mentions
+from daq.rig.rig import Rig
+from daq.simulation.scenario import ScenarioRunner
+from daq.simulation.schedule import PlantSchedule
+from daq.simulation.summary import Statistics
+from daq.simulation.virtual_device import VirtualDevice
+from daq.simulation.weather import Weather
+from daq.simulation.world import World
+from simulators.faults import Fault
+
+MAX_STEPS = 2_000_000_000
+MAX_EVENTS = 100_000
+_ROWS_A_BLOCK = 4096
+
+
+class Simulation:
+    """A run in virtual time. Each step is scenario, weather, plants, devices, the engine's cycle, and then a row.
+
+    A plant's signal in a row is for the step that ends there, so the first row takes no part in means and integrals.
+    """
+
+    def __init__(
+        self, rig: Rig, duration: float | None = None, *, weather: Weather | None = None, sink: Sink | None = None
+    ) -> None:
+        self.rig = rig
+        self.weather = weather = weather or Weather(rig, duration)
+        self.duration = duration or weather.duration
+        self.events: list[Event] = []
+        self._sink = sink
+        self._jobs: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = count()
+        self.engine = engine = Engine(
+            rig,
+            utc=lambda: weather.start + round(self.engine.image.now * 1e6) * 1000,
+            on_event=self._note,
+            on_scan=sink.scan if sink else None,
+            submit=self._submit,
+            start_hour=weather.start_hour,
+        )
+        self.world = world = World(rig, engine.image, weather, rig.devices, rig.plants)
+        self.operator = OperatorCommands(engine)
+        self._devices = {name: VirtualDevice(name, engine, world, sink.scan if sink else None) for name in rig.devices}
+        self._scenario_runner = ScenarioRunner(engine, self.operator, world, self._inject)
+        self._in_session: list[VirtualDevice] = []
+        self.notices = world.notices
+        periods = [rig.owners[name].period for name in (*rig.devices, *rig.plants)] or [rig.owners["health"].period]
+        self._step_us = math.gcd(*(round(period * 1e6) for period in periods))
+        self.step = self._step_us / 1e6
+        self.steps = math.ceil(self.duration / self.step - 1e-9)
+        if self.steps > MAX_STEPS:
+            raise InputError(f"{self.steps:.3g} steps of {self.step:g} s are too many; use --set simulation.step=1min")
+        self.columns = [Column(channel.key, channel.unit) for channel in rig.channels if channel.owner != "health"]
+        self.statistics = Statistics(rig, len(self.columns), self.step)
+
+    def blocks(self) -> Iterator[Rows]:
+        """Run, and give the rows as they are made."""
+        engine, width, step_us = self.engine, len(self.columns), self._step_us
+        image, values, start, sink = engine.image, engine.image.values, self.weather.start, self._sink
+        scans = [(round(device.owner.period / self.step), device.scan) for device in self._devices.values()]
+        if self._reads_health():
+            scans.append((max(1, int(self.rig.owners["health"].period / self.step)), self._scan_health))
+        schedule = PlantSchedule(self.world, self._scenario_runner, self.step)
+        pack, step_world, cycle, jobs = struct.Struct(f"{width}d").pack, schedule.step, engine.cycle, self._jobs
+        engine.start()
+        for first in range(0, self.steps + 1, _ROWS_A_BLOCK):
+            ticks, rows = range(first, min(first + _ROWS_A_BLOCK, self.steps + 1)), []
+            for tick in ticks:
+                microseconds = tick * step_us
+                now = image.now = microseconds / 1e6
+                while jobs and jobs[0][0] <= now:
+                    heapq.heappop(jobs)[2]()
+                step_world(microseconds)
+                for every, scan in scans:
+                    if not tick % every:
+                        scan(now)
+                if sink:
+                    for owner in schedule.stepped_at(microseconds):
+                        sink.scan(Scan.of(owner, start + microseconds * 1000, values[owner.slots]))
+                cycle(now, start + microseconds * 1000)
+                if self._in_session:
+                    self._write_in_session(now)
+                rows.append(pack(*values[:width]))
+            times = start + np.arange(ticks.start, ticks.stop, dtype=np.int64) * (step_us * 1000)
+            block = Rows(times, np.frombuffer(b"".join(rows)).reshape(len(rows), width))
+            self.statistics.add(block.values)
+            yield block
+
+    def means(self, every: float) -> Iterator[Rows]:
+        """Run, and give the mean over each interval, at the time of its start."""
+        from daq.datafiles.resample import Resampler
+
+        if not math.isclose(every / self.step, round(every / self.step)):
+            raise InputError(f"--every must be a whole number of the simulation's steps of {self.step:g} s")
+        start = self.weather.start
+        resampler = Resampler(self.columns, round(every * 1e6) * 1000, start)
+        for times, values in self.blocks():
+            yield resampler.add(Rows(times[times > start] - 1, values[times > start]))
+        yield resampler.finish()
+
+    def _inject(self, name: str, fault: Fault | None) -> None:
+        self._devices[name].inject(fault)
+        self._in_session = [device for device in self._devices.values() if device.in_session]
+
+    def _write_in_session(self, now: float) -> None:
+        for device in self._in_session:
+            device.write(now)
+        self._in_session = [device for device in self._in_session if device.in_session]
+
+    def _reads_health(self) -> bool:
+        """Few rigs do, and the rest are spared its cost."""
+        return any(owner == "health" for owner, _ in mentions(self.rig.document.tree))
+
+    def _scan_health(self, now: float) -> None:
+        owner = self.rig.owners["health"]
+        figures = rig_health(self.engine, [device.session for device in self._devices.values()])
+        self.engine.image.store(owner, [figures.get(each.name, ideal_health(each)) for each in owner.channels], now)
+
+    def _note(self, event: Event) -> None:
+        if len(self.events) < MAX_EVENTS:
+            self.events.append(event)
+            if len(self.events) == MAX_EVENTS:
+                self.notices.append(f"only the first {MAX_EVENTS} events are listed")
+        if self._sink:
+            self._sink.event(event)
+
+    def _submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        result = run_job(job)
+        due = self.engine.image.now + self.rig.config.simulation.job_delay
+        heapq.heappush(self._jobs, (due, next(self._order), lambda: done(result)))

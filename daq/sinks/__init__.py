@@ -1,0 +1,1 @@
+"""Where scans and events go: the journal, MQTT, InfluxDB and Grafana."""

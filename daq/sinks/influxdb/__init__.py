@@ -1,0 +1,1 @@
+"""Forwarding from the journal to InfluxDB."""

@@ -1,0 +1,50 @@
+"""Scans and events as InfluxDB line protocol."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+from pydantic_core import to_json
+
+from daq.core.records import Event, Source
+from daq.journal import codec
+from daq.journal.backlog import BacklogBatch
+from daq.journal.schema import OwnerLayout
+
+
+def parcel_lines(batch: BacklogBatch, source: Source) -> tuple[list[bytes], list[int]]:
+    """The lines of a parcel, its newest event first; and the ids of the chunks that were too damaged to read."""
+    lines = [event_line(event, rig, source) for _, rig, event in batch.events]
+    damaged = []
+    for chunk in batch.chunks:
+        try:
+            lines += scan_lines(codec.decode(chunk.data, chunk.packed), chunk.layout, source)
+        except codec.DamagedChunk:
+            damaged.append(chunk.id)
+    return lines, damaged
+
+
+def scan_lines(chunk: codec.Chunk, layout: OwnerLayout, source: Source) -> Iterator[bytes]:
+    """A line for each scan that has a value. Names need no escaping: the rig file allows none that would."""
+    head = f"{layout.owner.name},rig={layout.rig},source={source} ".encode()
+    fields = [f"{channel.name}=%b".encode() for channel in layout.owner.channels]
+    whole, width = head + b",".join(fields) + b" %d", len(fields)
+    for row, time in enumerate(chunk.times):
+        values, template = chunk.values[row * width : (row + 1) * width].tolist(), whole
+        if not isfinite(sum(values)):
+            present = [field for field, value in zip(fields, values, strict=True) if isfinite(value)]
+            values, template = list(filter(isfinite, values)), head + b",".join(present) + b" %d"
+        if values:
+            # The shortest digits that give back each double, several times as fast as repr().
+            yield template % (*to_json(values)[1:-1].split(b","), time + layout.shift)
+
+
+def event_line(event: Event, rig: str, source: Source) -> bytes:
+    texts = {"kind": event.kind, "subject": event.subject, "level": event.level, "message": event.message}
+    fields = ",".join(f'{name}="{_escaped(text)}"' for name, text in texts.items())
+    return f"events,rig={rig},source={source} {fields} {event.time}".encode()
+
+
+def _escaped(text: str) -> str:
+    """Line protocol has no escape for a line break, so control characters become spaces."""
+    printable = "".join(character if character >= " " else " " for character in text)
+    return printable.replace("\\", "\\\\").replace('"', '\\"')

@@ -1,0 +1,1 @@
+"""Live data to an MQTT broker, and set-points from it."""

@@ -1,0 +1,170 @@
+"""The record, live, on an MQTT broker. While it is away, the newest messages wait and the rest are counted."""
+
+import asyncio
+import contextlib
+import json
+from collections import deque
+from collections.abc import Sequence
+from math import isfinite
+
+from pydantic_core import to_json
+
+from daq.core.records import Event, Owner, Scan, Source, iso
+from daq.journal.rate_limited_events import RateLimitedEvents
+from daq.sinks.mqtt.client import Broker, Connection, explain
+from daq.sinks.mqtt.commands import Commands
+from daq.sinks.mqtt.home_assistant import discovery
+
+MOST_SCANS = 2000
+_MOST_VALUES = 200_000
+_MOST_NOTES = 1000
+_WINDOW = 200  # messages that may be sent before the broker must confirm them
+_CONFIRM_EVERY = 1.0
+_GATHER = 0.005  # the scans of one cycle then go in one write
+_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0)
+
+
+class MqttPublisher:
+    """The MQTT sink. Scans go at QoS 0. Events, acknowledgements, `meta` and `status` go at QoS 1."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        identifier: str,
+        rig: str,
+        source: Source,
+        owners: Sequence[Owner],
+        commands: Commands,
+        notices: RateLimitedEvents,
+        home_assistant: bool = False,
+    ) -> None:
+        self.online = False
+        self.dropped = 0
+        self._broker, self._identifier, self._source, self._owners = broker, identifier, source, owners
+        self._commands, self._notices = commands, notices
+        self._root = f"wattrig/{rig}/"
+        self._discovery = list(discovery(rig, source, owners)) if home_assistant else []
+        self._names = {owner.name: [channel.name for channel in owner.channels] for owner in owners}
+        widest = max(map(len, self._names.values()), default=1)
+        self._scans: deque[Scan] = deque(maxlen=min(MOST_SCANS, max(2 * len(owners), _MOST_VALUES // (widest or 1))))
+        self._notes: deque[tuple[str, str]] = deque(maxlen=_MOST_NOTES)
+        self._waiting = asyncio.Event()
+        self._finish = asyncio.Event()
+        self._unconfirmed = 0
+        self._announced = 0
+        self._failures = 0
+
+    def scan(self, scan: Scan) -> None:
+        self.dropped += len(self._scans) == self._scans.maxlen
+        self._scans.append(scan)
+        if len(self._scans) == 1:
+            asyncio.get_running_loop().call_later(_GATHER, self._waiting.set)
+
+    def event(self, event: Event) -> None:
+        self._note("events", event._asdict() | {"time": iso(event.time)})
+
+    def finish(self) -> None:
+        """Asks `run` to send what waits, say `offline` and return."""
+        self._finish.set()
+        self._waiting.set()
+
+    async def run(self) -> None:
+        """Connects, and connects again."""
+        will = (f"{self._root}status", "offline")
+        while not self._finish.is_set():
+            try:
+                async with self._broker.connect(self._identifier, will) as connection:
+                    await self._greet(connection)
+                    async with asyncio.TaskGroup() as tasks:
+                        listening = tasks.create_task(self._listen(connection))
+                        await self._publish(connection)
+                        listening.cancel()
+                    await connection.publish(*will, retain=True)
+            except* OSError as errors:
+                self.dropped += self._unconfirmed
+                self._unconfirmed = 0
+                self._failures += 1
+                self._notices.down("mqtt", f"not connected to {self._broker.url}: {explain(errors)}")
+            self.online = False
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_PAUSES[min(self._failures, len(_PAUSES) - 1)]):
+                    await self._finish.wait()
+
+    async def _greet(self, connection: Connection) -> None:
+        await connection.subscribe([f"{self._root}set/#"], 1)
+        for owner in self._owners:
+            await connection.publish(f"{self._root}meta/{owner.name}", self._meta(owner), retain=True)
+        for topic, sensor in self._discovery:
+            await connection.publish(topic, sensor, retain=True)
+        await connection.publish(f"{self._root}status", "online", retain=True)
+        self.online = True
+        self._notices.up("mqtt", f"connected to {self._broker.url}")
+
+    async def _listen(self, connection: Connection) -> None:
+        prefix = f"{self._root}set/"
+        async for message in connection.messages():
+            # An empty message is how a retained one is cleared. amqtt also delivers topics that were not asked for.
+            if message.payload and message.topic.startswith(prefix):
+                channel = message.topic.removeprefix(prefix).replace("/", ".")
+                self._note("ack", self._commands.handle(channel, bytes(message.payload), bool(message.retain)))
+
+    async def _publish(self, connection: Connection) -> None:
+        loop = asyncio.get_running_loop()
+        connected = confirmed = loop.time()
+        while self._notes or self._scans or not self._finish.is_set():
+            if not self._notes and not self._scans:
+                self._waiting.clear()
+                await self._waiting.wait()
+            if self._notes:
+                await self._publish_note(connection)
+            scans = [self._scans.popleft() for _ in range(min(len(self._scans), 10))]
+            self._unconfirmed += len(scans)
+            connection.send((f"{self._root}data/{scan.owner.name}", self._data(scan)) for scan in scans)
+            if self._unconfirmed >= _WINDOW or loop.time() - confirmed >= _CONFIRM_EVERY:
+                await connection.confirm()
+                self._unconfirmed, confirmed = 0, loop.time()
+                if confirmed - connected > 5:
+                    self._failures = 0
+                dropped, self._announced = self.dropped - self._announced, self.dropped
+                self._notices.count("mqtt", "{} live messages dropped; the journal has their data", dropped, "warning")
+            elif self._scans:
+                await asyncio.sleep(0)  # a long queue must not hold up control
+
+    async def _publish_note(self, connection: Connection) -> None:
+        note = self._notes.popleft()
+        try:
+            await connection.publish(self._root + note[0], note[1])
+        except BaseException:
+            if len(self._notes) < _MOST_NOTES:
+                self._notes.appendleft(note)
+            else:
+                self.dropped += 1
+            raise
+
+    def _note(self, topic: str, content: dict[str, object]) -> None:
+        self.dropped += len(self._notes) == _MOST_NOTES
+        self._notes.append((topic, json.dumps(content | {"source": self._source})))
+        self._waiting.set()
+
+    def _data(self, scan: Scan) -> bytes:
+        names = self._names[scan.owner.name]
+        values = dict(zip(names, scan.values, strict=True))
+        quality = {}
+        if not isfinite(sum(scan.values)):
+            quality = {names[i]: scan.reasons.get(i, "invalid") for i, v in enumerate(scan.values) if not isfinite(v)}
+        message = {"time": iso(scan.time), "source": self._source, "values": values, "quality": quality}
+        return to_json(message, inf_nan_mode="null", fallback=float)
+
+    def _meta(self, owner: Owner) -> str:
+        channels = {
+            channel.name: {
+                "unit": channel.unit,
+                "description": channel.description,
+                "writable": channel.writable,
+                "min": channel.min if channel.min is not None and isfinite(channel.min) else None,
+                "max": channel.max if channel.max is not None and isfinite(channel.max) else None,
+                "labels": dict(channel.labels),
+            }
+            for channel in owner.channels
+        }
+        return json.dumps({"source": self._source, "kind": owner.kind, "period": owner.period, "channels": channels})

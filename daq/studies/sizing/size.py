@@ -1,0 +1,72 @@
+"""A whole sizing: search within a budget, then confirm."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+from daq.core.errors import InputError
+from daq.studies.sizing.search import CONFIRM_STEP, SEARCH_STEP, Search
+from daq.studies.sizing.study import YEAR, Outcome, Study
+from daq.studies.sizing.workers import runner
+
+Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
+
+
+@dataclass(frozen=True)
+class Sizing:
+    study: Study
+    seed: int
+    designs: int
+    """How many the search was allowed."""
+    tried: dict[tuple[int, ...], Outcome]
+    front: list[Outcome]
+    finalists: list[Outcome]
+    """At one-minute steps, the best first."""
+    notices: list[str]
+
+    @property
+    def best(self) -> Outcome:
+        return self.finalists[0]
+
+
+def size(study: Study, *, budget: float | None, designs: int | None, workers: int, progress: Progress) -> Sizing:
+    """Tries `designs`, or as many as should fit in `budget` seconds; the clock ends the search if they do not."""
+    deadline = time.monotonic() + (budget or math.inf)
+    parts = study.config.parts.values()
+    study.simulation(None, SEARCH_STEP)  # so that a mistake elsewhere in the rig is not laid to the ranges
+    try:
+        least, _ = (study.simulation(tuple(share * part.steps for part in parts), SEARCH_STEP) for share in (0, 1))
+    except InputError as error:
+        message = str(error).replace("--set ", "")
+        raise InputError(f"the rig must load with all of [sizing.parts] at min, and all at max:\n{message}") from None
+    # Estimated and not timed, so that the same command tries the same designs.
+    each = 0.02 + least.steps * (25e-6 + 0.5e-6 * len(least.columns))
+    designs = min(designs or max(1, int((budget or 0.0) * workers / each)), study.config.designs)
+    seed = least.rig.config.simulation.seed
+    with runner(study, workers) as run:
+        with progress(f"Searching {designs} designs", designs) as done:
+            search = Search(study, run, designs, deadline, seed, done)
+            search.explore()
+        finalists: list[Outcome] = []
+        for number, round_ in enumerate(search.finalists(), 1):
+            with progress(f"Confirming at one minute, round {number}", len(round_)) as done:
+                for count, outcome in enumerate(filter(None, run(round_, CONFIRM_STEP, math.inf)), 1):
+                    finalists.append(outcome)
+                    done(count)
+            if any(not outcome.shortfall for outcome in finalists):
+                break
+    finalists.sort(key=lambda outcome: outcome.rank)
+    notices = list(finalists[0].notices)
+    if search.cut_short:
+        notices.append(
+            f"the budget ran out after {len(search.tried)} of {designs} designs, so a cheaper one may exist; "
+            "raise --budget, or give --designs in its place"
+        )
+    if abs(study.duration / YEAR - 1) > 0.01:
+        notices.append(f"yearly figures are scaled from {study.duration / 86400:.4g} days")
+    for (name, part), index in zip(study.config.parts.items(), finalists[0].design, strict=True):
+        if index == part.steps > 0 and part.price:
+            notices.append(f"{name} is at the top of its range; a higher max may be cheaper")
+    return Sizing(study, seed, designs, search.tried, search.front, finalists, notices)

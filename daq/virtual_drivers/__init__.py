@@ -1,0 +1,1 @@
+"""Drivers of devices that are no instruments: MQTT topics and replayed records."""

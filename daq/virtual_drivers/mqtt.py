@@ -1,0 +1,223 @@
+"""Channels from MQTT: any topic that carries JSON or a bare number, or another Wattrig's data."""
+
+import asyncio
+import contextlib
+import json
+import math
+import secrets
+import time
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import AfterValidator, Field, field_validator
+
+from daq.rig.schema.login import Login, check_url
+from drivers.driver import Driver, Point, Row, Settings
+from drivers.durations import Duration, Period
+from drivers.errors import DeviceError
+
+if TYPE_CHECKING:
+    from daq.sinks.mqtt.client import Broker
+
+LARGEST_PAYLOAD = 256_000
+_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+_ABSENT = object()
+
+
+def _one_topic(topic: str) -> str:
+    if not 0 < len(topic) <= 1000 or not topic.isprintable() or "+" in topic or "#" in topic:
+        raise ValueError("write one topic, of at most 1000 characters, with no + or #")
+    return topic
+
+
+Topic = Annotated[str, AfterValidator(_one_topic)]
+
+
+class MqttSettings(Settings, Login):
+    url: str | None = Field(None, description="The broker. Default: the one under [mqtt], with its login.")
+    topic: Topic | None = Field(None, description="Of every channel that names none.")
+    message_timeout: Period | None = Field(None, description="How long a message's values hold. Default: two periods.")
+    max_skew: Duration = Field(5.0, description="How far another Wattrig's clock may be behind ours.")
+    accept_retained: bool = Field(False, description="Take a retained message as new, although its age is unknown.")
+    accept_sim: bool = Field(False, description="Take simulated values in a real run.")
+    timeout: Period = Field(2.0, description="How long the first scan waits for messages.")
+
+    @field_validator("url")
+    @classmethod
+    def _url(cls, url: str | None) -> str | None:
+        return url and check_url(url, ("mqtt", "mqtts"))
+
+
+class MqttPoint(Point):
+    topic: Topic | None = None
+    field: str | None = Field(None, description='Where in the JSON, like "ENERGY.Power". Default: the channel\'s name.')
+
+
+class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
+    """Channels from any JSON topic or from another Wattrig, with staleness."""
+
+    settings_type = MqttSettings
+    point_type = MqttPoint
+    schemes = ()
+    needs_broker = True
+
+    def __init__(self, settings: MqttSettings, points: Mapping[str, MqttPoint], link: None = None) -> None:
+        super().__init__(settings, points, link)
+        self._listeners: dict[str, list[str]] = {}  # the channels of each topic
+        for name, point in points.items():
+            if (topic := point.topic or settings.topic) is None:
+                raise ValueError(f'{name} has no topic; add one, like topic = "wattrig/house/data/battery"')
+            self._listeners.setdefault(topic, []).append(name)
+        # A Wattrig says on its `meta` topics what units its data is in.
+        parts = [topic.split("/") for topic in self._listeners]
+        self._described = {
+            f"wattrig/{part[1]}/meta/{part[3]}": "/".join(part)
+            for part in parts
+            if len(part) == 4 and part[::2] == ["wattrig", "data"]
+        }
+        self._message_timeout = settings.message_timeout or 2 * float(getattr(settings, "period", 1.0))
+        self._latest: dict[str, tuple[float | str, float]] = {}  # a value or a reason, and when it arrived
+        self._wrong_unit: set[str] = set()
+        self._accept_sim = settings.accept_sim
+        self._broker: Broker | None = None
+        self._task: asyncio.Task[None] | None = None
+        self._failure: str | None = "not connected yet"
+        self._settled = asyncio.Event()
+
+    def attach(self, folder: Path, source: str, broker: "Broker | None") -> None:
+        from daq.sinks.mqtt.client import Broker
+
+        self._accept_sim |= source == "sim"
+        self._broker = Broker(self.settings.url, self.settings, folder) if self.settings.url else broker
+
+    async def read(self) -> Row:
+        if self._broker is None:
+            raise DeviceError("offline", 'it has no broker; give it one, like url = "mqtt://127.0.0.1:1883"')
+        if self._task is None:
+            self._task = asyncio.create_task(self._listen(self._broker), name="mqtt device")
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(self.settings.timeout):
+                    await self._settled.wait()
+        oldest = asyncio.get_running_loop().time() - self._message_timeout
+        row: Row = []
+        for name in self.points:
+            value, arrived = self._latest.get(name, ("no_message", math.inf))
+            row.append("wrong_unit" if name in self._wrong_unit else value if arrived >= oldest else "stale")
+        if self._failure and all(isinstance(value, str) for value in row):
+            raise DeviceError("offline", f"no broker at {self._broker.url}: {self._failure}")
+        return row
+
+    async def close(self) -> None:
+        while self._task is not None and not self._task.done():
+            self._task.cancel()
+            await asyncio.wait([self._task], timeout=1)
+
+    async def _listen(self, broker: "Broker") -> None:
+        from daq.sinks.mqtt.client import explain
+
+        while True:
+            try:
+                async with broker.connect(f"wattrig{secrets.token_hex(8)}") as connection:
+                    await connection.subscribe([*self._described, *self._listeners], 0)
+                    self._failure = None
+                    async for message in connection.messages():
+                        self.receive(message.topic, bytes(message.payload), bool(message.retain))
+            except OSError as error:
+                self._failure = explain(error)
+                self._settled.set()
+            await asyncio.sleep(1)
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Takes the values of one message. A channel that it does not mention keeps its own, and that ages."""
+        content, now = _parse(payload), asyncio.get_running_loop().time()
+        if topic in self._described:
+            self._check_units(self._described[topic], content)
+        refusal = self._refusal(content, retained)
+        for name in self._listeners.get(topic, ()):
+            value = refusal or _value(content, name, self.points[name])
+            if value is not None:
+                self._latest[name] = (value, now)
+            elif name not in self._latest:
+                self._latest[name] = ("no_field", math.inf)
+            if refusal == "retained":
+                self._latest[name] = (refusal, math.inf)
+        if len(self._latest) == len(self.points) and all(value != "retained" for value, _ in self._latest.values()):
+            self._settled.set()
+
+    def _refusal(self, content: object, retained: bool) -> str | None:
+        if content is _ABSENT:
+            return "corrupt"
+        if _find(content, "source") == "sim" and not self._accept_sim:
+            return "simulated"
+        if _is_scan(content):
+            try:
+                age = time.time() - datetime.fromisoformat(_find(content, "time")).timestamp()
+            except (ValueError, TypeError, OverflowError):
+                return "corrupt"
+            if age > self._message_timeout + self.settings.max_skew:
+                return "late"
+        return "retained" if retained and not self.settings.accept_retained else None
+
+    def _check_units(self, topic: str, meta: object) -> None:
+        for name in self._listeners[topic]:
+            point = self.points[name]
+            theirs = _find(meta, f"channels.{(point.field or name).removeprefix('values.')}.unit")
+            self._wrong_unit.discard(name)
+            if point.unit and isinstance(theirs, str) and theirs and theirs != point.unit:
+                self._wrong_unit.add(name)
+
+
+def _parse(payload: bytes) -> object:
+    if len(payload) > LARGEST_PAYLOAD:
+        return _ABSENT
+    try:
+        return json.loads(payload)
+    except RecursionError:
+        return _ABSENT
+    except ValueError:
+        text = payload.decode(errors="replace").strip()
+        return _ABSENT if text.startswith(("{", "[")) else text
+
+
+def _is_scan(content: object) -> bool:
+    return _find(content, "source") in ("real", "sim") and isinstance(_find(content, "values"), dict)
+
+
+def _find(content: object, path: str) -> Any:
+    """Follows keys and list positions that are joined by dots. A key may itself hold dots."""
+    while True:
+        if isinstance(content, list):
+            content = {str(position): item for position, item in enumerate(content)}
+        if not isinstance(content, dict):
+            return _ABSENT
+        if path in content:
+            return content[path]
+        key = (
+            max((key for key in content if path.startswith(f"{key}.")), key=len, default=None) if "." in path else None
+        )
+        if key is None:
+            return _ABSENT
+        content, path = content[key], path[len(key) + 1 :]
+
+
+def _value(content: object, name: str, point: MqttPoint) -> float | str | None:
+    """A number, the reason why there is none, or None if the message does not mention the channel."""
+    path = point.field or name
+    if _is_scan(content):
+        path = path.removeprefix("values.")
+        if (found := _find(content, f"values.{path}")) is None:
+            reason = _find(content, f"quality.{path}")
+            return reason if isinstance(reason, str) and reason.isidentifier() and len(reason) <= 40 else "no_value"
+    else:
+        found = _find(content, path) if point.field or isinstance(content, dict | list) else content
+    if found is _ABSENT:
+        return None
+    if isinstance(found, str):
+        words = _WORDS | {label.lower(): float(code) for code, label in point.labels.items()}
+        found = words.get(found.strip().lower(), found)
+    try:
+        return number if math.isfinite(number := float(found)) else "no_value"
+    except (TypeError, ValueError, OverflowError):
+        return "no_value"

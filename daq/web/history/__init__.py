@@ -1,0 +1,1 @@
+"""History, events and downloads for the page, read from the journal by other processes."""

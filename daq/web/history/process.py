@@ -1,0 +1,81 @@
+"""The process that reads the journal for the page. A job is a line of JSON; its answer, an HTTP status and JSON."""
+
+import json
+import os
+import re
+import resource
+import shutil
+import sys
+from errno import EFBIG
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_json
+
+from daq.core.clock import SECOND
+from daq.core.errors import InputError, RunError
+from daq.core.records import iso
+from daq.core.rows import Column
+from daq.datafiles.journals import export_journal
+from daq.datafiles.period import Period
+from daq.journal.reader import JournalReader
+
+MAX_DOWNLOAD = 500 * 10**6
+
+
+def history(reader: JournalReader, start: int, end: int, units: dict[str, str], points: int) -> dict[str, Any]:
+    """Each owner is read alone, so that a null always means a missing value. Values in an earlier unit are left out."""
+    recorded = set(reader.columns(start, end))
+    found: dict[str, Any] = {key: {"unit": units[key], "time": [], "min": [], "max": [], "mean": []} for key in units}
+    by_owner: dict[str, list[str]] = {}
+    for key, unit in units.items():
+        if Column(key, unit) in recorded:
+            by_owner.setdefault(key.partition(".")[0], []).append(key)
+    for keys in by_owner.values():
+        overview = reader.overview(start, end, keys, points)
+        for key in keys:
+            place = overview.columns.index(Column(key, units[key]))
+            found[key]["time"] = (overview.times / SECOND).round(6).tolist()
+            found[key] |= {name: getattr(overview, name)[:, place].tolist() for name in ("min", "max", "mean")}
+    return {"interval": (end - start) / points / SECOND, "channels": found}
+
+
+def events(reader: JournalReader, start: int, end: int, last: int) -> dict[str, Any]:
+    return {"events": [event._asdict() | {"time": iso(event.time)} for event in reader.events(start, end, last)]}
+
+
+def export(reader: JournalReader, start: int, end: int, out: str, channels: list[str], every: float | None) -> int:
+    """The file shares a disk with the journal, so it may take only half of what is free."""
+    path = Path(out)
+    shutil.rmtree(path.parent, ignore_errors=True)
+    path.parent.mkdir()
+    most = min(MAX_DOWNLOAD, shutil.disk_usage(path.parent).free // 2)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
+    end = min(end, max((run.last + 1 for run in reader.runs()), default=end))
+    try:
+        return export_journal(reader, path, Period(start or None, end), channels or None, every)[0]
+    except OSError as error:
+        if error.errno != EFBIG:
+            raise
+        raise InputError(
+            f"this download would pass {most / 1e6:.0f} MB; ask for less, or use `wattrig export`"
+        ) from None
+
+
+def answer(job: dict[str, Any]) -> bytes:
+    jobs: dict[str, Any] = {"history": history, "events": events, "export": export}
+    folder = job.pop("folder")
+    try:
+        reader = JournalReader(Path(folder), job.pop("source"))
+        start, end = (round(job.pop(name) * 1e6) * 1000 for name in ("start", "end"))
+        return b"200 " + to_json(jobs[job.pop("do")](reader, start, end, **job), inf_nan_mode="null")
+    except (InputError, RunError, OSError) as error:
+        status = b"400 " if isinstance(error, InputError) else b"503 "
+        return status + to_json(re.sub(rf"{re.escape(folder)}/(\w+-download/)?", "", str(error)))
+
+
+if __name__ == "__main__":
+    os.nice(10)
+    for line in sys.stdin:
+        sys.stdout.buffer.write(answer(json.loads(line)) + b"\n")
+        sys.stdout.buffer.flush()

@@ -1,1 +1,0 @@
-"""The simulated side of a rig: weather, plants, sensors and scenarios."""

@@ -1,0 +1,128 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from daq.core.clock import SECOND, Clock
+from daq.core.records import Scan
+from testbed.recording import METER, NOON, Recording, table, until
+
+HOUR = 3600 * SECOND
+
+
+class Machine:
+    """Virtual clocks. The true time is NOON + `elapsed`, and the wall clock is `error` from it."""
+
+    def __init__(self, error=0, synchronised=False):
+        self.elapsed, self.error = 0, error
+        self.clock = Clock(
+            lambda: NOON + self.elapsed + self.error, monotonic=lambda: self.elapsed, synchronised=lambda: synchronised
+        )
+
+    def scans(self, seconds):
+        """One a second, each holding the true time."""
+        for _ in range(seconds):
+            yield Scan(METER, self.clock.utc(), [self.elapsed / SECOND, 0.0], {})
+            self.elapsed += SECOND
+
+
+def run(bench, scans):
+    for scan in scans:
+        bench.scan(scan)
+
+
+async def test_times_are_whole_microseconds_that_rise_strictly():
+    clock = Clock()
+    times = [clock.utc() for _ in range(2000)]
+    assert all(later > earlier and later % 1000 == 0 for earlier, later in pairwise(times))
+
+
+async def test_a_clock_that_starts_3_hours_slow_and_later_steps_back_5_s(tmp_path, influxd):
+    machine = Machine(error=-3 * HOUR)
+    async with Recording(tmp_path, clock=machine.clock, influxdb={"url": influxd.url, "database": "lab"}) as bench:
+        run(bench, machine.scans(40))
+        await until(lambda: len(influxd.query("SELECT * FROM meter")) == 40)
+        run(bench, machine.scans(50))
+        machine.error = 0
+        run(bench, machine.scans(60))
+        machine.error = -5 * SECOND
+        run(bench, machine.scans(100))
+        await until(lambda: len(influxd.query("SELECT * FROM meter")) == 250)
+    times, values = table(bench.reader)
+    assert values[:, 0].tolist() == list(range(250))
+    errors = (np.array(times) - NOON) / SECOND - values[:, 0]
+    assert np.abs(errors[:150]).max() < 0.001
+    assert np.diff(times).min() > 0.89 * SECOND
+    assert errors[-1] == pytest.approx(-5, abs=0.001)
+    # What InfluxDB had before the correction is flagged; what it did not have yet is corrected.
+    stored = [row["time"] for row in influxd.query("SELECT * FROM meter")]
+    assert stored == [time - 3 * HOUR for time in times[:40]] + times[40:]
+    first, second = influxd.query("SELECT message FROM events")
+    assert "dated up to 2025-06-15T12:08:10" in first["message"] and "10800.000 s too early" in first["message"]
+    assert "back by 5.000 s" in second["message"]
+    assert bench.health()["clock_steps"] == 2
+
+
+async def test_forwarding_waits_for_a_clock_that_is_known_to_be_wrong(tmp_path, influxd):
+    machine, database = Machine(), {"url": influxd.url, "database": "lab"}
+    async with Recording(tmp_path, clock=machine.clock) as bench:
+        run(bench, machine.scans(10))
+    rebooted = Machine(error=-3 * HOUR)
+    rebooted.elapsed = machine.elapsed
+    async with Recording(tmp_path, clock=rebooted.clock, influxdb=database) as bench:
+        for scan in rebooted.scans(20):
+            await bench.feed([scan])
+        rebooted.error = 0
+        run(bench, rebooted.scans(10))
+        await until(lambda: len(influxd.query("SELECT * FROM meter")) >= 40)
+    assert [round((row["time"] - NOON) / SECOND, 3) for row in influxd.query("SELECT * FROM meter")] == list(range(40))
+
+
+async def test_a_scan_that_is_under_way_during_a_correction_is_corrected_too(tmp_path):
+    machine = Machine(error=-3 * HOUR)
+    async with Recording(tmp_path, clock=machine.clock) as bench:
+        (slow,) = machine.scans(1)
+        machine.error = 0
+        machine.clock.utc()
+        bench.scan(slow)
+    assert table(bench.reader)[0] == [pytest.approx(NOON, abs=SECOND // 1000)]
+
+
+async def test_records_of_a_synchronised_clock_keep_their_times_and_none_is_overwritten(tmp_path):
+    machine = Machine(synchronised=True)
+    async with Recording(tmp_path, clock=machine.clock) as bench:
+        run(bench, machine.scans(300))
+        machine.error = -100 * SECOND
+        run(bench, machine.scans(200))
+    times, values = table(bench.reader)
+    assert sorted(values[:, 0]) == list(range(500))
+    assert times[values[:, 0].tolist().index(299)] == NOON + 299 * SECOND
+    assert bench.said("keep their times and may be 100.000 s too late")
+
+
+async def test_a_machine_that_boots_with_the_same_old_time_overwrites_nothing(tmp_path):
+    for boot in range(3):
+        machine = Machine()
+        async with Recording(tmp_path, clock=machine.clock) as bench:
+            run(bench, machine.scans(20))
+        assert bool(bench.said("19 s behind the previous run's last record")) == (boot > 0)
+    assert len(set(table(bench.reader)[0])) == 60
+
+
+async def test_a_clock_that_is_set_wrong_and_then_right_leaves_the_journal_right(tmp_path):
+    machine = Machine()
+    async with Recording(tmp_path, clock=machine.clock) as bench:
+        for machine.error in (0, 9000 * HOUR, 0):
+            run(bench, machine.scans(10))
+            await bench.settled()
+            await bench._journal.call(lambda store: store.pack(0, everything=True))
+    assert [round((time - NOON) / SECOND, 3) for time in table(bench.reader)[0]] == list(range(30))
+
+
+def test_drift_is_followed_without_a_word():
+    machine, steps = Machine(), []
+    machine.clock.on_step = steps.append
+    for scan in machine.scans(1000):
+        assert abs(scan.time - (NOON + machine.elapsed + machine.error)) < 0.002 * SECOND
+        machine.error += 200_000
+    assert steps == []

@@ -1,0 +1,95 @@
+"""Every query, on the real InfluxDB."""
+
+import json
+import operator
+import re
+import time
+import urllib.request
+from datetime import datetime
+
+import pytest
+
+from daq import InputError
+from daq.testing.running_rig import RunningRig
+from testbed.counting_rig import CountingMeter, Service
+from testbed.servers import wait_for
+from tests.support import dashboards
+from tests.support.dashboards import RIGS, SHIPPED, filled
+
+
+def has_data(rows):
+    return any(value is not None for row in rows for key, value in row.items() if key not in ("time", "rig"))
+
+
+def run_with_trouble(name, folder, settings):
+    """A virtual run records no `health`, so a short live one does, with an event of each level."""
+    with RunningRig(name, folder, set=settings) as rig:
+        device = next(iter(rig.status()["devices"]))
+        rig.wait_until(lambda: rig[f"health.{device}_online"] == 1)
+        with pytest.raises(InputError):
+            rig.reset("nothing")
+        rig.fault(device, "corrupt")
+        rig.wait_until(lambda: rig[f"health.{device}_online"] == 0)
+
+
+@pytest.mark.parametrize("name", RIGS)
+def test_every_query_finds_data_and_every_field_that_has_a_value(wattrig, influxd, tmp_path, name):
+    settings = {"influxdb.url": influxd.url, "influxdb.database": "lab", "simulation.start": "12:00:00"}
+    sets = [f"--set={key}={value}" for key, value in settings.items()]
+    duration = {"evacuated-tubes": "10min", "hydrogen-house": "10min", "ikem": "1min"}.get(name, "5s")
+    simulated = json.loads(wattrig("simulate", name, "--for", duration, "--record", "--json", *sets).out)
+    began = time.time()
+    run_with_trouble(name, tmp_path, settings)
+    start = datetime.fromisoformat(simulated["start"]).timestamp()
+    virtual, live = (start, start + simulated["duration"]), (began, time.time())
+
+    for dashboard in (dashboards.read(name), dashboards.read("_fleet")):
+        chosen = dashboards.choices(dashboard, influxd)
+        assert chosen["source"] == "sim"
+        for query in dashboards.queries(dashboard):
+            owner = re.search(r'FROM "(\w+)"', query)[1]
+            span = live if owner in ("health", "events") else virtual
+            rows = influxd.query(filled(query, *span, **chosen))
+            assert has_data(rows), query
+            assert not has_data(influxd.query(filled(query, *span, **chosen | {"source": "real"})))
+            assert not has_data(influxd.query(filled(query, *span, **chosen | {"rig": "another"})))
+            for field in rows[0].keys() - {"time"}:
+                never = simulated["channels"].get(f"{owner}.{field}", {"max": 0})["max"] is None
+                assert never or any(row[field] is not None for row in rows), f"{field} of {query}"
+
+
+def firing(influxd, now=None):
+    """Stands in for Grafana's evaluation, but for the pending time: the query, its last value, the threshold."""
+    (group,) = json.loads((SHIPPED / "alerting" / "wattrig.json").read_text())["groups"]
+    now, states = now or time.time(), {}
+    for rule in group["rules"]:
+        query, reduce, threshold = (step["model"] for step in rule["data"])
+        assert (reduce["expression"], reduce["reducer"]) == (query["refId"], "last")
+        assert (threshold["expression"], rule["condition"]) == (reduce["refId"], threshold["refId"])
+        test = threshold["conditions"][0]["evaluator"]
+        for row in influxd.query(filled(query["query"], now - rule["data"][0]["relativeTimeRange"]["from"], now)):
+            rig, (value,) = row["rig"], (row[key] for key in row.keys() - {"time", "rig"})
+            states[rig, rule["title"]] = getattr(operator, test["type"])(value, *test["params"])
+    whole = len(states) >= len(group["rules"])
+    return {key for key, state in states.items() if state}, whole
+
+
+def test_alerts_are_quiet_on_a_sound_rig_and_each_fires_on_its_fault(influxd, tmp_path):
+    tables = f"""
+        influxdb = {{ url = "{influxd.url}", database = "lab" }}
+        interlocks.high = {{ when = "meter.voltage > 100", set = {{ "meter.voltage_ref" = 25 }} }}
+    """
+    with CountingMeter() as meter, Service(tmp_path, meter, tables):
+        wait_for(lambda: firing(influxd) == (set(), True), "data for every rule, and no alert")
+        meter.fault = "cut"
+        expected = {("counting", "Device offline"), ("counting", "Interlock tripped")}
+        wait_for(lambda: firing(influxd)[0] == expected, "the two alerts")
+    assert firing(influxd, time.time() + 601)[0] == {("counting", "Rig offline")}
+
+    # No test can wait for these three to come about, so their figures are written.
+    lines = [f"health,rig={s}-full,source={s} backlog=200000,journal_lost=1,disk_free=90" for s in ("real", "sim")]
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    opener.open(f"{influxd.url}/write?db=lab", "\n".join(lines).encode()).close()
+    assert {(rig, title) for rig, title in firing(influxd)[0] if rig != "counting"} == {
+        ("real-full", title) for title in ("Backlog", "Data lost", "Disk nearly full")
+    }
