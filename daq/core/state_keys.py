@@ -2,6 +2,8 @@
 
 HOLD = "the stop"
 """Of the hold that `wattrig safe` puts on every output. It is also the holder's name in messages."""
+TOTALS = "total."
+"""Begins the keys of what changes at every scan, and so is saved at intervals and not at once."""
 
 
 def latch(interlock: str) -> str:
@@ -10,3 +12,8 @@ def latch(interlock: str) -> str:
 
 def sequence_place(sequence: str) -> str:
     return f"sequence.{sequence}"
+
+
+def total(channel: str) -> str:
+    """Of what a channel has accumulated. Removing it zeroes the total."""
+    return TOTALS + channel

@@ -1,8 +1,8 @@
 """From a driver's row to a scan: units, signs, calibration, and a reason for each gap."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import cast
+from collections.abc import Mapping, MutableMapping, Sequence
+from typing import Any, cast
 
 from daq.rig.devices import Device
 
@@ -22,6 +22,8 @@ class Scaling:
         self._raw = [at for at, _ in conditioned]
         conditioned.sort(key=lambda item: bool(item[1].keys.siblings))
         self._readers = [(at, e.keys.reader(e.point.unit, e.unit, e.scale)) for at, e in conditioned]
+        self.retained: MutableMapping[str, Any] = {}
+        """Where its counters keep their totals. The host puts its own store here before the first scan."""
         self._expected = len(points)
         self.plain = not (self._linear or self._readers)
 

@@ -169,8 +169,11 @@ class ControlLoop:
     def _stop(self, status: ControllerStatus, cause: str, level: Level = "info") -> None:
         if cause and status is not self.status:
             self._report(status.name.lower(), self.block.name, f"{cause}; its outputs go to safe", level)
+        gone_blind = status is ControllerStatus.STALE and self.status is not status
         self.status, self.cause, self._must_resume = status, cause, True
         for output in self.outputs.values():
+            if gone_blind:
+                output.drop_operator(cause)
             output.claim(_CONTROLLER, None)
         self._publish([None] * len(self.block.outputs) + [float(status)])
 

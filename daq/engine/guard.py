@@ -78,6 +78,13 @@ class Output:
         self._claims[Rank.OPERATOR], self.lapses_at = None, math.inf
         self._apply_holds(again=True)
 
+    def drop_operator(self, cause: str) -> None:
+        """An operator's value follows the output's controller to safe."""
+        if self._claims[Rank.OPERATOR] is not None:
+            self._report("lapse", self.channel.key, f"the operator's value is dropped: {cause}", "warning")
+            self._claims[Rank.CONTROLLER], self.lapses_at = None, math.inf
+            self.claim(Rank.OPERATOR, None)
+
     def release(self, holder: str) -> None:
         if self._holds.pop(holder, None):
             self._apply_holds()

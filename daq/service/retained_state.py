@@ -12,7 +12,7 @@ from typing import Any
 
 from daq.core.errors import RunError
 from daq.core.records import ReportEvent, Source
-from daq.core.state_keys import HOLD, latch
+from daq.core.state_keys import HOLD, TOTALS, latch
 from daq.journal.locking import Stamp, stamp
 from daq.rig.rig import Rig
 
@@ -36,7 +36,8 @@ class RetainedState(UserDict[str, Any]):
 
     def __setitem__(self, key: str, value: Any) -> None:
         self.data[key] = value
-        self._changed.set()
+        if not key.startswith(TOTALS):
+            self._changed.set()
 
     def __delitem__(self, key: str) -> None:
         del self.data[key]

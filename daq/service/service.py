@@ -89,6 +89,7 @@ class Service:
             for name, device in rig.devices.items()
         }
         for poller in self.pollers.values():
+            poller.scaling.retained = engine.retained
             poller.writer.connect(engine.guard.outputs, partial(self._want, poller))
         self._health = Health(engine, self.pollers)
         self.snapshot = StatusSnapshot(engine, self.operator, run_mode, self.pollers, self.addresses, lambda: self.now)

@@ -37,6 +37,7 @@ class VirtualDevice:
             device, self.owner, self._real, self._accept, engine.report, writes=True, clock=lambda: self._image.now
         )
         self.session.availability.answered()
+        self.session.scaling.retained = engine.retained
         self._convert = self.session.scaling.convert
         self._go_direct()
 
