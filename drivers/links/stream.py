@@ -194,7 +194,7 @@ class StreamLink(Link[OptionsT]):
         self._timer = loop.call_later(timeout, self._time_out, timeout)
         try:
             if self._buffer:
-                self._offer()
+                self.offer()
             return await reply
         finally:
             self._timer.cancel()
@@ -227,13 +227,14 @@ class StreamLink(Link[OptionsT]):
             if self._waiting is None:
                 return
         self._buffer += data
-        self._offer()
+        self.offer()
         if len(self._buffer) > MAX_BUFFER:
             self.dropped += 1
             del self._buffer[: -MAX_BUFFER // 2]
             self._fail(DeviceError("corrupt", f"no reply found in {MAX_BUFFER} bytes"))
 
-    def _offer(self) -> None:
+    def offer(self) -> None:
+        """Give what has arrived to the waiting parser. One that makes up its mind later calls this again."""
         if self._waiting is None or self._waiting[1].done():
             return
         parse, reply = self._waiting
