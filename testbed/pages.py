@@ -40,8 +40,8 @@ PATIENT = {
 }
 
 
-def write_bench(folder):
-    (folder / "bench.toml").write_text((RIGS / "pv-bench.toml").read_text() + EXTRA)
+def write_bench(folder, more=""):
+    (folder / "bench.toml").write_text((RIGS / "pv-bench.toml").read_text() + EXTRA + more)
     return folder / "bench.toml"
 
 
@@ -105,3 +105,8 @@ def running(folder, *arguments):
         process.token = (folder / re.search(r"^token: in (.+)", process.output, re.MULTILINE)[1]).read_text().strip()
         process.link = f"{process.address}#token={process.token}"
         yield process
+
+
+def running_bench(folder, *settings, more=""):
+    patient = [f"{key}={value}" for key, value in PATIENT.items()]
+    return running(folder, "run", write_bench(folder, more), "--sim", *(f"--set={s}" for s in [*patient, *settings]))

@@ -1,5 +1,6 @@
 import pytest
 
+from testbed.browser import browser, page, screen  # noqa: F401
 from testbed.pages import served, write_bench
 
 

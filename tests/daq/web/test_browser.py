@@ -3,75 +3,24 @@
 import csv
 import re
 import signal
-from contextlib import contextmanager
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from daq.rig.load import load_rig
-from testbed.pages import MARKUP, PATIENT, running, write_bench
-from testbed.servers import free_port, installed
+from testbed.browser import button, card, reading, turn
+from testbed.pages import MARKUP, running, running_bench
+from testbed.servers import free_port
 
-PATIENCE = 90_000
 # Axes and labels are grey; the first channel is blue.
 DRAWS_A_LINE = """() => {
   const canvas = document.querySelector("canvas");
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   return data.filter((red, n) => n % 4 === 0 && data[n + 2] - red > 150).length > 30;
 }"""
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        expect.set_options(timeout=PATIENCE)
-        yield playwright.chromium.launch(executable_path=installed("chromium"), args=QUIET)
-
-
-@pytest.fixture
-def page(browser):
-    """A script's error, a breach of the content policy or a request to any other host fails the test."""
-    troubles = []
-    page = browser.new_page(viewport={"width": 1280, "height": 800})
-    page.set_default_timeout(PATIENCE)
-    page.on("pageerror", lambda error: troubles.append(error.stack))
-    page.on("console", lambda line: "Failed to load" in line.text or line.type != "error" or troubles.append(line.text))
-    page.on("request", lambda request: "http://127.0.0.1:" in request.url or troubles.append(request.url))
-    yield page
-    page.close()
-    assert not troubles
-
-
-@contextmanager
-def bench(folder, *settings):
-    patient = [f"{key}={value}" for key, value in PATIENT.items()]
-    with running(
-        folder, "run", write_bench(folder), "--sim", *(f"--set={s}" for s in [*patient, *settings])
-    ) as service:
-        yield service
-
-
-def button(within, name):
-    return within.get_by_role("button", name=name, exact=True)
-
-
-def reading(page, key):
-    return page.locator(f'[data-channel="{key}"] .reading')
-
-
-def card(page, title):
-    return page.get_by_role("region", name=title, exact=True)
-
-
-def turn(page, knob, value):
-    box = page.get_by_role("spinbutton", name=knob)
-    box.fill(str(value))
-    box.press("Enter")
 
 
 def test_a_watcher_sees_live_values_the_curve_and_history_and_downloads_the_record(page, tmp_path):
-    with bench(tmp_path, "plants.pv.inputs.cell_temperature=25") as service:
+    with running_bench(tmp_path, "plants.pv.inputs.cell_temperature=25") as service:
         page.goto(service.address)
         expect(page.get_by_role("banner")).to_contain_text("Simulated")
         expect(page).to_have_title(re.compile("^Simulated · pv-bench"))
@@ -113,7 +62,7 @@ def span_of(url):
 
 
 def test_an_operator_sets_a_value_by_keyboard_takes_a_controller_and_sends_all_to_safe(page, tmp_path):
-    with bench(tmp_path) as service:
+    with running_bench(tmp_path) as service:
         page.goto(service.link)
         expect(button(page, "Lock")).to_be_visible()
         assert service.token not in page.url
@@ -147,7 +96,7 @@ def test_an_operator_sets_a_value_by_keyboard_takes_a_controller_and_sends_all_t
 
 
 def test_the_sun_trips_an_interlock_a_link_fails_and_a_sequences_text_stays_text(page, tmp_path):
-    with bench(tmp_path, f"description='''{MARKUP} '''") as service:
+    with running_bench(tmp_path, f"description='''{MARKUP} '''") as service:
         page.goto(service.link)
         turn(page, "weather.irradiance", 1400)
         expect(page.get_by_role("log")).to_contain_text("glare is tripped")
@@ -176,7 +125,7 @@ def test_the_sun_trips_an_interlock_a_link_fails_and_a_sequences_text_stays_text
 
 
 def test_without_the_token_nothing_changes_and_from_elsewhere_nothing_shows(page, tmp_path):
-    with bench(tmp_path) as service:
+    with running_bench(tmp_path) as service:
         page.goto(service.address)
         button(page, "All to safe").click()
         page.get_by_label("Token", exact=True).fill("not the token, é")
@@ -199,7 +148,7 @@ def test_without_the_token_nothing_changes_and_from_elsewhere_nothing_shows(page
 
 def test_a_lost_page_says_so_shows_no_old_value_and_comes_back_by_itself(page, tmp_path):
     listen, lost = f"web.listen=127.0.0.1:{free_port()}", page.get_by_text("No connection")
-    with bench(tmp_path, listen) as service:
+    with running_bench(tmp_path, listen) as service:
         page.goto(service.link)
         expect(reading(page, "test.level")).to_have_text("10.00%")
         service.popen.send_signal(signal.SIGSTOP)  # as when a cable is pulled: nothing answers, and nothing is refused
@@ -209,7 +158,7 @@ def test_a_lost_page_says_so_shows_no_old_value_and_comes_back_by_itself(page, t
         expect(lost).to_be_hidden()
         expect(reading(page, "test.level")).to_have_text("10.00%")
     expect(lost).to_be_visible()
-    with bench(tmp_path, listen, "setpoints.test.added={ min = 0, max = 9, safe = 7 }"):
+    with running_bench(tmp_path, listen, "setpoints.test.added={ min = 0, max = 9, safe = 7 }"):
         expect(reading(page, "test.added")).to_have_text("7")
         expect(button(page, "Lock")).to_be_visible()
 

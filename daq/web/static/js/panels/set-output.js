@@ -2,6 +2,7 @@
 import { dialog, field, select } from "../dialog.js";
 import { el } from "../dom.js";
 import { isSwitch, valueText, words } from "../format.js";
+import { numberField } from "../number-field.js";
 import { confirmed, send, unlock } from "../operate.js";
 
 const LAPSES = [
@@ -17,14 +18,18 @@ export async function setOutput(channel, now) {
     return confirmed(`Send ${key}?`, "This momentary command is sent once.", "Send", "set", { channel: key, value: 1 });
   }
   if (!(await unlock())) return;
-  const [input, lapse] = [valueInput(channel, now.value), select(LAPSES)];
+  const [{ input, echo, read }, lapse] = [valueField(channel, now.value), select(LAPSES)];
   const safe = output.safe === null ? "it is left alone" : `it is ${valueText(channel, output.safe)} ${unit}`.trim();
   const limits = `From ${output.min} to ${`${output.max} ${unit}`.trim()}. At safe ${safe}.`;
-  const set = () => send("set", { channel: key, value: Number(input.value), for: Number(lapse.value) || null });
+  const set = () => {
+    const { value, problem } = read();
+    return problem ? "nothing was sent" : send("set", { channel: key, value, for: Number(lapse.value) || null });
+  };
   const handBack = now.writer === "operator" ? [["Hand back", () => send("set", { channel: key, value: null })]] : [];
   const content = [
     channel.description && el("p", {}, channel.description),
     field(unit ? `Value, in ${unit}` : "Value", input),
+    echo,
     el("p.muted", {}, limits),
     !output.pulse && field("For", lapse),
   ];
@@ -32,18 +37,18 @@ export async function setOutput(channel, now) {
   input.select?.();
 }
 
-function valueInput(channel, present) {
+function valueField(channel, present) {
   const { min, max } = channel.output;
   const labels = channel.labels ?? (isSwitch(channel) ? { 0: "off", 1: "on" } : null);
   const states = Object.entries(labels ?? {}).filter(([value]) => value >= min && value <= max);
+  const text = present === null ? "" : String(Number(present.toPrecision(7)));
   // Labels may name only a few special values of a number.
-  const input =
-    states.length > 1 && !channel.unit
-      ? select(
-          states.map(([value, label]) => [words(label), value]),
-          { required: true },
-        )
-      : el("input", { type: "number", step: "any", min, max, required: true });
-  input.value = present === null ? "" : Number(present.toPrecision(6));
-  return input;
+  if (states.length > 1 && !channel.unit) {
+    const options = states.map(([value, label]) => [words(label), value]);
+    const input = Object.assign(select(options, { required: true }), { value: text });
+    return { input, read: () => ({ value: Number(input.value) }) };
+  }
+  const entry = numberField({ min, max, unit: channel.unit }, { required: true });
+  entry.fill(text);
+  return entry;
 }

@@ -1,7 +1,8 @@
 // The simulated world: weather, plants' free inputs, and faults on links.
-import { select } from "../dialog.js";
-import { el } from "../dom.js";
+import { select, toast } from "../dialog.js";
+import { el, setText } from "../dom.js";
 import { capital, words } from "../format.js";
+import { numberField } from "../number-field.js";
 import { operate } from "../operate.js";
 import { card, choice, elements } from "../widgets.js";
 
@@ -77,9 +78,17 @@ function editable(input, send) {
 
 function numberKnob(key, knob) {
   const { min, max, unit } = knob;
-  const turn = (text) => operate("knob", { knob: key, value: text === "" ? null : Number(text) });
+  const turn = (value) => operate("knob", { knob: key, value });
   const step = 10 ** Math.floor(Math.log10((max - min) / 50));
-  const box = el("input", { type: "number", step: "any", min, max, placeholder: "as rig", "aria-label": key });
+  const { input: box, echo, read } = numberField(knob, { placeholder: "as rig", "aria-label": key });
+  const enter = (text) => {
+    const { value, problem } = text.trim() ? read() : { value: null };
+    return problem ? toast(`Nothing was sent. ${problem}`) : turn(value);
+  };
+  box.addEventListener("blur", () => {
+    setText(echo, "");
+    box.removeAttribute("aria-invalid");
+  });
   const slider = el("input", {
     type: "range",
     step,
@@ -88,8 +97,8 @@ function numberKnob(key, knob) {
     hidden: max - min >= 1e6,
     "aria-label": `${key} slider`,
   });
-  const undo = el("button.small.quiet", { onclick: () => turn(""), "aria-label": `Put back ${key}` }, "Put back");
-  const [showInBox, showOnSlider] = [editable(box, turn), editable(slider, turn)];
+  const undo = el("button.small.quiet", { onclick: () => turn(null), "aria-label": `Put back ${key}` }, "Put back");
+  const [showInBox, showOnSlider] = [editable(box, enter), editable(slider, (text) => turn(Number(text)))];
   const update = ({ knobs }) => {
     const { value, set } = knobs[key];
     if (document.activeElement !== box) showInBox(value === null ? "" : Number(value.toPrecision(4)));
@@ -97,7 +106,7 @@ function numberKnob(key, knob) {
     undo.hidden = !set;
   };
   const line = el(".line", {}, labelOf(key, knob), undo, box, el("small.unit", {}, unit));
-  return { element: el("li", {}, line, slider), update };
+  return { element: el("li", {}, line, echo, slider), update };
 }
 
 function fault(device) {
