@@ -1,6 +1,7 @@
 """Fixtures that any test may use, and the rule that CI skips nothing."""
 
 import os
+import uuid
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +26,21 @@ def field_data():
     folder = Path(os.environ.get("WATTRIG_FIELD_DATA", Path(__file__).parents[2] / "shared")).resolve()
     if not (folder / "data").is_dir():
         pytest.skip(f"no field data in {folder}; WATTRIG_FIELD_DATA names the folder")
+    return folder
+
+
+@pytest.fixture(autouse=True, scope="session")
+def state_of_wider_fixtures(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WATTRIG_STATE_DIR", str(tmp_path_factory.mktemp("machine")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def machine_state(state_of_wider_fixtures, monkeypatch):
+    """Each test is a machine of its own, as far as latches and claims on devices go. The folder is made on use."""
+    folder = Path(os.environ["WATTRIG_STATE_DIR"], uuid.uuid4().hex)
+    monkeypatch.setenv("WATTRIG_STATE_DIR", str(folder))
     return folder
 
 

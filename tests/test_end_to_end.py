@@ -29,15 +29,15 @@ def test_a_measured_day_reaches_mosquitto_and_influxdb_which_holds_exactly_what_
     with Process(
         tmp_path, "run", "pv-bench", "--sim", "--weather", weather, "--trace", "bytes", *outlets, *PATIENT
     ) as service:
-        assert mosquitto.receive("wattrig/pv-bench/status") == [("wattrig/pv-bench/status", "online")]
-        meta = json.loads(mosquitto.receive("wattrig/pv-bench/meta/dcdc")[0][1])["channels"]["voltage_ref"]
+        assert mosquitto.receive("wattrig/pv-bench/sim/status") == [("wattrig/pv-bench/sim/status", "online")]
+        meta = json.loads(mosquitto.receive("wattrig/pv-bench/sim/meta/dcdc")[0][1])["channels"]["voltage_ref"]
         assert (meta["unit"], meta["min"], meta["max"]) == ("V", 5, 25)
-        message = json.loads(mosquitto.receive("wattrig/pv-bench/data/logger", 2)[1][1])
+        message = json.loads(mosquitto.receive("wattrig/pv-bench/sim/data/logger", 2)[1][1])
         assert message["source"] == "sim" and message["time"].endswith("Z")
         assert -9 < message["values"]["ambient"] < -4  # the range of the file's air temperature
         service.until(lambda: influxd.query("SELECT power FROM panel WHERE power > 30"), "the tracker finds power")
         assert service.end(signal.SIGTERM) == 0
-    assert mosquitto.receive("wattrig/pv-bench/status")[0][1] == "offline"
+    assert mosquitto.receive("wattrig/pv-bench/sim/status")[0][1] == "offline"
     assert "logger > 2A 49 44 4E 3F 0D  # *IDN?" in (tmp_path / "bytes").read_text()
 
     assert wattrig("export", "pv-bench", "--sim", "--out", "all.csv").code == 0

@@ -1,21 +1,26 @@
-"""Writes every safe value, and confirms it by reading it back."""
+"""Writes every output's last value, which is its safe one unless a latch holds another, and reads it back."""
 
 import asyncio
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Coroutine, Iterable, Mapping, Sequence
+from typing import Any
 
+from daq.core.enums import OutputState
 from daq.core.errors import RunError
+from daq.devices.availability import Presence
 from daq.devices.output_sync import OutputSync
 from daq.devices.poller import Poller
 
-# The longest wait for any one reply. On a shared link, a silent device must leave time for the others.
+# The longest wait for any one reply, at first. On a shared link, a silent device must leave time for the others.
 _WAIT_ALONE = 1.5
 _WAIT_SHARED = 0.6
 _SHORTEST_WAIT = 0.08
 _FIRST_ROUND = 2.0
 _TIME_ALLOWED = 3.5
-_PATIENT_TIME = 60.0
+"""A link is given up when this long has passed with no further output written or confirmed."""
+_LONGEST_SCAN = 60.0
+_WAITS_PER_WRITE = 10  # after a late reply, a link waits out more timeouts and repeats its reads
+_SLOW_TRIES = 3
 _PAUSE = 0.1
 
 
@@ -38,64 +43,130 @@ async def finish(tasks: Collection[asyncio.Task[None]], timeout: float) -> None:
         await asyncio.wait(tasks, timeout=_PAUSE)
 
 
-async def make_safe(pollers: Iterable[Poller], *, patient: bool = False) -> dict[str, str]:
+async def make_safe(pollers: Iterable[Poller], *, latched: Mapping[str, float] | None = None) -> dict[str, str]:
     """Returns why not, for each output that could not be confirmed. The pollers must not be running.
 
-    All links are served at once. On each, devices go in the rig file's order, with the silent ones last. When
-    `patient`, each device is scanned once however long that takes.
+    `latched` has the values that latches hold, by channel. All links are served at once. On each, devices go in the
+    rig file's order, with the silent ones last. Each device that answers is scanned once, however slow it is.
     """
-    loop = asyncio.get_running_loop()
     links: dict[object, list[Poller]] = {}
     for poller in pollers:
-        for sync in poller.writer.syncs.values():
-            if sync.point.pulse or not _has_safe_value(sync):
-                sync.withdraw()
-        for sync in filter(_has_safe_value, poller.writer.syncs.values()):
-            if not (sync.point.flash and sync.confirmed and sync.wanted == sync.safe):
-                sync.forget(loop.time())
-            sync.want(sync.safe, loop.time(), urgent=True)
-        if _guarded(poller):
-            links.setdefault(poller.driver.link or poller, []).append(poller)
-    deadline, scanned = loop.time() + _TIME_ALLOWED, set[Poller]()
-    with suppress(TimeoutError):
-        async with asyncio.timeout(_PATIENT_TIME if patient else _TIME_ALLOWED):
-            await asyncio.gather(*(_serve_link(shared, deadline, scanned) for shared in links.values()))
-    return {
-        sync.channel.key: poller.problem or sync.backoff.refusal or _why_not(sync, poller in scanned)
-        for shared in links.values()
-        for poller in shared
-        for sync in _guarded(poller)
-        if not sync.confirmed
-    }
+        _want_last_values(poller, latched or {})
+        links.setdefault(poller.driver.link or poller, []).append(poller)
+    stops = [_LinkStop(shared) for shared in links.values()]
+    await asyncio.gather(*(each.run() for each in stops))
+    return {key: reason for each in stops for key, reason in each.unconfirmed().items()}
 
 
 def not_confirmed(outputs: Mapping[str, str]) -> RunError:
     return RunError("these outputs are NOT confirmed safe:" + "".join(f"\n  {k}: {why}" for k, why in outputs.items()))
 
 
-async def _serve_link(pollers: Sequence[Poller], deadline: float, scanned: set[Poller]) -> None:
-    """Every device is written before any is scanned, since scans can take far longer."""
-    link = pollers[0].driver.link if len(pollers) > 1 else None
-    if link:  # however many are silent, each is asked once before the time is up
-        link.hurry(min(max(_SHORTEST_WAIT, _FIRST_ROUND / len(pollers)), _WAIT_SHARED))
-    for poller in _unconfirmed(pollers) if link else ():
-        await poller.attempt(scan=False, urgent=True)
-    if link:
-        link.hurry(_WAIT_SHARED)
-    with suppress(TimeoutError):
-        while waiting := _unconfirmed(pollers):
+def _want_last_values(poller: Poller, latched: Mapping[str, float]) -> None:
+    """A latch's pulse is asked for after the device's safe ones, so that it is the last word."""
+    clock = asyncio.get_running_loop().time
+    last: dict[OutputSync, float] = {}
+    for sync in sorted(poller.writer.syncs.values(), key=lambda sync: sync.channel.key in latched):
+        value = latched.get(sync.channel.key, sync.safe)
+        if value is None or sync.point.pulse:
+            sync.withdraw()
+        if value is not None and (value or not sync.point.pulse):
+            last[sync] = value
+    for sync, value in last.items():
+        if not (sync.point.flash and sync.confirmed and sync.wanted == value):
+            sync.forget(clock())
+        sync.want(value, clock(), urgent=True)
+
+
+class _LinkStop:
+    """The stop of one link's devices: first in a hurry, then with its own timeout for any that the hurry cut short."""
+
+    def __init__(self, pollers: Sequence[Poller]) -> None:
+        self._link = pollers[0].driver.link
+        self._wait = _WAIT_ALONE if len(pollers) == 1 else _WAIT_SHARED
+        self._pollers = [poller for poller in pollers if _guarded(poller)]
+        self._offline = {poller for poller in pollers if poller.availability.presence is Presence.OFFLINE}
+        self._scanned: set[Poller] = set()
+        self._busy_with: Poller | None = None
+        self._answers: set[tuple[OutputSync, OutputState]] = set()
+
+    async def run(self) -> None:
+        await self._while_it_progresses(self._serve_all(), _TIME_ALLOWED)
+        for poller in self._waiting():
+            timeout = poller.driver.settings.timeout
+            hurried = self._link is not None and timeout > self._wait
+            unwritten = any(sync.state is OutputState.WANTED for sync in _guarded(poller))
+            if poller not in self._offline and (hurried or (unwritten and poller not in self._scanned)):
+                await self._while_it_progresses(
+                    self._serve_one(poller, timeout), _WAITS_PER_WRITE * timeout + _TIME_ALLOWED
+                )
+
+    def unconfirmed(self) -> dict[str, str]:
+        return {
+            sync.channel.key: poller.problem or sync.backoff.refusal or _why_not(sync, poller in self._scanned)
+            for poller in self._pollers
+            for sync in _guarded(poller)
+            if not sync.confirmed
+        }
+
+    async def _serve_all(self) -> None:
+        """Every device is written before any is scanned, since scans can take far longer."""
+        if self._link and len(self._pollers) > 1:  # however many are silent, each is soon asked once
+            self._link.hurry(min(max(_SHORTEST_WAIT, _FIRST_ROUND / len(self._pollers)), _WAIT_SHARED))
+            for poller in self._waiting():
+                await poller.attempt(scan=False, urgent=True)
+            self._link.hurry(_WAIT_SHARED)
+        while waiting := self._waiting():
             for poller in waiting:
-                async with asyncio.timeout_at(deadline if poller in scanned or poller.problem else None):
-                    await poller.attempt(urgent=True)
-                scanned.add(poller)
-            async with asyncio.timeout_at(deadline):
-                await asyncio.sleep(_PAUSE if _unconfirmed(pollers) else 0)
+                await self._write_and_scan(poller)
+            await asyncio.sleep(_PAUSE if self._waiting() else 0)
 
+    async def _serve_one(self, poller: Poller, timeout: float) -> None:
+        if self._link:
+            self._link.hurry(timeout)
+        for _ in range(_SLOW_TRIES):
+            silent = not await self._write_and_scan(poller) and poller.availability.reason in ("timeout", "offline")
+            if silent or poller not in self._waiting():
+                return
+            await asyncio.sleep(_PAUSE)
 
-def _unconfirmed(pollers: Sequence[Poller]) -> list[Poller]:
-    """With those that are failing last."""
-    waiting = [poller for poller in pollers if not all(sync.confirmed for sync in _guarded(poller))]
-    return sorted(waiting, key=lambda poller: bool(poller.problem))
+    async def _write_and_scan(self, poller: Poller) -> bool:
+        self._busy_with = None if poller.problem else poller
+        answered = await poller.attempt(urgent=True)
+        self._scanned.add(poller)
+        return answered
+
+    async def _while_it_progresses(self, work: Coroutine[Any, Any, None], allowed: float) -> None:
+        clock, task = asyncio.get_running_loop().time, asyncio.create_task(work)
+        progressed_at = clock()
+        try:
+            while clock() - progressed_at < (_LONGEST_SCAN if self._in_first_scan() else allowed):
+                await asyncio.wait([task], timeout=_PAUSE)
+                if task.done():
+                    return task.result()
+                if self._has_progressed():
+                    progressed_at = clock()
+        finally:
+            await finish([task], 0)
+
+    def _in_first_scan(self) -> bool:
+        return self._busy_with is not None and self._busy_with not in self._scanned
+
+    def _has_progressed(self) -> bool:
+        """Each output counts once for each state that it reaches, so that a stop always ends."""
+        before = len(self._answers)
+        self._answers.update(
+            (sync, sync.state)
+            for poller in self._pollers
+            for sync in _guarded(poller)
+            if sync.state is not OutputState.WANTED
+        )
+        return len(self._answers) > before
+
+    def _waiting(self) -> list[Poller]:
+        """Those with an output that is not confirmed, the failing ones last."""
+        waiting = [poller for poller in self._pollers if not all(sync.confirmed for sync in _guarded(poller))]
+        return sorted(waiting, key=lambda poller: bool(poller.problem))
 
 
 def _why_not(sync: OutputSync, scanned: bool) -> str:
@@ -107,8 +178,3 @@ def _why_not(sync: OutputSync, scanned: bool) -> str:
 def _guarded(poller: Poller) -> list[OutputSync]:
     """Its outputs that have a safe value, and those that have an interlock's in place of one."""
     return [each for each in poller.writer.syncs.values() if each.urgent and each.wanted is not None]
-
-
-def _has_safe_value(sync: OutputSync) -> bool:
-    """Not one that is to be left alone, nor a pulse whose safe value is none."""
-    return sync.safe is not None and bool(sync.safe or not sync.point.pulse)

@@ -54,7 +54,7 @@ async def safe_once(rig: Rig) -> dict[str, str]:
     guarded = [poller for poller in pollers if poller.writer.syncs]
     async with attached(rig, [poller.driver for poller in guarded], "real"):
         await safe_state.stop(guarded, ())
-        return await safe_state.make_safe(guarded, patient=True)
+        return await safe_state.make_safe(guarded)
 
 
 def _pollers(rig: Rig, on_scan: OnScan, *, writes: bool) -> dict[str, Poller]:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 from daq.core.errors import InputError, suggest
 from daq.core.records import Source
+from daq.rig.devices import Device
 from daq.rig.errors import Key, raise_all
 from daq.rig.rig import Rig
+from daq.virtual_drivers.mqtt import Mqtt
 
 if TYPE_CHECKING:
     from daq.simulation.weather import Weather
@@ -24,9 +26,8 @@ class RunMode:
             if name not in rig.devices:
                 raise InputError(f'--sim-only: unknown device "{name}"; {suggest(name, rig.devices)}')
         self._rig = rig
-        # A device with no link and no signals, such as another rig's topic, has nothing to be emulated by.
         signalled = {key.partition(".")[0] for key in rig.signals}
-        self.emulated = [name for name in emulate or () if rig.devices[name].link_url or name in signalled]
+        self.emulated = [name for name in emulate or () if name in signalled or _is_instrument(rig.devices[name])]
         self.real = [name for name in rig.devices if name not in self.emulated]
         self.plants = [name for name, table in rig.config.plants.items() if emulate is not None or table.live]
         replayed = [name for name, device in rig.devices.items() if device.driver_type.simulated]
@@ -69,6 +70,13 @@ class RunMode:
                 if mask & absent
             ]
         )
+
+
+def _is_instrument(device: Device) -> bool:
+    """False for a replayed record and an MQTT topic. They touch nothing, so only signals replace them."""
+    if device.link_url or any(entry.point.writable for entry in device.points):
+        return True
+    return not (device.driver_type.simulated or device.driver_type is Mqtt)
 
 
 def but_real(devices: Collection[str]) -> str:

@@ -1,6 +1,7 @@
 """Reaches a device model with no bytes: in virtual time, and for a device that has no link to emulate."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from daq.rig import catalog
@@ -20,6 +21,11 @@ class ModelDriver(Driver[Any, Any, Any]):
         self.model = DeviceModel((emulator_type(real) or Announcer)(real, sensors), clock())
         self._real, self._sensors, self._clock = real, sensors, clock
         self._expects_echo = bool(real.link and getattr(real.link.options, "echo", False))
+
+    def attach(self, folder: Path, source: str, broker: Any) -> None:
+        """The real driver is not told, since it might open its hardware; unless its values are simulated anyway."""
+        if self._real.simulated:
+            self._real.attach(folder, source, None)
 
     async def setup(self) -> None:
         if self._real.talks_in_setup:

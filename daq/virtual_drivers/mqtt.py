@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import math
+import re
 import secrets
 import time
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import AfterValidator, Field, field_validator
 
 from daq.rig.schema.login import Login, check_url
+from daq.sinks.mqtt.topics import topic_root
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.durations import Duration, Period
 from drivers.errors import DeviceError
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 LARGEST_PAYLOAD = 256_000
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 _ABSENT = object()
+_REAL_DATA = re.compile("wattrig/([^/]+)/data/([^/]+)")
+_ANY_DATA = re.compile("(wattrig/[^/]+/(?:sim/)?)data/([^/]+)")
 
 
 def _one_topic(topic: str) -> str:
@@ -70,13 +74,19 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
             if (topic := point.topic or settings.topic) is None:
                 raise ValueError(f'{name} has no topic; add one, like topic = "wattrig/house/data/battery"')
             self._listeners.setdefault(topic, []).append(name)
+        self._twins: dict[str, str] = {}  # for the topic of a Wattrig's simulated run, that of its real one
+        for topic in self._listeners:
+            if found := _REAL_DATA.fullmatch(topic):
+                self._twins[f"{topic_root(found[1], 'sim')}data/{found[2]}"] = topic
         # A Wattrig says on its `meta` topics what units its data is in.
-        parts = [topic.split("/") for topic in self._listeners]
         self._described = {
-            f"wattrig/{part[1]}/meta/{part[3]}": "/".join(part)
-            for part in parts
-            if len(part) == 4 and part[::2] == ["wattrig", "data"]
+            f"{found[1]}meta/{found[2]}": topic
+            for topic in [*self._listeners, *self._twins]
+            if (found := _ANY_DATA.fullmatch(topic))
         }
+        self._units: dict[str, object] = {}  # the last `meta` of each data topic
+        self._heard_at: dict[str, float] = {}
+        self._simulated_run = False
         self._message_timeout = settings.message_timeout or 2 * float(getattr(settings, "period", 1.0))
         self._latest: dict[str, tuple[float | str, float]] = {}  # a value or a reason, and when it arrived
         self._wrong_unit: set[str] = set()
@@ -89,7 +99,8 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
     def attach(self, folder: Path, source: str, broker: "Broker | None") -> None:
         from daq.sinks.mqtt.client import Broker
 
-        self._accept_sim |= source == "sim"
+        self._simulated_run = source == "sim"
+        self._accept_sim |= self._simulated_run
         self._broker = Broker(self.settings.url, self.settings, folder) if self.settings.url else broker
 
     async def read(self) -> Row:
@@ -120,7 +131,7 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
         while True:
             try:
                 async with broker.connect(f"wattrig{secrets.token_hex(8)}") as connection:
-                    await connection.subscribe([*self._described, *self._listeners], 0)
+                    await connection.subscribe(list({*self._described, *self._listeners, *self._twins}), 0)
                     self._failure = None
                     async for message in connection.messages():
                         self.receive(message.topic, bytes(message.payload), bool(message.retain))
@@ -133,9 +144,15 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
         """Takes the values of one message. A channel that it does not mention keeps its own, and that ages."""
         content, now = _parse(payload), asyncio.get_running_loop().time()
         if topic in self._described:
-            self._check_units(self._described[topic], content)
+            self._units[self._described[topic]] = content
+        self._heard_at[topic] = now
+        names = list(self._listeners.get(topic, ())) if not self._gives_way(topic, now) else []
+        if topic in self._twins and self._takes_twin(topic, now):
+            names += self._listeners[self._twins[topic]]
+        if topic in self._units:
+            self._check_units(names, self._units[topic])
         refusal = self._refusal(content, retained)
-        for name in self._listeners.get(topic, ()):
+        for name in names:
             value = refusal or _value(content, name, self.points[name])
             if value is not None:
                 self._latest[name] = (value, now)
@@ -145,6 +162,17 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
                 self._latest[name] = (refusal, math.inf)
         if len(self._latest) == len(self.points) and all(value != "retained" for value, _ in self._latest.values()):
             self._settled.set()
+
+    def _gives_way(self, topic: str, now: float) -> bool:
+        """Where a rig and its rehearsal both run, a simulated run reads the rehearsal, and a real run the rig."""
+        twins = (twin for twin, real in self._twins.items() if real == topic)
+        return self._simulated_run and any(self._is_live(twin, now) for twin in twins)
+
+    def _takes_twin(self, twin: str, now: float) -> bool:
+        return self._simulated_run or not self._is_live(self._twins[twin], now)
+
+    def _is_live(self, topic: str, now: float) -> bool:
+        return now - self._heard_at.get(topic, -math.inf) <= self._message_timeout
 
     def _refusal(self, content: object, retained: bool) -> str | None:
         if content is _ABSENT:
@@ -160,8 +188,8 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
                 return "late"
         return "retained" if retained and not self.settings.accept_retained else None
 
-    def _check_units(self, topic: str, meta: object) -> None:
-        for name in self._listeners[topic]:
+    def _check_units(self, names: list[str], meta: object) -> None:
+        for name in names:
             point = self.points[name]
             theirs = _find(meta, f"channels.{(point.field or name).removeprefix('values.')}.unit")
             self._wrong_unit.discard(name)

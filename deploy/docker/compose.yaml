@@ -44,7 +44,7 @@ services:
       start_period: 60s
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["data:/data", "./rigs:/rigs:ro"]
-    group_add: [dialout]
+    group_add: [dialout, plugdev]
     # devices: [/dev/ttyUSB0]
 
   # Writes the rig's dashboard and alert rules, and ends.

@@ -25,7 +25,7 @@ def test_no_recorded_name_has_gone_and_every_new_one_is_recorded():
 def test_every_topic_keeps_its_keys(tmp_path, mosquitto):
     # A lasting session keeps what is published between two calls of mosquitto_sub.
     def next_on(topic, *options):
-        return mosquitto.receive(f"wattrig/pv-bench/{topic}", 1, "-c", "-q", "1", "-i", topic, *options)
+        return mosquitto.receive(f"wattrig/pv-bench/sim/{topic}", 1, "-c", "-q", "1", "-i", topic, *options)
 
     next_on("ack", "-E")
     next_on("events", "-E")
@@ -33,7 +33,7 @@ def test_every_topic_keeps_its_keys(tmp_path, mosquitto):
         tmp_path, "run", "pv-bench", "--sim", f"--set=mqtt.url={mosquitto.url}", "--set=mqtt.commands=true"
     ) as run:
         assert next_on("status")[0][1] == "online"
-        mosquitto.publish("wattrig/pv-bench/set/dcdc/voltage_ref", '{"value": 17, "id": "a"}')
+        mosquitto.publish("wattrig/pv-bench/sim/set/dcdc/voltage_ref", '{"value": 17, "id": "a"}')
         for topic, keys in MESSAGES.items():
             assert keys <= set(json.loads(next_on(topic)[0][1])), topic
         assert run.end(signal.SIGTERM) == 0

@@ -62,7 +62,8 @@ def test_installing_again_changes_nothing_and_upgrading_and_removing_keep_the_da
 
     assert "not installed" in install("add", "mine.toml", code=2)
     install()
-    assert "wattrig" in next(line for line in (root / "etc/group").read_text().split() if line.startswith("dialout"))
+    groups = {line.split(":")[0] for line in (root / "etc/group").read_text().split() if line.endswith(":wattrig")}
+    assert groups == {"dialout", "plugdev"}
     for text, message in ((RIG + "oops = 1", "oops"), (RIG + 'journal.path = "x"', "journal.path"), (RIG, None)):
         (tmp_path / "mine.toml").write_text(text)
         assert (message or "wattrig@bench") in install("add", "mine.toml", code=2 if message else 0)

@@ -50,16 +50,18 @@ def test_a_rig_needs_nothing_that_the_acl_forbids_and_telegrafs_paths_fit_its_me
     (telegraf,) = tomllib.loads((ROOT / "deploy/telegraf/wattrig.conf").read_text())["inputs"]["mqtt_consumer"]
     with RunningRig("pv-bench", tmp_path, set={"mqtt": table | {"commands": True, "home_assistant": True}}) as rig:
         rig.wait_until(lambda: rig["health.mqtt_online"] == 1)
-        for topic in ("wattrig/+/meta/dcdc", "wattrig/+/status", "homeassistant/#"):
+        for topic in ("wattrig/+/sim/meta/dcdc", "wattrig/+/sim/status", "homeassistant/#"):
             assert broker.receive(topic, 1, *login("lab.viewer"))
         for user, volts in (("other", "11"), ("lab.viewer", "12"), ("lab.operator", "13")):
-            broker.publish("wattrig/pv-bench/set/dcdc/voltage_ref", volts, *login(user))
+            broker.publish("wattrig/pv-bench/sim/set/dcdc/voltage_ref", volts, *login(user))
         rig.wait_until(lambda: rig["dcdc.voltage_ref"] == 13)
         rig.wait_until(lambda: any(event.kind == "command" for event in rig.events))
         assert [event.message[:9] for event in rig.events if event.kind == "command"] == ["set to 13"]
-        ((topic, payload),) = broker.receive(*telegraf["topics"], 1, *login(telegraf["username"]))
+        ((topic, payload),) = broker.receive(telegraf["topics"][1], 1, *login(telegraf["username"]))
 
-    (levels,), (parser,), message = telegraf["topic_parsing"], telegraf["json_v2"], json.loads(payload)
+    (real, levels), (parser,), message = telegraf["topic_parsing"], telegraf["json_v2"], json.loads(payload)
+    assert [real["topic"], levels["topic"]] == telegraf["topics"]
+    assert real["topic"] == levels["topic"].replace("/sim", "")
     assert topic.split("/")[levels["tags"].split("/").index("rig")] == "pv-bench"
     assert datetime.fromisoformat(message[parser["timestamp_path"]]).tzinfo
     assert message[parser["tag"][0]["path"]] == "sim" and message[parser["object"][0]["path"]]

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 
 from daq.core.records import Channel, Owner, Source
+from daq.sinks.mqtt.topics import topic_root
 
 # Only units that Home Assistant takes for the class, and that can mean nothing else.
 _CLASSES = {
@@ -15,6 +16,7 @@ _CLASSES = {
 
 def discovery(rig: str, source: Source, owners: Sequence[Owner]) -> Iterator[tuple[str, str]]:
     """Topics and payloads. The rig's name is a level of its own, so that an ACL can keep each rig to its own."""
+    root = topic_root(rig, source)
     device = {"identifiers": [f"wattrig.{rig}.{source}"], "name": rig if source == "real" else f"{rig} (simulated)"}
     for owner in (owner for owner in owners if owner.kind != "plant"):
         for channel in owner.channels:
@@ -22,8 +24,8 @@ def discovery(rig: str, source: Source, owners: Sequence[Owner]) -> Iterator[tup
                 "name": f"{owner.name} {channel.name}",
                 "unique_id": f"wattrig.{rig}.{source}.{channel.key}",
                 "device": device,
-                "state_topic": f"wattrig/{rig}/data/{owner.name}",
-                "availability_topic": f"wattrig/{rig}/status",
+                "state_topic": f"{root}data/{owner.name}",
+                "availability_topic": f"{root}status",
                 "value_template": _template(channel, source),
                 **({"entity_category": "diagnostic"} if owner.kind == "health" else {}),
                 **({} if channel.labels else _measurement(channel.unit)),
@@ -32,7 +34,7 @@ def discovery(rig: str, source: Source, owners: Sequence[Owner]) -> Iterator[tup
 
 
 def _template(channel: Channel, source: Source) -> str:
-    """None is Home Assistant's "unknown". A real sensor never shows a simulated run's value, on the same topic."""
+    """None is Home Assistant's "unknown". A real sensor never shows a value that says it is simulated."""
     value = f"value_json['values']['{channel.name}']"
     if channel.labels:
         # As string literals, so that no label can be taken for a template.

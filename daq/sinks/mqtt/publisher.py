@@ -14,6 +14,7 @@ from daq.journal.rate_limited_events import RateLimitedEvents
 from daq.sinks.mqtt.client import Broker, Connection, explain
 from daq.sinks.mqtt.commands import Commands
 from daq.sinks.mqtt.home_assistant import discovery
+from daq.sinks.mqtt.topics import topic_root
 
 MOST_SCANS = 2000
 _MOST_VALUES = 200_000
@@ -42,7 +43,7 @@ class MqttPublisher:
         self.dropped = 0
         self._broker, self._identifier, self._source, self._owners = broker, identifier, source, owners
         self._commands, self._notices = commands, notices
-        self._root = f"wattrig/{rig}/"
+        self._root = topic_root(rig, source)
         self._discovery = list(discovery(rig, source, owners)) if home_assistant else []
         self._names = {owner.name: [channel.name for channel in owner.channels] for owner in owners}
         widest = max(map(len, self._names.values()), default=1)

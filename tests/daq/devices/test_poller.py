@@ -114,7 +114,8 @@ def test_a_silent_first_unit_with_a_long_timeout_keeps_no_other_from_safety(line
         await asyncio.sleep(silent_for)
         began = asyncio.get_running_loop().time()
         assert list(await rig.shut_down()) == ["a.level", "a.enable"]
-        assert asyncio.get_running_loop().time() - began < 5
+        assert max(time for name in "bc" for time, *_ in rig.units[name].writes) - began < 5
+        assert asyncio.get_running_loop().time() - began < 10 + 2 * rig.pollers["a"].driver.settings.timeout
         assert [rig.units[name].held["enable"] for name in "abc"] == [1, 0, 0]
 
     line(story, a__timeout="20s", b__timeout="20s", c__timeout="20s")
@@ -255,19 +256,16 @@ def test_a_pulse_is_not_repeated_and_is_dropped_when_it_is_too_late(line):
     line(story, a__channels__enable__pulse=True)
 
 
-@pytest.mark.parametrize("patient", [False, True])
-def test_on_a_slow_line_every_unit_is_written_before_any_is_scanned(line, patient):
+def test_on_a_slow_line_every_unit_is_written_before_any_is_scanned(line):
     async def story(rig):
         for poller in rig.pollers.values():
             poller.want("enable", 1)
             read = poller.driver.read
             poller.driver.read = lambda read=read: after(0.9, read)
         await asyncio.sleep(0.5)
-        unconfirmed = await rig.shut_down(patient=patient)
+        unconfirmed = await rig.shut_down()
         assert [unit.held["enable"] for unit in rig.units.values()] == [0] * 6
-        assert set(unconfirmed.values()) == (
-            set() if patient else {"it was written, but there was no time to read it back"}
-        )
+        assert unconfirmed == {}
 
     async def after(seconds, read):
         await asyncio.sleep(seconds)

@@ -136,7 +136,7 @@ def test_on_a_measured_day_mqtt_influxdb_and_the_export_agree(wattrig, field_dat
     command = [sys.executable, "-m", "daq", "run", "pv-bench", "--sim", *(f"--set={key}" for key in outlets)]
     with subprocess.Popen([*command, "--weather", field_data / "data/midc_cloudy_20181014.txt"]) as service:
         try:
-            messages = [json.loads(text) for _, text in mosquitto.receive("wattrig/pv-bench/data/dcdc", 25)]
+            messages = [json.loads(text) for _, text in mosquitto.receive("wattrig/pv-bench/sim/data/dcdc", 25)]
             wait_for(lambda: influxd.query("SELECT module FROM logger"))
         finally:
             service.terminate()

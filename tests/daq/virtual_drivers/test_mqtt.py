@@ -143,3 +143,23 @@ documents = st.recursive(leaves, lambda inner: st.lists(inner) | st.dictionaries
 def test_any_message_gives_a_finite_number_or_a_reason(payload):
     for value in asyncio.run(after(device({"soc": {}, "deep": {"field": "values.0.soc"}}), payload)):
         assert value.isidentifier() if isinstance(value, str) else math.isfinite(value)
+
+
+@pytest.mark.parametrize(
+    ("source", "publishers", "read"),
+    [
+        ("real", ["real", "sim"], 80),
+        ("real", ["sim", "real"], 80),
+        ("real", ["sim"], "simulated"),
+        ("sim", ["real", "sim"], 5),
+        ("sim", ["sim", "real"], 5),
+        ("sim", ["real"], 80),
+    ],
+)
+async def test_of_a_rig_and_its_rehearsal_a_run_reads_the_one_of_its_own_kind(source, publishers, read):
+    driver = device({"soc": {}}, source)
+    sent = {"real": (TOPIC, 80), "sim": ("wattrig/bench/sim/data/battery", 5)}
+    for publisher in publishers:
+        topic, soc = sent[publisher]
+        driver.receive(topic, json.dumps(scan(publisher) | {"values": {"soc": soc}}).encode(), False)
+    assert await after(driver) == [read]
