@@ -19,8 +19,14 @@ class RunError(RuntimeError):
     """Good input failed while running. Exit code 1."""
 
 
+class WorkerError(RuntimeError):
+    """A user's code has failed in a worker process. The message says how, and needs no more describing."""
+
+
 def described(error: BaseException) -> str:
     """An exception in one line, with its place if that is in a user's own file."""
+    if isinstance(error, WorkerError):
+        return str(error)
     frames = [
         f" at {os.path.basename(frame.f_code.co_filename)}:{line}"
         for frame, line in traceback.walk_tb(error.__traceback__)

@@ -1,18 +1,19 @@
 """A controller at work: when it steps, and what becomes of its outputs when it cannot."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from daq.core.enums import ControllerStatus
 from daq.core.errors import FAULTS, described
 from daq.core.records import Channel, Level, ReportEvent
 from daq.engine.guard import Guard, Output, Rank
+from daq.engine.law import Law, Submit, run_job
 from daq.engine.process_image import NEVER, ProcessImage
 from daq.rig import codegen
 from daq.rig.blocks import Block, Pin
-from daq.rig.ports import call_hook
 from daq.rig.rig import Rig, pacing
+
+__all__ = ["ControlLoop", "Submit", "read_pin", "run_job"]
 
 RETRY_AFTER = 5.0
 _CONTROLLER, _MANUAL, _RUNNING = (
@@ -20,21 +21,6 @@ _CONTROLLER, _MANUAL, _RUNNING = (
     ControllerStatus.MANUAL,
     ControllerStatus.RUNNING,
 )  # a look-up less in each step
-
-Submit = Callable[[Callable[[], Any], Callable[[Any], None]], None]
-"""Runs a job off the control path, then calls back on it with the result, or with the exception raised."""
-
-
-def run_job(job: Callable[[], Any]) -> Any:
-    """For a `Submit`: the job's result, or the exception that it raised."""
-    try:
-        return job()
-    except FAULTS as error:
-        return error
-
-
-class Hung(BaseException):
-    """Raised into a step that does not return. It is no Exception, or a loop of retries would swallow it."""
 
 
 class ControlLoop:
@@ -46,7 +32,6 @@ class ControlLoop:
         self.block = block
         self.owner = rig.owners[block.name]
         self.period = rig.control_period(block.name)
-        self.law = rig.configured(block, self.period)
         self.status = ControllerStatus.WAITING
         self.cause = ""
         self.outputs = {pin.channel.key: guard.outputs[pin.channel.key] for pin in block.outputs if pin.channel}
@@ -59,23 +44,18 @@ class ControlLoop:
         self._ready_at = math.inf
         # `resume` must know what a channel that was left alone holds, so the first step waits for its scan too.
         self._awaited |= rig.mask(output.channel.slot for output in self.outputs.values() if math.isnan(output.safe))
-        self._gather = codegen.gatherer(block, _read, codegen.Scope(image.values))
-        self._scatter = codegen.scatterer(block)
         self._drives = [
             (index, self.outputs[pin.channel.key].claim, 1 / pin.scale, pin.offset)
             for index, pin in enumerate(block.outputs)
             if pin.channel
         ]
-        self._job_ports = [
-            next((p.name for p in side if p.flags.get("job")), "") for side in (block.ports.inputs, block.ports.outputs)
-        ]
-        self._has_jobs = all(self._job_ports)
-        self._job_running = False
-        self._job_result: Any = None
         self._stepped_at = self._due = NEVER
+        self._seen_at = NEVER
+        """When it last had all its inputs. NEVER again once they have gone stale."""
         self._must_resume = True
         for output in self.outputs.values():
             output.on_return = self._ask_to_resume
+        self._prepare()
 
     def start(self) -> None:
         self._image.values[self.owner.slots.stop - 1] = float(self.status)
@@ -86,17 +66,13 @@ class ControlLoop:
         inputs = self._gather()
         if inputs is None:
             return self._skip(now)
+        self._seen_at = now
         if self._awaited or (self._peers and self._waits_for_a_peer(now)):
             return False
         self._awaited = self._pace
         if now < self._due or self.status is _MANUAL:
             return self.status is not ControllerStatus.RUNNING
-        try:
-            self.step(inputs, now)
-        except (*FAULTS, Hung) as error:
-            self._due = now + RETRY_AFTER
-            self._stop(ControllerStatus.FAILED, described(error), "error")
-        return True
+        return self._step(inputs, now)
 
     def set_manual(self, manual: bool) -> None:
         self._due = NEVER
@@ -109,37 +85,48 @@ class ControlLoop:
             if self.status is ControllerStatus.WAITING:
                 self.status, self._stepped_at = ControllerStatus.RUNNING, self._image.now - self.period
 
-    def step(self, inputs: Any, now: float) -> None:
-        running = self.status is _RUNNING
-        if self._must_resume:
-            if self.status is ControllerStatus.FAILED:  # its state may be what failed
-                self.law = self._rig.configured(self.block, self.period)
-            call_hook(self.law, "resume", {"outputs": self.block.as_outputs(self._present), "inputs": inputs})
-            self._must_resume = False
-        if self._job_result is not None:
-            setattr(inputs, self._job_ports[0], self._job_result)
-            self._job_result = None
-        outputs = self.law.step(inputs, now - self._stepped_at if running else self.period)
-        row = self._scatter(outputs)
-        for index, _, _, _ in self._drives:
-            if (value := row[index]) is not None and not math.isfinite(value):
-                raise ValueError(f"its output {self.block.outputs[index].name} is {value}")
+    def _prepare(self) -> None:
+        """Make the instance, and the function that gives its inputs, or None while one is missing."""
+        self._law = Law(self.block, self._rig.configured(self.block, self.period), self._submit, self._job_failed)
+        self._gather = codegen.gatherer(self.block, read_pin, codegen.Scope(self._image.values))
+
+    def _step(self, inputs: Any, now: float) -> bool:
+        """Say whether there is a new row to publish."""
+        try:
+            if self._must_resume:
+                if self.status is ControllerStatus.FAILED:  # its state may be what failed
+                    self._law.instance = self._rig.configured(self.block, self.period)
+                self._law.resume(inputs, self._present)
+                self._must_resume = False
+            row = self._law.step(inputs, now - self._stepped_at if self.status is _RUNNING else self.period)
+        except FAULTS as error:
+            self._fail(described(error), now)
+        else:
+            self._apply(row)
+            self._stepped(now)
+        return True
+
+    def _stepped(self, now: float) -> None:
+        self._stepped_at = now
+        self._due = now + self.period - self.owner.period * 0.5 if self.block.config.period else NEVER
+
+    def _apply(self, row: list[Any]) -> None:
         for index, claim, scale, offset in self._drives:
             value = row[index]
             claim(_CONTROLLER, None if value is None else (value - offset) * scale)
-        if self._has_jobs and not self._job_running and (job := getattr(outputs, self._job_ports[1])):
-            self._job_running = True
-            self._submit(job, self._job_done)
         row.append(float(_RUNNING))
         self._publish(row)
-        self._stepped_at, self._due = (
-            now,
-            now + self.period - self.owner.period * 0.5 if self.block.config.period else NEVER,
-        )
-        if not running:
+        if self.status is not _RUNNING:
             if self.status is not ControllerStatus.WAITING:
                 self._report("resume", self.block.name, "running again")
             self.status, self.cause = ControllerStatus.RUNNING, ""
+
+    def _fail(self, problem: str, now: float) -> None:
+        self._due = now + RETRY_AFTER
+        if self.status is _MANUAL:  # which it can only have become while a worker was at its step
+            self._report("failed", self.block.name, f"{problem}; it stays in manual", "error")
+        else:
+            self._stop(ControllerStatus.FAILED, problem, "error")
 
     def _waits_for_a_peer(self, now: float) -> bool:
         """An optional input's device may be about to scan too. That is worth half a period, and no more."""
@@ -153,27 +140,42 @@ class ControlLoop:
 
     def _skip(self, now: float) -> bool:
         due, self._awaited = not self._awaited, self._awaited or self._pace
-        if self.status is not ControllerStatus.RUNNING:
-            return due
-        stale = [channel.key for channel in self._needed if now > self._image.first_stale([channel.slot])]
-        if stale:
-            self._stop(
-                ControllerStatus.STALE, f"{', '.join(stale)} {'is' if len(stale) == 1 else 'are'} stale", "warning"
-            )
-        elif now > self._stepped_at + self.period + self.owner.max_age:
-            self._stop(ControllerStatus.STALE, "its inputs keep going missing in turn", "warning")
-        else:
-            return False
-        return True
+        if self.status is _RUNNING:
+            if cause := self._blindness(now):
+                self._stop(ControllerStatus.STALE, cause, "warning")
+            return bool(cause)
+        # In manual, or after a failure, an operator's value has nobody to watch over it either.
+        if self._seen_at > NEVER and (cause := self._blindness(now)):
+            if self.status is _MANUAL:
+                self._report("stale", self.block.name, f"{cause}; its outputs go to safe, in manual", "warning")
+            self._drop_operator(cause)
+        return due
+
+    def _blindness(self, now: float) -> str:
+        """Why it can no longer go by its inputs; empty while it can."""
+        if stale := [channel.key for channel in self._needed if now > self._image.first_stale([channel.slot])]:
+            return f"{', '.join(stale)} {'is' if len(stale) == 1 else 'are'} stale"
+        if now > self._last_fed() + self.period + self.owner.max_age:
+            return "its inputs keep going missing in turn"
+        return ""
+
+    def _last_fed(self) -> float:
+        return self._stepped_at if self.status is _RUNNING else self._seen_at
+
+    def _drop_operator(self, cause: str) -> None:
+        """Once for each loss of the inputs, so that a value which is given knowingly afterwards stands."""
+        self._seen_at, self._must_resume = NEVER, True
+        for output in self.outputs.values():
+            output.drop_operator(cause)
 
     def _stop(self, status: ControllerStatus, cause: str, level: Level = "info") -> None:
         if cause and status is not self.status:
             self._report(status.name.lower(), self.block.name, f"{cause}; its outputs go to safe", level)
         gone_blind = status is ControllerStatus.STALE and self.status is not status
         self.status, self.cause, self._must_resume = status, cause, True
+        if gone_blind:
+            self._drop_operator(cause)
         for output in self.outputs.values():
-            if gone_blind:
-                output.drop_operator(cause)
             output.claim(_CONTROLLER, None)
         self._publish([None] * len(self.block.outputs) + [float(status)])
 
@@ -196,15 +198,12 @@ class ControlLoop:
     def _ask_to_resume(self) -> None:
         self._must_resume = True
 
-    def _job_done(self, result: Any) -> None:
-        self._job_running = False
-        if isinstance(result, BaseException):
-            self._report("job", self.block.name, f"its job failed: {described(result)}", "warning")
-        else:
-            self._job_result = result
+    def _job_failed(self, problem: str) -> None:
+        self._report("job", self.block.name, f"its job failed: {problem}", "warning")
 
 
-def _read(pin: Pin) -> codegen.Code | None:
+def read_pin(pin: Pin) -> codegen.Code | None:
+    """The code of a controller's input, or None where it is not wired."""
     if pin.channel:
         return codegen.latest(pin.channel.slot)
     return None if pin.constant is None else codegen.constant(pin.constant)

@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -27,6 +28,48 @@ _ROOMS: dict[Kind, tuple[str, ...]] = {
 METHODS: dict[Kind, str] = {
     "driver": "read", "emulator": "answer", "controller": "step", "plant": "step", "weather": "generate",
 }  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """A user's Python file, as it was when it was loaded."""
+
+    module: str
+    path: Path
+    content: bytes
+
+
+_SOURCES: dict[str, Source] = {}
+
+
+def is_bundled(cls: type[Any]) -> bool:
+    """Whether a class is Wattrig's own, and not a user's or another package's."""
+    return cls.__module__.partition(".")[0] in ("controllers", "daq", "drivers", "simulators")
+
+
+def origin(cls: type[Any]) -> tuple[Source, str] | None:
+    """The user's file that has a class, and its name there. None for a class that is found by import."""
+    found = [
+        (source, title)
+        for source in _SOURCES.values()
+        for title, each in vars(sys.modules[source.module]).items()
+        if each is cls
+    ]
+    return found[-1] if found else None
+
+
+def run_source(source: Source) -> None:
+    """Import it, unless that has been done. Raises ValueError."""
+    if source.module not in sys.modules:
+        spec = importlib.util.spec_from_file_location(source.module, source.path)
+        assert spec
+        module = sys.modules[source.module] = importlib.util.module_from_spec(spec)
+        try:
+            exec(compile(source.content, source.path, "exec", dont_inherit=True), vars(module))
+        except FAULTS as error:
+            del sys.modules[source.module]
+            raise ValueError(f"{source.path.name} fails to load: {described(error)}") from error
+        _SOURCES[source.module] = source
 
 
 def find_rig(name: str | Path) -> Path:
@@ -96,15 +139,11 @@ def load_class(name: str, folder: Path, kind: Kind | None = None) -> type[Any]:
     if path.suffix != ".py" or not path.is_file():
         raise ValueError(f'no Python file {path}; write "file.py:Class", with the path from the rig file')
     module_name = f"{USER_MODULE}{re.sub(r'[^A-Za-z0-9]', '_', str(path))}_{path.stat().st_mtime_ns}"
-    if module_name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(module_name, path)
-        assert spec and spec.loader
-        module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(module)
-        except FAULTS as error:
-            del sys.modules[module_name]
-            raise ValueError(f"{path.name} fails to load: {described(error)}") from error
+    try:
+        source = Source(module_name, path, path.read_bytes())
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    run_source(source)
     usable: dict[str, type[Any]] = {
         key: found
         for key, found in vars(sys.modules[module_name]).items()

@@ -1,5 +1,6 @@
 """What surrounds drivers at work: the run that they are told of, and where their warnings go."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator, Collection, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -24,10 +25,12 @@ async def attached(
             driver.attach(rig.folder, source, broker)
         yield
     finally:
-        for driver in drivers:
-            await driver.close()
-            if driver.link:
-                driver.link.close()
+        try:
+            await asyncio.gather(*(driver.close() for driver in drivers))
+        finally:
+            for driver in drivers:
+                if driver.link:
+                    driver.link.close()
 
 
 @contextmanager

@@ -7,9 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from daq.engine.control_loop import ControlLoop, Hung
+from daq.engine.control_loop import ControlLoop
 
 _CHECK_INTERVAL = 1.0
+
+
+class Hung(SystemExit):
+    """Raised into a step that does not return. It is no Exception, or a loop of retries would swallow it."""
 
 
 @contextmanager
@@ -20,7 +24,7 @@ def breaking_hangs() -> Iterator[None]:
 
     def check(number: int, frame: FrameType | None) -> None:
         frames = (each for each, _ in traceback.walk_stack(frame))
-        step = next((each for each in frames if each.f_code is ControlLoop.step.__code__), None)
+        step = next((each for each in frames if each.f_code is ControlLoop._step.__code__), None)
         before, seen[0] = seen[0], step
         if step is not None and step is before:
             raise Hung(f"its step has taken more than {_CHECK_INTERVAL:g} s")

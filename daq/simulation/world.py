@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Collection
-from dataclasses import MISSING
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import MISSING, dataclass
 
 from daq.core.errors import FAULTS, RunError, described
 from daq.core.records import Channel, Owner
@@ -18,6 +18,26 @@ from daq.simulation.weather import Weather
 
 Stage = Callable[[float, float], None]
 """Steps to `now`, by `dt`, and stores a scan."""
+PlantStep = Callable[[Sequence[float], float, float], None]
+"""Takes the numbers of a plant's given pins, `now` and `dt`."""
+
+
+@dataclass(frozen=True, slots=True)
+class PlantWiring:
+    """What it takes to step a plant outside the world."""
+
+    block: Block
+    surroundings: Mapping[str, object]
+    """What its `configure` may ask for beyond a controller's, but for `notices`."""
+    notices: list[str]
+    given: Sequence[int]
+    """Which of its input pins get a number."""
+    deliver: Callable[[Sequence[float] | None, float], None]
+    """Takes the signals of the step to a time, or None where there are none."""
+
+
+Elsewhere = Callable[[PlantWiring], PlantStep | None]
+"""Takes over the stepping of a plant, or with None leaves it to the world."""
 
 
 class World:
@@ -28,7 +48,13 @@ class World:
     """
 
     def __init__(
-        self, rig: Rig, image: ProcessImage, weather: Weather, devices: Collection[str], plants: Collection[str]
+        self,
+        rig: Rig,
+        image: ProcessImage,
+        weather: Weather,
+        devices: Collection[str],
+        plants: Collection[str],
+        elsewhere: Elsewhere | None = None,
     ) -> None:
         self.rig = rig
         self.weather = weather
@@ -38,6 +64,7 @@ class World:
         self._image = image
         self._scope = codegen.Scope(image.values, self.held)
         self._devices = devices
+        self._elsewhere = elsewhere
         self._weather_overrides: dict[int, float] = {}
         self._delays: list[tuple[Callable[[], float], float, int, deque[tuple[float, float]]]] = []
         self._write_delays: dict[str, float] = {}
@@ -132,15 +159,28 @@ class World:
                 return codegen.held(pin.channel.slot)
             return self._place(pin.channel, self._write_delays.get(pin.channel.key, 0.0))
 
-        weather = self.weather
-        self.plants[block.name] = plant = rig.configured(
-            block, owner.period,
-            start=weather.start, utc_offset=weather.site.offset, site=weather.site,
-            wind_height=weather.wind_height, notices=self.notices,
-        )  # fmt: skip
-        gather = codegen.gatherer(block, read, self._scope)
-        scatter, step, slots = codegen.scatterer(block, math.nan), plant.step, owner.slots
-        unknown = [math.nan] * len(owner.channels)
+        def deliver(row: Sequence[float] | None, now: float) -> None:
+            if row is not None:
+                held[slots] = row
+            store(owner, unknown if row is None else row, now)
+
+        slots, unknown, weather = owner.slots, [math.nan] * len(owner.channels), self.weather
+        surroundings = {
+            "start": weather.start,
+            "utc_offset": weather.site.offset,
+            "site": weather.site,
+            "wind_height": weather.wind_height,
+        }
+        codes = {index: code for index, pin in enumerate(block.inputs) if (code := read(pin))}
+        wiring = PlantWiring(block, surroundings, self.notices, list(codes), deliver)
+        if self._elsewhere and (step_elsewhere := self._elsewhere(wiring)):
+            numbers = self._scope.function(codegen.row(codes.values()))
+            return lambda now, dt: step_elsewhere(numbers(), now, dt)
+
+        self.plants[block.name] = plant = rig.configured(block, owner.period, **surroundings, notices=self.notices)
+        by_pin = {id(block.inputs[index]): code for index, code in codes.items()}
+        gather = codegen.gatherer(block, lambda pin: by_pin.get(id(pin)), self._scope)
+        scatter, step = codegen.scatterer(block, math.nan), plant.step
 
         def stage(now: float, dt: float) -> None:
             if (inputs := gather()) is None:

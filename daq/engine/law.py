@@ -1,0 +1,64 @@
+"""One instance of a controller's class: its hooks, its step and its jobs."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from daq.core.errors import FAULTS, described
+from daq.core.records import Channel
+from daq.rig import codegen
+from daq.rig.blocks import Block
+from daq.rig.ports import call_hook
+
+Submit = Callable[[Callable[[], Any], Callable[[Any], None]], None]
+"""Runs a job off the control path, then calls back on it with the result, or with the exception raised."""
+
+
+def run_job(job: Callable[[], Any]) -> Any:
+    """For a `Submit`: the job's result, or the exception that it raised."""
+    try:
+        return job()
+    except FAULTS as error:
+        return error
+
+
+class Law:
+    """All that runs a controller's own code, in the engine's process or in a worker."""
+
+    def __init__(self, block: Block, instance: Any, submit: Submit, on_job_failure: Callable[[str], None]) -> None:
+        self.instance = instance
+        """It may be replaced, while a job of the old one still runs."""
+        self._block, self._submit, self._on_job_failure = block, submit, on_job_failure
+        self._scatter = codegen.scatterer(block)
+        self._driving = [index for index, pin in enumerate(block.outputs) if pin.channel]
+        self._job_input, self._job_output = (
+            next((p.name for p in side if p.flags.get("job")), "") for side in (block.ports.inputs, block.ports.outputs)
+        )
+        self._has_jobs = bool(self._job_input and self._job_output)
+        self._job_running = False
+        self._job_result: Any = None
+
+    def resume(self, inputs: Any, present: Callable[[Channel], float | None]) -> None:
+        call_hook(self.instance, "resume", {"outputs": self._block.as_outputs(present), "inputs": inputs})
+
+    def step(self, inputs: Any, dt: float) -> list[Any]:
+        """A number or None for each output pin. Those that drive a channel are finite."""
+        if self._job_result is not None:
+            setattr(inputs, self._job_input, self._job_result)
+            self._job_result = None
+        outputs = self.instance.step(inputs, dt)
+        row = self._scatter(outputs)
+        for index in self._driving:
+            if (value := row[index]) is not None and not math.isfinite(value):
+                raise ValueError(f"its output {self._block.outputs[index].name} is {value}")
+        if self._has_jobs and not self._job_running and (job := getattr(outputs, self._job_output)):
+            self._job_running = True
+            self._submit(job, self._job_done)
+        return row
+
+    def _job_done(self, result: Any) -> None:
+        self._job_running = False
+        if isinstance(result, BaseException):
+            self._on_job_failure(described(result))
+        else:
+            self._job_result = result
