@@ -33,11 +33,13 @@ class Pid:
     min: Annotated[float | None, "*", "The least output; never below its channel's."] = None
     max: Annotated[float | None, "*", "The most output; never above its channel's."] = None
     ramp: Annotated[float | None, "*", "The output's fastest change, in units a second.", Gt(0)] = None
-    transfer_time: Annotated[float, "s", "With no ki, how slowly a taken-over output fades.", Gt(0)] = 10.0
+    transfer_time: Annotated[float, "s", "The slowest that the bump of a take-over is let in.", Gt(0)] = 10.0
 
     def __post_init__(self) -> None:
         self.output = 0.0
-        self._integral = self._slope = 0.0
+        self._integral = self._slope = self._setpoint = 0.0
+        self._deferred = 0.0  # the part of the error that a take-over has yet to let in
+        self._overhang = 0.0  # how far beyond a limit the output would have been
         self._measurement: float | None = None
         self._taking_over = False
         self.limit(None, None)
@@ -70,25 +72,57 @@ class Pid:
     def update(self, setpoint: float, measurement: float, dt: float, feedforward: float = 0.0) -> float:
         """The next output."""
         sign = -1.0 if self.reverse else 1.0
-        error = sign * (setpoint - measurement)
-        # With no integral to make up the rest, a weighted set-point would never be reached.
-        unweighted = (1 - self.setpoint_weight) * setpoint if self.ki else 0.0
-        direct = feedforward + self.kp * (error - sign * unweighted) - sign * self._derivative(measurement, dt)
-        previous = min(max(self.output, self._low), self._high)
-        if self._measurement is None and self.ki:
-            self._integral = sign * self.kp * unweighted
-        if self._taking_over:
-            self._integral, self._taking_over = previous - direct, False
+        error, previous = sign * (setpoint - measurement), self._limited(self.output)
+        idle = self._limited(feedforward) - feedforward if self.ki else 0.0  # the integral of a fresh start
+        if self._measurement is None:
+            self._start(error, feedforward, idle)
+        else:
+            self._weigh(sign * self.kp * (setpoint - self._setpoint))
+            self._let_in(error, dt)
+        acting = error - self._deferred
+        direct = feedforward + self.kp * acting - sign * self._derivative(measurement, dt)
         low, high = self._low, self._high
         if self.ramp is not None:
             low, high = max(low, previous - self.ramp * dt), min(high, previous + self.ramp * dt)
         if not self.ki:
             self._integral *= math.exp(-dt / self.transfer_time)
         elif abs(error) >= self.deadband:
-            self._integrate(self.ki * error * dt, low - direct, high - direct)
-        self._measurement = measurement
-        self.output = min(max(direct + self._integral, low), high)
+            self._integrate(self.ki * acting * dt, low - direct, high - direct)
+            self._unwind(error, idle, dt)
+        demand = direct + self._integral
+        self._setpoint, self._measurement, self._overhang = setpoint, measurement, demand - self._limited(demand)
+        self.output = min(max(demand, low), high)
         return self.output
+
+    def _limited(self, output: float) -> float:
+        return min(max(output, self._low), self._high)
+
+    def _start(self, error: float, feedforward: float, idle: float) -> None:
+        """The integral takes no more than the output that was held. Any error that would still bump it is deferred."""
+        held, proportional = self._limited(self.output), self.kp * error
+        self._integral, self._deferred = idle, 0.0
+        if self._taking_over and self._limited(feedforward + proportional + idle) != held:
+            own = held - feedforward
+            self._integral = _between(own - proportional, idle, own)
+            self._deferred = error - (own - self._integral) / self.kp if self.kp else 0.0
+        self._taking_over = False
+
+    def _let_in(self, error: float, dt: float) -> None:
+        """As if the set-point moved from the measurement to its place, which overshoots no more than a step does."""
+        if self._deferred:
+            rate = max(1 / self.transfer_time, self.ki / self.kp if self.kp else math.inf)
+            self._deferred = _between(self._deferred * math.exp(-rate * dt), 0.0, error)
+
+    def _weigh(self, kick: float) -> None:
+        """Hold back a share of a set-point step's kick, but none of what a limit hides."""
+        # With no integral to make up the rest, a weighted set-point would never be reached.
+        if self.ki and self.setpoint_weight < 1 and kick * self._overhang <= 0:
+            self._integral -= (1 - self.setpoint_weight) * _between(kick + self._overhang, 0.0, kick)
+
+    def _unwind(self, error: float, idle: float, dt: float) -> None:
+        """At a limit, an integral that opposes the error fades: an oven that is off forgets what kept it hot."""
+        if self.kp and self._overhang * error > 0 > (self._integral - idle) * error:
+            self._integral = idle + (self._integral - idle) * math.exp(-dt * self.ki / self.kp)
 
     def _derivative(self, measurement: float, dt: float) -> float:
         """Of the measurement alone, so that a set-point step gives no kick."""
@@ -105,3 +139,7 @@ class Pid:
             self._integral = min(self._integral + change, max(self._integral, high))
         else:
             self._integral = max(self._integral + change, min(self._integral, low))
+
+
+def _between(value: float, one: float, other: float) -> float:
+    return min(max(value, min(one, other)), max(one, other))

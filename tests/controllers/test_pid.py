@@ -69,3 +69,33 @@ def test_with_no_integral_the_taken_over_output_fades():
 def test_limits_that_leave_no_room_are_refused():
     with pytest.raises(ValueError, match="at least 2 and at most 1"):
         Pid(min=2.0, max=1.0)
+
+
+def oven(pid, plan):
+    """Idles at 25 °C, with a lag of 10 min. Gives the temperatures and outputs at the last of (set-point, seconds)."""
+    temperature = 25.0
+    for setpoint, seconds in plan:
+        rows = []
+        for _ in range(seconds):
+            temperature += (25 + 0.8 * pid.update(setpoint, temperature, 1.0) - temperature) / 600
+            rows.append((temperature, pid.output))
+    return np.array(rows).T
+
+
+@pytest.mark.parametrize("weight", [1, 0.5, 0])
+@pytest.mark.parametrize("before", [[(0, 600)], [(80, 6000), (0, 9000)]], ids=["idle", "after use"])
+def test_an_oven_heats_only_for_a_setpoint_above_its_temperature_and_does_not_pass_it(before, weight):
+    def taken_over():
+        pid = Pid(5, 0.008, setpoint_weight=weight, min=0.0, max=100.0)
+        pid.take_over(0.0)
+        return pid
+
+    assert oven(taken_over(), [*before, (20, 3000)])[1].max() == 0
+    assert oven(taken_over(), [*before, (30, 4000)])[0].max() == pytest.approx(30, abs=0.05)
+
+
+def test_a_heater_that_is_taken_over_above_its_setpoint_only_falls():
+    pid = Pid(5, 0.008, min=0.0, max=100.0)
+    pid.take_over(50.0)
+    outputs = [pid.update(setpoint, 65.0, 1.0) for setpoint in [40] * 3 + [60] * 60]
+    assert max(outputs) == outputs[0] == 50 and outputs[-1] < 25
