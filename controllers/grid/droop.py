@@ -54,6 +54,15 @@ class Droop:
     def __post_init__(self) -> None:
         self.resume()
 
+    def configure(self, lowest: DroopOutputs, highest: DroopOutputs) -> None:
+        """It reads neither the frequency nor the voltage, so only its channels' limits can show a wrong nominal one."""
+        for key, nominal, low, high in (
+            ("nominal_frequency", self.nominal_frequency, lowest.frequency_ref, highest.frequency_ref),
+            ("nominal_voltage", self.nominal_voltage, lowest.voltage_ref, highest.voltage_ref),
+        ):
+            if None not in (low, high) and not low <= nominal <= high:
+                raise ValueError(f"{key} is {nominal:g}, but its channel runs from {low:g} to {high:g}; set {key}")
+
     def resume(self) -> None:
         self._power, self._reactive_power = LowPass(self.filter_time), LowPass(self.filter_time)
         # The swing equation with the droop as its damping is one more lag.

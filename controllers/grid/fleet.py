@@ -1,9 +1,13 @@
 """A PI loop whose output is shared among sources."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from controllers.grid.hunting import Hunting
 from controllers.pid import Pid
+
+_LEAST_SWING = 0.005  # of the sources' range; a smaller one is not taken for hunting
 
 
 def damped(rate: float, dt: float) -> float:
@@ -27,15 +31,26 @@ class Fleet:
     together in this step, so that it never winds up.
     """
 
-    def __init__(self, shares: Sequence[Share], kp: float, ki: float, present: Sequence[float | None]) -> None:
+    def __init__(self, shares: Sequence[Share], kp: float, ki: float) -> None:
         self._shares, self._ki = shares, ki
         self._pid = Pid(kp=kp, ki=ki)
+        self._hunting = Hunting(_LEAST_SWING * sum(share.high - share.low for share in shares))
         self._regulated: list[int] | None = None
         self._relaxed = False
+        self.take_over([None] * len(shares))
+
+    def take_over(self, present: Sequence[float | None]) -> None:
+        """Carry on from the set-points that the sources hold, where those are known."""
+        self._regulated, self._relaxed = None, False
         self.refs = [
             min(max(share.base if value is None else value, share.low), share.high)
-            for share, value in zip(shares, present, strict=True)
+            for share, value in zip(self._shares, present, strict=True)
         ]
+
+    def integral_gain(self, dt: float) -> float:
+        """An integrator does not overshoot up to a gain of 1 / (e × delay)."""
+        delay = self._hunting.delay
+        return min(damped(self._ki, dt), 1 / (math.e * delay) if delay else math.inf)
 
     def regulate(self, shortfall: float, running: Sequence[float], dt: float) -> None:
         """Move the running sources to make up a shortfall.
@@ -47,13 +62,14 @@ class Fleet:
             self._regulated = members
             self._pid.take_over(sum(self.refs[index] for index in members))
         reach = {index: self._reach(index, dt) for index in members}
-        self._pid.ki = damped(self._ki, dt)
+        self._pid.ki = self.integral_gain(dt)
         self._pid.limit(sum(low for low, _ in reach.values()), sum(high for _, high in reach.values()))
         if self._relaxed:
             # The base points hold no proportional part, so all of the error is new, however late it is first seen.
             self._relaxed = False
             self._pid.update(0.0, 0.0, 0.0)
         moved = self._split(self._pid.update(shortfall, 0.0, dt), reach)
+        self._hunting.watch(shortfall, self._pid.output, dt)
         moved |= {index: min(max(0.0, s.low), s.high) for index, s in enumerate(self._shares) if running[index] < 0.5}
         self.refs = [moved.get(index, ref) for index, ref in enumerate(self.refs)]
 

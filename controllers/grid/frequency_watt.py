@@ -7,8 +7,10 @@ from typing import Annotated
 from annotated_types import Ge, Gt, Le
 
 from controllers.grid.low_pass import Response
+from controllers.grid.nominal import NominalFrequency
 
 _SETTLED = 1e-3  # of the rated power
+_EVENT = 0.036  # Hz, the standard's deadband. Less than this is no disturbance, whatever the deadband
 
 
 @dataclass(slots=True)
@@ -28,11 +30,11 @@ class FrequencyWattOutputs:
 class FrequencyWatt:
     """Frequency-watt support after IEEE 1547.
 
-    It moves a grid-following inverter's power from where it was when the frequency left its deadband.
+    It moves a grid-following inverter's power from where it was when the frequency was disturbed.
     """
 
     rated_power: Annotated[float, "W", Gt(0)] = 10_000.0
-    nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0
+    nominal_frequency: Annotated[float | None, "Hz", "By default 50 or 60, from the readings.", Gt(0)] = None
     deadband: Annotated[float, "Hz", "Each way.", Ge(0)] = 0.036
     droop: Annotated[float, "", "The share of the frequency that moves the whole rated power.", Gt(0), Le(1)] = 0.05
     response_time: Annotated[float, "s", "To 90 % of a step.", Ge(0)] = 5.0
@@ -41,6 +43,7 @@ class FrequencyWatt:
     def __post_init__(self) -> None:
         if self.min_power >= self.rated_power:
             raise ValueError("min_power must be below the rated power")
+        self._nominal_frequency = NominalFrequency(self.nominal_frequency)
         self.resume()
 
     def resume(self) -> None:
@@ -48,25 +51,33 @@ class FrequencyWatt:
         self._side = 0
         self._responding = False
         self._before = 0.0
+        self._power_ref: float | None = None
         self._output: float | None = None
 
     def step(self, inputs: FrequencyWattInputs, dt: float) -> FrequencyWattOutputs:
         ceiling = _least(self.rated_power, inputs.available_power, inputs.power_limit)
         normal = _least(ceiling, inputs.power_ref)
-        deviation = inputs.frequency - self.nominal_frequency
-        side = (deviation > self.deadband) - (deviation < -self.deadband)
-        if side != self._side:
-            self._side, self._before = side, normal if self._output is None else self._output
-        wanted = normal
-        if side:
-            excess = (deviation - math.copysign(self.deadband, deviation)) / (self.nominal_frequency * self.droop)
-            wanted = max(self._before - excess * self.rated_power, self.min_power)
-            wanted = _least(wanted, inputs.available_power, self.rated_power) if side < 0 else wanted
+        nominal = self._nominal_frequency(inputs.frequency, dt)
+        deviation, slope = inputs.frequency - nominal, self.rated_power / (nominal * self.droop)
+        cut = slope * math.copysign(max(abs(deviation) - self.deadband, 0.0), deviation)
+        band = max(self.deadband, _EVENT)
+        side = (deviation > band) - (deviation < -band)
+        if side != self._side and self._output is not None and self.deadband >= _EVENT:
+            self._before = self._output
+        if side and self._output is not None:
+            # More sun does not move the line during a disturbance, but a new set-point does.
+            self._before += normal - _least(ceiling, self._power_ref)
+        else:
+            self._before = normal
+        self._side, self._power_ref = side, inputs.power_ref
+        wanted = max(self._before - cut, self.min_power) if cut else normal
+        if cut < 0:
+            wanted = _least(wanted, inputs.available_power, self.rated_power)
         # The response time holds through an event and the way back from it; otherwise the source is followed at once.
-        if not (side or self._responding):
+        if not (cut or self._responding):
             self._response.jump(wanted)
         power = self._response(wanted, dt)
-        self._responding = bool(side) or abs(power - wanted) > _SETTLED * self.rated_power
+        self._responding = bool(cut) or abs(power - wanted) > _SETTLED * self.rated_power
         self._output = min(power, ceiling)
         return FrequencyWattOutputs(self._output)
 

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from annotated_types import Ge, Gt, Le
 
-from controllers.grid.fleet import Fleet, Share, damped
+from controllers.grid.fleet import Fleet, Share
+from controllers.grid.nominal import NominalFrequency, voltage_check
 from controllers.pid import Pid
 
 # Further than this from nominal, the bus is dead or its meter is wrong, and nothing is learned from it.
@@ -60,7 +61,7 @@ class Secondary:
     sources: Annotated[dict[str, Source], "", "By name; or wire `power_ref` by a list, for equal shares."] = field(
         default_factory=dict
     )
-    nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0
+    nominal_frequency: Annotated[float | None, "Hz", "By default 50 or 60, from the readings.", Gt(0)] = None
     nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
     frequency_bias: Annotated[float, "W/Hz", "The droops' stiffness, and the loads' damping.", Ge(0)] = 20_000.0
     voltage_bias: Annotated[float, "var/V", "The voltage droops' stiffness.", Ge(0)] = 600.0
@@ -80,35 +81,38 @@ class Secondary:
             raise ValueError(f"wire `running` and `reactive_power_ref` for all {count} sources, or for none")
         self._watches_running = bool(wired["running"])
         sources = list(self.sources.values()) or [Source()] * count
-        self._active_shares = [
+        active_shares = [
             Share(source.base_power, source.participation, low, high, source.ramp or math.inf)
             for source, low, high in zip(sources, lowest.power_ref, highest.power_ref, strict=True)
         ]
-        self._reactive_shares = [
+        reactive_shares = [
             Share(0.0, source.participation, low or 0.0, high or 0.0, math.inf)
             for source, low, high in zip(sources, lowest.reactive_power_ref, highest.reactive_power_ref, strict=False)
         ]
-        self._start([None] * count, [None] * len(self._reactive_shares))
+        self._active = Fleet(active_shares, self.kp, self.ki)
+        self._reactive = Fleet(reactive_shares, self.kp, self.ki)
+        self._storage = Pid(kp=0.0)
+        self._nominal_frequency = NominalFrequency(self.nominal_frequency)
+        self._check_voltage = voltage_check(self.nominal_voltage)
 
     def resume(self, outputs: SecondaryOutputs) -> None:
-        self._start([*outputs.power_ref], [*outputs.reactive_power_ref])
+        self._active.take_over(outputs.power_ref)
+        self._reactive.take_over(outputs.reactive_power_ref)
+        self._storage.take_over(None)
 
     def step(self, inputs: SecondaryInputs, dt: float) -> SecondaryOutputs:
         return self._restore(inputs, 0.0, dt)
 
-    def _start(self, powers: list[float | None], reactive_powers: list[float | None]) -> None:
-        self._active = Fleet(self._active_shares, self.kp, self.ki, powers)
-        self._reactive = Fleet(self._reactive_shares, self.kp, self.ki, reactive_powers)
-        self._storage = Pid(kp=0.0)
-
     def _restore(self, inputs: SecondaryInputs, excess_export: float, dt: float) -> SecondaryOutputs:
         running = inputs.running if self._watches_running else [1.0] * len(self._active.refs)
-        deviation = inputs.frequency - self.nominal_frequency - inputs.frequency_offset
+        nominal = self._nominal_frequency(inputs.frequency, dt)
+        deviation = inputs.frequency - nominal - inputs.frequency_offset
         error = 0.0
-        if inputs.enable and abs(deviation) < _LIVE_BAND * self.nominal_frequency:
+        if inputs.enable and abs(deviation) < _LIVE_BAND * nominal:
             error = excess_export + self.frequency_bias * deviation
             self._active.regulate(-error, running, dt)
-            if inputs.voltage is not None and self._reactive_shares:
+            if inputs.voltage is not None and self._reactive.refs:
+                self._check_voltage(inputs.voltage, dt)
                 sag = self.nominal_voltage + inputs.voltage_offset - inputs.voltage
                 beyond = math.copysign(max(0.0, abs(sag) - self.voltage_deadband), sag)
                 self._reactive.regulate(self.voltage_bias * beyond, running, dt)
@@ -123,6 +127,6 @@ class Secondary:
         """Only with what the sources have to spare, or it would pull the frequency further off."""
         share = 0.0 if math.isnan(soc) else min(max((soc - self.recharge.soc_ref) / self.recharge.soc_band, -1.0), 1.0)
         wanted, storage = share * self.recharge.max_power, self._storage
-        storage.ki = damped(self.ki, dt) / 2
+        storage.ki = self._active.integral_gain(dt) / 2
         storage.limit(min(wanted, 0.0), max(wanted, 0.0))
         storage.update(min(max(wanted - storage.output, -up), down), 0.0, dt)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from annotated_types import Ge, Gt, Le
 
 from controllers.grid.low_pass import LowPass
+from controllers.grid.nominal import NominalFrequency, voltage_check
 from controllers.grid.shedding import Shedder, Shedding
 from controllers.grid.synchronism import Across, Steering, Synchronism
 from controllers.grid.timer import Timer
@@ -80,7 +81,7 @@ class Mains:
 class Supervisor:
     """Detects islanding, closes the tie, sheds and restores load, black-starts, and recloses in synchronism."""
 
-    nominal_frequency: Annotated[float, "Hz", Gt(0)] = 50.0
+    nominal_frequency: Annotated[float | None, "Hz", "By default 50 or 60, from the readings.", Gt(0)] = None
     nominal_voltage: Annotated[float, "V", Gt(0)] = 400.0
     loads: Annotated[dict[str, float], "W", "What each may draw; the first is shed first."] = field(
         default_factory=dict
@@ -97,6 +98,8 @@ class Supervisor:
             raise ValueError("a load's power cannot be negative")
         self._mode = Mode.ISLAND
         self._across: Across | None = None
+        self._nominal_frequency = NominalFrequency(self.nominal_frequency)
+        self._check_voltage = voltage_check(self.nominal_voltage)
         self._steering = Steering(self.nominal_voltage)
         self._commanded = dict.fromkeys(_BREAKER_COMMANDS, math.inf)  # seconds ago
         self.resume(SupervisorOutputs(supply=[True] * len(self.loads)))
@@ -114,10 +117,12 @@ class Supervisor:
 
     def step(self, inputs: SupervisorInputs, dt: float) -> SupervisorOutputs:
         outputs, self._across = SupervisorOutputs(), None
+        dead = inputs.voltage < _DEAD * self.nominal_voltage
+        self._check_voltage(inputs.voltage, dt)
+        self._nominal_frequency(inputs.grid_frequency if dead else inputs.frequency, dt)
         healthy = self._healthy(inputs.grid_frequency, inputs.grid_voltage)
         self._grid_healthy_for = self._grid_healthy_for + dt if healthy else 0.0
         grid_ready = healthy and inputs.use_grid and self._grid_healthy_for >= self.mains.reconnect_delay
-        dead = inputs.voltage < _DEAD * self.nominal_voltage
         if self._dead(dead, dt) and self._mode < Mode.BLACKOUT:
             self._mode, self._restart.held = Mode.BLACKOUT, None
         if dead and self._mode >= Mode.BLACKOUT:
@@ -144,7 +149,7 @@ class Supervisor:
 
     def _run_island(self, inputs: SupervisorInputs, outputs: SupervisorOutputs, grid_ready: bool, dt: float) -> None:
         self._mode, self._lost.held = Mode.ISLAND, None
-        sag = self.nominal_frequency - inputs.frequency
+        sag = self._nominal_frequency.value - inputs.frequency
         self._shedder.islanded(sag, inputs.soc, inputs.storage_power, inputs.reserve, dt)
         outputs.tie_open = inputs.tie_closed >= 0.5 and not inputs.use_tie
         if grid_ready and inputs.grid_closed < 0.5:
@@ -177,7 +182,7 @@ class Supervisor:
 
     def _healthy(self, frequency: float, voltage: float) -> bool:
         return (
-            abs(frequency - self.nominal_frequency) <= self.mains.frequency_tolerance
+            abs(frequency - self._nominal_frequency.value) <= self.mains.frequency_tolerance
             and abs(voltage / self.nominal_voltage - 1) <= self.mains.voltage_tolerance / 100
         )
 

@@ -7,6 +7,7 @@ from annotated_types import Ge, Gt
 
 from controllers.grid.curve import check_curve, on_curve
 from controllers.grid.low_pass import Response
+from controllers.grid.nominal import voltage_check
 
 
 @dataclass(slots=True)
@@ -35,11 +36,13 @@ class VoltVar:
 
     def __post_init__(self) -> None:
         check_curve(self.curve)
+        self._check_voltage = voltage_check(self.nominal_voltage)
         self._response = Response(self.response_time)
 
     def resume(self, outputs: VoltVarOutputs) -> None:
         self._response = Response(self.response_time, outputs.reactive_power_ref)
 
     def step(self, inputs: VoltVarInputs, dt: float) -> VoltVarOutputs:
+        self._check_voltage(inputs.voltage, dt)
         wanted = self.rating * on_curve(self.curve, inputs.voltage / self.nominal_voltage)
         return VoltVarOutputs(self._response(wanted, dt))

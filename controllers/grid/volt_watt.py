@@ -7,6 +7,7 @@ from annotated_types import Ge, Gt
 
 from controllers.grid.curve import check_curve, on_curve
 from controllers.grid.low_pass import Response
+from controllers.grid.nominal import voltage_check
 
 
 @dataclass(slots=True)
@@ -30,11 +31,13 @@ class VoltWatt:
 
     def __post_init__(self) -> None:
         check_curve(self.curve)
+        self._check_voltage = voltage_check(self.nominal_voltage)
         self._response = Response(self.response_time)
 
     def resume(self, outputs: VoltWattOutputs) -> None:
         self._response = Response(self.response_time, outputs.power_limit)
 
     def step(self, inputs: VoltWattInputs, dt: float) -> VoltWattOutputs:
+        self._check_voltage(inputs.voltage, dt)
         wanted = self.rated_power * on_curve(self.curve, inputs.voltage / self.nominal_voltage)
         return VoltWattOutputs(self._response(wanted, dt))

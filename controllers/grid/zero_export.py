@@ -6,7 +6,12 @@ from typing import Annotated
 
 from annotated_types import Gt, Le
 
+from controllers.grid.hunting import Hunting
+from controllers.grid.uptake import Uptake
 from controllers.pid import Pid
+
+_LEAST_SWING = 0.005  # of the output's range; a smaller one is not taken for hunting
+_NEAR = 0.1  # of the headroom
 
 
 @dataclass(slots=True)
@@ -28,24 +33,30 @@ class ZeroExport:
 
     grid_power_ref: Annotated[float, "W", "The import to hold; below zero allows that much export."] = 0.0
     meter_delay: Annotated[float, "s", "From a new limit until the meter has surely shown it.", Gt(0)] = 8.0
-    headroom: Annotated[float, "", "The limit's most above `power`, as a share of its range.", Gt(0), Le(1)] = 0.1
+    headroom: Annotated[float, "", "The most above what `power` needs, of the range.", Gt(0), Le(1)] = 0.1
 
     def __post_init__(self) -> None:
         self._pid = Pid(kp=0.0, reverse=True)
         self._lowest, self._highest = 0.0, math.inf
+        self._uptake, self._hunting = Uptake(), Hunting(math.inf)
 
     def configure(self, lowest: ZeroExportOutputs, highest: ZeroExportOutputs) -> None:
         if lowest.power_ref is not None:
             self._lowest, self._highest = lowest.power_ref, highest.power_ref
+            self._hunting = Hunting(_LEAST_SWING * (self._highest - self._lowest))
 
     def resume(self, outputs: ZeroExportOutputs) -> None:
         self._pid.take_over(outputs.power_ref)
 
     def step(self, inputs: ZeroExportInputs, dt: float) -> ZeroExportOutputs:
+        pid, uptake, shortfall = self._pid, self._uptake, inputs.grid_power - self.grid_power_ref
         # An integrator does not overshoot up to a gain of 1 / (e × delay); the mean delay is about 2/3 of the worst.
-        self._pid.ki = 1.5 / (math.e * max(self.meter_delay, 2 * dt))
-        highest = self._highest
-        if not math.isnan(inputs.power):
-            highest = min(highest, max(inputs.power + self.headroom * (highest - self._lowest), self._lowest))
-        self._pid.limit(self._lowest, highest)
-        return ZeroExportOutputs(self._pid.update(self.grid_power_ref, inputs.grid_power, dt))
+        pid.ki = 1 / (math.e * max(max(self.meter_delay, 2 * dt) / 1.5, self._hunting.delay))
+        slack, power = self.headroom * (self._highest - self._lowest), inputs.power
+        ceiling = math.inf if math.isnan(power) else uptake.limit_for(power) + slack
+        pid.limit(self._lowest, min(max(ceiling, self._lowest), self._highest))
+        limit = pid.update(self.grid_power_ref, inputs.grid_power, dt)
+        self._hunting.watch(shortfall, limit, dt)
+        held_back = shortfall > _NEAR * slack and ceiling - _NEAR * slack < limit < self._highest
+        uptake.watch(limit, 0.0 if math.isnan(power) else power, held_back, dt)
+        return ZeroExportOutputs(max(limit - uptake.dip, self._lowest))

@@ -6,10 +6,19 @@ from typing import Annotated
 
 from annotated_types import Ge, Gt, Le
 
+from controllers.pv.converter_response import ConverterResponse
+
 _VOLTAGE_GAIN = 3.0  # at its set-point a battery's voltage moves by about a tenth as much as its current, in shares
 _CURRENT_GAIN = 0.3
 _TRICKLE = 0.002  # of the capacity: what the limit starts from, and what is too little to steer by
 _PEAK_MEMORY = 10.0  # s
+_FASTEST = 0.2  # s in which the limit moves by its room, on a converter that answers at once
+_SLACK = 1.15  # the limit over what the power needs, when the battery has no room left
+_SLACK_FOR_ROOM = 10.0  # and more of it for each share of room, so that a tracker is free in bulk
+_DEEPEST_CUT = 0.5  # of the limit, in one response time
+_EXCESS = 0.03  # of room: 1 % too much voltage, or 10 % too much current
+_EXCESS_TIME = 2.0  # s; an excess that lasts longer gets the deepest cut, however slow the loop is
+_PATIENCE = 1.5  # the response time over the converter's lateness
 _CONFIRM = 60.0  # s for which a reason to change stage must hold
 
 
@@ -56,10 +65,12 @@ class Charger:
             raise ValueError("recharge_voltage, float_voltage and absorption_voltage must rise in that order")
         self._stage = Stage.BULK
         self._absorbed = self._confirmed = 0.0
+        self._converter = ConverterResponse()
         self.resume()
 
     def resume(self) -> None:
-        self._limit = self._peak = 0.0
+        self._limit = self._peak = self._excess_for = 0.0
+        self._converter.take_over()
 
     def step(self, inputs: ChargerInputs, dt: float) -> ChargerOutputs:
         shift = self.compensation * (min(max(inputs.temperature, 0.0), 50.0) - 25)
@@ -71,12 +82,21 @@ class Charger:
             _CURRENT_GAIN * (1 - charging / self.capacity / self.max_c_rate),
         )
         power, trickle = max(inputs.voltage * inputs.current, 0.0), _TRICKLE * self.capacity * target
-        self._peak = max(power, self._peak * (1 - min(dt / _PEAK_MEMORY, 1.0)))
-        # The limit never strays far above the power, so it bites at once when the battery has had enough.
-        ceiling = (self._peak * (1 + 10 * room) if room > 0 else power) * 1.15 + trickle
-        limit = min(self._limit, ceiling)
-        self._limit = max(limit + max(room, -0.5) * min(dt / 0.2, 1.0) * max(limit, trickle), 0.0)
+        self._limit = self._steer(room, power, trickle, dt)
         return ChargerOutputs(self._limit, self._stage, target)
+
+    def _steer(self, room: float, power: float, trickle: float, dt: float) -> float:
+        """The limit never strays far above what the power needs, so it soon bites when the battery has had enough."""
+        converter = self._converter
+        converter.watch(self._limit, power, trickle, dt, cutting=room < 0)
+        response_time = max(_FASTEST, _PATIENCE * converter.lateness)
+        self._peak = max(power, self._peak * (1 - min(dt / (_PEAK_MEMORY + response_time), 1.0)))
+        allowed = self._peak * (1 + _SLACK_FOR_ROOM * room) if room > 0 else power
+        limit = min(self._limit, _SLACK * allowed / converter.share + trickle)
+        self._excess_for = self._excess_for + dt if room < -_EXCESS else 0.0
+        if self._excess_for > max(_EXCESS_TIME, 2 * dt):
+            limit = min(limit, (1 - _DEEPEST_CUT) * power)
+        return max(limit + max(room, -_DEEPEST_CUT) * min(dt / response_time, 1.0) * max(limit, trickle), 0.0)
 
     def _advance(self, cell_voltage: float, rate: float, dt: float) -> None:
         at_absorption, low = cell_voltage >= 0.995 * self.absorption_voltage, cell_voltage < self.recharge_voltage

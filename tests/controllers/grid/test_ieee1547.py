@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -32,3 +34,19 @@ def test_storage_charges_on_a_high_frequency():
 def test_a_bad_curve_is_refused(curve, cause):
     with pytest.raises(ValueError, match=cause):
         VoltVar(curve=curve)
+
+
+@pytest.mark.parametrize("deadband", [0, 0.01, 0.036])
+@pytest.mark.parametrize("offset", [0, 0.1, -0.1])
+def test_a_new_setpoint_is_followed_on_a_grid_that_is_never_at_nominal(deadband, offset):
+    law = FrequencyWatt(deadband=deadband)
+    for now in range(300):
+        frequency = 50 + offset + 0.02 * math.sin(now / 9) * (now < 200)
+        power = law.step(FrequencyWattInputs(frequency, power_ref=4000 if now < 100 else 7000), 1).power_ref
+    assert power == pytest.approx(7000 - 4000 * np.sign(offset) * (0.1 - deadband), abs=1)
+
+
+def test_with_no_deadband_the_morning_sun_is_followed():
+    law = FrequencyWatt(deadband=0)
+    powers = [law.step(FrequencyWattInputs(50.01, min(10 * now, 8000)), 1).power_ref for now in range(900)]
+    assert powers[-1] == pytest.approx(8000 - 4000 * 0.01, abs=1)
