@@ -32,6 +32,7 @@ class Point(StrictModel):
     slew: float | None = Field(None, gt=0, description="The fastest change, in units a second.")
     refresh: Period | None = Field(None, description="Write again this often, for a device that reverts.")
     flash: bool = Field(False, description="Kept in flash: never written when it holds the value already.")
+    flash_writes: float = Field(288, ge=1, description="The most writes a day to a flash channel, but for safe values.")
     pulse: bool = Field(False, description="A momentary command: sent once, never refreshed or read back.")
     read_back: bool = Field(True, description="False where reading does not return what was written.")
 

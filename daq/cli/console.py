@@ -101,10 +101,13 @@ def _view(status: dict[str, Any], height: int) -> "RenderableType":
     if page := status["addresses"].get("page"):
         title.append(f"\n{page}", "not bold")
     if status["held"]:
-        title.append("\nEvery output is held at safe, until `wattrig safe --release`.", "red")
+        title.append("\nThe outputs are held at safe, until `wattrig safe --release`.", "red")
     for name, interlock in status["interlocks"].items():
         if interlock["state"] == "tripped":
             title.append(f"\n{name} has tripped: {interlock['cause']}", "red")
+    for key, output in status["outputs"].items():
+        if output["state"] in ("refused", "unreachable"):
+            title.append(f"\n{key} is {output['state']}: {output['problem']}", "red")
     rows = [(key, reading) for key, reading in status["channels"].items() if not key.startswith("health.")]
     tables, length = [], max(4, height - 6)
     for first in range(0, min(len(rows), 4 * length), length):

@@ -32,6 +32,9 @@ class OutputSync:
         self.wanted_at = 0.0
         self.urgent = False
         """Whether `wanted` is a safe value or an interlock's."""
+        self.awaited = False
+        """Whether a sequence or an operator waits to see `wanted` confirmed."""
+        self.losses = 0
         self.due_at = math.inf
         """When it next needs writing."""
         self.confirmed = False
@@ -103,8 +106,13 @@ class OutputSync:
             self.want(None, self.wanted_at, urgent=False)
 
     def awaits_scan(self, now: float) -> bool:
-        """Whether an urgent value has yet to be seen, and still may be."""
-        return self.urgent and self._readable and not self.confirmed and now < self.wanted_at + SETTLING_TIME
+        """Whether a value that somebody waits for has yet to be seen, and still may be."""
+        return (
+            (self.urgent or self.awaited)
+            and self._readable
+            and not self.confirmed
+            and now < self.wanted_at + SETTLING_TIME
+        )
 
     def forget(self, now: float) -> None:
         """The device has been away, and may have restarted."""
@@ -188,6 +196,7 @@ class OutputSync:
         self._complain("read_back", f"the device holds {shown:g}, not {written:g}")
         unseen.clear()
         self._mismatches += 1
+        self.losses += self.confirmed
         self._written, self.confirmed = None, False
         if self.urgent or not (self.point.flash and self._mismatches >= _FLASH_ATTEMPTS):
             self.due_at = now

@@ -43,11 +43,16 @@ class OutputWriter:
         self.behind_scan: set[OutputSync] = set()
         """Those whose write went unanswered. A scan is tried before they are again."""
         self._outputs: dict[OutputSync, Output] = {}
+        self._unarrived: set[OutputSync] = set()  # operators' values that the device has yet to confirm
 
     def connect(self, outputs: Mapping[str, Output], want: Want) -> None:
         """Serve the engine's outputs: their values go to `want`, and `publish` gives them their states."""
 
         def send(output: Output, value: float) -> None:
+            sync = self.syncs[output.channel.name]
+            sync.awaited = output.rank in (Rank.OPERATOR, Rank.SEQUENCE) and output.has_arrived
+            if output.rank is Rank.OPERATOR and not output.pulse:
+                self._unarrived.add(sync)
             want(output.channel.name, None if math.isnan(value) else value, is_urgent(output))
 
         for sync in self.syncs.values():
@@ -55,14 +60,20 @@ class OutputWriter:
             output.send, sync.rebase = partial(send, output), output.rebase
 
     def publish(self, availability: Availability) -> None:
+        offline = availability.presence is Presence.OFFLINE
         for sync, output in self._outputs.items():
-            state = sync.state
+            state, output.offline, output.losses = sync.state, offline, sync.losses
             # One missed scan does not undo what has been confirmed.
-            in_doubt = state is not OutputState.CONFIRMED or availability.presence is Presence.OFFLINE
-            if availability.problem and in_doubt and state is not OutputState.LEFT_ALONE:
-                output.state, output.problem = OutputState.UNREACHABLE, availability.problem
-            else:
-                output.state, output.problem = state, sync.refusal
+            if availability.problem and state is not OutputState.LEFT_ALONE and (offline or not sync.confirmed):
+                state = OutputState.UNREACHABLE
+            output.state = state
+            output.problem = availability.problem if offline or state is OutputState.UNREACHABLE else sync.refusal
+        if self._unarrived:
+            self._unarrived = {sync for sync in self._unarrived if not sync.confirmed}
+            while offline and self._unarrived:
+                output = self._outputs[self._unarrived.pop()]
+                if output.rank is Rank.OPERATOR and output.why_not(output.value):
+                    output.drop_operator("its device went offline before it arrived")
 
     def want(self, name: str, value: float | None, now: float, *, urgent: bool) -> None:
         sync = self.syncs[name]

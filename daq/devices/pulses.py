@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from daq.core.records import Channel, ReportEvent
+from daq.core.enums import OutputState
+from daq.core.records import Channel, Level, ReportEvent
 from daq.devices.output_sync import OutputSync
 from daq.rig.device_channels import DeviceChannel
 
@@ -31,12 +32,33 @@ class PulseQueue(OutputSync):
         self._waiting: deque[Pulse] = deque()
         self._on_its_way: Pulse | None = None
         self._last_stop: Pulse | None = None
+        self._loss = ""
+
+    @property
+    def state(self) -> OutputState:
+        if self.refusal:
+            return OutputState.REFUSED
+        if self.wanted is None:
+            return OutputState.LEFT_ALONE
+        return OutputState.CONFIRMED if self.confirmed else OutputState.WANTED
+
+    @property
+    def refusal(self) -> str:
+        return self.backoff.refusal or self._loss
 
     def want(self, value: float | None, now: float, *, urgent: bool) -> None:
-        """A stop is always urgent, and an urgent pulse overrules the device's waiting ones that are not."""
+        """A stop is always urgent, and an urgent pulse overrules the device's waiting ones that are not.
+
+        0 withdraws what is not urgent, and None all but stops.
+        """
+        if value is None:
+            self._waiting = deque(pulse._replace(urgent=pulse.value == self.safe) for pulse in self._waiting)
+            if self._on_its_way and self._on_its_way.value != self.safe:
+                self._on_its_way = self._on_its_way._replace(urgent=False)
         if not value:
             self.withdraw()
             return
+        self._loss = ""
         pulse = Pulse(value, now, urgent or value == self.safe)
         if pulse.urgent:
             for peer in self.peers:
@@ -53,13 +75,10 @@ class PulseQueue(OutputSync):
 
     def withdraw(self) -> None:
         if any(not pulse.urgent for pulse in self._waiting):
-            self._report("write", self.channel.key, "the command is overruled, and is dropped", "warning")
+            self._lose("the command is overruled, and is dropped", "warning")
             self._waiting = deque(pulse for pulse in self._waiting if pulse.urgent)
         if self._on_its_way and not self._on_its_way.urgent:
             self._on_its_way = None  # so that it is not tried again
-        self._look_ahead()
-
-    def assume(self, value: float, now: float, *, urgent: bool) -> None:
         self._look_ahead()
 
     def forget(self, now: float) -> None:
@@ -72,7 +91,7 @@ class PulseQueue(OutputSync):
             return None
         pulse = self._waiting[0]
         if not pulse.urgent and now > pulse.asked_at + timeout:
-            self._report("write", self.channel.key, "the command could not be sent in time, and is dropped", "error")
+            self._lose("the command could not be sent in time, and is dropped", "error")
             self._waiting.popleft()
             self._look_ahead()
             return None
@@ -94,12 +113,14 @@ class PulseQueue(OutputSync):
         super().failed(refusal, now)
         pulse, self._on_its_way = self._on_its_way, None
         if pulse and not (refusal or pulse.urgent):
-            self._report(
-                "write", self.channel.key, "the command was sent but not answered, and may have acted", "error"
-            )
+            self._lose("the command was sent but not answered, and may have acted", "error")
         elif pulse and not (pulse.urgent and any(each.value == pulse.value for each in self._waiting)):
             self._waiting.appendleft(pulse)
         self._look_ahead()
+
+    def _lose(self, message: str, level: Level) -> None:
+        self._loss = message
+        self._report("write", self.channel.key, message, level)
 
     def _stop_again_after(self, pulse: Pulse) -> None:
         """An interlock's pulse that failed at first may have been overtaken by a later stop."""

@@ -1,5 +1,6 @@
 """The exchanges with one device: set up, arm, write, scan. The same on hardware, on emulators and in virtual time."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from daq.core.errors import FAULTS, described
@@ -14,6 +15,7 @@ OnScan = Callable[[Owner, Sequence[float], Mapping[int, str], float], None]
 """Takes a row, the reasons for its gaps, and the seconds since the scan began."""
 
 _SILENT = ("timeout", "offline", "corrupt")
+_FREEZE = 0.75  # seconds without a sign of life, after which a reply may have lain unread for too long
 
 
 class DeviceSession:
@@ -37,6 +39,8 @@ class DeviceSession:
         self.errors = 0
         self._on_scan, self._clock = on_scan, clock
         self._set_up_on: int | None = None  # the number of the link's connection
+        self._awake_at = math.inf
+        self._thawed_at = -math.inf
 
     @property
     def online(self) -> bool:
@@ -55,6 +59,13 @@ class DeviceSession:
             self.availability.retry_at = 0.0
         self.writer.publish(self.availability)
 
+    def note_time(self) -> None:
+        """In real time, call it several times a second. A longer pause shows that the process was frozen."""
+        now = self._clock()
+        if now - self._awake_at > _FREEZE:
+            self._thawed_at = now
+        self._awake_at = now
+
     def miss_scan(self) -> None:
         """Give a scan with no values, for the reason that the last attempt failed."""
         self._on_scan(self.owner, *self.scaling.failure(self.availability.reason), 0.0)
@@ -71,6 +82,7 @@ class DeviceSession:
             began = self._clock()
             raw = await self.driver.read()
             now = self._clock()
+            thawed = self._thawed_at > began or now - max(self._awake_at, began) > _FREEZE
             row, reasons = self.scaling.convert(raw, now)
         except FAULTS as error:  # a fault in one driver must not stop the other devices
             self._fail(error if isinstance(error, DeviceError) else DeviceError("driver_error", described(error)))
@@ -82,7 +94,9 @@ class DeviceSession:
             if writer.observe(row, now):
                 self._set_up_on = None
             writer.publish(self.availability)
-        self._on_scan(self.owner, row, reasons, now - began)
+        if thawed:  # nobody knows when these values were measured
+            row, reasons = self.scaling.failure("late")
+        self._on_scan(self.owner, row, reasons, 0.0 if thawed else now - began)
         return True
 
     async def _write(self, *, urgent: bool) -> None:

@@ -6,12 +6,14 @@ from typing import Any
 
 from daq.core.records import Event, Level, Owner, Scan
 from daq.engine.control_loop import ControlLoop, Submit
+from daq.engine.flash_output import FlashOutput
 from daq.engine.formula import Formula
 from daq.engine.guard import Guard, Output
 from daq.engine.interlock import InterlockMonitor
 from daq.engine.process_image import ProcessImage
 from daq.engine.sequence.run import SequenceRun
 from daq.engine.setpoints import SetpointGroup
+from daq.engine.totals import Totals
 from daq.rig.rig import Rig, pacing
 
 
@@ -33,6 +35,7 @@ class Engine:
         on_scan: Callable[[Scan], None] | None = None,
         retained: MutableMapping[str, Any] | None = None,
         start_hour: float = 0.0,
+        make_loop: Callable[..., ControlLoop] = ControlLoop,
     ) -> None:
         self.rig = rig
         self.retained = {} if retained is None else retained
@@ -52,7 +55,7 @@ class Engine:
             for name, interlock in rig.interlocks.items()
         }
         self.loops = {
-            name: ControlLoop(block, rig, image, guard, self.report, submit) for name, block in rig.controllers.items()
+            name: make_loop(block, rig, image, guard, self.report, submit) for name, block in rig.controllers.items()
         }
         self.tasks: list[Callable[[float], None]] = [
             SetpointGroup(owner, guard, self.accept).cycle for owner in rig.owners.values() if owner.kind == "setpoints"
@@ -62,9 +65,17 @@ class Engine:
             name: SequenceRun(sequence, self) for name, sequence in rig.sequences.items()
         }
         self.tasks += [sequence.cycle for sequence in self.sequences.values()]
+        self.totals = Totals(rig, self.retained, self.report)
+        for (channel, _), (_, formula) in zip(rig.derived, self._derived, strict=True):
+            self.totals.add(channel.key, formula)
+        for name, monitor in self.interlocks.items():
+            self.totals.add(f"{name}.when", *monitor.formulas)
+        for name, run in self.sequences.items():
+            self.totals.add(f"{name}.while", run.only_while)
 
     def start(self) -> None:
         """Send every output its first value: safe, or that of an interlock which is still latched."""
+        self.totals.restore()
         for monitor in self.interlocks.values():
             monitor.start()
         for output in self.guard.outputs.values():
@@ -137,7 +148,12 @@ class Engine:
             for entry in device.points:
                 if (point := entry.point).writable:
                     channel = rig.channels[f"{device.name}.{entry.name}"]
-                    outputs[channel.key] = Output(channel, point.safe_value, point.slew, point.pulse, self.report)
+                    safe, slew = point.safe_value, point.slew
+                    outputs[channel.key] = (
+                        FlashOutput(channel, safe, slew, point.flash_writes, self.image, self.report)
+                        if point.flash and not point.pulse
+                        else Output(channel, safe, slew, point.pulse, self.report)
+                    )
         for group, tables in rig.config.setpoints.items():
             for name, table in tables.items():
                 channel = rig.channels[f"{group}.{name}"]

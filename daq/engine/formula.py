@@ -3,7 +3,7 @@
 import math
 
 from daq.engine.process_image import NEVER, ProcessImage
-from daq.engine.stateful_functions import STATEFUL_TYPES, StatefulFunction
+from daq.engine.stateful_functions import STATEFUL_TYPES, Integral, StatefulFunction
 from daq.rig.expressions import Expression, StatefulCall
 from daq.rig.rig import Rig, pacing
 
@@ -14,8 +14,6 @@ class Formula:
     `evaluate()` gives the value, or NaN. Whoever finds it good sets `good_at`.
     """
 
-    __slots__ = ("_image", "_slots", "evaluate", "good_at", "max_age", "sources", "stateful_calls")
-
     def __init__(self, expression: Expression, rig: Rig, image: ProcessImage) -> None:
         def stateful(call: StatefulCall) -> StatefulFunction:
             argument, kind = Formula(call.argument, rig, image), STATEFUL_TYPES[call.function]
@@ -25,8 +23,12 @@ class Formula:
                 awaited = [owner for owner in owners if owner.kind in ("device", "plant") or owner in awaited]
             pace = sum(1 << owner.index for owner in awaited)
             self.stateful_calls.append(kind(argument.evaluate, image, pace, argument.max_age, call.window))
-            return self.stateful_calls[-1]
+            self.integrals += argument.integrals
+            if isinstance(function := self.stateful_calls[-1], Integral):
+                self.integrals.append(function)
+            return function
 
+        self.expression = expression
         self._image = image
         self._slots = expression.slots
         mask = rig.mask(self._slots)
@@ -34,6 +36,8 @@ class Formula:
         """The scans that call for a new value."""
         self.max_age = max(owner.max_age for owner in rig.owners_in(mask or -1))
         self.stateful_calls: list[StatefulFunction] = []
+        self.integrals: list[Integral] = []
+        """At any depth."""
         self.evaluate = expression.bind(image.values, image, stateful)
         self.good_at = NEVER
 

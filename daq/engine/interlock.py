@@ -49,6 +49,14 @@ class InterlockMonitor:
     def latched(self) -> bool:
         return self._key in self._retained
 
+    @property
+    def formulas(self) -> tuple[Formula, Formula | None]:
+        return self._trips, self._holds
+
+    @property
+    def can_reset(self) -> bool:
+        return self.latched and self._value == 0
+
     def start(self) -> None:
         if self.latched:
             self._trip(f"{self._retained[self._key]}, latched before this start", latch=False)

@@ -6,8 +6,10 @@ from daq.core.enums import ControllerStatus
 from daq.core.errors import suggest
 from daq.core.state_keys import HOLD
 from daq.engine.engine import Engine
-from daq.engine.guard import Rank
+from daq.engine.guard import Output, Rank
 from daq.rig.channels import check_range
+
+ALL_TOTALS = "*"
 
 
 class OperatorCommands:
@@ -43,21 +45,27 @@ class OperatorCommands:
             return self._answer(key, action, who, str(error))
         if self.read_only:
             return self._answer(key, action, who, "this run is read-only")
-        if value is not None and output.rank is Rank.INTERLOCK:
-            return self._answer(key, action, who, f"{key} is held by {' and '.join(output.holders)}")
+        if value is not None and (refusal := output.why_not(value) or self._cannot_be_timed(output, value, lapse)):
+            return self._answer(key, action, who, refusal)
         if output.pulse and value is not None:
-            output.fire(Rank.OPERATOR, value)
-        else:
+            engine.guard.fire(output, value, engine.image.now + lapse)
+        elif not output.pulse:
             engine.guard.operate(output, value, engine.image.now + lapse)
         return self._answer(key, action, who, None)
 
     def reset(self, interlock: str, who: str) -> str | None:
-        monitors = self._engine.interlocks
-        if interlock not in monitors:
-            return self._answer(
-                interlock, "reset", who, f'unknown interlock "{interlock:.60}"; {suggest(interlock, monitors)}'
-            )
-        return self._answer(interlock, "reset", who, monitors[interlock].reset(who))
+        """Reset a latch. With a channel's key in place of an interlock, zero its totals; with ALL_TOTALS, all."""
+        monitors, totals = self._engine.interlocks, self._engine.totals
+        if interlock == ALL_TOTALS:
+            for name in totals.names:
+                totals.zero(name)
+            return self._answer("totals", "set all to zero", who, None)
+        if interlock in monitors:
+            return self._answer(interlock, "reset", who, monitors[interlock].reset(who))
+        if "." in interlock:
+            return self._answer(interlock, "set the total to zero", who, totals.zero(interlock))
+        unknown = f'unknown interlock "{interlock:.60}"; {suggest(interlock, monitors)}'
+        return self._answer(interlock, "reset", who, unknown)
 
     def set_manual(self, controller: str, manual: bool, who: str) -> str | None:
         """In manual, a controller's outputs become the operator's, at their present values."""
@@ -69,23 +77,28 @@ class OperatorCommands:
         loop = loops[controller]
         if manual and loop.status is not ControllerStatus.MANUAL:
             for output in loop.outputs.values():
-                if output.rank is Rank.CONTROLLER and not output.pulse:
+                output.in_manual = True
+                if output.rank is Rank.OPERATOR and output.lapses_at == math.inf:
+                    output.manual_value = output.claim_of(Rank.OPERATOR)
+                elif output.rank is Rank.CONTROLLER and not output.pulse:
                     self._engine.guard.operate(output, output.value)
             loop.set_manual(True)
         elif not manual:
             if loop.status is ControllerStatus.MANUAL:
                 loop.set_manual(False)
             for output in loop.outputs.values():
+                output.in_manual, output.manual_value = False, None
                 if output.rank is Rank.OPERATOR:
                     loop.take_over(output)
-                self._engine.guard.operate(output, None)
+                if not output.pulse:
+                    self._engine.guard.operate(output, None)
         return self._answer(controller, action, who, None)
 
-    def sequence(self, name: str, action: str, who: str) -> str | None:
-        """Start, pause, resume or abort a sequence, or confirm what it asks."""
+    def sequence(self, name: str, action: str, who: str, turn: int | None = None) -> str | None:
+        """Start, pause, resume or abort a sequence, or confirm what it asks. `turn` says which question is meant."""
         runs = self._engine.sequences
         unknown = None if name in runs else f'unknown sequence "{name:.60}"; {suggest(name, runs)}'
-        return self._answer(name, action[:60], who, unknown or runs[name].command(action, who))
+        return self._answer(name, action[:60], who, unknown or runs[name].command(action, who, turn))
 
     def hold_safe(self, held: bool, who: str) -> str | None:
         """Hold every output at its safe value, or let go again. A tripped interlock keeps its own values."""
@@ -99,6 +112,15 @@ class OperatorCommands:
             else:
                 output.release(HOLD)
         return self._answer("outputs", "send all to safe" if held else "release all from safe", who, None)
+
+    def _cannot_be_timed(self, output: Output, value: float, lapse: float) -> str | None:
+        if not output.pulse or lapse == math.inf:
+            return None
+        if value == output.safe:
+            return "a stop cannot be undone when its time ends; send it with no time"
+        if not self._engine.guard.stops_of(output.channel.owner):
+            return f"{output.channel.owner} has no pulse with a safe value, to stop it when the time ends"
+        return None
 
     def _answer(self, subject: str, action: str, who: str, refusal: str | None) -> str | None:
         outcome = f"refused: {refusal}" if refusal else "accepted"

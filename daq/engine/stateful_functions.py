@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 from daq.engine.process_image import ProcessImage
 
@@ -52,14 +53,20 @@ class StatefulFunction:
 class Integral(StatefulFunction):
     """Trapezoids, in the value's unit times seconds."""
 
-    total = 0.0
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.total = [0.0]
+        """In a list, which the retained state shares."""
+
+    def zero(self) -> None:
+        self.total[0] = self._result = 0.0
 
     def restart(self, value: float, now: float) -> float:
-        return self.total
+        return self.total[0]
 
     def sample(self, previous: float, value: float, dt: float, now: float) -> float:
-        self.total += (previous + value) / 2 * dt
-        return self.total
+        self.total[0] += (previous + value) / 2 * dt
+        return self.total[0]
 
 
 class Rate(StatefulFunction):

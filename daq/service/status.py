@@ -11,6 +11,7 @@ from daq.core.records import Event, Owner, Scan, iso
 from daq.devices.poller import Poller
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
+from daq.engine.output import Output
 from daq.service.locate import origin_of
 from daq.service.run_mode import RunMode
 
@@ -79,15 +80,29 @@ class StatusSnapshot:
         }
 
     def output(self, key: str) -> dict[str, Any] | None:
-        """How a value for an output is to be read, and what would keep it from its device."""
+        """How a value for an output is to be read, and what has become of the last."""
         if (output := self._engine.guard.outputs.get(key)) is None:
             return None
-        channel, poller = output.channel, self._pollers.get(output.channel.owner)
+        channel = output.channel
         return {
             "unit": channel.unit,
             "codes": {label: code for code, label in channel.labels.items()},
             "pulse": bool(output.pulse),
-            "problem": poller.problem if poller else "",
+        } | self._state(output)
+
+    def _state(self, output: Output) -> dict[str, Any]:
+        """What has become of an output's value."""
+        lapses_in = output.lapses_at - self._uptime()
+        return {
+            "value": None if math.isnan(output.value) else output.value,
+            "writer": output.rank.name.lower(),
+            "state": output.state.value,
+            "problem": output.problem,
+            "confirmed": output.state is OutputState.CONFIRMED,
+            "refused": output.problem if output.state is OutputState.REFUSED else "",
+            "arrived": output.has_arrived,
+            "lapses_in": max(0.0, lapses_in) if math.isfinite(lapses_in) else None,
+            "manual_value": output.manual_value,
         }
 
     def status(self) -> dict[str, Any]:
@@ -108,20 +123,16 @@ class StatusSnapshot:
                 name: {"status": loop.status.name.lower(), "cause": loop.cause} for name, loop in engine.loops.items()
             },
             "interlocks": {
-                name: {"state": monitor.state, "latched": monitor.latched, "cause": monitor.cause}
+                name: {
+                    "state": monitor.state,
+                    "latched": monitor.latched,
+                    "can_reset": monitor.can_reset,
+                    "cause": monitor.cause,
+                }
                 for name, monitor in engine.interlocks.items()
             },
             "sequences": {name: run.describe() for name, run in engine.sequences.items()},
-            "outputs": {
-                key: {
-                    "value": None if math.isnan(output.value) else output.value,
-                    "writer": output.rank.name.lower(),
-                    "state": output.state.value,
-                    "confirmed": output.state is OutputState.CONFIRMED,
-                    "refused": output.problem if output.state is OutputState.REFUSED else "",
-                }
-                for key, output in engine.guard.outputs.items()
-            },
+            "outputs": {key: self._state(output) for key, output in engine.guard.outputs.items()},
             "channels": self.channels(),
             "events": [event._asdict() | {"time": iso(event.time)} for event in list(self.events)[-20:]],
         }

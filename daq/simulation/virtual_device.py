@@ -14,8 +14,7 @@ from daq.simulation.model_driver import ModelDriver
 from daq.simulation.world import World
 from simulators.faults import Fault
 
-_SETTLED = (OutputState.CONFIRMED, OutputState.LEFT_ALONE)
-_CONFIRMED, _LEFT_ALONE = _SETTLED
+_CONFIRMED, _LEFT_ALONE = OutputState.CONFIRMED, OutputState.LEFT_ALONE  # a look-up less in each write
 
 
 class VirtualDevice:
@@ -62,7 +61,8 @@ class VirtualDevice:
         if now >= session.availability.retry_at and session.writer.is_due(now):
             _finish(session.attempt(scan=bool(session.writer.behind_scan)))
         model.idle(now)
-        if not (model.fault or session.problem) and all(output.state in _SETTLED for output in self._outputs):
+        settled = all(sync.confirmed or sync.wanted is None for sync in session.writer.syncs.values())
+        if not (model.fault or session.problem) and settled:
             self._go_direct()
 
     def inject(self, fault: Fault | None) -> None:
@@ -79,7 +79,7 @@ class VirtualDevice:
         _finish(session.attempt(scan=False))  # sets it up, and arms its watchdog
         self._driver.model.heard_at = now
         for output in self._outputs:
-            if output.state is _CONFIRMED:
+            if output.state is _CONFIRMED and not output.pulse:
                 session.writer.syncs[output.channel.name].assume(output.value, now, urgent=is_urgent(output))
         session.writer.connect(self._engine.guard.outputs, session.want)
 
@@ -92,7 +92,7 @@ class VirtualDevice:
         if value == value:  # not NaN, without the cost of a call
             rounded = round(value / step) * step if step else value
             self._held[slot] = rounded if output.min <= rounded <= output.max else value
-            output.state = _CONFIRMED
+            output.state, output.problem = _CONFIRMED, ""
         else:
             output.state = _LEFT_ALONE
 

@@ -65,6 +65,7 @@ class Simulation:
         periods = [rig.owners[name].period for name in (*rig.devices, *rig.plants)] or [rig.owners["health"].period]
         self._step_us = math.gcd(*(round(period * 1e6) for period in periods))
         self.step = self._step_us / 1e6
+        engine.guard.longest_step = math.inf  # virtual time never freezes
         self.steps = math.ceil(self.duration / self.step - 1e-9)
         if self.steps > MAX_STEPS:
             raise InputError(f"{self.steps:.3g} steps of {self.step:g} s are too many; use --set simulation.step=1min")

@@ -1,7 +1,9 @@
 """A small rig for the tests of sequences, and its engine driven a second at a time."""
 
 import math
+from functools import partial
 
+from daq.core.enums import OutputState
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
 from daq.rig.load import load_rig
@@ -51,11 +53,17 @@ class Oven:
         )  # fmt: skip
         for key, output in self.engine.guard.outputs.items():
             if key.startswith("io."):
-                output.send = lambda value, key=key: self.writes.append((key, value))
+                output.send = partial(self._take, output)
+        self.engine.guard.longest_step = math.inf
         self.operator = OperatorCommands(self.engine, read_only=read_only)
         self.sequence = self.engine.sequences["test"]
         self.engine.start()
         self.run(2)  # the interlock sees its input, and a sequence that starts by itself enters its first step
+
+    def _take(self, output, value):
+        """Stands in for the output writer, and a device that confirms at once."""
+        self.writes.append((output.channel.key, value))
+        output.state = OutputState.CONFIRMED
 
     def run(self, seconds, temperature=None):
         for _ in range(seconds):

@@ -100,6 +100,7 @@ class SmallRig:
             submit=None,
             retained=retained,
         )
+        self.engine.guard.longest_step = math.inf
         self.operator = OperatorCommands(self.engine)
         for key, output in self.engine.guard.outputs.items():
             if output.channel.owner in self.rig.devices:

@@ -1,15 +1,18 @@
 """wattrig set"""
 
+import time
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from daq.cli import options
 from daq.cli.service import print_answer, reach
-from daq.core.errors import InputError, suggest
+from daq.core.errors import InputError, RunError, suggest
+from daq.service.locate import Running
 
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+_TIME_TO_CONFIRM = 10.0
 
 
 def command(
@@ -25,6 +28,8 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Take an output of a running service, until it is handed back, --for is over or an interlock trips.
+
+    It waits for the device to confirm the value, and exits with 1 if it does not.
 
     Example: wattrig set bench.toml dcdc.voltage_ref 17.5 --for 10min
     """
@@ -46,11 +51,28 @@ def command(
         if service.outdated and bare == value:
             _refuse_another_unit(rig, settings, channel, unit)
     service.ask("set", key=channel, value=number, **lapse)
-    outcome = "is handed back" if number is None else f"is set to {number:g} {unit}".strip()
-    if problem := output["problem"]:
-        fate = "the pulse may not arrive" if output["pulse"] else "the value waits, and is written when it returns"
-        outcome += f", but its device is offline ({problem}): {fate}"
-    print_answer(service, f"{channel} {outcome}", as_json, channel=channel, value=number, unit=unit, problem=problem)
+    after = output if number is None else _awaited(service, channel)
+    if number is None:
+        outcome = "is handed back"
+    elif after["writer"] != "operator" and not output["pulse"]:
+        raise RunError(f"{channel} lapsed or was taken before it was confirmed; see `wattrig status`")
+    elif after["state"] != "confirmed" and (after["arrived"] or after["problem"]):
+        why = after["problem"] or f"no scan has shown it in {_TIME_TO_CONFIRM:g} s"
+        raise RunError(f"{channel} was asked for {f'{number:g} {unit}'.strip()}, and is NOT confirmed: {why}")
+    else:
+        outcome = f"is {'set' if after['arrived'] else 'slewing'} to {number:g} {unit}".strip()
+    facts = {"channel": channel, "value": number, "unit": unit, "state": after["state"], "problem": after["problem"]}
+    print_answer(service, f"{channel} {outcome}", as_json, **facts)
+
+
+def _awaited(service: Running, channel: str) -> dict[str, Any]:
+    """The output, once its device has confirmed or refused the value, or a slew has begun."""
+    deadline = time.monotonic() + _TIME_TO_CONFIRM
+    while True:
+        output: dict[str, Any] = service.ask("output", key=channel)
+        if output["state"] in ("confirmed", "refused") or not output["arrived"] or time.monotonic() > deadline:
+            return output
+        time.sleep(0.05)
 
 
 def _refuse_another_unit(rig: str, settings: list[str] | None, channel: str, unit: str) -> None:

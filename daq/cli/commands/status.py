@@ -1,5 +1,7 @@
 """wattrig status"""
 
+from typing import Any
+
 from daq.cli import options
 from daq.cli.service import reach
 from daq.cli.terminal import print_json, print_readings, print_table
@@ -37,7 +39,7 @@ def command(
         for name, each in status["interlocks"].items()
     ]
     rows += [("sequence", name, each["state"], each["cause"]) for name, each in status["sequences"].items()]
-    rows += [("output", key, each["writer"], each["refused"]) for key, each in status["outputs"].items()]
+    rows += [("output", key, each["writer"], _state(each)) for key, each in status["outputs"].items()]
     print_table(rows)
     print()
     print_readings(status["channels"])
@@ -45,3 +47,9 @@ def command(
     print_table(
         (event["time"][:19], event["kind"], event["subject"], event["message"]) for event in status["events"][-8:]
     )
+
+
+def _state(output: dict[str, Any]) -> str:
+    value = "" if output["value"] is None else f"{output['value']:g}, "
+    problem = f": {output['problem']}" if output["problem"] else ""
+    return f"{value}{output['state'].replace('_', ' ')}{problem}"

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Mapping, MutableMapping
+from enum import Enum, auto
 from itertools import accumulate
 from typing import Any, Protocol
 
 from daq.core import state_keys
 from daq.core.errors import suggest
 from daq.core.records import Level, Owner
-from daq.engine.formula import Formula
 from daq.engine.guard import Guard
 from daq.engine.interlock import InterlockMonitor
+from daq.engine.output import Output
 from daq.engine.process_image import ProcessImage
+from daq.engine.sequence.interruptions import Interruptions
 from daq.engine.sequence.outputs import SequenceOutputs
+from daq.engine.sequence.replay import Replay
 from daq.engine.sequence.waits import ConditionWait, SteadyStateWait, Wait
+from daq.engine.totals import take_up
 from daq.rig.rig import Rig
 from daq.rig.sequences import STATES, Sequence, Step, duration_text
 
@@ -27,7 +31,14 @@ ACTIONS: Mapping[str, tuple[str, ...]] = {
 """What an operator may do, and in which states."""
 
 _ACTIVE = ("running", "asking")
-_SAVE_INTERVAL = 60.0
+_SCAN_MARGIN = 1.5  # times as long as its last, that a device's scan may take
+
+
+class _Phase(Enum):
+    """Of a sequence that is running."""
+
+    RETURNING = auto()  # to the values of the earlier steps, after an interruption
+    WORKING = auto()  # at its own step
 
 
 class Host(Protocol):
@@ -53,23 +64,30 @@ class SequenceRun:
         self.state = "idle"
         self.cause = ""
         self.index = 0
+        self.turn = 0
+        """Counts the steps and questions, so that an answer can say which one it is for."""
         self.barred = ""
         """Why it may not run at all."""
         self._engine, self._image, self._steps = engine, engine.image, sequence.steps
         self._owner = engine.rig.owners[self.name]
         self._outputs = SequenceOutputs(sequence.outputs, engine.guard, engine.image)
-        self._while = Formula(sequence.only_while, engine.rig, engine.image) if sequence.only_while else None
-        self._ramped = list({key: None for step in self._steps for key in step.config.ramp})
-        self._allowed = False
+        self._interruptions = Interruptions(
+            sequence, self._outputs, engine.rig, engine.image, engine.guard, engine.interlocks
+        )
+        self.only_while = self._interruptions.only_while
         self._ends = list(accumulate((max(step.least_time, 1.0) for step in self._steps), initial=0.0))
         self._key, self._fingerprint = state_keys.sequence_place(self.name), sequence.fingerprint
         self._wait: Wait | None = None
         self._elapsed = 0.0
-        self._confirmed = self._returning = False
+        self._confirmed = self._started_by_hand = False
+        self._phase = _Phase.WORKING
+        self._in_force_at = math.inf
+        self._losses: dict[Output, int] = {}
         self._overruled: set[str] = set()
         self._cycled_at = 0.0
         self._recalled = False
-        self._saved_at = self._publish_at = 0.0
+        self._publish_at = 0.0
+        self._place: dict[str, Any] = {}  # shared with the retained state
 
     @property
     def step(self) -> Step:
@@ -101,11 +119,15 @@ class SequenceRun:
             "label": self.step.label if self.under_way else "",
             "question": self.step.text if self.state == "asking" else None,
             "elapsed": self._elapsed,
+            "turn": self.turn,
+            "overruled": sorted(self._outputs.overruled),
+            "waiting_for": self._waiting_for(),
+            "time_left": self._time_left(),
             "progress": self.progress,
             "actions": [action for action, states in ACTIONS.items() if self.state in states and not self.barred],
         }
 
-    def command(self, action: str, who: str) -> str | None:
+    def command(self, action: str, who: str, turn: int | None = None) -> str | None:
         """Returns why not, when it cannot be done."""
         if action not in ACTIONS:
             return f'unknown action "{action:.60}"; {suggest(action, ACTIONS)}'
@@ -115,6 +137,8 @@ class SequenceRun:
             self._recall()
         if self.state not in ACTIONS[action]:
             return f"{self.name} is {self.state}; `{action}` is for one that is {' or '.join(ACTIONS[action])}"
+        if turn is not None and turn != self.turn:
+            return f"{self.name} has gone on since; look at it again"
         if action in ("start", "resume") and (rival := self._rival()):
             return rival
         if action == "confirm":
@@ -131,26 +155,38 @@ class SequenceRun:
         dt, self._cycled_at = now - self._cycled_at, now
         if self.state in ACTIONS["pause"]:
             self._run(now, dt)
-        if self.state in _ACTIVE and now >= self._saved_at + _SAVE_INTERVAL:
-            self._save()
+            self._place["elapsed"] = self._elapsed
         if now >= self._publish_at:
             self._publish_at = now + self._owner.period - 1e-9
             row = [float(STATES.index(self.state)), float(self.step_number), self.progress]
             self._engine.accept(self._owner, row, now)
 
+    def _waiting_for(self) -> str:
+        if self.state not in _ACTIVE:
+            return ""
+        if unconfirmed := self._outputs.unconfirmed:
+            return f"{', '.join(output.channel.key for output in unconfirmed)} to be in force"
+        return self.step.config.wait or (f"steady {', '.join(self.step.config.steady)}" if self._wait else "")
+
+    def _time_left(self) -> float | None:
+        """Until the step ends, or times out."""
+        config = self.step.config
+        length = config.timeout if config.wait or config.steady or config.ask else self.step.least_time
+        return max(0.0, length - self._elapsed) if length and self.state in _ACTIVE else None
+
     def _run(self, now: float, dt: float) -> None:
         if self._interrupted(now):
             return
-        if self.state == "suspended":
+        if self.state == "suspended" or self._has_lost_a_value():
             self._take_up()
         else:
-            self._elapsed += dt if self._outputs.arrived or self.step.config.ramp else 0.0
-            self._outputs.move(dt)
-            if self._returning and self._outputs.arrived:
-                self._mark()
-        while self.state in _ACTIVE and (following := self._next(now)) is not None:
+            self._elapsed += dt if self._phase is _Phase.WORKING else 0.0
+            self._outputs.move(min(dt, self._engine.guard.longest_step))
+            if self._phase is _Phase.RETURNING and self._has_settled(now):
+                self._enter()
+        while self.state in _ACTIVE and self._phase is _Phase.WORKING and (following := self._next(now)) is not None:
+            self._interruptions.forgive()
             if following == len(self._steps) and not self.sequence.config.loop:
-                self._outputs.write()
                 self._halt("done", "")
                 return
             self._go_to(following % len(self._steps))
@@ -158,19 +194,48 @@ class SequenceRun:
                 return
             self._enter()
         if self.state in _ACTIVE:
-            self._outputs.write()
             overruled = self._outputs.overruled
             for key in sorted(overruled - self._overruled):
                 self._engine.report("overruled", self.name, f"an operator has {key}; the sequence goes on", "warning")
             self._overruled = overruled
 
+    def _has_lost_a_value(self) -> bool:
+        """Whether a device was seen to forget one, as by restarting. What was measured since is worth nothing."""
+        lost = [output for output in self._outputs.claimed if output.losses != self._losses.get(output, 0)]
+        if lost:
+            self._engine.report("sequence", self.name, f"interrupted: {lost[0].channel.key} was lost", "warning")
+        return bool(lost)
+
+    def _has_settled(self, now: float) -> bool:
+        """Whether the outputs are in force, and no scan that began before they were can still be under way."""
+        if not self._outputs.in_force:
+            self._in_force_at = math.inf
+            return False
+        since = self._in_force_at = min(self._in_force_at, now)
+        return all(
+            now >= since + _SCAN_MARGIN * duration or self._image.scanned_at(owner) >= since - 1e-6
+            for owner, duration in self._image.scan_durations.items()
+        )
+
     def _take_up(self) -> None:
-        """Find the outputs' values again, and go on from the last place that makes sense."""
+        """Put the outputs back as the earlier steps left them, and go on from the last place that makes sense."""
         if self.step.resume_at < self.index or self.step.config.steady or self.step.config.ask:
             self._go_to(self.step.resume_at)
-        for step in self._steps[: self.index]:
-            self._outputs.apply(step.config, replay=True)
-        self._enter()
+        self._losses = {output: output.losses for output in self._outputs.outputs.values()}
+        replay = Replay(self._steps[: self.index], self._outputs, self._engine.guard, self._engine.rig)
+        if replay.in_doubt and not self._started_by_hand:
+            problem = f"{' and '.join(replay.in_doubt)} had several commands, and may have been stopped since"
+            self._halt("paused", f"{problem}; start it yourself, and then resume", "error")
+            self._started_by_hand = True
+            return
+        self._started_by_hand, self._in_force_at = False, math.inf
+        self._outputs.give(replay.orders)
+        if not replay.orders or self._has_settled(self._image.now):
+            self._enter()
+        else:
+            self.state, self.cause, self._phase = "running", "", _Phase.RETURNING
+            self._mark("ramp back to its values", "info")
+            self._changed()
 
     def _go_to(self, index: int) -> None:
         self.index, self._elapsed, self._wait = index, 0.0, None
@@ -178,27 +243,29 @@ class SequenceRun:
     def _enter(self) -> None:
         step, config = self.step, self.step.config
         self.state, self.cause = "asking" if config.ask else "running", ""
-        self._confirmed = False
-        self._outputs.apply(config)
+        self._phase, self._confirmed = _Phase.WORKING, False
+        if orders := self._outputs.orders(config):
+            self._in_force_at = math.inf
+            self._outputs.give(orders)
         if self._wait:
             self._wait.restart()
         elif config.wait or config.steady:
-            self._wait = (ConditionWait if config.wait else SteadyStateWait)(step, self._engine.rig, self._image)
-        self._mark()
+            self._wait = self._new_wait()
+        self._mark(step.label, "warning" if config.ask else "info")
         self._changed()
 
-    def _mark(self) -> None:
-        """Put the step in the journal. The way back to a ramped value is marked apart, since it is no measurement."""
-        config = self.step.config
-        self._returning, self._overruled = not (self._outputs.arrived or config.ramp), set()
-        label = "ramp back to its values" if self._returning else self.step.label
-        level: Level = "warning" if config.ask else "info"
+    def _new_wait(self) -> Wait:
+        return (ConditionWait if self.step.config.wait else SteadyStateWait)(self.step, self._engine.rig, self._image)
+
+    def _mark(self, label: str, level: Level) -> None:
+        """Put the step in the journal. The way back to its values is marked apart, since it is no measurement."""
+        self.turn, self._overruled = self.turn + 1, set()
         self._engine.report("step", self.name, f"{self.index + 1}/{len(self._steps)} {label}", level)
 
     def _next(self, now: float) -> int | None:
         """The step to go to, once this one is over."""
         config, elapsed = self.step.config, self._elapsed + 1e-6
-        if not self._outputs.arrived:
+        if (config.set or config.ramp or config.release) and not self._has_settled(now):
             return None
         if config.ask:
             met = self._confirmed or elapsed >= (self.sequence.answer_after or math.inf)
@@ -219,36 +286,9 @@ class SequenceRun:
         return self.step.skip_to if choice == "skip" else self.index + 1
 
     def _interrupted(self, now: float) -> bool:
-        engine, config = self._engine, self.sequence.config
-        monitors = [engine.interlocks[name] for name in self.sequence.interlocks]
-        holders = [holder for output in self._outputs.outputs.values() for holder in output.holders]
-        monitors += [engine.interlocks[holder] for holder in holders if holder in engine.interlocks]
-        if tripped := next((monitor.name for monitor in monitors if monitor.state == "tripped"), None):
-            state = {"resume": "suspended", "pause": "paused", "abort": "aborted"}[config.on_trip]
-            self._halt(state, f"the interlock {tripped} has tripped", "warning")
-        elif holders or any(monitor.state == "waiting" for monitor in monitors):
-            cause = f"its outputs are held by {holders[0]}" if holders else "an interlock waits for its inputs"
-            self._halt("suspended", cause, "info" if self.state in _ACTIVE else None)
-        elif stale := self._missing(now):
-            self._halt("suspended", f"no fresh value of {', '.join(stale)}", "warning")
-        elif config.window and not _inside(self._image.hour, *config.window):
-            self._halt("suspended", "outside its daily window")
-        elif self._while and not self._is_allowed(self._while, now):
-            self._halt("suspended", f"`{config.only_while}` does not hold")
-        else:
-            return False
-        return True
-
-    def _missing(self, now: float) -> list[str]:
-        """The channels that the step cannot do without: those that it waits on, and any that is ramped."""
-        stale = [channel.key for channel in self.step.reads if now > self._image.first_stale([channel.slot])]
-        return stale + [key for key in self._ramped if math.isnan(self._outputs.present(key))]
-
-    def _is_allowed(self, formula: Formula, now: float) -> bool:
-        value = formula.evaluate()
-        if not math.isnan(value):
-            self._allowed, formula.good_at = bool(value), now
-        return self._allowed and (not math.isnan(value) or now <= formula.stale_at())
+        if found := self._interruptions.find(self.index, now, active=self.state in _ACTIVE):
+            self._halt(*found)
+        return found is not None
 
     def _halt(self, state: str, cause: str, level: Level | None = "info") -> None:
         if (state, cause) != (self.state, self.cause):
@@ -260,8 +300,10 @@ class SequenceRun:
 
     def _ready(self, *, afresh: bool) -> None:
         """It runs from the next cycle in which nothing stands in its way."""
+        self._interruptions.forgive()
         if afresh:
             self._go_to(0)
+            self._started_by_hand = False
         self._halt("suspended", "about to run", None)
 
     def _rival(self) -> str | None:
@@ -273,12 +315,10 @@ class SequenceRun:
 
     def _changed(self) -> None:
         self._publish_at = 0.0
-        self._save()
-
-    def _save(self) -> None:
-        self._saved_at = self._image.now
-        place = {"steps": self._fingerprint, "state": self.state, "index": self.index, "elapsed": self._elapsed}
-        self._engine.retained[self._key] = place
+        self._place = {"steps": self._fingerprint, "state": self.state, "index": self.index, "elapsed": self._elapsed}
+        if self._wait and self._wait.integrals:
+            self._place["integrals"] = [integral.total for integral in self._wait.integrals]
+        self._engine.retained[self._key] = self._place
 
     def _recall(self) -> None:
         """Take up the place that the last run left."""
@@ -289,6 +329,9 @@ class SequenceRun:
         elif self._is_ours(place):
             assert place is not None
             self.index, self._elapsed = place["index"], place["elapsed"]
+            if self.step.config.wait:
+                self._wait = self._new_wait()
+                take_up(self._wait.integrals, place.get("integrals"))
             if place["state"] not in ACTIONS["pause"]:
                 self._halt(place["state"], "before this start")
             elif config.on_restart == "resume" and not self._rival():
@@ -309,7 +352,3 @@ class SequenceRun:
             case {"steps": self._fingerprint, "state": state, "index": int(index), "elapsed": int() | float()}:
                 return state in STATES[1:] and 0 <= index < len(self._steps)
         return False
-
-
-def _inside(hour: float, opens: float, closes: float) -> bool:
-    return (hour - opens + 1e-9) % 24 < ((closes - opens) % 24 or 24)

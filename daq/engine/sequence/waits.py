@@ -5,6 +5,7 @@ from collections import deque
 
 from daq.engine.formula import Formula
 from daq.engine.process_image import ProcessImage
+from daq.engine.stateful_functions import Integral
 from daq.rig.rig import Rig
 from daq.rig.sequences import Step
 
@@ -14,13 +15,15 @@ _MEANS_IN_A_WINDOW = 20  # ISO 9806 compares 30 s means over 10 minutes
 class Wait:
     """What a step waits for.
 
-    Judges only what was measured after the step began, so that an old reading cannot end it.
+    Judges only scans that began after the step did, so that an old reading cannot end it.
     """
 
     def __init__(self, step: Step, rig: Rig, image: ProcessImage) -> None:
         self._step, self._image = step, image
         sources = rig.owners_in(rig.mask(channel.slot for channel in step.reads))
-        self._sources = sum(1 << owner.index for owner in sources if owner.kind not in ("health", "sequence"))
+        self._owners = [owner for owner in sources if owner.kind not in ("health", "sequence")]
+        self._sources = sum(1 << owner.index for owner in self._owners)
+        self.integrals: list[Integral] = []
         self.restart()
 
     def restart(self) -> None:
@@ -30,8 +33,9 @@ class Wait:
     def met(self, now: float) -> bool:
         # A derived channel follows its scan by a cycle, since tasks run first.
         ready = not self._awaited and now > self._began
-        if now > self._began:
-            self._awaited &= ~self._image.fresh
+        if self._awaited & self._image.fresh and now > self._began:
+            begun = [owner for owner in self._owners if self._image.began_at(owner) >= self._began - 1e-6]
+            self._awaited &= ~(self._image.fresh & sum(1 << owner.index for owner in begun))
         return self._judge(now, ready)
 
     def _judge(self, now: float, ready: bool) -> bool:
@@ -45,6 +49,7 @@ class ConditionWait(Wait):
         super().__init__(step, rig, image)
         assert step.condition
         self._formula = Formula(step.condition, rig, image)
+        self.integrals = self._formula.integrals
 
     def _judge(self, now: float, ready: bool) -> bool:
         value = self._formula.evaluate()

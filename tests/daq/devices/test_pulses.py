@@ -71,7 +71,7 @@ async def test_a_start_is_sent_unless_a_stop_overtakes_it(tmp_path, then):
         elif then == "the end":
             service.stop("the test is over")
         stack.free.set()
-        await until(lambda: stack.pulses and service.engine.guard.outputs["stack.start"].state == "confirmed")
+        await until(lambda: stack.pulses and service.engine.guard.outputs["stack.start"].state != "wanted")
         service.stop("the test is over")
         await running
     assert ("start" in stack.pulses) == (then == "nothing")

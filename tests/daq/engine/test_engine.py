@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.core.records import Channel
-from daq.engine.guard import NO_VALUE, Output, Rank
+from daq.engine.output import NO_VALUE, Output, Rank
 from tests.support.small_rig import SmallRig
 
 HOT = '[interlocks.hot]\nwhen = "probe.temperature > 90"\nset = { "heater.enable" = 0, "heater.power_ref" = 0.1 }\n'

@@ -96,9 +96,10 @@ def test_safe_and_set_say_when_an_output_is_not_where_they_put_it(lab, wattrig):
         lab.until_on(service)
         lab.devices[2].silent = True
         service.says("offline c")
-        assert "its device is offline" in wattrig("set", lab.rig, "c.power_ref", "40").out
+        assert "c is offline" in wattrig("set", lab.rig, "c.power_ref", "40").err
         lab.devices[2].silent = False
-        service.until(lambda: lab.devices[2].holding(0) == 40, "the value that waited is written")
+        service.says("online c")
+        assert wattrig("set", lab.rig, "c.power_ref", "40").code == 0 and lab.devices[2].holding(0) == 40
         lab.temperature = 95
         service.says("trip hot")
         outcome = wattrig("safe", lab.rig, "--json")

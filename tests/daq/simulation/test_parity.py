@@ -3,20 +3,11 @@
 import asyncio
 from typing import get_args
 
-import async_solipsism
 import pytest
 
 import daq
-from daq.core.periodic_timer import periodic_timer
-from daq.devices import safe_state
-from daq.devices.poller import Poller
-from daq.engine.engine import Engine
-from daq.engine.operator import OperatorCommands
-from daq.rig.load import load_rig
-from daq.service.driver_context import attached
-from daq.simulation.emulation import Emulation
-from daq.simulation.weather import Weather
 from simulators.faults import FaultKind
+from tests.support.virtual_service import tell
 
 NUMBER = "min = 0, max = 100, safe = 0"
 SWITCH = 'type = "bool", safe = 0'
@@ -51,6 +42,10 @@ events = [{events}]
 STORIES = {
     "set before the fault": ('{{ at = 1, set = {{ "d.out" = {value} }} }}', ""),
     "set in the fault": ('{{ at = 8, set = {{ "d.out" = {value} }} }}', ""),
+    "set by a sequence in the fault": (
+        '{{ at = 8, sequence = {{ name = "run" }} }}',
+        '[sequences.run]\nsteps = [{ set = { "d.out" = 1 } }, { hold = "1h" }]',
+    ),
     "tripped by the fault": (
         '{{ at = 1, set = {{ "d.out" = {value} }} }}',
         '[interlocks.hot]\nwhen = "d.t > 40"\nset = { "d.out" = 0 }',
@@ -59,35 +54,9 @@ STORIES = {
 IN_THE_FAULT, AFTER_IT = 14.5, 29.5
 
 
-async def on_emulators(path):
-    """What the plant has at each step, with the service's pollers, real drivers and emulators."""
-    rig, loop = load_rig(path, scenario="s"), asyncio.get_running_loop()
-    engine = Engine(rig, utc=lambda: 0, on_event=lambda event: None, submit=None)
-    operator, seen = OperatorCommands(engine), []
-    emulation = Emulation(engine, operator, Weather(rig, 30.0), rig.devices, rig.plants, loop.time)
-    emulation.advance()
-
-    def accept(owner, row, reasons, duration):
-        engine.image.store(owner, row, loop.time())
-        engine.cycle(loop.time())
-
-    def tick(due):
-        seen.append((due, emulation.world.held[rig.channels["d.out"].slot]))
-        emulation.advance()
-        seen.append((due, engine.image.values[rig.channels["p.held"].slot]))
-        engine.cycle(loop.time())
-        poller.tick(due)
-        poller.nudge(due)
-
-    poller = Poller(rig.devices["d"], rig.owners["d"], emulation.drivers["d"], accept, engine.report, writes=True)
-    poller.writer.connect(engine.guard.outputs, poller.want)
-    async with emulation.serving(lambda link, name: link.target), attached(rig, [poller.driver], "sim"):
-        polling = asyncio.create_task(poller.run())
-        operator.start()
-        with periodic_timer(0.1, 0.0, tick):
-            await asyncio.sleep(30)
-        await safe_state.stop([poller], [polling])
-    return seen
+async def watch(service):
+    await asyncio.sleep(30)
+    return [(0, 0), *service.history["d.out"]]
 
 
 def outcome(seen, kind):
@@ -110,8 +79,7 @@ def test_the_plant_ends_in_the_same_state(tmp_path, fault, kind):
             )
             result = daq.simulate(path, scenario="s")
             virtual[framing, story] = outcome([*zip(result.elapsed, result["p.held"].tolist(), strict=True)], kind)
-            with asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner:
-                emulated[framing, story] = outcome(runner.run(on_emulators(path)), kind)
+            emulated[framing, story] = outcome(tell(path, watch, scenario="s"), kind)
     assert virtual == emulated
     assert virtual["tcp", "set before the fault"][1] == value
 

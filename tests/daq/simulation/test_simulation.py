@@ -143,7 +143,7 @@ driver = "modbus"
 link = "tcp://127.0.0.1:1"
 period = "200ms"
 channels.heat = { register = 0, signal = 0 }
-channels.stop = { register = 1, type = "bool", writable = true, pulse = true, safe = 0 }
+channels.stop = { register = 1, type = "bool", writable = true, pulse = true, safe = 1 }
 [plants.seen]
 type = "expression"
 inputs.button = "plc.stop"
@@ -157,7 +157,7 @@ events = [{ at = "4s", fault = { device = "plc", kind = "silence", for = "3s" } 
 """
 
 
-def test_an_interlocks_pulse_waits_for_a_silent_device_as_it_does_in_a_run(tmp_path):
+def test_an_interlocks_stop_waits_for_a_silent_device_as_it_does_in_a_run(tmp_path):
     (tmp_path / "machine.toml").write_text(MACHINE)
     run = daq.simulate(tmp_path / "machine.toml", scenario="outage")
     pressed = run.elapsed[run["seen.stop"] == 1]
