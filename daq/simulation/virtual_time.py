@@ -28,6 +28,7 @@ from daq.simulation.world import World
 from simulators.faults import Fault
 
 MAX_STEPS = 2_000_000_000
+MAX_YEARS = 50
 MAX_EVENTS = 100_000
 _ROWS_A_BLOCK = 4096
 
@@ -42,8 +43,16 @@ class Simulation:
         self, rig: Rig, duration: float | None = None, *, weather: Weather | None = None, sink: Sink | None = None
     ) -> None:
         self.rig = rig
+        periods = [rig.owners[name].period for name in (*rig.devices, *rig.plants)] or [rig.owners["health"].period]
+        self._step_us = math.gcd(*(round(period * 1e6) for period in periods))
+        self.step = self._step_us / 1e6
+        # Before the weather is made, which takes memory for the whole run.
+        self._check_length(
+            duration or (rig.scenario and rig.scenario.duration) or rig.config.simulation.duration or 0.0
+        )
         self.weather = weather = weather or Weather(rig, duration)
         self.duration = duration or weather.duration
+        self._check_length(self.duration)  # a weather file may have set it
         self.events: list[Event] = []
         self._sink = sink
         self._jobs: list[tuple[float, int, Callable[[], None]]] = []
@@ -62,13 +71,8 @@ class Simulation:
         self._scenario_runner = ScenarioRunner(engine, self.operator, world, self._inject)
         self._in_session: list[VirtualDevice] = []
         self.notices = world.notices
-        periods = [rig.owners[name].period for name in (*rig.devices, *rig.plants)] or [rig.owners["health"].period]
-        self._step_us = math.gcd(*(round(period * 1e6) for period in periods))
-        self.step = self._step_us / 1e6
         engine.guard.longest_step = math.inf  # virtual time never freezes
         self.steps = math.ceil(self.duration / self.step - 1e-9)
-        if self.steps > MAX_STEPS:
-            raise InputError(f"{self.steps:.3g} steps of {self.step:g} s are too many; use --set simulation.step=1min")
         self.columns = [Column(channel.key, channel.unit) for channel in rig.channels if channel.owner != "health"]
         self.statistics = Statistics(rig, len(self.columns), self.step)
 
@@ -116,6 +120,12 @@ class Simulation:
         for times, values in self.blocks():
             yield resampler.add(Rows(times[times > start] - 1, values[times > start]))
         yield resampler.finish()
+
+    def _check_length(self, duration: float) -> None:
+        if duration > MAX_YEARS * 366 * 86400:
+            raise InputError(f"a simulation may last at most {MAX_YEARS} years")
+        if (steps := duration / self.step) > MAX_STEPS:
+            raise InputError(f"{steps:.3g} steps of {self.step:g} s are too many; use --set simulation.step=1min")
 
     def _inject(self, name: str, fault: Fault | None) -> None:
         self._devices[name].inject(fault)

@@ -133,7 +133,9 @@ def test_a_run_too_large_to_hold_is_refused_at_once(example):
     with pytest.raises(daq.InputError, match="ask for means"):
         daq.simulate(example, "1y")
     with pytest.raises(daq.InputError, match="too many"):
-        daq.simulate(example, "1000y")
+        daq.simulate(example, "40y")
+    with pytest.raises(daq.InputError, match="at most 50 years"):
+        daq.simulate("pv-bench", "1000y")
 
 
 MACHINE = """
