@@ -72,6 +72,9 @@ class Login(StrictModel):
 
         try:
             context = ssl.create_default_context(cafile=self.ca_file and folder / self.ca_file)
+            # Python 3.13 would refuse an authority that states no key usage, as Mosquitto's own recipe makes it.
+            # The chain, the dates and the host's name are still checked.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
             if self.cert_file:
                 # The empty password keeps OpenSSL from prompting for an encrypted key.
                 context.load_cert_chain(folder / self.cert_file, self.key_file and folder / self.key_file, "")

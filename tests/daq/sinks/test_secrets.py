@@ -36,6 +36,31 @@ async def outcome(folder, outlet, settings):
     return "online" if online else bench.said(settings["url"])[0].message
 
 
+async def test_an_authority_made_by_mosquittos_recipe_is_trusted_under_the_strict_default(tmp_path, monkeypatch):
+    """It states no key usage. The patch stands in for Python 3.13, which sets this flag."""
+    for command in (
+        "req -new -x509 -newkey rsa:2048 -nodes -days 2 -extensions v3_ca -keyout ca.key -out ca.crt -subj /CN=lab",
+        "req -new -x509 -newkey rsa:2048 -nodes -days 2 -extensions v3_ca -keyout no.key -out no.crt -subj /CN=lab",
+        "req -new -newkey rsa:2048 -nodes -keyout server.key -out server.csr -subj /CN=localhost",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt -days 2",
+    ):
+        subprocess.run([installed("openssl"), *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    usual = ssl.create_default_context
+
+    def strict(**keys):
+        context = usual(**keys)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    files = f"certfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key\nallow_anonymous true"
+    with Mosquitto(tmp_path / "server", files) as server:
+        good = {"url": f"mqtts://localhost:{server.port}", "ca_file": "ca.crt"}
+        assert await outcome(tmp_path, "mqtt", good) == "online"
+        assert "certificate verify failed" in await outcome(tmp_path, "mqtt", good | {"ca_file": "no.crt"})
+        assert "mismatch" in await outcome(tmp_path, "mqtt", good | {"url": f"mqtts://127.0.0.1:{server.port}"})
+
+
 async def test_mosquitto_with_tls_a_client_certificate_and_a_password(keys):
     subprocess.run([installed("mosquitto_passwd"), "-b", "-c", keys / "users", "rig", PASSWORD], check=True)
     files = f"cafile {keys}/cert.pem\ncertfile {keys}/cert.pem\nkeyfile {keys}/key.pem\npassword_file {keys}/users"
