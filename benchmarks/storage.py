@@ -19,6 +19,7 @@ from daq.journal.reader import JournalReader
 from daq.journal.store import Store
 from daq.rig.schema.storage import JournalConfig
 from daq.sinks.batch_recorder import record_simulation
+from daq.sinks.influxdb.fields import FieldNames
 from daq.sinks.influxdb.line_protocol import parcel_lines
 from testbed.recording import NOON, Recording, owner, until
 from testbed.servers import Influxd
@@ -51,8 +52,8 @@ def bodies(journal: Path) -> list[bytes]:
     """The whole journal as line protocol, in the bodies of about 1 MB that suit InfluxDB."""
     made = []
     with closing(Store(journal, 10**10)) as store:
-        while (parcel := backlog.take(store)).pieces:
-            made.append(b"\n".join(parcel_lines(parcel, "real")[0]))
+        while (parcel := backlog.take(store)).chunks:
+            made.append(b"\n".join(parcel_lines(parcel, "real", FieldNames(journal))[0]))
             backlog.mark_sent(store, parcel, [])
     return made[::-1]
 

@@ -154,11 +154,11 @@ class Influxd(Server):
         """)
         self.command = [installed("influxd"), "run", "-config", str(config)]
 
-    def query(self, text, database=database):
+    def query(self, text, database=database, **login):
         """The rows of an InfluxQL query as dicts, with times in nanoseconds. None yet if there is no database."""
         form = urllib.parse.urlencode({"q": text, "db": database, "epoch": "ns"}).encode()
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(f"{self.url}/query", form, timeout=120) as reply:
+        with opener.open(f"{self.url}/query?{urllib.parse.urlencode(login)}", form, timeout=120) as reply:
             (result,) = json.load(reply)["results"]
         assert result.get("error", "database not found").startswith("database not found"), result["error"]
         return [

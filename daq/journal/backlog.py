@@ -36,6 +36,9 @@ def size(store: Store) -> int:
 def take(store: Store, small: bool = False, besides: BacklogBatch | None = None) -> BacklogBatch:
     """The newest records that wait. A `small` parcel is for finding out whether an outage is over."""
     db = store.db
+    if _clock_was_corrected(store):
+        return BacklogBatch(store, [], [], more=False)
+    store.handed_out = True
     taken = {chunk.id for chunk in besides.chunks} if besides else set()
     told = {number for number, _, _ in besides.events} if besides else set()
     chunks, room = [], 1 if small else MOST_VALUES
@@ -62,9 +65,14 @@ def take(store: Store, small: bool = False, besides: BacklogBatch | None = None)
 
 def mark_sent(store: Store, batch: BacklogBatch, damaged: list[int]) -> None:
     """Notes that InfluxDB has the parcel. If the note is lost, the parcel is sent again, which changes nothing."""
-    if store is not batch.store:
+    if store is not batch.store or _clock_was_corrected(store):
         return
     for number in damaged:
         store.give_up(number)
     store.db.executemany("UPDATE chunks SET sent = 1 WHERE id = ?", [(chunk.id,) for chunk in batch.chunks])
     store.db.executemany("UPDATE events SET sent = 1 WHERE id = ?", [(number,) for number, _, _ in batch.events])
+
+
+def _clock_was_corrected(store: Store) -> bool:
+    """Nothing goes, or counts as sent, until the points with wrong times have been withdrawn."""
+    return store.db.execute("SELECT 1 FROM misdated").fetchone() is not None

@@ -34,6 +34,11 @@ def receipt(aside: Path) -> Path:
     return aside.with_suffix(".forwarded.txt")
 
 
+def predecessors(path: Path) -> list[Path]:
+    """The files that were this journal until they were set aside, oldest first."""
+    return sorted(path.parent.glob(f"{path.stem}.damaged-*.sqlite"), key=lambda aside: aside.stem)
+
+
 def awaiting_rescue(path: Path) -> list[Path]:
     """This journal's damaged predecessors that have no receipt."""
-    return [aside for aside in sorted(path.parent.glob(f"{path.stem}.damaged-*.sqlite")) if not receipt(aside).exists()]
+    return [aside for aside in predecessors(path) if not receipt(aside).exists()]

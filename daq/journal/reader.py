@@ -2,22 +2,26 @@
 
 import logging
 import sqlite3
-from collections.abc import Collection, Iterator, Sequence, Set
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence, Set
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from daq.core.errors import InputError, RunError, suggest
+from daq.core.errors import InputError, suggest
 from daq.core.records import Event, Owner, Scan, Source, iso
 from daq.core.rows import Column, Rows
 from daq.journal import codec, schema
 from daq.journal.merge import Part, merge
 from daq.journal.overview import Overview, OverviewBuilder
 from daq.journal.schema import EARLIEST, LATEST, OwnerLayout
+from daq.journal.volume import FoundDamaged, Volume, volumes
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Snapshots = dict[Volume, sqlite3.Connection]
 
 _NOT_REPLACED = """NOT virtual_time OR NOT EXISTS (
     SELECT 1 FROM main.runs AS later
@@ -38,6 +42,7 @@ class Run(NamedTuple):
 class _Selection(NamedTuple):
     """The wanted channels of one layout: their positions in its scans, and their places among the columns."""
 
+    volume: Volume
     layout: OwnerLayout
     positions: list[int]
     places: list[int]
@@ -60,72 +65,88 @@ class JournalReader:
 
     It reads the runs whose ids are in `runs`. By default that is all of them, except that a run in virtual time is
     replaced by a later one that overlaps it: they are two experiments, and must not be mixed.
+
+    Journals that were set aside as damaged are read with it, as far as they can be, and so is one that turns out to be
+    damaged. With `check` a small journal is searched for damage first; without, damage is found when it is met.
     """
 
-    def __init__(self, data_folder: Path, source: Source, runs: Collection[int] | None = None) -> None:
+    def __init__(
+        self, data_folder: Path, source: Source, runs: Collection[int] | None = None, *, check: bool = True
+    ) -> None:
         self.source = source
         self.path = schema.journal_path(data_folder, source)
-        if not self.path.is_file():
+        self._volumes = volumes(self.path)
+        if not self._volumes:
             other: Source = "real" if source == "sim" else "sim"
             hint = "run the rig first"
             if schema.journal_path(data_folder, other).is_file():
                 hint = "there is a simulated one: add --sim" if other == "sim" else "there is a real one: drop --sim"
             raise InputError(f"there is no journal of {source} runs in {data_folder}; {hint}")
-        self._wanted = _NOT_REPLACED
         self._told_of_rigs = False
-        if runs is not None:
-            known = [run.id for run in self.runs()]
-            for run in set(runs) - set(known):
-                raise InputError(f"{self.path} has no run {run}; its latest are {', '.join(map(str, known[-20:]))}")
-            self._wanted = f"id IN ({','.join(str(int(run)) for run in runs)})"
+        self._told_of_damage: set[Volume] = set()
+        if check:
+            with suppress(FoundDamaged):
+                self._volumes[-1].check()
+        if runs is None:
+            self._want_all_but_replaced()
+        else:
+            self._want(runs)
+
+    @property
+    def damaged(self) -> list[Path]:
+        """The files of which parts cannot be read, as far as is known."""
+        return [each.path for each in self._volumes if each.salvaged and not each.salvaged.whole]
 
     def runs(self) -> list[Run]:
         """Every run in the journal, whether it is read or not."""
-        with self._snapshot() as db:
-            rows = db.execute(
-                "SELECT id, rig, first + shift, last + shift, version, text, closed "
-                "FROM main.runs JOIN rig_files ON run = id ORDER BY id"
-            )
-            return [Run(*row)._replace(closed=bool(row[-1])) for row in rows]
+        return self._runs("main.runs", EARLIEST, LATEST)
+
+    def runs_read(self, start: int | None = None, end: int | None = None) -> list[Run]:
+        """Those that the other methods read between two times."""
+        return self._runs("runs", *_span(start, end))
+
+    def _runs(self, table: str, start: int, end: int) -> list[Run]:
+        query = (
+            "SELECT id + ?, rig, first + shift, last + shift, version, text, closed "
+            f"FROM {table} JOIN rig_files ON run = id ORDER BY id"
+        )
+        rows = self._read(lambda dbs: [row for v, db in dbs.items() for row in db.execute(query, (v.runs_before,))])
+        runs = (Run(*row)._replace(closed=bool(row[-1])) for row in rows)
+        return [run for run in runs if run.last >= start and run.first < end]
 
     def owners(self, start: int | None = None, end: int | None = None) -> list[Owner]:
         """The owners of each run in turn, with their periods and channels."""
-        with self._snapshot() as db:
-            return [layout.owner for layout in _layouts(db, *_span(start, end))]
+        return [layout.owner for _, layout in self._read(lambda dbs: _layouts(dbs, *_span(start, end)))]
 
     def columns(
         self, start: int | None = None, end: int | None = None, channels: Sequence[str] | None = None
     ) -> list[Column]:
         """The columns of `blocks` and `overview`, given the same arguments."""
-        with self._snapshot() as db:
-            return _select(db, *_span(start, end), channels)[0]
+        return self._read(lambda dbs: _select(dbs, *_span(start, end), channels)[0])
 
     def events(self, start: int | None = None, end: int | None = None, last: int | None = None) -> list[Event]:
         """In order of time; with `last`, only so many of the latest."""
-        with self._snapshot() as db:
-            rows = db.execute(
-                "SELECT time + shift, kind, subject, message, level FROM runs CROSS JOIN events ON run = runs.id "
-                "WHERE time >= ? - shift AND time < ? - shift ORDER BY 1 DESC LIMIT ?",
-                (*_span(start, end), -1 if last is None else last),
-            )
-            return [Event(*row) for row in rows][::-1]
+        query = (
+            "SELECT time + shift, kind, subject, message, level FROM runs CROSS JOIN events ON run = runs.id "
+            "WHERE time >= ? - shift AND time < ? - shift ORDER BY 1 DESC LIMIT ?"
+        )
+        arguments = (*_span(start, end), -1 if last is None else last)
+        events = self._read(lambda dbs: [Event(*row) for db in dbs.values() for row in db.execute(query, arguments)])
+        return sorted(events, key=lambda event: -event.time)[:last][::-1]
 
     def blocks(
         self, start: int | None = None, end: int | None = None, channels: Sequence[str] | None = None
     ) -> Iterator[Rows]:
         """A row for each time at which a wanted owner was scanned; the other owners' cells in it are NaN."""
         start, end = _span(start, end)
-        with self._snapshot() as db:
-            columns, selections = _select(db, start, end, channels)
-            entries = _entries(db, selections, start, end)
+        columns, entries = self._read(lambda dbs: _find(dbs, start, end, channels))
         self._tell_of_rigs(entries)
         return merge(self._parts(entries, start, end), len(columns))
 
     def scans(self, owner: str, start: int | None = None, end: int | None = None) -> Iterator[Scan]:
         """One owner's scans with the reasons for their missing values, in order of time unless the clock went back."""
         start, end = _span(start, end)
-        with self._snapshot() as db:
-            entries = _entries(db, _select(db, start, end, [owner])[1], start, end)
+        _, entries = self._read(lambda dbs: _find(dbs, start, end, [owner]))
         for entry, chunk in self._chunks(entries, whole=True):
             layout, width, changes = entry.selection.layout, chunk.width, dict(chunk.reasons)
             reasons = changes.get(0, {})
@@ -138,18 +159,57 @@ class JournalReader:
     def overview(self, start: int, end: int, channels: Sequence[str] | None = None, points: int = 1000) -> Overview:
         """The least, greatest and mean in each of `points` equal intervals."""
         start, end = _span(start, end)
-        with self._snapshot() as db:
-            columns, selections = _select(db, start, end, channels)
+
+        def roll_up(dbs: Snapshots) -> tuple[OverviewBuilder, list[_Entry]]:
+            columns, selections = _select(dbs, start, end, channels)
             builder = OverviewBuilder(columns, start, end, points)
-            rolled_up = {each.layout.id for each in selections if builder.add_rollups(db, *each)}
-            entries = _entries(db, selections, start, end, plain_only=rolled_up)
+            rolled_up = {
+                (volume, layout.id)
+                for volume, layout, positions, places in selections
+                if not volume.salvaged and builder.add_rollups(dbs[volume], layout, positions, places)
+            }
+            return builder, _entries(dbs, selections, start, end, plain_only=rolled_up)
+
+        builder, entries = self._read(roll_up)
         for part in self._parts(entries, start, end):
             builder.add_scans(part)
         return builder.result()
 
+    def _want(self, runs: Collection[int]) -> None:
+        known = [run.id for run in self.runs()]
+        for run in set(runs) - set(known):
+            raise InputError(f"{self.path} has no run {run}; its latest are {', '.join(map(str, known[-20:]))}")
+        for volume in self._volumes:
+            volume.wanted = f"id IN ({','.join(str(int(run) - volume.runs_before) for run in runs)})"
+
+    def _want_all_but_replaced(self) -> None:
+        """A run in a damaged file may be replaced by one in any later file."""
+        query = "SELECT id, first, last FROM main.runs WHERE virtual_time"
+        for volume in self._volumes:
+            volume.wanted = _NOT_REPLACED
+        if len(self._volumes) > 1:
+            virtual = self._read(lambda dbs: [db.execute(query).fetchall() for db in dbs.values()])
+            for place, volume in enumerate(self._volumes):
+                later = [span for runs in virtual[place + 1 :] for _, *span in runs]
+                gone = [run for run, first, last in virtual[place] if any(a < last and b > first for a, b in later)]
+                volume.wanted = f"({_NOT_REPLACED}) AND id NOT IN ({','.join(map(str, gone))})"
+
+    def _read(self, job: Callable[[Snapshots], T]) -> T:
+        """Does a job with every file open. Only the last can turn out to be damaged: the others are known to be."""
+        try:
+            with ExitStack() as stack:
+                result = job({volume: stack.enter_context(volume.snapshot()) for volume in self._volumes})
+        except FoundDamaged:
+            return self._read(job)
+        for volume in self._volumes:
+            if volume.path in self.damaged and volume not in self._told_of_damage:
+                self._told_of_damage.add(volume)
+                log.warning("%s is damaged: what survives in it is read, and the rest is a gap", volume.path)
+        return result
+
     def _tell_of_rigs(self, entries: list[_Entry]) -> None:
         """A rig that was renamed cannot be told from two that share a journal, so the user must judge."""
-        since = {entry.selection.layout.rig: entry.first for entry in reversed(entries)}
+        since = {entry.selection.layout.rig: entry.first for entry in reversed(entries) if entry.selection.layout.rig}
         if len(since) > 1 and not self._told_of_rigs:
             self._told_of_rigs = True
             rigs = ", ".join(f'"{rig}" from {iso(since[rig])}' for rig in sorted(since, key=since.__getitem__))
@@ -159,23 +219,24 @@ class JournalReader:
 
     def _parts(self, entries: list[_Entry], start: int, end: int) -> Iterator[Part]:
         for entry, chunk in self._chunks(entries, whole=False):
-            layout, _, places = entry.selection
+            volume, layout, _, places = entry.selection
             times = np.array(chunk.times, np.int64) + layout.shift
             values = np.frombuffer(chunk.values).reshape(len(times), len(places))
             order = np.argsort(times, kind="stable")
             order = order[(times[order] >= start) & (times[order] < end)]
             values = np.where(np.isfinite(values), values, np.nan)
-            yield Part(entry.first, layout.run, places, times[order], values[order])
+            yield Part(entry.first, volume.runs_before + layout.run, places, times[order], values[order])
 
     def _chunks(self, entries: list[_Entry], whole: bool) -> Iterator[tuple[_Entry, codec.Chunk]]:
         # Short transactions: a long one would keep the service's log from being reused.
         for offset in range(0, len(entries), 32):
             some = entries[offset : offset + 32]
-            with self._snapshot() as db:
-                query = f"SELECT id, data FROM chunks WHERE id IN ({','.join('?' * len(some))})"
-                stored = dict(db.execute(query, [entry.id for entry in some]))
+            stored = {
+                volume: volume.packed([e.id for e in some if e.selection.volume is volume and e.plain is None])
+                for volume in {entry.selection.volume for entry in some}
+            }
             for entry in some:
-                if (data := entry.plain or stored.get(entry.id)) is None:
+                if (data := entry.plain or stored[entry.selection.volume].get(entry.id)) is None:
                     continue  # deleted since, to make room
                 try:
                     yield entry, codec.decode(data, entry.plain is None, None if whole else entry.selection.positions)
@@ -183,52 +244,28 @@ class JournalReader:
                     name = entry.selection.layout.owner.name
                     log.warning("%s: scans of %s from %s are damaged, and left out", self.path, name, iso(entry.first))
 
-    @contextmanager
-    def _snapshot(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with closing(self._connect()) as db:
-                db.execute("PRAGMA temp_store = MEMORY")
-                db.execute("BEGIN")
-                if schema.check_format(db, self.path):
-                    # This hides the real table from every query.
-                    db.execute(f"CREATE TEMP TABLE runs AS SELECT * FROM main.runs AS run WHERE {self._wanted}")
-                    yield db
-                    return
-            with closing(sqlite3.connect(":memory:")) as db:  # the service is only now making the file
-                db.executescript(schema.TABLES)
-                yield db
-        except sqlite3.Error as error:
-            raise RunError(f"cannot read the journal {self.path}: {error}") from None
-
-    def _connect(self) -> sqlite3.Connection:
-        uri = f"{self.path.resolve().as_uri()}?mode=ro"
-        db = sqlite3.connect(uri, uri=True)
-        try:
-            db.execute("PRAGMA schema_version")
-        except sqlite3.Error as error:
-            db.close()
-            # In a folder that we may not write, SQLite can read a file with no log only if told that it is at rest.
-            if schema.is_damage(error) or Path(f"{self.path}-wal").exists():
-                raise
-            return sqlite3.connect(f"{uri}&immutable=1", uri=True)
-        return db
-
 
 def _span(start: int | None, end: int | None) -> tuple[int, int]:
     start, end = EARLIEST if start is None else int(start), LATEST if end is None else int(end)
     return min(max(start, EARLIEST), LATEST), min(max(end, EARLIEST), LATEST)
 
 
-def _layouts(db: sqlite3.Connection, start: int, end: int) -> list[OwnerLayout]:
-    return schema.read_layouts(db, "last + shift >= ? AND first + shift < ?", start, end)
+def _layouts(dbs: Snapshots, start: int, end: int) -> list[tuple[Volume, OwnerLayout]]:
+    within = "last + shift >= ? AND first + shift < ?"
+    return [(volume, layout) for volume, db in dbs.items() for layout in schema.read_layouts(db, within, start, end)]
+
+
+def _find(dbs: Snapshots, start: int, end: int, channels: Sequence[str] | None) -> tuple[list[Column], list[_Entry]]:
+    columns, selections = _select(dbs, start, end, channels)
+    return columns, _entries(dbs, selections, start, end)
 
 
 def _select(
-    db: sqlite3.Connection, start: int, end: int, channels: Sequence[str] | None
+    dbs: Snapshots, start: int, end: int, channels: Sequence[str] | None
 ) -> tuple[list[Column], list[_Selection]]:
-    layouts = _layouts(db, start, end)
+    layouts = _layouts(dbs, start, end)
     by_owner: dict[str, dict[Column, None]] = {}
-    for layout in layouts:
+    for _, layout in layouts:
         known = by_owner.setdefault(layout.owner.name, {})
         known.update((Column(channel.key, channel.unit), None) for channel in layout.owner.channels)
     columns = [column for known in by_owner.values() for column in known]
@@ -237,20 +274,20 @@ def _select(
         for column in columns:
             named.setdefault(column.name, []).append(column)
         if absent := [name for name in channels if name not in named]:
-            _refuse_unknown(db, absent)
+            _refuse_unknown(dbs, absent)
         columns = list(dict.fromkeys(column for name in channels for column in named.get(name, ())))
     place_of = {column: place for place, column in enumerate(columns)}
     selections = []
-    for layout in layouts:
+    for volume, layout in layouts:
         places = [place_of.get(Column(channel.key, channel.unit)) for channel in layout.owner.channels]
         if wanted := {position: place for position, place in enumerate(places) if place is not None}:
-            selections.append(_Selection(layout, list(wanted), list(wanted.values())))
+            selections.append(_Selection(volume, layout, list(wanted), list(wanted.values())))
     return columns, selections
 
 
-def _refuse_unknown(db: sqlite3.Connection, names: list[str]) -> None:
+def _refuse_unknown(dbs: Snapshots, names: list[str]) -> None:
     """A channel that only other times have is just empty; one that was never recorded is a mistake."""
-    owners = [layout.owner for layout in _layouts(db, EARLIEST, LATEST)]
+    owners = [layout.owner for _, layout in _layouts(dbs, EARLIEST, LATEST)]
     known = {owner.name for owner in owners} | {channel.key for owner in owners for channel in owner.channels}
     for name in names:
         if name not in known:
@@ -258,21 +295,26 @@ def _refuse_unknown(db: sqlite3.Connection, names: list[str]) -> None:
 
 
 def _entries(
-    db: sqlite3.Connection, selections: list[_Selection], start: int, end: int, plain_only: Set[int] = frozenset()
+    dbs: Snapshots,
+    selections: list[_Selection],
+    start: int,
+    end: int,
+    plain_only: Set[tuple[Volume, int]] = frozenset(),
 ) -> list[_Entry]:
     """The chunks that hold the selected channels between two times, by their first time."""
     entries = []
-    by_layout = {selection.layout.id: selection for selection in selections}
-    for number, layout in db.execute("SELECT id, layout FROM chunks INDEXED BY chunks_plain WHERE NOT packed"):
-        if selection := by_layout.get(layout):
-            shift = selection.layout.shift
-            query = "SELECT first, data FROM chunks WHERE id = ? AND last >= ? AND first < ?"
-            for first, data in db.execute(query, (number, start - shift, end - shift)):
-                entries.append(_Entry(first + shift, number, selection, data))
-    for layout in by_layout.keys() - plain_only:
-        selection = by_layout[layout]
+    by_layout = {(selection.volume, selection.layout.id): selection for selection in selections}
+    for volume, db in dbs.items():
+        for number, layout in db.execute("SELECT id, layout FROM chunks INDEXED BY chunks_plain WHERE NOT packed"):
+            if selection := by_layout.get((volume, layout)):
+                shift = selection.layout.shift
+                query = "SELECT first, data FROM chunks WHERE id = ? AND last >= ? AND first < ?"
+                for first, data in db.execute(query, (number, start - shift, end - shift)):
+                    entries.append(_Entry(first + shift, number, selection, data))
+    for volume, layout in by_layout.keys() - plain_only:
+        selection = by_layout[volume, layout]
         shift = selection.layout.shift
         query = "SELECT first, id FROM chunks WHERE packed AND layout = ? AND last >= ? AND first < ?"
-        rows = db.execute(query, (layout, start - shift, end - shift))
+        rows = dbs[volume].execute(query, (layout, start - shift, end - shift))
         entries += [_Entry(first + shift, number, selection, None) for first, number in rows]
     return sorted(entries, key=lambda entry: entry[:2])

@@ -1,5 +1,6 @@
 """Making room in a journal: what has been forwarded goes first, and the rest is counted."""
 
+import shutil
 import time
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ from daq.journal.schema import LATEST
 from daq.journal.store import Store
 
 _SHARE = 0.8  # of the cap that records may fill; the rest is for SQLite's log and the next commit
+_FORWARDED_ROOM = 3_200_000_000  # bytes; with no cap, what InfluxDB has is kept up to this size
+DISK_RESERVE = 200_000_000  # bytes of the disk that are left for the latches, the logs and the system
+_SLACK = 8_000_000  # bytes kept free inside a file that may not grow, for the next commit
 
 
 class Loss(NamedTuple):
@@ -20,21 +24,43 @@ class Loss(NamedTuple):
         return Loss(self.values + other.values, self.events + other.events)
 
 
-def keep_under_cap(store: Store, deadline: float) -> Loss:
+def room_in(store: Store) -> int:
+    """The bytes that records may fill: a share of the cap or, with none, what the disk can spare.
+
+    When another program fills the disk the journal stops growing, but gives up none of its room. One that is smaller
+    than the reserve is not to blame, and may use it.
+    """
+    if store.max_size is not None:
+        return int(store.max_size * _SHARE)
+    spare = max(0, shutil.disk_usage(store.path.parent).free - DISK_RESERVE)
+    return max(DISK_RESERVE, store.pages()[0] + spare - _SLACK)
+
+
+def room_left(store: Store) -> int:
+    """The bytes that can still be recorded before something is lost."""
+    size, used = store.pages()
+    return min(room_in(store), size + shutil.disk_usage(store.path.parent).free) - used
+
+
+def make_room(store: Store, deadline: float, forwarding: bool) -> Loss:
     """Deletes the oldest records until the rest fit, or until the monotonic `deadline`."""
-    room, loss = int(store.max_size * _SHARE), Loss()
-    while (excess := store.pages()[1] - room) > 0:
-        # A little more than is needed, so that this does not happen at every commit.
-        wanted = min(excess + min(room // 50, 1_000_000), 8_000_000)
-        if not free_forwarded(store, wanted):
-            if (lost := _free_oldest(store, wanted, sent=False)) is None:
+    room, loss = room_in(store), Loss()
+    for_copies = min(room, _FORWARDED_ROOM) if forwarding and store.max_size is None else room
+    while (used := store.pages()[1]) > for_copies:
+        if not free_forwarded(store, _portion(used, for_copies)):
+            if used <= room or (lost := _free_oldest(store, _portion(used, room), sent=False)) is None:
                 break
             loss = loss.plus(lost)
         if time.monotonic() > deadline:
             break
-    if store.pages()[0] > store.max_size:
+    if store.max_size is not None and store.pages()[0] > store.max_size:
         store.shrink()
     return loss
+
+
+def _portion(used: int, room: int) -> int:
+    """The bytes to free in one go: a little more than is needed, so that this does not happen at every commit."""
+    return min(used - room + min(room // 50, 1_000_000), 8_000_000)
 
 
 def free_forwarded(store: Store, size: int) -> bool:
@@ -113,5 +139,5 @@ def _delete_empty_runs(store: Store) -> None:
             OR id IN (SELECT layout FROM chunks WHERE NOT packed)
         )
     """).fetchall()
-    for table, key in (("layouts", "run"), ("rig_files", "run"), ("runs", "id")):
+    for table, key in (("misdated", "run"), ("layouts", "run"), ("rig_files", "run"), ("runs", "id")):
         store.db.executemany(f"DELETE FROM {table} WHERE {key} = ?", empty)

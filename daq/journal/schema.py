@@ -12,6 +12,7 @@ from daq.core.records import Channel, Owner, Source
 APPLICATION_ID = 0x57524947  # "WRIG"
 FORMAT = 1
 EARLIEST, LATEST = -(2**62), 2**63 - 2**61
+CHECKED_SIZE = 32_000_000  # to check a larger file would take too long; its damage is found when it is met
 
 # Every time is stored less its run's `shift`, so that one small write corrects a whole run's clock.
 TABLES = """
@@ -43,6 +44,12 @@ CREATE TABLE events (
 );
 CREATE INDEX events_unsent ON events (id) WHERE NOT sent;
 CREATE TABLE commands (id INTEGER PRIMARY KEY, name TEXT NOT NULL);
+"""
+# A journal of this format need not have it: the writer adds it, and no reader looks at it.
+MISDATED = """
+CREATE TABLE IF NOT EXISTS misdated (
+    id INTEGER PRIMARY KEY, run INTEGER NOT NULL, shift INTEGER NOT NULL, last INTEGER NOT NULL
+)
 """
 
 
@@ -82,7 +89,7 @@ def is_damage(error: BaseException) -> bool:
     """Whether the file is at fault, and not the disk's space, its speed or our rights to it."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return (
-        isinstance(error, DamagedJournal)
+        isinstance(error, DamagedJournal | UnicodeDecodeError)
         or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
         or str(error).startswith(("no such ", "unsupported file format", "Could not decode"))
     )
@@ -90,7 +97,7 @@ def is_damage(error: BaseException) -> bool:
 
 def add_layout(db: sqlite3.Connection, run: int, owner: Owner) -> int:
     blank = Channel(owner=owner.name, name="")
-    keys = [field.name for field in fields(Channel) if field.name != "slot"]
+    keys = [field.name for field in fields(Channel) if field.compare and field.name != "slot"]
     channels = [
         {key: value for key in keys if (value := getattr(channel, key)) != getattr(blank, key)}
         for channel in owner.channels

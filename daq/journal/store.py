@@ -16,7 +16,7 @@ REMEMBERED_COMMANDS = 10_000
 _CHUNK_VALUES = 100_000
 _CHUNK_SCANS = range(100, 2000)
 _CHUNK_COMMITS = 600
-_CHECKED_SIZE = 32_000_000  # a larger file would delay the start; its damage is found when it is met
+_LOG_SIZE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,11 @@ class Batch:
 class Store:
     """A transaction is always open: packing, pruning and marks of forwarding ride on the next commit's sync."""
 
-    def __init__(self, path: Path, max_size: int) -> None:
+    def __init__(self, path: Path, max_size: int | None) -> None:
         self.path = path
         self.max_size = max_size
         self.damaged_values = 0
+        self.handed_out = False  # whether InfluxDB may have records of this run
         self._layouts: dict[int, OwnerLayout] = {}
         self._layout_of: dict[str, int] = {}
         self._run = 0
@@ -58,7 +59,7 @@ class Store:
             raise DamagedJournal("the file is empty, though its log is not")  # SQLite would delete the log
         self.db = sqlite3.connect(path, check_same_thread=False, isolation_level="IMMEDIATE")
         try:
-            self._prepare(check=size < _CHECKED_SIZE)
+            self._prepare(check=size < schema.CHECKED_SIZE)
         except BaseException:
             self.db.close()
             raise
@@ -70,16 +71,25 @@ class Store:
         self.db.execute("INSERT INTO rig_files VALUES (?, ?)", (self._run, _text(header.rig_text)))
         self._layout_of = {owner.name: schema.add_layout(self.db, self._run, owner) for owner in header.owners}
         # Plain chunks may fill no more than a fifth of the cap.
-        channels = sum(len(owner.channels) + 8 for owner in header.owners)
-        self._most_scans = max(1, self.max_size // (5 * 8 * max(channels, 1)))
+        if self.max_size is not None:
+            channels = sum(len(owner.channels) + 8 for owner in header.owners)
+            self._most_scans = max(1, self.max_size // (5 * 8 * max(channels, 1)))
         self.db.commit()
         self._last = now - shift
         return self._run
 
     def correct(self, shift: int) -> None:
-        """Notes how far the run's clock has been corrected in all."""
-        if self.db.execute("SELECT shift FROM runs WHERE id = ?", (self._run,)).fetchone() != (shift,):
-            self.db.execute("UPDATE runs SET shift = ? WHERE id = ?", (shift, self._run))
+        """Notes how far the run's clock has been corrected in all. What was forwarded must then be sent again."""
+        if self.db.execute("SELECT shift FROM runs WHERE id = ?", (self._run,)).fetchone() == (shift,):
+            return
+        if self.handed_out:
+            for statement in (
+                "INSERT INTO misdated SELECT NULL, id, shift, last FROM runs WHERE id = ?",
+                "UPDATE chunks SET sent = 0 WHERE sent = 1 AND layout IN (SELECT id FROM layouts WHERE run = ?)",
+                "UPDATE events SET sent = 0 WHERE sent AND run = ?",
+            ):
+                self.db.execute(statement, (self._run,))
+        self.db.execute("UPDATE runs SET shift = ? WHERE id = ?", (shift, self._run))
 
     def commit(self, batches: Iterable[Batch]) -> None:
         """Writes the batches, and returns when they are on the disk."""
@@ -174,7 +184,7 @@ class Store:
         exists = schema.check_format(self.db, self.path)
         if exists and check:
             self._check()
-        log_size = min(4_000_000, self.max_size // 10)
+        log_size = _LOG_SIZE if self.max_size is None else min(_LOG_SIZE, self.max_size // 10)
         self.db.executescript(f"""
             PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
             PRAGMA secure_delete = OFF; PRAGMA temp_store = MEMORY;
@@ -183,6 +193,7 @@ class Store:
         if not exists:
             marks = f"PRAGMA application_id = {schema.APPLICATION_ID}; PRAGMA user_version = {schema.FORMAT};"
             self.db.executescript(f"BEGIN; {schema.TABLES} {marks} COMMIT;")
+        self.db.execute(schema.MISDATED)
 
     def _insert(self, layout: int, chunk: Chunk, *, packed: bool, sent: bool) -> None:
         if not chunk.values:

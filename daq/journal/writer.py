@@ -15,6 +15,7 @@ from daq.core.errors import InputError, RunError
 from daq.core.records import Event, Scan
 from daq.journal import files, retention
 from daq.journal.file_monitor import FileMonitor
+from daq.journal.forecast import Forecast
 from daq.journal.previous_run import PreviousRun, read_previous_run
 from daq.journal.rate_limited_events import RateLimitedEvents
 from daq.journal.schema import is_damage
@@ -46,6 +47,7 @@ class JournalWriter:
         self.path = path
         self.committed = asyncio.Event()
         self.replaced = asyncio.Event()  # the file has been opened anew, and a damaged one set aside
+        self.forwarding = False  # whether InfluxDB keeps a second copy
         self.lost = 0
         self.size = 0
         self.disk_free = 0
@@ -53,6 +55,8 @@ class JournalWriter:
         self._thread = ThreadPoolExecutor(1, "journal")
         self._store: Store | None = None
         self._previous = PreviousRun()
+        self._forecast = Forecast(header.owners, config.retention)
+        self._room_left = 0
         self._batches = [Batch()]
         self._weight = 0
         self._commit_took = 0.0
@@ -201,8 +205,20 @@ class JournalWriter:
             loss, damaged = await self.call(lambda store: self._pack_and_prune(store, time.monotonic() + budget))
             self.lost += loss.values + loss.events + damaged
             self._notices.count("journal", "{} values lost: they were damaged on the disk", damaged)
-            message = "{} of the oldest values and events deleted to keep to journal.max_size; no database had them"
+            why = "as the disk is full" if self._config.max_size is None else "to keep to journal.max_size"
+            message = f"{{}} of the oldest values and events deleted {why}; no database had them"
             self._notices.count("journal", message, loss.values + loss.events)
+            self._warn_of_room()
+
+    def _warn_of_room(self) -> None:
+        now = asyncio.get_running_loop().time()
+        self._forecast.note(now, self._room_left)
+        if self.forwarding and not self._notices.is_down("influxdb"):
+            return
+        if time_left := self._forecast.warning(now, self._room_left, self.size):
+            remedy = "free some of the disk" if self._config.max_size is None else "raise its cap, and check the disk"
+            message = f"the journal will be full in {time_left}, and records that no database has will then be lost"
+            self._notices.say("journal", f"{message}; {remedy}, or export them", "warning")
 
     async def expire(self, unsent_too: bool) -> None:
         """Deletes what is older than the retention, for as long as the run lasts."""
@@ -275,7 +291,8 @@ class JournalWriter:
     def _pack_and_prune(self, store: Store, deadline: float) -> tuple[retention.Loss, int]:
         self._measure(store)
         store.pack(deadline)
-        loss = retention.keep_under_cap(store, deadline)
+        loss = retention.make_room(store, deadline, self.forwarding)
+        self._room_left = retention.room_left(store)
         if any(loss):
             store.db.commit()  # what is counted as lost must not come back
         damaged, store.damaged_values = store.damaged_values, 0

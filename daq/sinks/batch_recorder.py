@@ -1,11 +1,13 @@
 """Recording a simulated run as fast as it is made, with no event loop."""
 
 import asyncio
+import logging
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from math import inf
 from pathlib import Path
+from typing import TypeVar
 
 from daq.core.errors import RunError
 from daq.core.records import Event, Owner, Scan
@@ -14,15 +16,21 @@ from daq.journal.schema import journal_path
 from daq.journal.store import Batch, RunHeader, Store
 from daq.rig.schema.storage import InfluxConfig, JournalConfig
 from daq.sinks.influxdb.client import InfluxDB
+from daq.sinks.influxdb.fields import FieldNames
 from daq.sinks.influxdb.line_protocol import parcel_lines
 from daq.sinks.influxdb.retry import Outage, RetryingWriter
+from daq.sinks.influxdb.withdraw import withdraw
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _BATCH_VALUES = 100_000
 _ATTEMPTS = 3
 
 
 class BatchRecorder:
-    """A sink that writes to the journal in the caller's thread. `lost` counts what the size cap pushed out."""
+    """A sink that writes to the journal in the caller's thread. `lost` counts what did not fit."""
 
     def __init__(self, store: Store, header: RunHeader) -> None:
         self.lost = 0
@@ -47,7 +55,7 @@ class BatchRecorder:
             self._begun = True
         self._store.commit([batch])
         self._store.pack(inf)
-        self.lost += retention.keep_under_cap(self._store, inf).values
+        self.lost += retention.make_room(self._store, inf, forwarding=False).values
 
 
 @contextmanager
@@ -70,12 +78,21 @@ def forward_simulations(*, folder: Path, data_folder: Path, journal: JournalConf
 
 
 async def _forward(store: Store, database: InfluxDB) -> int:
-    delivery = RetryingWriter(database, store.path)
+    async def call(job: Callable[[Store], T]) -> T:
+        return job(store)
+
+    delivery, fields = RetryingWriter(database, store.path), FieldNames(store.path)
+    fields.recall(store)
     sent = failures = 0
     try:
-        while (batch := backlog.take(store)).chunks or batch.events:
-            lines, damaged = parcel_lines(batch, "sim")
+        while True:
             try:
+                for failure in await withdraw(call, database, "sim"):  # which a live run may have left to do
+                    log.warning("%s", failure)
+                batch = backlog.take(store)
+                if not batch.chunks and not batch.events:
+                    break
+                lines, damaged = parcel_lines(batch, "sim", fields)
                 await delivery.send(lines)
             except Outage as outage:
                 if (failures := failures + 1) == _ATTEMPTS:

@@ -11,7 +11,7 @@ from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from daq.core.clock import SECOND, Clock, ClockStep
+from daq.core.clock import SECOND, Clock, ClockStep, Response
 from daq.core.records import Event, Owner, Scan, Sink, Source, iso
 from daq.journal.rate_limited_events import RateLimitedEvents
 from daq.journal.schema import journal_path
@@ -70,22 +70,23 @@ class Recorder:
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._steps = 0
         self._correction: tuple[int, int] | None = None  # its size, and when it was made
-        self._database = self._forwarder = self._commands = None
+        self._database = self._forwarder = self.commands = None
         self.broker: Broker | None = None
         self._listener: socket.socket | None = None
         self._mqtt: MqttPublisher | None = None
         if influxdb is not None:
             self._database = InfluxDB(influxdb, folder)
             self._forwarder = Forwarder(self._journal, self._database, source, notices)
+            self._journal.forwarding = True
             self.addresses["influxdb"] = influxdb.url
         if mqtt is not None:
             from daq.sinks.mqtt import client
             from daq.sinks.mqtt import publisher as live
 
             self.broker = client.Broker(mqtt.url, mqtt, folder)
-            self._commands = Commands(mqtt, command, clock.utc, notices, self._journal.remember)
+            self.commands = Commands(mqtt, command, clock.utc, notices, self._journal.remember)
             self._mqtt = live.MqttPublisher(
-                self.broker, _identifier(path), rig, source, owners, self._commands, notices, mqtt.home_assistant
+                self.broker, _identifier(path), rig, source, owners, self.commands, notices, mqtt.home_assistant
             )
 
     def scan(self, scan: Scan) -> None:
@@ -125,7 +126,7 @@ class Recorder:
         previous = await self._journal.open()
         self._switch_interval = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        self._clock.avoid(previous.used_until, previous.runs)
+        self._clock.avoid(previous.used_until, previous.runs, previous.ended)
         self._clock.on_step = self._stepped
         for remark, level in previous.remarks:
             self._notices.say("journal", remark, level)
@@ -134,13 +135,13 @@ class Recorder:
         if forwarder := self._forwarder:
             self._start("influxdb", forwarder.run)
             self._start("rescue", lambda: rescue(self._journal, forwarder, self._source, self._notices))
-        if self._mqtt and self._commands and self.broker:
+        if self._mqtt and self.commands and self.broker:
             if self.broker.url == "embedded":
                 self._listener = listener = embedded_broker.listen()
                 self.broker.url = f"mqtt://127.0.0.1:{listener.getsockname()[1]}"
                 self._start("broker", lambda: embedded_broker.keep_running(listener, self._notices))
             self.addresses["mqtt"] = self.broker.url
-            self._commands.recall(previous.commands)
+            self.commands.recall(previous.commands)
             self._start("mqtt", self._mqtt.run)
         return self
 
@@ -201,14 +202,14 @@ class Recorder:
             return
         message = f"the clock is {behind:.0f} s behind the previous run's last record, so one of them is wrong"
         if self._forwarder and self._source == "real" and behind > 60:
-            # What InfluxDB has cannot be corrected, and a Pi that has just booted is about to get the time.
+            # Not every InfluxDB can take points back, and a Pi that has just booted is about to get the time.
             self._forwarder.hold(_CLOCK_TIME)
             message += f"; forwarding waits up to {_CLOCK_TIME:.0f} s for the clock to be set"
         self._notices.say("clock", message, "warning", "clock")
 
     def _stepped(self, step: ClockStep) -> None:
         self._steps += 1
-        if step.corrects:
+        if step.response is Response.CORRECTS:
             self._journal.correct(step.size)
             self._correction = (step.size, self._clock.utc())
             if self._forwarder:
@@ -234,12 +235,15 @@ def _identifier(journal: Path) -> str:
 def _describe(step: ClockStep, now: int) -> str:
     amount = f"{abs(step.size) / SECOND:.3f} s"
     jump = f"the wall clock stepped {'forward' if step.size > 0 else 'back'} by {amount}"
-    if step.gradual:
-        return f"{jump}; so that records stay in order, their clock runs 10 % slow until the two agree"
     error = f"{amount} too {'early' if step.size > 0 else 'late'}"
-    if step.corrects:
-        return (
-            f"{jump}; this run's earlier records are corrected in the journal, but those that MQTT and InfluxDB "
-            f"already have, dated up to {iso(now - step.size)}, are {error}"
-        )
-    return f"{jump}; earlier records, dated up to {iso(now - step.size)}, keep their times and may be {error}"
+    earlier = f"earlier records, dated up to {iso(now - step.size)},"
+    outcomes = {
+        Response.SLEWS: "so that records stay in order, their clock runs 10 % slow until the two agree",
+        Response.JUMPS: f"{earlier} keep their times and may be {error}",
+        Response.CORRECTS: f"this run's {earlier} were {error}, and are corrected in the journal and in InfluxDB",
+        Response.WAITS: "records keep to the old time for 3 min, unless the kernel reports the new one synchronised",
+        Response.IGNORES: "it now reads a time that is known to be past, so records keep to the old time;"
+        " if the new one is right, restart the service",
+        Response.AGREES: "it agrees with the records again",
+    }
+    return f"{jump}; {outcomes[step.response]}"

@@ -29,12 +29,12 @@ def filled(query, start, end, **variables):
     return re.sub(r"\$(\w+)", lambda match: values[match[1]], query)
 
 
-def choices(dashboard, influxd):
-    """What each variable holds when the dashboard opens."""
+def choices(dashboard, influxd, start, end):
+    """What each variable holds when the dashboard opens on this time range."""
     chosen = {}
     for variable in dashboard["templating"]["list"]:
         if variable["type"] == "query":
-            options = sorted(row["value"] for row in influxd.query(filled(variable["query"], 0, 0, **chosen)))
+            options = sorted(row["value"] for row in influxd.query(filled(variable["query"], start, end, **chosen)))
         else:
             options = variable["query"].split(",")
         current = variable.get("current", {}).get("value", options[0])

@@ -2,17 +2,13 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from daq.rig.schema.login import Login, check_url, read_secret
 from drivers.durations import Duration
 from drivers.settings import StrictModel
-
-if TYPE_CHECKING:
-    pass
-
 
 _BYTES = {"b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 
@@ -31,7 +27,9 @@ class JournalConfig(StrictModel):
 
     path: str | None = Field(None, min_length=1, description="The data folder; NAME.data beside the rig file")
     commit_interval: Duration = Field(1.0, ge=0.05, le=600, description="The most that a power cut can lose")
-    max_size: Annotated[int, BeforeValidator(_size)] = Field(4 * 10**9, ge=500_000, description="The size cap")
+    max_size: Annotated[int | None, BeforeValidator(_size)] = Field(
+        None, ge=500_000, description="The size cap; without one, the only copy is kept while the disk has room"
+    )
     retention: Duration | None = Field(None, ge=1, le=100 * 365 * 86400, description="The age at which records go")
 
 

@@ -33,11 +33,10 @@ def fleet_dashboard() -> Json:
         Row("Over time", charts),
         Row("Events", [panels.table("Warnings and errors", events, "Time", descending=True)]),
     ]
-    values = 'SHOW TAG VALUES FROM "health" WITH KEY ='
     every = {"text": "All", "value": "$__all"}
     variables = [
-        panels.variable("source", f'{values} "source"'),
-        panels.variable("rig", f'{values} "rig"', multi=True, includeAll=True, allValue=".*") | {"current": every},
+        panels.variable("source", "health"),
+        panels.variable("rig", "health", multi=True, includeAll=True, allValue=".*") | {"current": every},
     ]
     return panels.dashboard("wattrig_fleet", "All rigs", "The health of every rig.", variables, [], rows)
 

@@ -67,10 +67,14 @@ def table(title: str, text: str, sort_by: str, descending: bool = False) -> Json
     return _panel("table", title, [query(text, form="table")], {"custom": {"filterable": True}}, options, _GRID, 9)
 
 
-def variable(name: str, text: str, current: str | None = None, **more: object) -> Json:
-    """One of a query's values. Without `current`, the first in the alphabet: "real" comes before "sim"."""
+def variable(name: str, owner: str, current: str | None = None, where: str = "", **more: object) -> Json:
+    """One of the values of the tag `name`. Without `current`, the first in the alphabet: "real" comes before "sim".
+
+    It is asked anew for each time range, since with none InfluxDB 3 looks only at the last day.
+    """
+    text = f'SHOW TAG VALUES FROM "{owner}" WITH KEY = "{name}" WHERE $timeFilter' + (f" AND {where}" if where else "")
     chosen = {"current": {"text": current, "value": current}} if current else {}
-    made = {"name": name, "type": "query", "datasource": DATASOURCE, "query": text, "refresh": 1, "sort": 1}
+    made = {"name": name, "type": "query", "datasource": DATASOURCE, "query": text, "refresh": 2, "sort": 1}
     return made | chosen | more
 
 

@@ -3,14 +3,19 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import get_args
 
-from daq.core.records import Channel, OwnerKind
+from daq.core.angles import Angles
+from daq.core.records import Channel, OwnerKind, Source
+from daq.core.rows import Column
+from daq.journal.schema import journal_path
 from daq.rig.rig import Rig
 from daq.rig.switches import switches
 from daq.sinks.grafana import panels
 from daq.sinks.grafana.alerts import BACKLOG
 from daq.sinks.grafana.panels import CHOSEN, DATASOURCE, Json, Row
 from daq.sinks.grafana.units import quantity
+from daq.sinks.influxdb.fields import FieldNames
 
 _MOST_LINES = 12
 _LONGEST_UID = 40
@@ -51,11 +56,11 @@ def _uid(name: str) -> str:
 
 def _variables(rig: Rig) -> list[Json]:
     """The choice is among the rigs that share this one's first owner, as copies of one bench do."""
-    values = f'SHOW TAG VALUES FROM "{next(iter(rig.owners))}" WITH KEY ='
+    owner = next(iter(rig.owners))
     statistic = {"name": "statistic", "type": "custom", "query": ",".join(_STATISTICS)}
     return [
-        panels.variable("rig", f'{values} "rig"', rig.name),
-        panels.variable("source", f'{values} "source" WHERE "rig" =~ /^$rig$/'),
+        panels.variable("rig", owner, rig.name),
+        panels.variable("source", owner, where='"rig" =~ /^$rig$/'),
         statistic | {"current": {"text": _STATISTICS[0], "value": _STATISTICS[0]}},
     ]
 
@@ -92,13 +97,15 @@ def _watch(rig: Rig) -> Iterator[Json]:
         ("Interlocks", [f"{name}_tripped" for name in rig.interlocks], {0: "clear", 1: "tripped"}, "max", 1),
     ):
         if channels := [rig.channels[f"health.{name}"] for name in names]:
-            yield panels.timeline(title, labels, _queries(channels, worst), _period(rig, channels), len(names), bad)
+            yield panels.timeline(
+                title, labels, _queries(rig, channels, worst), _period(rig, channels), len(names), bad
+            )
 
 
 def _service(rig: Rig) -> list[Json]:
     groups = {title: [rig.channels[f"health.{name}"] for name in names] for title, names in _SERVICE.items()}
     worst = dict.fromkeys(groups, "max") | {"Free disk": "min"}
-    return [panels.chart(t, c[0].unit, _queries(c, worst[t]), _period(rig, c)) for t, c in groups.items()]
+    return [panels.chart(t, c[0].unit, _queries(rig, c, worst[t]), _period(rig, c)) for t, c in groups.items()]
 
 
 def _panels(rig: Rig, *kinds: OwnerKind) -> list[Json]:
@@ -112,12 +119,12 @@ def _panels(rig: Rig, *kinds: OwnerKind) -> list[Json]:
         else:
             numbers.setdefault((channel.unit, "" if channel.unit else _stem(channel.name)), []).append(channel)
     charts = [
-        panels.chart(_title(part, len(group) > len(part)), unit, _queries(part, "$statistic"), _period(rig, part))
+        panels.chart(_title(part, len(group) > len(part)), unit, _queries(rig, part, "$statistic"), _period(rig, part))
         for (unit, _), group in numbers.items()
         for part in _parts(group)
     ]
     return charts + [
-        panels.timeline(_title(part, True), dict(labels), _queries(part, "last"), _period(rig, part), len(part))
+        panels.timeline(_title(part, True), dict(labels), _queries(rig, part, "last"), _period(rig, part), len(part))
         for labels, group in states.items()
         for part in _parts(group)
     ]
@@ -152,10 +159,26 @@ def _period(rig: Rig, channels: Sequence[Channel]) -> float:
     return max(*(rig.owners[name].period for name in owners), *slowed, 0.1)
 
 
-def _queries(channels: Sequence[Channel], function: str) -> list[Json]:
+def _selected(function: str, channel: Channel, field: str) -> str:
+    """InfluxDB's mean of 350° and 10° is 180°, so a direction shows its last value in each interval."""
+    wraps = Angles([Column(channel.key, channel.unit)]).places
+    return f'{"last" if wraps else function}("{field}") AS "{channel.name}"'
+
+
+def _queries(rig: Rig, channels: Sequence[Channel], function: str) -> list[Json]:
+    """Each channel from the field that holds it in its present unit, which real and simulated runs may not share."""
+    names = {source: FieldNames(journal_path(rig.data_folder, source)) for source in get_args(Source)}
     queries = []
-    for owner, own in groupby(channels, lambda channel: channel.owner):
-        fields = ", ".join(f'{function}("{channel.name}") AS "{channel.name}"' for channel in own)
-        text = f'SELECT {fields} FROM "{owner}" WHERE {CHOSEN} GROUP BY time($__interval) fill(null)'
-        queries.append(panels.query(text, "$col" if owner == "health" else f"{owner}.$col"))
+    for owner, group in groupby(channels, lambda channel: channel.owner):
+        own = list(group)
+        selected = {
+            source: ", ".join(_selected(function, each, fields.name(rig.name, each)) for each in own)
+            for source, fields in names.items()
+        }
+        conditions = {f"\"source\" = '{source}' AND {CHOSEN}": fields for source, fields in selected.items()}
+        for where, fields in (
+            conditions if selected["real"] != selected["sim"] else {CHOSEN: selected["real"]}
+        ).items():
+            text = f'SELECT {fields} FROM "{owner}" WHERE {where} GROUP BY time($__interval) fill(null)'
+            queries.append(panels.query(text, "$col" if owner == "health" else f"{owner}.$col"))
     return queries

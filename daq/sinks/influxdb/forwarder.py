@@ -12,8 +12,10 @@ from daq.journal.rate_limited_events import RateLimitedEvents
 from daq.journal.store import Store
 from daq.journal.writer import JournalUnavailable, JournalWriter
 from daq.sinks.influxdb.client import InfluxDB
+from daq.sinks.influxdb.fields import FieldNames
 from daq.sinks.influxdb.line_protocol import parcel_lines
 from daq.sinks.influxdb.retry import Outage, RetryingWriter
+from daq.sinks.influxdb.withdraw import withdraw
 
 _PAUSES = (0.25, 0.5, 1.0, 2.0)
 
@@ -35,6 +37,7 @@ class Forwarder:
         self.backlog = 0
         self.flushed = False
         self.delivery = RetryingWriter(database, journal.path)
+        self.fields = FieldNames(journal.path)
         self._journal, self._database, self._source, self._notices = journal, database, source, notices
         self._failures = 0
         self._not_before = self._retry_after = 0.0
@@ -86,6 +89,13 @@ class Forwarder:
 
     async def _drain(self) -> None:
         """Sends the whole backlog, or raises Outage."""
+        await self._journal.call(self.fields.recall)
+        try:
+            for failure in await withdraw(self._journal.call, self._database, self._source):
+                self._notices.say("influxdb", failure, "error", "clock")
+        except Outage:
+            self.backlog = await self._journal.call(backlog.size)
+            raise
         load = await self._load(None)
         while load.batch.more:
             # The next parcel is formatted while InfluxDB works on this one.
@@ -98,7 +108,7 @@ class Forwarder:
 
     async def _load(self, besides: BacklogBatch | None) -> _Load:
         batch = await self._journal.call(partial(backlog.take, small=not self.online, besides=besides))
-        return _Load(batch, *await asyncio.to_thread(parcel_lines, batch, self._source))
+        return _Load(batch, *await asyncio.to_thread(parcel_lines, batch, self._source, self.fields))
 
     async def _deliver(self, load: _Load) -> None:
         def mark(store: Store) -> int:

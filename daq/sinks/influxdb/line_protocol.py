@@ -9,24 +9,26 @@ from daq.core.records import Event, Source
 from daq.journal import codec
 from daq.journal.backlog import BacklogBatch
 from daq.journal.schema import OwnerLayout
+from daq.sinks.influxdb.fields import FieldNames
 
 
-def parcel_lines(batch: BacklogBatch, source: Source) -> tuple[list[bytes], list[int]]:
+def parcel_lines(batch: BacklogBatch, source: Source, names: FieldNames) -> tuple[list[bytes], list[int]]:
     """The lines of a parcel, its newest event first; and the ids of the chunks that were too damaged to read."""
     lines = [event_line(event, rig, source) for _, rig, event in batch.events]
     damaged = []
+    names.claim([chunk.layout for chunk in batch.chunks])
     for chunk in batch.chunks:
         try:
-            lines += scan_lines(codec.decode(chunk.data, chunk.packed), chunk.layout, source)
+            lines += scan_lines(codec.decode(chunk.data, chunk.packed), chunk.layout, source, names)
         except codec.DamagedChunk:
             damaged.append(chunk.id)
     return lines, damaged
 
 
-def scan_lines(chunk: codec.Chunk, layout: OwnerLayout, source: Source) -> Iterator[bytes]:
+def scan_lines(chunk: codec.Chunk, layout: OwnerLayout, source: Source, names: FieldNames) -> Iterator[bytes]:
     """A line for each scan that has a value. Names need no escaping: the rig file allows none that would."""
     head = f"{layout.owner.name},rig={layout.rig},source={source} ".encode()
-    fields = [f"{channel.name}=%b".encode() for channel in layout.owner.channels]
+    fields = [names.name(layout.rig, channel).replace("%", "%%").encode() + b"=%b" for channel in layout.owner.channels]
     whole, width = head + b",".join(fields) + b" %d", len(fields)
     for row, time in enumerate(chunk.times):
         values, template = chunk.values[row * width : (row + 1) * width].tolist(), whole

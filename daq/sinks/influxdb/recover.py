@@ -27,7 +27,7 @@ async def _forward(path: Path, forwarder: Forwarder, source: Source) -> tuple[st
     recovery, more = Recovery(path), True
     while more:
         batch = await asyncio.to_thread(recovery.take)
-        lines, _ = await asyncio.to_thread(parcel_lines, batch, source)
+        lines, _ = await asyncio.to_thread(parcel_lines, batch, source, forwarder.fields)
         await forwarder.send_when_idle(lines)
         more = batch.more
     rest = "that was its whole backlog" if recovery.whole else "parts of it cannot be read, and are left out"

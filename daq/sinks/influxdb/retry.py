@@ -12,8 +12,9 @@ _LARGEST_BODY = 1_000_000
 _MOST_LINES = 5000
 _BAD_DATA = (400, 422)
 _TOO_LARGE = 413
+_SAMPLES = 8
 _REJECTS_SIZE = 5_000_000
-_CONFLICT = re.compile(r'field type conflict: input field \\?"(\w+)\\?" on measurement \\?"(\w+)\\?"')
+_CONFLICT = re.compile(r'field type conflict: input field \\?"([^"\\]+)\\?" on measurement \\?"(\w+)\\?"')
 _FIELD = re.compile(rb'[^=,]+=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
 _HINTS = {
     401: "check the username and password, or the token",
@@ -49,9 +50,9 @@ class RetryingWriter:
         for body in self._bodies(lines):
             reply = await self._write(body)
             if reply.status != 204:
-                if not _CONFLICT.search(reply.text):
+                if not reply.dropped and not _CONFLICT.search(reply.text):
                     await self._check_that_some_line_passes(lines, reply)
-                await self._sift(body, reply, refused)
+                await self._sift(sorted(body, key=_time), reply, refused)
         if refused:
             await asyncio.to_thread(_set_aside, self.rejects, refused)
             self.rejected += len(refused)
@@ -88,9 +89,11 @@ class RetryingWriter:
         raise Outage(reply)
 
     async def _sift(self, lines: list[bytes], reply: Reply, refused: list[tuple[bytes, Reply]]) -> None:
-        """Finds the bad lines by halving, since some servers store none of a batch that has one."""
-        # InfluxDB 1.x says how many it dropped, as it does for points older than its own retention.
-        while len(lines) == 1 or re.search(rf"partial write: .* dropped={len(lines)}\W*$", reply.text):
+        """Finds the bad lines by halving, since some servers store none of a batch that has one.
+
+        The lines are in order of time, so that those older than the database's retention lie together.
+        """
+        while await self._all_refused(lines, reply):
             blamed, lines = _without_conflict(lines, reply)
             refused += [(line, reply) for line in blamed]
             if not lines or (reply := await self._write(lines)).status == 204:
@@ -98,6 +101,22 @@ class RetryingWriter:
         for half in (lines[: len(lines) // 2], lines[len(lines) // 2 :]):
             if (reply := await self._write(half)).status != 204:
                 await self._sift(half, reply, refused)
+
+    async def _all_refused(self, lines: list[bytes], reply: Reply) -> bool:
+        """By the server's own count or, if it gives none, by each measurement's ends and an even sample of the rest."""
+        if len(lines) == 1 or reply.dropped == len(lines):
+            return True
+        if reply.dropped or reply.status == _TOO_LARGE or len(lines) <= 2 * _SAMPLES:
+            return False
+        newest, oldest = ({line.partition(b",")[0]: line for line in order} for order in (lines, lines[::-1]))
+        for line in dict.fromkeys([*newest.values(), *oldest.values(), *lines[:: len(lines) // _SAMPLES]]):
+            if (await self._write([line])).status == 204:
+                return False
+        return True
+
+
+def _time(line: bytes) -> int:
+    return int(line.rpartition(b" ")[2])
 
 
 def _without_conflict(lines: list[bytes], reply: Reply) -> tuple[list[bytes], list[bytes]]:

@@ -37,11 +37,21 @@ def history(reader: JournalReader, start: int, end: int, units: dict[str, str], 
             place = overview.columns.index(Column(key, units[key]))
             found[key]["time"] = (overview.times / SECOND).round(6).tolist()
             found[key] |= {name: getattr(overview, name)[:, place].tolist() for name in ("min", "max", "mean")}
+    max_ages: dict[str, float] = {}  # as they were recorded, or slower history would seem to have gaps
+    for owner in reader.owners(start, end):
+        max_ages[owner.name] = max(owner.max_age, max_ages.get(owner.name, 0.0))
+    for key in units:
+        found[key]["max_age"] = max_ages.get(key.partition(".")[0])
     return {"interval": (end - start) / points / SECOND, "channels": found}
 
 
 def events(reader: JournalReader, start: int, end: int, last: int) -> dict[str, Any]:
     return {"events": [event._asdict() | {"time": iso(event.time)} for event in reader.events(start, end, last)]}
+
+
+def runs(reader: JournalReader, start: int, end: int) -> dict[str, Any]:
+    found = reader.runs_read(start, end)
+    return {"runs": [{"id": run.id, "first": run.first / SECOND, "last": run.last / SECOND} for run in found]}
 
 
 def export(reader: JournalReader, start: int, end: int, out: str, channels: list[str], every: float | None) -> int:
@@ -63,10 +73,10 @@ def export(reader: JournalReader, start: int, end: int, out: str, channels: list
 
 
 def answer(job: dict[str, Any]) -> bytes:
-    jobs: dict[str, Any] = {"history": history, "events": events, "export": export}
+    jobs: dict[str, Any] = {"history": history, "events": events, "runs": runs, "export": export}
     folder = job.pop("folder")
     try:
-        reader = JournalReader(Path(folder), job.pop("source"))
+        reader = JournalReader(Path(folder), job.pop("source"), check=job["do"] == "export")
         start, end = (round(job.pop(name) * 1e6) * 1000 for name in ("start", "end"))
         return b"200 " + to_json(jobs[job.pop("do")](reader, start, end, **job), inf_nan_mode="null")
     except (InputError, RunError, OSError) as error:

@@ -37,6 +37,9 @@ class HistoryRoutes:
             raise Refusal(400, str(error)) from None
         return await self._read("history", units=units, **query.model_dump(exclude={"channels"}))
 
+    async def runs(self, request: web.Request) -> web.Response:
+        return await self._read("runs", **from_query(requests.Span, request.query.items()).model_dump())
+
     async def events(self, request: web.Request) -> web.Response:
         return await self._read("events", **from_query(requests.Events, request.query.items()).model_dump())
 

@@ -1,22 +1,27 @@
+import asyncio
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from daq.core.clock import SECOND, Clock
-from daq.core.records import Scan
+from daq.core.records import Event, Scan
 from testbed.recording import METER, NOON, Recording, table, until
+from testbed.servers import Influxd
 
 HOUR = 3600 * SECOND
+YEAR = 365 * 24 * HOUR
 
 
 class Machine:
     """Virtual clocks. The true time is NOON + `elapsed`, and the wall clock is `error` from it."""
 
     def __init__(self, error=0, synchronised=False):
-        self.elapsed, self.error = 0, error
+        self.elapsed, self.error, self.synchronised = 0, error, synchronised
         self.clock = Clock(
-            lambda: NOON + self.elapsed + self.error, monotonic=lambda: self.elapsed, synchronised=lambda: synchronised
+            lambda: NOON + self.elapsed + self.error,
+            monotonic=lambda: self.elapsed,
+            synchronised=lambda: self.synchronised,
         )
 
     def scans(self, seconds):
@@ -54,9 +59,7 @@ async def test_a_clock_that_starts_3_hours_slow_and_later_steps_back_5_s(tmp_pat
     assert np.abs(errors[:150]).max() < 0.001
     assert np.diff(times).min() > 0.89 * SECOND
     assert errors[-1] == pytest.approx(-5, abs=0.001)
-    # What InfluxDB had before the correction is flagged; what it did not have yet is corrected.
-    stored = [row["time"] for row in influxd.query("SELECT * FROM meter")]
-    assert stored == [time - 3 * HOUR for time in times[:40]] + times[40:]
+    assert [row["time"] for row in influxd.query("SELECT * FROM meter")] == times
     first, second = influxd.query("SELECT message FROM events")
     assert "dated up to 2025-06-15T12:08:10" in first["message"] and "10800.000 s too early" in first["message"]
     assert "back by 5.000 s" in second["message"]
@@ -117,6 +120,98 @@ async def test_a_clock_that_is_set_wrong_and_then_right_leaves_the_journal_right
             await bench.settled()
             await bench._journal.call(lambda store: store.pack(0, everything=True))
     assert [round((time - NOON) / SECOND, 3) for time in table(bench.reader)[0]] == list(range(30))
+
+
+def errors_in(reader):
+    """Of each scan's time, in seconds, in the order in which they were made."""
+    times, values = table(reader)
+    return ((np.array(times) - NOON) / SECOND - values[:, 0])[np.argsort(values[:, 0])].round(2).tolist()
+
+
+@pytest.mark.parametrize("step", [-10 * YEAR, -HOUR, -100 * SECOND, 10 * YEAR])
+@pytest.mark.parametrize("ran_before", [False, True])
+async def test_a_wrong_step_with_no_ntp_moves_no_record(tmp_path, step, ran_before):
+    machine = Machine()
+    for stepping in [False] * ran_before + [True]:
+        async with Recording(tmp_path, clock=machine.clock) as bench:
+            run(bench, machine.scans(20))
+            machine.error = step * stepping
+            run(bench, machine.scans(20))
+    assert set(errors_in(bench.reader)) == {0}
+    assert bench.said("records keep to the old time")
+
+
+async def test_a_clock_that_goes_back_before_the_previous_run_is_never_followed(tmp_path):
+    machine = Machine()
+    for step in (0, -HOUR):
+        async with Recording(tmp_path, clock=machine.clock) as bench:
+            run(bench, machine.scans(20))
+            machine.error = step
+            run(bench, machine.scans(400))
+    assert errors_in(bench.reader) == [0] * 840
+
+
+@pytest.mark.parametrize("confirmed", [False, True])
+async def test_a_step_back_corrects_the_run_only_if_the_kernel_vouches_for_it(tmp_path, confirmed):
+    machine = Machine(error=HOUR)
+    async with Recording(tmp_path, clock=machine.clock) as bench:
+        run(bench, machine.scans(20))
+        machine.error = 0
+        run(bench, machine.scans(100))
+        machine.synchronised = confirmed
+        run(bench, machine.scans(180))
+    assert errors_in(bench.reader) == ([0] * 300 if confirmed else [3600] * 200 + [0] * 100)
+
+
+@pytest.mark.parametrize("wrong_step", [HOUR, -HOUR])
+async def test_a_clock_that_was_set_from_1970_is_not_corrected_a_second_time(tmp_path, wrong_step):
+    machine = Machine(error=HOUR - NOON)
+    async with Recording(tmp_path, clock=machine.clock) as bench:
+        for machine.error in (HOUR - NOON, 0, wrong_step):
+            run(bench, machine.scans(20))
+    assert errors_in(bench.reader) == [0] * 60
+
+
+async def test_wrong_points_are_withdrawn_after_an_outage_and_a_restart_and_no_good_one_with_them(tmp_path, influxd):
+    database = {"url": influxd.url, "database": "lab"}
+    lost = Machine(error=SECOND // 2)  # an earlier run, of which only InfluxDB knows, lies among the wrong times
+    async with Recording(tmp_path / "old card", clock=lost.clock, influxdb=database) as old:
+        run(old, lost.scans(5))
+    machine = Machine(error=-3 * HOUR)
+    machine.elapsed = 3 * HOUR - 10 * SECOND
+    async with Recording(tmp_path, clock=machine.clock, influxdb=database) as bench:
+        bench.event(Event(machine.clock.utc(), "trip", "hot", "tripped"))
+        run(bench, machine.scans(30))
+        await until(lambda: len(influxd.query("SELECT * FROM meter")) == 35)
+        await asyncio.to_thread(influxd.stop)
+        machine.error = 0
+        run(bench, machine.scans(10))
+    await asyncio.to_thread(influxd.start)
+    async with Recording(tmp_path, clock=machine.clock, influxdb=database) as bench:
+        await until(lambda: bench.health()["influxdb_online"] and not bench.health()["backlog"])
+    assert errors_in(bench.reader) == [0] * 40
+    stored = [row["time"] for row in influxd.query("SELECT * FROM meter")]
+    assert stored == table(old.reader)[0] + table(bench.reader)[0]
+    assert [row["time"] for row in influxd.query("SELECT * FROM events")] == [e.time for e in bench.reader.events()]
+
+
+async def test_a_user_who_may_only_write_is_told_what_to_delete_and_forwarding_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setenv("PASSWORD", "secret")
+    with Influxd(tmp_path / "server", "auth-enabled = true") as server:
+        admin = {"u": "admin", "p": "secret"}
+        for text in ("USER admin WITH PASSWORD 'secret' WITH ALL PRIVILEGES", "DATABASE lab"):
+            server.query(f"CREATE {text}", **admin)
+        server.query("CREATE USER rig WITH PASSWORD 'secret'", **admin)
+        server.query("GRANT WRITE ON lab TO rig", **admin)
+        login = {"url": server.url, "database": "lab", "username": "rig", "password_env": "PASSWORD"}
+        machine = Machine(error=-3 * HOUR)
+        async with Recording(tmp_path, clock=machine.clock, influxdb=login) as bench:
+            run(bench, machine.scans(10))
+            await until(lambda: len(server.query("SELECT * FROM meter", **admin)) == 10)
+            machine.error = 0
+            run(bench, machine.scans(10))
+            await until(lambda: len(server.query(f"SELECT * FROM meter WHERE time >= {NOON}", **admin)) == 20)
+    assert bench.said("delete by hand the points of run 1 that are dated up to 2025-06-15T12:06:50")
 
 
 def test_drift_is_followed_without_a_word():

@@ -82,7 +82,7 @@ async def test_a_journal_that_is_written_over_is_set_aside(data):
     async with Recording(data) as bench:
         await tamper(bench, overwritten, data / "real.sqlite")
     assert bench.said("is damaged") and list(data.glob("real.damaged-*.sqlite"))
-    assert values(bench.reader) == list(range(20, 30))
+    assert values(bench.reader) == list(range(30))
 
 
 async def test_a_log_that_is_written_over_costs_only_what_it_held(data):

@@ -10,6 +10,7 @@ import pytest
 from daq.core.records import Event
 from daq.journal.recovery import Recovery
 from daq.journal.store import Batch, RunHeader, Store
+from daq.sinks.influxdb.fields import FieldNames
 from daq.sinks.influxdb.line_protocol import parcel_lines
 from testbed.recording import NOON, owner, ramp
 from tests.support.damage import PAGE, overwrite, spoil
@@ -42,7 +43,7 @@ def salvaged(path):
     recovery, lines, more = Recovery(path), [], True
     while more:
         batch = recovery.take()
-        lines += parcel_lines(batch, "real")[0]
+        lines += parcel_lines(batch, "real", FieldNames(path))[0]
         more = batch.more
     return lines, recovery.whole
 

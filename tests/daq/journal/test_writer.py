@@ -234,8 +234,8 @@ async def test_a_damaged_journal_is_set_aside_and_the_run_begins(tmp_path, damag
         await bench.feed(ramp(METER, 5))
     (aside,) = tmp_path.glob("real.damaged-*.sqlite")
     assert aside.read_bytes() == before
-    assert len(table(bench.reader)[0]) == 5
-    assert aside.name in bench.reader.events()[0].message
+    assert len(table(bench.reader, None, None, ["meter"])[0]) == 5
+    assert any(aside.name in event.message for event in bench.reader.events())
 
 
 async def test_damage_that_is_met_in_the_middle_of_a_run_loses_no_new_record(tmp_path):

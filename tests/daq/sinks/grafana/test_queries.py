@@ -44,7 +44,7 @@ def test_every_query_finds_data_and_every_field_that_has_a_value(wattrig, influx
     virtual, live = (start, start + simulated["duration"]), (began, time.time())
 
     for dashboard in (dashboards.read(name), dashboards.read("_fleet")):
-        chosen = dashboards.choices(dashboard, influxd)
+        chosen = dashboards.choices(dashboard, influxd, *live)
         assert chosen["source"] == "sim"
         for query in dashboards.queries(dashboard):
             owner = re.search(r'FROM "(\w+)"', query)[1]
@@ -56,6 +56,41 @@ def test_every_query_finds_data_and_every_field_that_has_a_value(wattrig, influx
             for field in rows[0].keys() - {"time"}:
                 never = simulated["channels"].get(f"{owner}.{field}", {"max": 0})["max"] is None
                 assert never or any(row[field] is not None for row in rows), f"{field} of {query}"
+
+
+def test_last_weeks_run_is_offered_when_last_week_is_chosen(influxd):
+    """With no time of its own, InfluxDB 3 gives such a query the last day. Only 1.x can be run here."""
+    then = round(time.time()) - 7 * 86400
+    for name in (*RIGS, "_fleet"):
+        dashboard = dashboards.read(name)
+        asked = [each for each in dashboard["templating"]["list"] if each["type"] == "query"]
+        assert all("$timeFilter" in each["query"] and each["refresh"] == 2 for each in asked)
+        owner = re.search(r'FROM "(\w+)"', asked[0]["query"])[1]
+        write(influxd, [f"{owner},rig={name},source=sim x=1 {then}000000000"])
+        assert dashboards.choices(dashboard, influxd, then - 60, then + 60)["source"] == "sim"
+
+
+def test_a_dashboard_shows_a_channel_only_in_the_unit_on_its_axis(wattrig, influxd, tmp_path):
+    for unit, value, day in (("W", 1500, 1), ("kW", 1.5, 2)):
+        (tmp_path / "rig.toml").write_text(f"""
+            name = "bench"
+            influxdb = {{ url = "{influxd.url}", database = "lab" }}
+            simulation.start = 2025-06-0{day}T12:00:00Z
+            setpoints.load.power = {{ min = 0, max = 2000, safe = {value}, unit = "{unit}" }}
+            setpoints.load.wind_direction = {{ min = 0, max = 360, safe = 10, unit = "°" }}
+        """)
+        wattrig("simulate", tmp_path / "rig.toml", "--for", "5s", "--record")
+        wattrig("grafana", tmp_path / "rig.toml", "--out", tmp_path)
+        queries = [each for each in dashboards.queries(dashboards.read("bench", tmp_path)) if 'AS "power"' in each]
+        june = {"rig": "bench", "source": "sim", "statistic": "mean", "__interval": "1h"}
+        rows = [row for each in queries for row in influxd.query(filled(each, 1748736000, 1749000000, **june))]
+        assert {row["power"] for row in rows} == {None, value}
+    assert any('last("wind_direction")' in each for each in dashboards.queries(dashboards.read("bench", tmp_path)))
+
+
+def write(influxd, lines):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    opener.open(f"{influxd.url}/write?db=lab", "\n".join(lines).encode()).close()
 
 
 def firing(influxd, now=None):
@@ -88,8 +123,7 @@ def test_alerts_are_quiet_on_a_sound_rig_and_each_fires_on_its_fault(influxd, tm
 
     # No test can wait for these three to come about, so their figures are written.
     lines = [f"health,rig={s}-full,source={s} backlog=200000,journal_lost=1,disk_free=90" for s in ("real", "sim")]
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    opener.open(f"{influxd.url}/write?db=lab", "\n".join(lines).encode()).close()
+    write(influxd, lines)
     assert {(rig, title) for rig, title in firing(influxd)[0] if rig != "counting"} == {
         ("real-full", title) for title in ("Backlog", "Data lost", "Disk nearly full")
     }

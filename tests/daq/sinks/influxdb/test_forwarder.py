@@ -15,6 +15,8 @@ from daq.journal import files
 from daq.rig.schema.storage import InfluxConfig, JournalConfig
 from daq.sinks import recorder
 from daq.sinks.batch_recorder import forward_simulations
+from daq.sinks.influxdb.client import InfluxDB
+from daq.sinks.influxdb.retry import RetryingWriter
 from testbed.recording import METER, NOON, Recording, owner, ramp, record, until
 from testbed.servers import Influxd, free_port
 from tests.support.damage import spoil
@@ -191,6 +193,60 @@ async def test_points_older_than_the_databases_retention_do_not_block_new_ones(t
         await until(lambda: bench.health()["influxdb_rejected"] == 500)
         bench.scan(Scan(METER, bench.clock.utc(), [1.0, 2.0], {}))
         await until(lambda: stored(influxd))
+
+
+# The first is worded as in InfluxData's manual of 2.7. The second stands for a server that gives no count.
+EXPIRED = [
+    "failure writing points to database: partial write: dropped {0} points outside retention policy of duration"
+    " 24h0m0s - oldest point meter,rig=bench,source=real at 2025-06-15T15:06:40Z dropped because it violates a"
+    " Retention Policy Lower Bound at 2025-06-20T19:06:17.612973Z, newest point meter,rig=bench,source=real at"
+    " 2025-06-15T16:06:40Z dropped because it violates a Retention Policy Lower Bound at 2025-06-20T19:06:17.612973Z"
+    " dropped={0} for database: 9f282d63c7d3a5c0 for retention policy: autogen",
+    "too old",
+]
+
+
+@pytest.mark.parametrize(
+    ("wording", "old", "most"), [(0, 5000, 5), (0, 3210, 40), (1, 5000, 25), (1, 3210, 130)], ids=str
+)
+async def test_expired_points_cost_few_requests_whatever_the_wording(tmp_path, gate, wording, old, most):
+    def rule(body):
+        expired = sum(int(line.rpartition(b" ")[2]) < NOON + old * 10**9 for line in body.splitlines())
+        return web.json_response({"message": EXPIRED[wording].format(expired)}, status=422) if expired else None
+
+    gate.rule, scans = rule, ramp(METER, 5001)
+    database = InfluxDB(InfluxConfig(**gate.settings), tmp_path)
+    lines = [f"meter voltage={scan.values[0]},current={scan.values[1]} {scan.time}".encode() for scan in scans]
+    lines = [line.replace(b" ", b",rig=bench ", 1) for line in lines]
+    try:
+        assert await RetryingWriter(database, tmp_path / "real.sqlite").send(lines) == old
+    finally:
+        await database.close()
+    assert stored(gate.influxd) == expected(scans[old:])
+    assert len(gate.requests) <= most
+
+
+async def test_a_field_never_holds_two_units(tmp_path, influxd):
+    async def run(second, unit, value):
+        device = owner(channels=["power"], unit=unit)
+        async with Recording(tmp_path, [device], influxdb=settings(influxd)) as bench:
+            await bench.feed([Scan(device, NOON + second * 10**9, [value], {})])
+            await until(lambda: len(influxd.query("SELECT * FROM meter")) > second)
+
+    await run(0, "W", 1500)
+    (tmp_path / "real.units.json").unlink()  # as when an earlier version did the forwarding
+    await run(1, "kW", 1.5)
+    spoil(tmp_path / "real.sqlite", "layouts")
+    for second, (unit, value) in enumerate([("kW", 1.5), ("% of 3 kW", 50), ("W", 1500)], 2):
+        await run(second, unit, value)
+    rows = influxd.query("SELECT * FROM meter")
+    assert [{key: value for key, value in row.items() if key.startswith("power") and value} for row in rows] == [
+        {"power": 1500},
+        {"power[kW]": 1.5},
+        {"power[kW]": 1.5},
+        {"power[%_of_3_kW]": 50},
+        {"power": 1500},
+    ]
 
 
 @pytest.mark.parametrize("status", [400, 422])
