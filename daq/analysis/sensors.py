@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.analysis.run.calibrations import calibrations, conditioning_in
 from daq.analysis.uncertainty import Source
 from daq.core.rows import Floats
 from daq.datafiles import quantities
+from daq.datafiles.journals import JournalTable
 from daq.datafiles.table import DataTable, Series, Site, convert, listed
 from daq.reports.report import Grid, Section
 from daq.rig.rig import Rig
@@ -49,6 +51,8 @@ class Sensors:
         self._assumed: list[str] = []
         self._read: dict[tuple[str, Kind], Sensor] = {}
         self._known = _calibrations(rig) if rig else {}
+        if rig and isinstance(table, JournalTable):
+            self._use_those_recorded(table, rig)
         if rig and table.site is None and (site := rig.config.site).model_fields_set >= {"latitude", "longitude"}:
             table.site, table.utc_offset = Site(site.latitude, site.longitude, site.altitude, site.offset), site.offset
         self._given: list[str] = []
@@ -104,6 +108,18 @@ class Sensors:
                 f"{', ...' if len(self._assumed) > 12 else ''},"
                 " so typical ones are assumed; give a calibration in the rig file, or --uncertainty NAME=0.1"
             )
+
+    def _use_those_recorded(self, table: JournalTable, rig: Rig) -> None:
+        """Today's uncertainty says nothing of values that were made with another calibration."""
+        today = conditioning_in(rig.document.record)
+        for key, history in calibrations(table.runs).items():
+            stated = [
+                self._known.get(key) if key in today and each.is_same_as(today[key]) else each.uncertainties
+                for each, _ in history
+            ]
+            self._known.pop(key, None)
+            if len(known := [each for each in stated if each]) == len(stated):
+                self._known[key] = max(absolute for absolute, _ in known), max(relative for _, relative in known)
 
     def _convert(self, series: Series, kind: Kind) -> Sensor:
         table, present = self.table, series.values[np.isfinite(series.values)]

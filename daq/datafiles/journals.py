@@ -3,13 +3,14 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from daq.core.clock import SECOND
 from daq.core.errors import InputError
-from daq.core.records import iso
+from daq.core.records import Event, iso
 from daq.core.rows import Column
 from daq.datafiles import limits
 from daq.datafiles.alignment import Group, aligned
@@ -18,8 +19,16 @@ from daq.datafiles.resample import Resampler
 from daq.datafiles.table import DataTable, Series
 from daq.datafiles.time.calendar import standard_offset
 from daq.datafiles.writers import open_writer
-from daq.journal.reader import JournalReader
+from daq.journal.reader import JournalReader, Run
 from daq.rig.schema.data_file import ReadOptions, zone
+
+
+@dataclass(kw_only=True)
+class JournalTable(DataTable):
+    """With what the journal says of how its rows were made."""
+
+    runs: list[Run]
+    events: list[Event]  # from the start of the first run, since a step may have begun before the first row
 
 
 def export_journal(
@@ -58,7 +67,16 @@ def read_journal(reader: JournalReader, origin: str, period: Period, options: Re
             groups.append((times, list(map(Series, names, units, values.T))))
     if not groups:
         raise _nothing_in(reader)
-    table = DataTable(origin=origin, columns={}, format="journal", simulated=reader.source == "sim", options=options)
+    runs = reader.runs_read(start, end)
+    table = JournalTable(
+        origin=origin,
+        columns={},
+        format="journal",
+        simulated=reader.source == "sim",
+        options=options,
+        runs=runs,
+        events=reader.events(min((run.first for run in runs), default=start), end),
+    )
     if options.timezone:
         table.utc_offset = standard_offset(zone(options.timezone), int(groups[0][0][0]))
     return aligned(table, groups)

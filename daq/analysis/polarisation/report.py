@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from daq.analysis.holds import measured_points
 from daq.analysis.polarisation.fit import FEWEST_CURRENTS, FITTED, Fit, fit
 from daq.core.rows import Floats
 from daq.datafiles.source import describe
@@ -33,6 +34,8 @@ def polarisation_report(
 ) -> Report:
     amps = table.pick("the current", r"curr|(^|[\W_])([ij]|amps?)($|[\W_])", "--current", current)
     volts = table.pick("the voltage", r"volt|potential|(^|[\W_])[uve](cell|stack)?($|[\W_])", "--voltage", voltage)
+    table = measured_points(table, amps.name)
+    amps, volts = table.find(amps.name), table.find(volts.name)
     currents, area = _currents(table, amps, area)
     voltages, cells = _cell_voltages(table, volts, cells)
     good = np.isfinite(currents) & (currents >= 0) & (voltages > 0)

@@ -1,17 +1,18 @@
 """What `wattrig report` says of a run: all that is needed to judge it, and to repeat it."""
 
 import math
-import tomllib
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from daq.analysis.run.calibrations import InForce, calibrations, recorded_tables
 from daq.analysis.run.charts import run_charts
 from daq.analysis.run.survey import MOST_GAPS, MOST_STEPS, StepSpan, Survey, step_spans, survey
 from daq.analysis.uncertainty import rounded
 from daq.core.clock import SECOND
 from daq.core.errors import InputError
 from daq.core.records import Event, iso
+from daq.core.rows import Column
 from daq.datafiles.period import Period
 from daq.journal.reader import JournalReader, Run
 from daq.reports.report import Fact, Grid, Report, Section, shown
@@ -20,7 +21,6 @@ _MOST_EVENTS = 500
 _MOST_CHARTS = 48
 _MOST_CELLS = 40_000
 _COLUMNS_A_TABLE = 4
-_CONDITIONING = ("thermocouple", "its90", "rtd", "thermopile", "pulses")
 
 
 def choose_runs(reader: JournalReader, number: int | None, period: Period) -> list[Run]:
@@ -57,6 +57,7 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
         for run in runs
         if not run.closed
     ]
+    notices += [f"{path.name} is damaged, and what could not be read of it is a gap" for path in reader.damaged]
     everything = reader.events(None, end)  # a step may have begun before --from
     events = [event for event in everything if event.time >= start]
     steps = step_spans(everything, [min(run.last, end) for run in runs])
@@ -84,7 +85,7 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
         _channels(surveys, data),
         _gaps(surveys, data),
         _events(events, data),
-        _calibrations(runs[-1], data),
+        _calibrations(runs, data, notices),
     ]
     for text, run in {run.rig_text: run for run in runs}.items():
         sections.append(Section(f"The rig file of run {run.id}", listing=text))
@@ -101,18 +102,23 @@ def _summary(runs: Sequence[Run], start: int, end: int, surveys: list[Survey], e
         Fact("Trips", sum(event.kind == "trip" for event in events)),
         Fact("Recorded by Wattrig", ", ".join(dict.fromkeys(run.version for run in runs))),
     ]
-    return Section("", str(_tables(runs[-1]).get("description", "")), facts)
+    return Section("", str(recorded_tables(runs[-1].rig_text).get("description", "")), facts)
 
 
 def _figures(each: Survey, span: int) -> dict[str, dict[str, Any]]:
     found = each.statistics
     arrays = {"mean": found.mean, "deviation": found.deviation, "min": found.lowest, "max": found.highest}
     return {
-        column.name: {"unit": column.unit, "count": int(found.count[span, at])}
+        _key(each, column): {"unit": column.unit, "count": int(found.count[span, at])}
         | {name: float(array[span, at]) for name, array in arrays.items()}
         for at, column in enumerate(each.columns)
-        if found.count[span, at] or sum(other.name == column.name for other in each.columns) == 1
+        if found.count[span, at] or _key(each, column) == column.name
     }
+
+
+def _key(each: Survey, column: Column) -> str:
+    """A channel that changed its unit has figures in each."""
+    return column.name if sum(other.name == column.name for other in each.columns) == 1 else column.heading
 
 
 def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -> list[Section]:
@@ -130,7 +136,8 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
     # Where a sequence holds, it is the holds that are its measurements.
     listed = [(s, figures["channels"]) for s, figures in zip(steps, data["steps"], strict=True)]
     listed = [pair for pair in listed if pair[0].holds] or listed
-    columns = [column for each in measured for column in each.columns if not column.name.endswith("_raw")]
+    keys = {c: _key(each, c) for each in measured for c in each.columns if not c.name.endswith("_raw")}
+    columns = list(keys)
     room = max(1, _MOST_CELLS // max(1, len(columns)))
     text = "The mean, and in brackets the standard deviation."
     text += f" Only the first {room} steps fit here; --json has all." if len(listed) > room else ""
@@ -139,7 +146,7 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
     grids = []
     for first in range(0, len(columns), _COLUMNS_A_TABLE):
         some = columns[first : first + _COLUMNS_A_TABLE]
-        cells = [[label, *(_spread(own.get(c.name)) for c in some)] for label, own in labelled]
+        cells = [[label, *(_spread(own.get(keys[c])) for c in some)] for label, own in labelled]
         grids.append(Grid(["Step", *(column.heading for column in some)], cells))
     return [timeline, Section("Statistics of each step", text, tables=grids)]
 
@@ -195,30 +202,36 @@ def _events(events: list[Event], data: dict[str, Any]) -> Section:
     return Section("Events", text, tables=[grid] if rows else [])
 
 
-def _calibrations(run: Run, data: dict[str, Any]) -> Section:
-    """From the rig file as it was recorded, which need no longer be valid."""
+def _calibrations(runs: Sequence[Run], data: dict[str, Any], notices: list[str]) -> Section:
+    """A channel's entry is its latest calibration. If that has changed, its `history` has each in turn."""
+    found = calibrations(runs)
     data["calibrations"], rows = {}, []
-    for device, table in _tables(run).get("devices", {}).items():
-        for name, keys in table.get("channels", {}).items():
-            if calibration := dict(keys.get("calibration", {})):
-                data["calibrations"][f"{device}.{name}"] = keys["calibration"]
-                stated = [calibration.pop(key, None) for key in ("date", "uncertainty", "relative_uncertainty")]
-                sensor = {key: keys[key] for key in _CONDITIONING if key in keys}
-                rows.append([f"{device}.{name}", _inline(sensor), _inline(calibration) or "as read", *stated])
-    headings = ["Channel", "Sensor", "Correction", "Date", "Standard uncertainty", "Relative"]
-    text = "As the rig file has them; an override is at the file's end." if rows else "The rig file states none."
-    return Section("Calibrations", text, tables=[Grid(headings, rows)] if rows else [])
+    changed = [key for key, history in found.items() if len(history) > 1]
+    for key, history in found.items():
+        data["calibrations"][key] = history[-1].conditioning.sensor | history[-1].conditioning.calibration
+        if key in changed:
+            data["calibrations"][key]["history"] = [_in_force(each) for each in history]
+        rescaled = any(each.conditioning.scaling != history[0].conditioning.scaling for each in history)
+        for conditioning, its_runs in history:
+            sensor = conditioning.sensor | (conditioning.scaling if rescaled else {})
+            when = [_time(its_runs[0].first), _time(its_runs[-1].last)] if changed else []
+            stated = [conditioning.calibration.get(name) for name in ("date", "uncertainty", "relative_uncertainty")]
+            rows.append([key, *when, _inline(sensor), _inline(conditioning.correction) or "as read", *stated])
+    if changed:
+        notices.append(f"the calibration of {', '.join(changed[:12])} changed between these runs; each is listed")
+    headings = ["Sensor", "Correction", "Date", "Standard uncertainty", "Relative"]
+    grid = Grid(["Channel", *(["From", "To"] if changed else []), *headings], rows)
+    text = "As each run was made with them." if rows else "The rig file states none."
+    return Section("Calibrations", text, tables=[grid] if rows else [])
+
+
+def _in_force(each: InForce) -> dict[str, Any]:
+    when = {"start": iso(each.runs[0].first), "end": iso(each.runs[-1].last), "runs": [run.id for run in each.runs]}
+    return when | each.conditioning._asdict()
 
 
 def _inline(table: dict[str, Any]) -> str:
     return ", ".join(f"{key} {_inline(v) if isinstance(v, dict) else v}" for key, v in table.items())[:500]
-
-
-def _tables(run: Run) -> dict[str, Any]:
-    try:
-        return tomllib.loads(run.rig_text)
-    except ValueError:
-        return {}
 
 
 def _takes_up(reader: JournalReader, run: Run) -> bool:

@@ -16,7 +16,12 @@ from daq.journal.reader import JournalReader
 MOST_GAPS = 200
 MOST_STEPS = 2000
 
-_HOLD = re.compile(r"\d+/\d+ (?:(?P<name>.*): )?hold for \S+ (?:s|min|h)(?: \[.*\])?", re.DOTALL)
+_DURATION = r"(?P<amount>\d\S*) (?P<unit>s|min|h)"
+_SECONDS = {"s": 1, "min": 60, "h": 3600}
+_HOLD, _STEADY, _RAMP = (
+    re.compile(rf"\d+/\d+ (?:(?P<name>.*): )?{action}(?: \[.*\])?", re.DOTALL)
+    for action in (f"hold for {_DURATION}", f"wait for {_DURATION} of steady .*", f"ramp to .* over {_DURATION}")
+)
 
 
 class StepSpan(NamedTuple):
@@ -34,13 +39,37 @@ class StepSpan(NamedTuple):
         return _HOLD.fullmatch(self.label) is not None
 
     @property
+    def ramps(self) -> bool:
+        return _RAMP.fullmatch(self.label) is not None
+
+    @property
+    def steady_for(self) -> int | None:
+        """Of a wait for a steady state, for how many nanoseconds that had to last."""
+        return _duration(match) if (match := _STEADY.fullmatch(self.label)) else None
+
+    @property
+    def rests(self) -> bool:
+        return self.holds or self.steady_for is not None
+
+    @property
+    def number(self) -> int:
+        return int(match[0]) if (match := re.match(r"\d+", self.label)) else 0
+
+    @property
+    def sweep_values(self) -> list[str]:
+        return re.findall(r" = ([^,\]]+)", self.label.rpartition(" [")[2]) if self.label.endswith("]") else []
+
+    @property
     def short_label(self) -> str:
         """Its number and name, the values of its sweeps, and whatever went wrong."""
-        values = re.findall(r" = ([^,\]]+)", self.label.rpartition(" [")[2]) if self.label.endswith("]") else []
-        hold = _HOLD.fullmatch(self.label)
+        values, hold = self.sweep_values, _HOLD.fullmatch(self.label)
         text = self.label.partition("/")[0] + (f" {hold['name']}" if hold and hold["name"] else "")
         remarks = ([self.doubt] if self.doubt else []) + (["cut short"] if self.outcome else [])
         return text + (f": {', '.join(values)}" if values else "") + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def _duration(match: re.Match[str]) -> int:
+    return round(float(match["amount"]) * _SECONDS[match["unit"]] * SECOND)
 
 
 class Gap(NamedTuple):
@@ -112,9 +141,13 @@ def step_spans(events: Sequence[Event], ends: Sequence[int]) -> list[StepSpan]:
         if step := begun.pop(name, None):
             run_ends = min((end for end in ends if end >= step.time), default=time)
             cut = run_ends < time
-            if min(time, run_ends) - step.time > SECOND // 100:
+            end = min(time, run_ends)
+            # The next step is marked once its outputs are confirmed, and by then they have begun to act.
+            if hold := _HOLD.fullmatch(step.message):
+                end = min(end, step.time + _duration(hold))
+            if end - step.time > SECOND // 100:
                 ending = "unfinished" if cut else outcome
-                spans.append(StepSpan(name, step.message, step.time, min(time, run_ends), ending, doubts.pop(name, "")))
+                spans.append(StepSpan(name, step.message, step.time, end, ending, doubts.pop(name, "")))
 
     for event in events:
         if event.kind in ("step", "sequence", "timeout"):

@@ -51,6 +51,7 @@ def command(
 def _analyses(rig: "Rig", reader: "JournalReader", period: Period) -> dict[str, Report]:
     """Those of `[analysis]`. One that cannot be done must not cost the rest of the report."""
     from daq.analysis.collector.report import collector_report
+    from daq.analysis.holds import measured_points
     from daq.analysis.sensors import Sensors
     from daq.analysis.tank.report import tank_report
     from daq.datafiles.journals import read_journal
@@ -61,6 +62,8 @@ def _analyses(rig: "Rig", reader: "JournalReader", period: Period) -> dict[str, 
         if keys := getattr(rig.config.analysis, name):
             try:
                 table = read_journal(reader, rig.name, period, ReadOptions())
+                if getattr(keys, "points", False):
+                    table = measured_points(table)
                 reports[name] = analyse(Sensors(table, rig, keys.uncertainty), keys)
             except InputError as error:
                 reports[name] = Report(f"No {name} analysis", notices=[f"no {name} analysis: {error}"])

@@ -58,6 +58,7 @@ def command(
     """
     given = dict(locals())
     from daq.analysis.collector.report import collector_report
+    from daq.analysis.holds import measured_points
     from daq.analysis.sensors import Sensors
     from daq.analysis.thermal_keys import each_collector, rig_behind, with_options
     from daq.datafiles.table import Site
@@ -68,7 +69,7 @@ def command(
     loaded = rig_behind(source, rig)
     own = loaded.config.analysis.collector if loaded else None
     keys = with_options(CollectorAnalysis, own, given | each_collector(given, own))
-    table = source.open()
+    table = measured_points(source.open()) if keys.points else source.open()
     if latitude is not None and longitude is not None:
         table.locate(Site(latitude, longitude))
     deliver(collector_report(Sensors(table, loaded, keys.uncertainty), keys), as_json=as_json, out=out)
