@@ -9,7 +9,7 @@ import numpy as np
 
 from daq.core.clock import SECOND
 from daq.core.rows import DAY, HOUR, Floats
-from daq.datafiles import quantities
+from daq.datafiles import quantities, running_totals
 from daq.datafiles.headings import spelled
 from daq.datafiles.reader import read_table
 from daq.datafiles.table import DataTable, Series, convert, listed
@@ -93,16 +93,15 @@ def _watts(table: DataTable, series: Series, unit: str) -> Floats:
     try:
         if not unit.endswith(("Wh", "J")):
             return convert(series.values, unit, "W")
-        energy = convert(series.values, unit, "Wh") * HOUR
+        joules = convert(np.ones(1), unit, "Wh").item() * HOUR / SECOND
     except ValueError:
         raise table.error(f'"{series.name}" is in {unit}, which is neither power nor energy; {advice}') from None
-    known = np.flatnonzero(np.isfinite(energy))
-    rises = np.diff(energy[known])
-    if np.count_nonzero(rises > 0) < max(5, 0.9 * np.count_nonzero(rises)):
-        return energy / table.spans()
-    how = "seldom" if (rises < 0).any() else "never"  # A meter may roll over, or start again each day.
-    table.notice(f'"{series.name}" {how} falls, so it is read as a meter\'s running total')
+    if not running_totals.is_running_total(series.values):
+        return series.values * joules * SECOND / table.spans()
+    table.notice(f'"{series.name}" keeps rising, so it is read as a meter\'s running total')
     table.stamp = "start"
-    totals = np.interp(table.clock() - table.clock()[0], table.clock()[known] - table.clock()[0], energy[known])
-    power = np.diff(totals) / np.diff(table.clock())
-    return np.append(np.where(power < 0, np.nan, power), np.nan)
+    seconds = (table.clock() - table.clock()[0]) / SECOND
+    believed, rates = running_totals.rates(seconds, series.values)
+    if dropped := np.count_nonzero(np.isfinite(series.values)) - len(believed):
+        table.notice(f'{dropped} readings of "{series.name}" do not fit its count, and are left out')
+    return np.take(np.append(np.nan, rates * joules), believed.searchsorted(seconds, "right"))

@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping, MutableMapping, Sequence
 from typing import Any, cast
 
+from daq.devices.retained_counter import RetainedCounter
+from daq.rig.conditioning import Reader
+from daq.rig.device_channels import DeviceChannel
 from daq.rig.devices import Device
 
 _NO_REASONS: Mapping[int, str] = {}
@@ -21,7 +24,7 @@ class Scaling:
         conditioned = [(at, entry) for at, entry in points if entry.keys.conditioned]
         self._raw = [at for at, _ in conditioned]
         conditioned.sort(key=lambda item: bool(item[1].keys.siblings))
-        self._readers = [(at, e.keys.reader(e.point.unit, e.unit, e.scale)) for at, e in conditioned]
+        self._readers = [(at, self._reader(device, entry)) for at, entry in conditioned]
         self.retained: MutableMapping[str, Any] = {}
         """Where its counters keep their totals. The host puts its own store here before the first scan."""
         self._expected = len(points)
@@ -51,6 +54,13 @@ class Scaling:
     def failure(self, reason: str) -> tuple[Sequence[float], Mapping[int, str]]:
         """A scan with no values."""
         return [math.nan] * self.width, dict.fromkeys(range(self.width), reason)
+
+    def _reader(self, device: Device, entry: DeviceChannel) -> Reader:
+        count = None
+        if counter := entry.keys.counter:
+            register = f"{entry.point.step:g} {entry.point.unit}"
+            count = RetainedCounter(f"{device.name}.{entry.name}", counter, register, lambda: self.retained).add
+        return entry.keys.reader(entry.point.unit, entry.unit, entry.scale, count)
 
     def _condition(self, row: list[float | str], now: float) -> list[float | str]:
         def sibling(name: str) -> float:

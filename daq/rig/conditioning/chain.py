@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from daq.core.units import conversion
 from daq.rig.conditioning.calibration import Calibration
-from daq.rig.conditioning.counters import Counter, Pulses
+from daq.rig.conditioning.counters import Count, Counter, Pulses
 from daq.rig.conditioning.sensors import Rtd, Thermocouple, Thermopile
 from daq.rig.conditioning.stage import Inverse, Reader, Sensor, Sibling, Stage, converter, linear
 from drivers.settings import StrictModel
@@ -43,9 +43,9 @@ class Conditioning(StrictModel):
         """The channels of the same device that it needs, and the unit that each must have."""
         return {self.its90.cold_junction: "°C"} if self.its90 and isinstance(self.its90.cold_junction, str) else {}
 
-    def reader(self, raw_unit: str, unit: str, sign: float = 1.0) -> Reader:
-        """A new reader, with its own memory. Raises ValueError for units that do not suit."""
-        steps = [stage.read for stage in self._stages(raw_unit, unit, sign)]
+    def reader(self, raw_unit: str, unit: str, sign: float = 1.0, count: Count | None = None) -> Reader:
+        """A new reader, with its own memory, or a counter's in `count`. Raises ValueError for unsuitable units."""
+        steps = [stage.read for stage in self._stages(raw_unit, unit, sign, count)]
         low, high = self.plausible or (-math.inf, math.inf)
 
         def read(value: float, now: float, sibling: Sibling) -> float | str:
@@ -71,10 +71,12 @@ class Conditioning(StrictModel):
     def _sensors(self) -> list[Sensor]:
         return [sensor for sensor in (self.its90, self.rtd, self.thermopile, self.counter, self.pulses) if sensor]
 
-    def _stages(self, raw_unit: str, unit: str, sign: float) -> list[Stage]:
+    def _stages(self, raw_unit: str, unit: str, sign: float, count: Count | None = None) -> list[Stage]:
         calibration = self.calibration if self.calibration and self.calibration.changes else None
         calibrated_in = self._reading_unit(calibration, raw_unit, unit) if calibration else unit
-        if sensors := self._sensors():
+        if self.counter:
+            stages = self.counter.stages(raw_unit, calibrated_in, count)
+        elif sensors := self._sensors():
             stages = sensors[0].stages(raw_unit, calibrated_in)
         else:
             stages = [converter(raw_unit, calibrated_in, "check the units, or add a sensor or a calibration")]

@@ -2,15 +2,16 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
 
 from pydantic import Field
 
+from daq.core.totals import Tally
 from daq.rig.conditioning.stage import Sensor, Sibling, Stage, converter, linear
 from drivers.durations import Duration
 
-CONFIRMATIONS = 3
-"""So many readings in a row must agree before a jump is believed."""
+Count = Callable[[float, float], float | str]
+"""(raw reading, monotonic seconds) to the total, or the reason why there is none."""
 
 
 class Counter(Sensor):
@@ -19,10 +20,11 @@ class Counter(Sensor):
     max_rate: float = Field(gt=0, description="The most that the raw reading can rise in a second.")
     rollover: float | None = Field(None, gt=0, description="The raw reading that shows as 0, such as 65536.")
 
-    def stages(self, raw_unit: str, unit: str) -> list[Stage]:
-        tally = Tally(self)
+    def stages(self, raw_unit: str, unit: str, count: Count | None = None) -> list[Stage]:
+        """`count` takes the place of a new tally."""
+        add = count or Tally(self.max_rate, self.rollover).add
         return [
-            Stage(lambda raw, now, sibling: tally.add(raw, now), lambda total, now, sibling: self.shown(total)),
+            Stage(lambda raw, now, sibling: add(raw, now), lambda total, now, sibling: self.shown(total)),
             converter(raw_unit, unit, "a counter keeps its kind of unit; for a rate use pulses"),
         ]
 
@@ -37,7 +39,7 @@ class Pulses(Counter):
     per: str = Field(max_length=30, description='...for one of these, such as "L" or "kWh".')
     window: Duration = Field(0.0, le=3600, description="The rate is the mean over this long, or since the last scan.")
 
-    def stages(self, raw_unit: str, unit: str) -> list[Stage]:
+    def stages(self, raw_unit: str, unit: str, count: Count | None = None) -> list[Stage]:
         return [
             Stage(_Rate(self).read, _Wheel(self).turn),
             linear(1 / self.count),
@@ -45,77 +47,12 @@ class Pulses(Counter):
         ]
 
 
-class _Mark(NamedTuple):
-    raw: float
-    time: float
-    total: float
-
-
-class Tally:
-    """The total of a counter.
-
-    Believes a rise that `max_rate` allows. Any other reading is a glitch, until later ones go on from it.
-    """
-
-    def __init__(self, counter: Counter, step: float = 0.0) -> None:
-        self._counter = counter
-        self._step = step  # a coarse or slowly refreshed counter rises by this much at once
-        self._last: _Mark | None = None
-        self._changed_at = -math.inf
-        self._suspects: list[_Mark] = []
-        self._last_jump: tuple[_Mark, float] | None = None
-        self.jumps = 0
-
-    def add(self, raw: float, now: float) -> float | str:
-        """The total, which starts at the first reading."""
-        mark = self._follow(self._last, raw, now) if self._last else _Mark(raw, now, raw)
-        if mark is None:
-            following = self._follow(self._suspects[-1], raw, now) if self._suspects else None
-            self._suspects = [*self._suspects, following] if following else [_Mark(raw, now, 0.0)]
-            if len(self._suspects) < CONFIRMATIONS:
-                return "glitch"
-            mark = self._jump(self._suspects[0], self._suspects[-1])
-        elif self._last and raw != self._last.raw:
-            self._changed_at = now
-        self._last, self._suspects = mark, []
-        return mark.total
-
-    def _follow(self, mark: _Mark, raw: float, now: float) -> _Mark | None:
-        """The next mark, if the counter can have got there by counting."""
-        most, rollover = self._counter.max_rate * (now - mark.time) + self._step, self._counter.rollover
-        rise = raw - mark.raw
-        if rise < 0 and rollover and most < rollover:  # after a longer gap, any fall could pass for a rollover
-            rise += rollover
-        return _Mark(raw, now, mark.total + rise) if 0 <= rise <= most else None
-
-    def _jump(self, first: _Mark, newest: _Mark) -> _Mark:
-        """Joins a confirmed run of readings, whose totals count from its first, to what went before."""
-        last, rate, changed_at = self._last, self._counter.max_rate, self._changed_at
-        assert last is not None
-        left, landed = self._last_jump or (None, None)
-        self._last_jump, self._changed_at = (last, first.raw), first.time
-        self.jumps += 1
-        # It may take up the run that it left, as an inverter's does that shows 0 all night.
-        stood_aside = left and first.raw and landed == last.raw and not left.raw < last.raw < first.raw
-        if left and stood_aside and (resumed := self._follow(left, first.raw, first.time)):
-            return newest._replace(total=resumed.total + newest.total)
-        rise = first.raw - last.raw
-        if 0 < rise <= rate * (first.time - changed_at) + self._step:
-            if left and left.raw < last.raw:
-                self._step = max(self._step, 1.5 * rise)
-        elif rise < 0 and 0 <= first.raw <= rate * (first.time - last.time) + self._step:
-            rise = first.raw  # a reset: it has counted this much since
-        else:
-            rise = 0.0  # preset or replaced: what it counted meanwhile is not known
-        return newest._replace(total=last.total + rise + newest.total)
-
-
 class _Rate:
     """Pulses a second."""
 
     def __init__(self, pulses: Pulses) -> None:
         self._pulses = pulses
-        self._tally = Tally(pulses, step=1.0)
+        self._tally = Tally(pulses.max_rate, pulses.rollover, step=1.0)
         self._history: deque[tuple[float, float]] = deque()
 
     def read(self, raw: float, now: float, sibling: Sibling) -> float | str:

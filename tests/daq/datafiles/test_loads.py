@@ -11,3 +11,47 @@ def test_a_meter_that_starts_again_is_still_a_running_total(tmp_path, totals):
     load = read_load(tmp_path / "a.csv", ReadOptions(), None, None, 3600, 0)
     assert np.diff(load.energies) / np.diff(load.edges) == pytest.approx(1000)
     assert "running total" in load.notices[0]
+
+
+def watts(folder, totals):
+    (folder / "a.csv").write_text("energy [kWh]\n" + "".join(f"{total}\n" for total in totals))
+    load = read_load(folder / "a.csv", ReadOptions(), None, None, 3600, 0)
+    return np.diff(load.energies) / np.diff(load.edges)
+
+
+STEADY = 5000 + 0.5 * np.arange(240)
+ROWS = np.arange(240)
+
+
+@pytest.mark.parametrize(
+    "totals",
+    [
+        pytest.param(np.where(ROWS == 50, 0, STEADY), id="a momentary zero"),
+        pytest.param(np.where(ROWS % 3 == 1, 0, STEADY), id="a zero in every third row"),
+        pytest.param(np.where((ROWS < 4) | (ROWS > 237), 0, STEADY), id="zeros at the ends"),
+        pytest.param(np.where(ROWS % 24 > 8, 0, STEADY), id="zero for most of each day"),
+        pytest.param(np.where(ROWS == 50, 4294967.295, STEADY), id="a wild reading"),
+        pytest.param(np.where(ROWS == 50, -9, STEADY), id="a negative reading"),
+        pytest.param(np.where((ROWS > 50) & (ROWS < 60), 77777, STEADY), id="a run of wild readings"),
+        pytest.param(np.where(ROWS > 50, STEADY + 80_000, STEADY), id="a meter that shows more"),
+        pytest.param(np.where(ROWS > 50, STEADY - 300, STEADY), id="a meter that shows less"),
+        pytest.param(np.where(ROWS > 50, STEADY - 5025, STEADY), id="a reset"),
+    ],
+)
+def test_a_meters_accidents_leave_a_steady_load_steady(tmp_path, totals):
+    assert watts(tmp_path, totals) == pytest.approx(500)
+
+
+def test_a_total_that_flickers_is_counted_once(tmp_path):
+    totals = [total + dip for total in range(7000, 7040) for dip in (0, -1, 0)]
+    assert watts(tmp_path, totals)[:-1].sum() == pytest.approx(39_000)
+
+
+def test_a_rare_peak_is_not_taken_for_a_glitch(tmp_path):
+    used = np.where(ROWS == 100, 30, 0.2)
+    assert watts(tmp_path, 5000 + np.cumsum(used))[:-1] == pytest.approx(1000 * used[1:])
+
+
+def test_each_rows_own_energy_is_not_taken_for_a_total(tmp_path):
+    solar = np.maximum(np.sin((ROWS % 24 - 6) / 12 * np.pi), 0).round(3) * (1 + ROWS / 100)
+    assert watts(tmp_path, solar) == pytest.approx(1000 * solar)
