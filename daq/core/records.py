@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple, Protocol
 
+from daq.core.measures import Measure
+
 Source = Literal["real", "sim"]
 OwnerKind = Literal["device", "derived", "setpoints", "controller", "sequence", "plant", "health"]
 Level = Literal["info", "warning", "error"]
@@ -27,6 +29,8 @@ class Channel:
     writable: bool = False
     min: float | None = None
     max: float | None = None
+    measure: Measure | None = field(default=None, compare=False, repr=False)
+    """What expressions know of it beyond `unit`, such as that its K are a difference."""
 
     @property
     def key(self) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from daq.core.errors import suggest
+from daq.core.measures import Measure
 from daq.core.records import Channel, OwnerKind
 from daq.core.unit_spellings import spelling
 from daq.core.units import conversion
@@ -72,6 +73,10 @@ class Channels:
         self.kinds[owner] = kind
         self.by_owner[owner] = tuple(placed)
         return self.by_owner[owner]
+
+    def refine(self, key: str, measure: Measure) -> None:
+        """Tell the expressions that read a channel what has been worked out about its unit."""
+        self._by_key[key] = replace(self._by_key[key], measure=measure)
 
     def writable(self, key: str) -> Channel:
         channel = self[key]

@@ -4,39 +4,27 @@ import ast
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from daq.core.directions import full_turn, unwrapped
 from daq.core.errors import suggest
+from daq.core.measures import Measure, Zero
 from daq.core.records import Channel
-from daq.rig import codegen
+from daq.rig import codegen, operations, unit_rules
 from daq.rig.codegen import Code
+from daq.rig.operations import FUNCTIONS
+from daq.rig.unit_rules import NO_UNIT, Term
 from drivers.durations import seconds
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 100
+_MOST_CALLS_IN_A_VECTOR = 50  # each mean of a direction triples the calls within it
 
-# Each function, with the fewest and the most arguments that it takes.
-FUNCTIONS: Mapping[str, tuple[Callable[..., float], int, int]] = {
-    **{name: (getattr(math, name), 1, 1) for name in ("sqrt", "exp", "log", "log10", "tanh", "radians", "degrees")},
-    **{name: (getattr(math, name), 1, 1) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
-    "abs": (abs, 1, 1),
-    "floor": (lambda x: float(math.floor(x)), 1, 1),
-    "ceil": (lambda x: float(math.ceil(x)), 1, 1),
-    "round": (lambda x: float(round(x)), 1, 1),
-    "sign": (lambda x: float((x > 0) - (x < 0)), 1, 1),
-    "atan2": (math.atan2, 2, 2),
-    "hypot": (math.hypot, 2, 3),
-    "pow": (math.pow, 2, 2),
-    "min": (min, 2, 200),
-    "max": (max, 2, 200),
-    "average": (lambda *xs: math.fsum(xs) / len(xs), 2, 200),
-    "clamp": (lambda x, low, high: min(max(x, low), high), 3, 3),
-}
 STATEFUL: Mapping[str, bool] = {"integral": False, "rate": False, "mean": True}
 """Functions of a value's history, and whether each needs a window. `rate` may have one."""
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "true": 1.0, "false": 0.0}
-_CLOCK = {"time": codegen.NOW, "hour": codegen.HOUR}
+_CLOCK = {"time": Term(codegen.NOW, Measure.of("s")), "hour": Term(codegen.HOUR, Measure.of("h"))}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.FloorDiv: "//"}
 _COMPARISONS = {ast.Gt: ">", ast.GtE: ">=", ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
 
@@ -62,11 +50,17 @@ class Expression:
     reads_clock: bool
     copy_of: int | None
     """The slot of the channel, where the expression is that channel and nothing more."""
+    measure: Measure
+    unwraps: float = 0.0
+    """A full turn, where the value is an angle that must go on counting past it."""
 
     @property
     def slots(self) -> tuple[int, ...]:
         """Every slot that it reads, through its stateful calls too."""
         return tuple({*self.own_slots, *(slot for call in self.stateful_calls for slot in call.argument.slots)})
+
+    def count_calls(self) -> int:
+        return sum(1 + call.argument.count_calls() for call in self.stateful_calls)
 
     def bind(
         self, values: Sequence[float], moment: object, stateful: Callable[[StatefulCall], Callable[[], float]]
@@ -75,32 +69,66 @@ class Expression:
         scope = codegen.Scope(values, moment=moment)
         for name, (function, _, _) in FUNCTIONS.items():
             scope.add(function, name)
-        return codegen.evaluator(self.code, self.own_slots, [*map(stateful, self.stateful_calls)], scope)
+        scope.add(operations.direction, "direction")
+        evaluate = codegen.evaluator(self.code, self.own_slots, [*map(stateful, self.stateful_calls)], scope)
+        return unwrapped(evaluate, self.unwraps) if self.unwraps else evaluate
 
 
 def compile_expression(
-    text: str, resolve: Resolver, *, margin: float = 0.0, stateful_calls: Mapping[str, bool] = STATEFUL
+    text: str,
+    resolve: Resolver,
+    *,
+    margin: float = 0.0,
+    stateful_calls: Mapping[str, bool] = STATEFUL,
+    unit: str = "",
 ) -> Expression:
-    """Raises ValueError. With a `margin`, each inequality stays true until it is that far from true."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"longer than the limit of {MAX_LENGTH} characters; split it into derived channels")
+    """Raises ValueError. The result is converted to `unit`.
+
+    With a `margin`, in the unit of the first inequality, each stays true until it is that far from true.
+    """
+    tree, translator = _parse(text), _Translator(resolve, stateful_calls)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(" ".join(text.split()), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        hint = "write and, or, not" if any(sign in text for sign in ("&&", "||", "!")) else "compare with =="
-        problem = f"not an expression ({getattr(error, 'msg', 'nested too deeply')})"
-        raise ValueError(f"{problem}; {hint}" if set(text) & set("=&|!") else problem) from None
-    return _Translator(resolve, stateful_calls).expression(tree, text, margin, 0)
+        return translator.expression(tree, text, unit_rules.stated(translator.write(tree, margin, 0), unit))
+    except ArithmeticError:
+        raise ValueError("a unit is raised to too high a power to be converted") from None
 
 
 def or_terms(text: str) -> list[str]:
     """The terms that `or` joins at the top of a valid expression."""
-    with warnings.catch_warnings(action="ignore"):
-        tree = ast.parse(" ".join(text.split()), mode="eval").body
+    tree = _parse(text)
     if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.Or):
         return [term for value in tree.values for term in or_terms(ast.unparse(value))]
     return [text]
+
+
+def names_in(text: str) -> set[str]:
+    """The names whose values a text reads. One that is not an expression reads none."""
+    try:
+        pending: list[ast.AST] = [_parse(text)]
+    except ValueError:
+        return set()
+    names = set()
+    while pending:
+        match node := pending.pop():
+            case ast.Name() | ast.Attribute(value=ast.Name()):
+                names.add(ast.unparse(node))
+            case ast.Call():
+                pending += node.args
+            case _:
+                pending += ast.iter_child_nodes(node)
+    return names
+
+
+def _parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"longer than the limit of {MAX_LENGTH} characters; split it into derived channels")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(" ".join(text.split()), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        hint = "write and, or, not" if any(sign in text for sign in ("&&", "||", "!")) else "compare with =="
+        problem = f"not an expression ({getattr(error, 'msg', 'nested too deeply')})"
+        raise ValueError(f"{problem}; {hint}" if set(text) & set("=&|!") else problem) from None
 
 
 class _Translator:
@@ -112,43 +140,51 @@ class _Translator:
         self._slots: dict[int, None] = {}
         self._stateful_calls: list[StatefulCall] = []
         self._reads_clock = False
+        self._margin_measure: Measure | None = None
 
-    def expression(self, node: ast.expr, text: str, margin: float, depth: int) -> Expression:
-        code = self._write(node, margin, depth)
-        copy_of = next(iter(self._slots), None) if isinstance(node, ast.Name | ast.Attribute) else None
-        return Expression(text, code, tuple(self._slots), tuple(self._stateful_calls), self._reads_clock, copy_of)
+    def expression(self, node: ast.expr, text: str, term: Term) -> Expression:
+        """Of a node that has been written."""
+        is_copy = isinstance(node, ast.Name | ast.Attribute) and self._slots
+        copy_of = next(iter(self._slots)) if is_copy and term.code == codegen.latest(*self._slots) else None
+        calls = tuple(self._stateful_calls)
+        return Expression(text, term.code, tuple(self._slots), calls, self._reads_clock, copy_of, term.measure)
 
-    def _write(self, node: ast.expr, margin: float, depth: int) -> Code:
+    def write(self, node: ast.expr, margin: float, depth: int) -> Term:
         if depth > MAX_DEPTH:
             raise ValueError(f"nested deeper than the limit of {MAX_DEPTH}; split it into derived channels")
 
-        def write(child: ast.expr, margin: float = 0.0) -> Code:
-            return self._write(child, margin, depth + 1)
+        def write(child: ast.expr, margin: float = 0.0) -> Term:
+            return self.write(child, margin, depth + 1)
 
         match node:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e308:
-                return codegen.constant(number)
+                return operations.number(number)
             case ast.Name() | ast.Attribute(value=ast.Name()):
                 return self._name(ast.unparse(node))
             case ast.BinOp(op=ast.Pow()):
-                return codegen.call("pow", write(node.left), write(node.right))
+                return operations.call("pow", [write(node.left), write(node.right)])
             case ast.BinOp(op=ast.BitXor()):
                 raise ValueError("write ** for a power, not ^")
+            case ast.BinOp(op=ast.Div(), right=ast.Constant(value=count)) if 1 < len(_addends(node.left)) == count:
+                return operations.mean_of([*map(write, _addends(node.left))])
             case ast.BinOp() if type(node.op) in _OPERATORS:
-                return codegen.infix(_OPERATORS[type(node.op)], write(node.left), write(node.right))
+                return operations.arithmetic(write(node.left), _OPERATORS[type(node.op)], write(node.right))
             case ast.UnaryOp(op=ast.Not()):
-                return codegen.prefix("not", write(node.operand, -margin))
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
-                return codegen.prefix("-" if isinstance(node.op, ast.USub) else "+", write(node.operand))
+                return Term(codegen.prefix("not", write(node.operand, -margin).code), NO_UNIT)
+            case ast.UnaryOp(op=ast.USub()):
+                return operations.negative(write(node.operand))
+            case ast.UnaryOp(op=ast.UAdd()):
+                return write(node.operand)
             case ast.BoolOp():
-                truths = [codegen.infix("!=", write(value, margin), codegen.constant(0)) for value in node.values]
-                return codegen.infix("and" if isinstance(node.op, ast.And) else "or", *truths)
+                truths = [codegen.infix("!=", write(each, margin).code, codegen.constant(0)) for each in node.values]
+                return Term(codegen.infix("and" if isinstance(node.op, ast.And) else "or", *truths), NO_UNIT)
             case ast.IfExp():
                 body, test, otherwise = write(node.body), write(node.test), write(node.orelse)
-                return codegen.choice(test, body, otherwise)
+                codes, measure = unit_rules.common([body, otherwise])
+                return Term(codegen.choice(test.code, *codes), measure)
             case ast.Compare() if all(type(op) in _COMPARISONS for op in node.ops):
                 sides = [write(node.left)] + [self._label(node.left, side) or write(side) for side in node.comparators]
-                return _chain(sides, [_COMPARISONS[type(op)] for op in node.ops], margin)
+                return self._compare(sides, [_COMPARISONS[type(op)] for op in node.ops], margin)
             case ast.Call(func=ast.Name(id=name), keywords=[]) if name in self._known:
                 return self._stateful(name, node.args, depth)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
@@ -157,28 +193,30 @@ class _Translator:
                 _, fewest, most = FUNCTIONS[name]
                 if not fewest <= len(node.args) <= most:
                     raise ValueError(f"{name} takes {fewest}{' or more' if most > fewest else ''} argument(s)")
-                return codegen.call(name, *map(write, node.args))
+                return operations.call(name, [*map(write, node.args)])
             case ast.Tuple():
                 raise ValueError("a stray comma; write decimals with a point")
         what = repr(node.value) if isinstance(node, ast.Constant) else f"this syntax ({type(node).__name__})"
         raise ValueError(f"{what:.60} is not allowed; use numbers, channels, arithmetic, comparisons and functions")
 
-    def _name(self, name: str) -> Code:
+    def _name(self, name: str) -> Term:
         try:
-            slot = self._resolve(name).slot
+            channel = self._resolve(name)
         except ValueError:
             if name in _CONSTANTS:
-                return codegen.constant(_CONSTANTS[name])
+                return operations.number(_CONSTANTS[name])
             if name in _CLOCK:
                 self._reads_clock = True
                 return _CLOCK[name]
             if name == "missing":
-                return codegen.UNDEFINED
+                return Term(codegen.UNDEFINED, Measure(number=0.0))
             raise
-        self._slots[slot] = None
-        return codegen.latest(slot)
+        self._slots[channel.slot] = None
+        measure = channel.measure or Measure.of(channel.unit)
+        wraps = measure.wraps or bool(full_turn(channel.key, channel.unit))
+        return Term(codegen.latest(channel.slot), replace(measure, wraps=wraps))
 
-    def _label(self, left: ast.expr, right: ast.expr) -> Code | None:
+    def _label(self, left: ast.expr, right: ast.expr) -> Term | None:
         """The number behind the text in `stack.state == "idle"`."""
         if not (isinstance(right, ast.Constant) and isinstance(right.value, str) and isinstance(left, ast.Attribute)):
             return None
@@ -186,18 +224,49 @@ class _Translator:
         codes = {label: code for code, label in channel.labels.items()}
         if right.value not in codes:
             raise ValueError(f'{channel.key} has no state "{right.value:.40}"; {suggest(right.value, codes)}')
-        return codegen.constant(codes[right.value])
+        return operations.number(codes[right.value])
 
-    def _stateful(self, name: str, arguments: list[ast.expr], depth: int) -> Code:
+    def _compare(self, sides: Sequence[Term], signs: Sequence[str], margin: float) -> Term:
+        codes, measure = unit_rules.common(sides)
+        if margin and not measure.open and any(sign[0] in "<>" for sign in signs):
+            self._margin_measure = self._margin_measure or measure
+            margin *= unit_rules.margin_scale(self._margin_measure, measure)
+        return Term(_chain(codes, signs, margin), NO_UNIT)
+
+    def _stateful(self, name: str, arguments: list[ast.expr], depth: int) -> Term:
         windowed = len(arguments) == 2 and (self._known[name] or name == "rate")
         if not windowed and (len(arguments) != 1 or self._known[name]):
             raise ValueError(f'write {name}(x, "60s")' if self._known[name] else f"write {name}(x)")
         window = 0.0
         if windowed and not (isinstance(arguments[1], ast.Constant) and (window := seconds(arguments[1].value))):
             raise ValueError(f'the window of {name} must be a duration, like "60s"')
-        inner = _Translator(self._resolve, self._known).expression(arguments[0], name, 0.0, depth + 1)
-        self._stateful_calls.append(StatefulCall(name, inner, window))
-        return codegen.stateful_result(len(self._stateful_calls) - 1)
+        translator = _Translator(self._resolve, self._known)
+        inner = translator.expression(arguments[0], name, translator.write(arguments[0], 0.0, depth + 1))
+        measure, turn = inner.measure, operations.turn_of(inner.measure)
+
+        def call(argument: Expression) -> Code:
+            self._stateful_calls.append(StatefulCall(name, argument, window))
+            return codegen.stateful_result(len(self._stateful_calls) - 1)
+
+        if name == "integral":
+            return Term(call(inner), measure.per_second(-1))
+        if name == "rate":
+            return Term(call(replace(inner, unwraps=turn)), replace(measure.per_second(), zero=Zero.DIFFERENCE))
+        if name == "mean" and window and turn:
+            if inner.count_calls() > _MOST_CALLS_IN_A_VECTOR:
+                raise ValueError("means of a direction nest too deeply; split them into derived channels")
+            means = [call(replace(inner, code=part, copy_of=None)) for part in operations.vector(inner.code, turn)]
+            return Term(codegen.call("direction", *means, codegen.constant(turn)), measure)
+        return Term(call(inner), measure)
+
+
+def _addends(node: ast.expr) -> list[ast.expr]:
+    """The terms of a + b + c."""
+    terms: list[ast.expr] = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        terms.insert(0, node.right)
+        node = node.left
+    return [node, *terms]
 
 
 def _chain(sides: Sequence[Code], signs: Sequence[str], margin: float) -> Code:

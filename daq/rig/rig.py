@@ -80,6 +80,7 @@ class Rig:
             "highest": block.as_outputs(lambda channel: channel.max),
             "resolution": block.as_outputs(lambda channel: channel.resolution, differences=True),
             "wired": wired,
+            "input_channels": {pin.name: self.channels[pin.channel.key] for pin in block.inputs if pin.channel},
             "period": period,
             "seed": f"{self.config.simulation.seed} {block.name}",
             "folder": self.folder,

@@ -1,15 +1,17 @@
 """The checks that need every channel: expressions, interlocks, signals, scenarios and who writes what."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from daq.core.errors import suggest
 from daq.core.records import Channel
+from daq.core.unit_spellings import spelling
 from daq.rig.blocks import Block, Pin
 from daq.rig.channels import Channels, check_name, check_range, port_conversion
 from daq.rig.devices import Device
 from daq.rig.errors import ConfigError, Key, at, each
-from daq.rig.expressions import Expression, compile_expression, or_terms
+from daq.rig.expressions import Expression, compile_expression, names_in, or_terms
 from daq.rig.rig import Interlock
 from daq.rig.schema.control import DerivedConfig, InterlockConfig
 from daq.rig.schema.root import RigConfig
@@ -20,22 +22,27 @@ STATISTICS = dict.fromkeys(("integral", "mean", "lowest", "highest", "first", "l
 
 
 def wire_derived(config: RigConfig, channels: Channels) -> list[tuple[Channel, Expression]]:
+    """Each comes after those that it reads, and so knows what their units turned out to be."""
+
+    def meant(key: str, word: str) -> str:
+        group = key.partition(".")[0]
+        return f"{group}.{word}" if word in config.derived[group] else word
+
     def compiled(key: str, table: DerivedConfig) -> Expression:
-        group, _, name = key.partition(".")
-        with at("derived", group, name, "expr"):
-            return compile_expression(
-                table.expr, lambda word: channels[f"{group}.{word}" if word in config.derived[group] else word]
-            )
+        with at("derived", *key.split("."), "expr"):
+            found = compile_expression(table.expr, lambda word: channels[meant(key, word)], unit=channels[key].unit)
+        channels.refine(key, found.measure)
+        return found
 
     tables = {f"{group}.{name}": table for group, tables in config.derived.items() for name, table in tables.items()}
-    expressions = each(tables, compiled)
-    keys = {channels[key].slot: key for key in expressions}
-    needs = {key: [keys[slot] for slot in sorted(found.slots) if slot in keys] for key, found in expressions.items()}
+    read = {key: {meant(key, word) for word in names_in(table.expr)} for key, table in tables.items()}
+    needs = {key: sorted(names & tables.keys(), key=lambda name: channels[name].slot) for key, names in read.items()}
     try:
-        return [(channels[key], expressions[key]) for key in TopologicalSorter(needs).static_order()]
+        in_order = {key: tables[key] for key in TopologicalSorter(needs).static_order()}
     except CycleError as error:
         ring = error.args[1]
         raise ConfigError(("derived", *ring[0].split(".")), f"depends on itself: {' <- '.join(ring)}") from None
+    return [(channels[key], expression) for key, expression in each(in_order, compiled).items()]
 
 
 def wire_interlocks(config: RigConfig, channels: Channels) -> dict[str, Interlock]:
@@ -142,13 +149,19 @@ def wire_summary(config: RigConfig, channels: Channels) -> dict[str, Expression]
 
     def compiled(name: str, table: DerivedConfig) -> Expression:
         check_name(name, ("summary", name))
+        figure = Channel(owner="summary", name=name, slot=len(channels) + len(earlier), unit=spelling(table.unit))
         try:
             with at("summary", name, "expr"):
-                return compile_expression(
-                    table.expr, lambda word: earlier.get(word) or channels[word], stateful_calls=STATISTICS
+                found = compile_expression(
+                    table.expr,
+                    lambda word: earlier.get(word) or channels[word],
+                    stateful_calls=STATISTICS,
+                    unit=figure.unit,
                 )
+            figure = replace(figure, measure=found.measure)
+            return found
         finally:
-            earlier[name] = Channel(owner="summary", name=name, slot=len(channels) + len(earlier))
+            earlier[name] = figure
 
     figures = each(config.summary, compiled)
     for name, expression in figures.items():

@@ -1,12 +1,13 @@
 """A plant with no code of its own: its signals are expressions of time, of its inputs and of one another."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Annotated
 
+from daq.core.measures import Measure
 from daq.core.records import Channel
 from daq.rig.expressions import StatefulCall, compile_expression
 from simulators.components.lag import lag
@@ -61,15 +62,18 @@ class Expression:
         self._moment = SimpleNamespace(now=0.0, hour=0.0, dt=0.0)
         self._start_hour = 0.0
         self._reads: dict[int, set[int]] = {}
-        self._formulas = [self._compile(name, str(text)) for name, text in self.signals.items()]
+        self._measures: dict[str, Measure] = {}
+        self._formulas = self._compile_all()
         self._swings = {slot: _Swing(name) for slot, name in enumerate(self.signals) if self._feeds_back(slot)}
         self._values += [0.0] * len(self._slots)
 
     def members(self, port: str) -> list[str]:
         return [name for name in self._slots if (name in self.signals) == (port == "signal")]
 
-    def configure(self, start: int, utc_offset: float) -> None:
+    def configure(self, start: int, utc_offset: float, input_channels: Mapping[str, Channel]) -> None:
         self._start_hour = start / 3.6e12 + utc_offset
+        self._measures = {name: each.measure or Measure.of(each.unit) for name, each in input_channels.items()}
+        self._formulas = self._compile_all()
 
     def step(self, inputs: ExpressionInputs, dt: float) -> ExpressionSignals:
         moment, values, count = self._moment, self._values, len(self.signals)
@@ -91,11 +95,15 @@ class Expression:
             reached |= more
         return slot in reached
 
+    def _compile_all(self) -> list[Callable[[], float]]:
+        return [self._compile(name, str(text)) for name, text in self.signals.items()]
+
     def _compile(self, name: str, text: str) -> Callable[[], float]:
         try:
             expression = compile_expression(text, self._resolve, stateful_calls=_STATEFUL)
         except ValueError as error:
             raise ValueError(f"signals.{name}: {error}") from None
+        self._measures[name] = expression.measure
         self._reads[self._slots[name]] = set(expression.slots)
         return expression.bind(self._values, self._moment, self._stateful)
 
@@ -105,7 +113,8 @@ class Expression:
             raise ValueError(f'write {short:.60} in place of {name:.80}, and add inputs.{short:.60} = "{name:.80}"')
         if name not in self._slots and _is_built_in(name):
             raise ValueError(name)  # the compiler then takes it as its own
-        return Channel(owner="", name=name, slot=self._slots.setdefault(name, len(self._slots)))
+        slot = self._slots.setdefault(name, len(self._slots))
+        return Channel(owner="", name=name, slot=slot, measure=self._measures.get(name))
 
     def _stateful(self, call: StatefulCall) -> Callable[[], float]:
         argument, moment = call.argument.bind(self._values, self._moment, self._stateful), self._moment

@@ -225,7 +225,7 @@ def test_a_stop_pulse_is_sent_by_each_trip_though_it_was_sent_at_the_start(tmp_p
     "when", ["meter.power > 9 or probe.temperature > 90", "d.worst > 50", "rate(meter.power) + d.zero > 9"]
 )
 def test_an_interlock_trips_on_one_input_while_another_has_missed_a_scan(tmp_path, when):
-    derived = '[derived.d]\nworst = "max(meter.power, probe.temperature)"\nzero = "0 * probe.temperature"'
+    derived = '[derived.d]\nworst = "max(1 * meter.power, probe.temperature)"\nzero = "0 * probe.temperature"'
     bench = SmallRig(tmp_path, HOT.replace("probe.temperature > 90", when) + derived)
     bench.at(0, meter=0, probe=20).at(0.5, meter=0, probe=20).at(1, meter=0, probe=20)
     assert bench.at(2, meter=0, probe=None).heater[1] == 1

@@ -133,7 +133,7 @@ def test_integral_rate_and_mean_follow_real_time_however_unevenly_it_is_sampled(
 
 
 def test_the_rate_of_two_devices_is_not_taken_over_the_moment_between_their_scans(tmp_path):
-    bench = SmallRig(tmp_path, '[derived.d]\nslope = "rate(meter.power + probe.temperature)"')
+    bench = SmallRig(tmp_path, '[derived.d]\nslope = "rate(meter.power + 1 * probe.temperature)"')
     for now in range(4):
         bench.at(now, meter=now).at(now + 0.0002, probe=now)
     assert bench["d.slope"] == pytest.approx(2)

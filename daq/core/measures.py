@@ -1,0 +1,99 @@
+"""What is known at load about the unit of an expression, or of a part of one."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from daq.core.unit_algebra import Unit, parse_unit, usual_name
+
+_COUNTS = ("", "1", "-", "count", "counts")
+
+
+class Zero(Enum):
+    """What a temperature or a pressure counts from."""
+
+    UNIT = auto()  # that of its unit, so a value in K or bar may also be a difference
+    LEVEL = auto()  # that of its unit, and it is known to be no difference
+    DIFFERENCE = auto()
+    VAGUE = auto()  # as in °C - 20, which is a temperature in °C and a difference in K
+    DOUBTFUL = auto()  # as in °C - K, whose very number depends on whether the K are a difference
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Measure:
+    """A product of channels' units, and what the expression has done to it."""
+
+    powers: tuple[tuple[str, float], ...] = ()
+    """Each unit's text, with its exponent."""
+    number: float | None = None
+    """Its value, where it is a bare number; NaN for a choice among several."""
+    factor: float | None = None
+    """The bare numbers that it has been multiplied by, which may have converted it or given it any other unit."""
+    shift: float = 0.0
+    """The bare numbers that have been added to it, such as 273.15."""
+    loose: bool = False
+    """Something with no unit has a part in it, so it may have more dimensions than it shows."""
+    product: bool = False
+    """Quantities were multiplied or divided, by which W may have become var, or a radian dropped out."""
+    zero: Zero = Zero.UNIT
+    wraps: bool = False
+
+    @classmethod
+    def of(cls, unit: str) -> "Measure":
+        return cls(loose=True) if unit in _COUNTS else cls(powers=((usual_name(unit), 1),))
+
+    def __str__(self) -> str:
+        terms = [
+            (f"({text})" if "/" in text and self.powers != ((text, 1),) else text) + (f"^{n:g}" if n != 1 else "")
+            for text, n in self.powers
+        ]
+        return "·".join(terms) or "a plain number"
+
+    def __mul__(self, other: "Measure") -> "Measure":
+        powers = dict(self.powers)
+        for text, exponent in other.powers:
+            powers[text] = round(powers.get(text, 0) + exponent, 9)
+        factors = [factor for each in (self, other) for factor in (each.number, each.factor) if factor is not None]
+        # A weight such as a switch leaves a temperature what it was.
+        main = self if self.powers and (self.zero is not Zero.UNIT or self.shift or not other.powers) else other
+        return Measure(
+            powers=tuple(sorted((text, exponent) for text, exponent in powers.items() if exponent)),
+            factor=math.prod(factors) if factors else None,
+            shift=main.shift,
+            loose=self.loose or other.loose,
+            product=True,
+            zero=main.zero,
+            wraps=(self.wraps and other.number is not None) or (other.wraps and self.number is not None),
+        )
+
+    def __pow__(self, exponent: float) -> "Measure":
+        def raised(number: float | None) -> float | None:
+            try:
+                return None if number is None else math.pow(number, exponent)
+            except (ArithmeticError, ValueError):
+                return math.nan
+
+        powers = tuple((text, round(power * exponent, 9)) for text, power in self.powers if exponent)
+        return Measure(
+            powers=powers, number=raised(self.number), factor=raised(self.factor), loose=self.loose, product=True
+        )
+
+    @property
+    def unit(self) -> Unit:
+        """It has a zero only where it is one channel's unit."""
+        if self.simple:
+            return parse_unit(self.powers[0][0])
+        return math.prod((parse_unit(text) ** exponent for text, exponent in self.powers), start=Unit())
+
+    @property
+    def simple(self) -> bool:
+        return len(self.powers) == 1 and self.powers[0][1] == 1
+
+    @property
+    def open(self) -> bool:
+        """Whether its unit is whatever the user says."""
+        return self.number is not None or self.factor is not None or (self.loose and not self.powers)
+
+    def per_second(self, exponent: int = 1) -> "Measure":
+        """Its rate; or with -1, its integral."""
+        return replace(self * Measure(powers=(("s", -exponent),)), product=self.product)
