@@ -15,6 +15,7 @@ from simulators.components.grid.inverter import FuelCell, Inverter, Microturbine
 from simulators.components.grid.island import Island, find_islands
 from simulators.components.grid.load import Load
 from simulators.components.grid.main_grid import MainGrid
+from simulators.components.grid.steady_limits import enforce_limits
 from simulators.components.grid.storage import Storage
 from simulators.components.grid.synchronous import Diesel, Hydro, Stirling
 from simulators.components.grid.unit import Fault, Former, Surroundings, Unit
@@ -157,21 +158,28 @@ class Network:
         around = Surroundings(inputs.irradiance, inputs.ambient_temperature, inputs.wind_speed, self._hour)
         steady = self._steady or not dt
         for former in self._formers:
-            former.steady = steady
+            former.steady, former.at_limit = steady, False
         for breaker in self.breakers.values():
             breaker.advance(dt)
         for unit in self._units:
             unit.advance(around, dt)
-        topology = steady, [former.running for former in self._formers], [b.closed for b in self.breakers.values()]
+        self._solve(steady, dt)
+        # Each change stops a unit or holds it at a limit, so there is an end to them.
+        while steady and dt and any(enforce_limits(island, dt) for island in self._islands):
+            self._solve(steady, dt)
+        if not dt:
+            for former in self._formers:
+                if former.running:
+                    former.align()
+
+    def _solve(self, steady: bool, dt: float) -> None:
+        formers = [(former.running, former.at_limit) for former in self._formers]
+        topology = steady, formers, [breaker.closed for breaker in self.breakers.values()]
         if topology != self._topology:
             self._topology = topology
             self._islands = list(find_islands(self._buses, self._lines, self._units, steady=steady))
         for island in self._islands:
             island.solve(dt)
-        if not dt:
-            for former in self._formers:
-                if former.running:
-                    former.align()
 
     def _named_parts(self) -> dict[str, Bus | Line | Unit]:
         if len(self.buses) > MAX_BUSES:

@@ -53,7 +53,7 @@ class InductionTurbine(Follower):
             self._speed = field * (1 + torque * resistance / squared)
         self._slip = self._speed / field - 1
         if abs(self._slip) > 2 * resistance / reactance:  # far past pull-out: overspeed protection
-            self.running, self._healthy_for = False, 0.0
+            self.drop_out()
 
     def norton(self, voltage: complex) -> tuple[complex, complex]:
         rotor = self._slip / complex(-self.rotor_resistance_pu, self._slip * self.leakage_reactance_pu)

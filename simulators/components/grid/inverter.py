@@ -10,6 +10,8 @@ from simulators.components.grid.unit import Surroundings, Unit, injection
 from simulators.components.lag import lag
 from simulators.components.single_diode import Module
 
+HIGHEST_FREQUENCY = 1.04  # per unit
+
 
 @dataclass(kw_only=True)
 class Follower(Unit):
@@ -28,14 +30,21 @@ class Follower(Unit):
     def watch(self, dt: float) -> None:
         """Start or stop."""
         voltage, frequency = abs(self.phasor) / self.nominal_voltage, self.frequency / self.nominal_frequency
-        healthy = not dt or (0.5 < voltage < 1.2 and 0.94 < frequency < 1.04)
+        healthy = not dt or (0.5 < voltage < 1.2 and 0.94 < frequency < HIGHEST_FREQUENCY)
         self._healthy_for = self._healthy_for + dt if healthy else 0.0
         self.running = self.enable and healthy and not self.trip and self._healthy_for >= self.restart_delay
+
+    def drop_out(self) -> None:
+        """Stop, and wait for `restart_delay`."""
+        self.running, self._healthy_for = False, 0.0
 
 
 @dataclass(kw_only=True)
 class Inverter(Follower):
-    """Delivers the power that it is told to, either way, from a source with no limit of its own."""
+    """Delivers the power that it is told to, either way, from a source with no limit of its own.
+
+    Reactive power comes first within its rating.
+    """
 
     commands: ClassVar = (*Follower.commands, "power_ref", "reactive_power_ref")
 
@@ -54,7 +63,8 @@ class Inverter(Follower):
             return
         wanted = min(max(self.reactive_power_ref, -self.rating), self.rating)
         self._reactive = lag(self._reactive, wanted, self.response_time, dt) if dt else wanted
-        self._active = self.produce(self._active, around, dt)
+        most = math.sqrt(max(self.rating**2 - self._reactive**2, 0.0))
+        self._active = min(max(self.produce(self._active, around, dt), -most), most)
 
     def produce(self, power: float, around: Surroundings, dt: float) -> float:
         """The active power, `dt` after it was `power`."""

@@ -20,6 +20,7 @@ class Island:
         index = {name: position for position, name in enumerate(buses)}
         self._buses = list(buses.values())
         self._units = [(index[unit.bus], unit) for unit in units if unit.bus in index]
+        self.units = [unit for _, unit in self._units]
         self._steady = steady
         self._admittances = np.zeros((len(index), len(index)), complex)
         for line in lines:
@@ -29,7 +30,7 @@ class Island:
         formers = [(bus, unit) for bus, unit in self._units if isinstance(unit, Former) and unit.running]
         highest = max((former.rank for _, former in formers), default=0)
         for _, former in formers:
-            former.follows = steady and former.rank < highest
+            former.follows = steady and (former.rank < highest or former.at_limit)
         leaders = [(bus, former) for bus, former in formers if not former.follows]
         self.leaders = [former for _, former in leaders]
         # A bus's frequency is the formers', each weighted by how much of the bus's voltage it makes.

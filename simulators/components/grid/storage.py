@@ -6,16 +6,16 @@ from typing import Annotated, ClassVar
 
 from annotated_types import Ge, Gt, Le
 
-from simulators.components.grid.unit import Fault, Former, Surroundings
+from simulators.components.grid.unit import Fault, Former, RatedFormer, Surroundings
 
 _HIGHEST_VOLTAGE = 1.3  # per unit
 
 
 @dataclass(kw_only=True)
-class Storage(Former):
+class Storage(RatedFormer):
     """Makes the frequency and voltage that it is told to: any droop is a controller's.
 
-    It trips when it is empty, overcharged, held at its current limit, or told to make a frequency or a voltage that is
+    It trips when it is empty, overcharged, overloaded, or told to make a frequency or a voltage that is
     far from nominal. It stays off until `enable` goes off and on.
     """
 
@@ -27,6 +27,7 @@ class Storage(Former):
     initial_soc: Annotated[float, "%", Ge(0), Le(100)] = 80.0
     efficiency: Annotated[float, "", "Each way.", Gt(0), Le(1)] = 0.95
     self_discharge: Annotated[float, "W", "When full; a flywheel's drag falls with its energy.", Ge(0)] = 0.0
+    continuous_current_pu: Annotated[float, "", "The most that it carries for ever, on its rating.", Gt(0)] = 1.05
     current_limit_pu: Annotated[float, "", "On its rating.", Gt(0)] = 1.5
     overload_time: Annotated[float, "s", "How long it stays at its current limit.", Ge(0)] = 2.0
     frequency_ref: Annotated[float | None, "Hz", "By default nominal.", Gt(0)] = None
@@ -40,7 +41,6 @@ class Storage(Former):
         self.soc = self.initial_soc
         self._share = 1.0
         self._overloaded_for = 0.0
-        self.fault = Fault.NONE
 
     def advance(self, around: Surroundings, dt: float) -> None:
         power = self.delivered.real
@@ -48,6 +48,7 @@ class Storage(Former):
         soc = self.soc - (drain + self.self_discharge * self.soc / 100) * dt / 36 / self.capacity
         self.soc = min(max(soc, 0.0), 100.0)
         self._overloaded_for = self._overloaded_for + dt if self.running and self._share < 1 else 0.0
+        self.warm(dt)
         self.fault = (self.fault or self._new_fault(soc, power)) if self.enable else Fault.NONE
         if not self.running:
             self.angle, self._share = cmath.phase(self.phasor), 1.0  # it starts in step with its bus
@@ -55,7 +56,7 @@ class Storage(Former):
         self.emf = self.nominal_voltage if self.voltage_ref is None else max(0.0, self.voltage_ref)
         self.own_frequency = self.frequency_ref or self.nominal_frequency
         blocked = self.soc <= 0 if self.power_ref > 0 else self.soc >= 100
-        self.setpoint = 0j if blocked else complex(self.power_ref)
+        self.setpoint = 0j if blocked else complex(min(max(self.power_ref, -self.rating), self.rating))
         self.turn(dt)
 
     def _new_fault(self, soc: float, power: float) -> Fault:
@@ -70,7 +71,11 @@ class Storage(Former):
             return Fault.EMPTY
         if soc > 100 and power < -0.002 * self.rating:
             return Fault.FULL
-        return Fault.OVERLOAD if self._overloaded_for > self.overload_time else Fault.NONE
+        return self.steady_fault(0.0)
+
+    def steady_fault(self, dt: float) -> Fault:
+        limited = self._share < 1 and self._overloaded_for + dt > self.overload_time
+        return Fault.OVERLOAD if limited or self.overheats(dt) else Fault.NONE
 
     def norton(self, voltage: complex) -> tuple[complex, complex]:
         if self.follows:

@@ -6,18 +6,22 @@ from typing import Annotated, ClassVar
 
 from annotated_types import Ge, Gt, Le
 
-from simulators.components.grid.unit import Fault, Former, Surroundings
+from simulators.components.grid.unit import FREQUENCY_RANGE, Fault, Former, RatedFormer, Surroundings
 from simulators.components.lag import lag
 
 _CEILING = 1.6  # of the field, per unit
 _WATER_WEIGHT = 9810.0  # N/m³
+_TOLERANCE = 0.001  # of the rated power, beyond the ends of its range
+# A hydro governor's temporary droop is a multiple of the water's time over the rotor's; its reset, of the water's time.
+_TEMPORARY_DROOP, _RESET = 2.5, 5.0
 
 
 @dataclass(kw_only=True)
-class Diesel(Former):
+class Diesel(RatedFormer):
     """Its governor and voltage regulator are part of the set as it is bought, and take set-points.
 
-    It synchronises itself when it starts. It trips 12 % from its speed, and stays off until `enable` goes off and on.
+    It synchronises itself when it starts. It trips 12 % from its speed or when overloaded, and stays off until `enable`
+    goes off and on.
     """
 
     commands: ClassVar = ("enable", "trip", "power_ref", "reactive_power_ref")
@@ -43,18 +47,17 @@ class Diesel(Former):
         if self.min_load > self.max_load:
             raise ValueError("min_load cannot be above max_load")
         self._rated = self.rated_power or 0.8 * self.rating
-        self._drive = self._shaft = self._enabled_for = 0.0
-        self.fault = Fault.NONE
+        self._drive = self._shaft = self._enabled_for = self._runaway = 0.0
 
     def advance(self, around: Surroundings, dt: float) -> None:
-        fault = Fault.TRIP_INPUT if self.trip else Fault.FREQUENCY if self.off_frequency else Fault.NONE
-        self.fault = (self.fault or fault) if self.enable else Fault.NONE
+        self.warm(dt)
+        self.fault = (self.fault or self._new_fault()) if self.enable else Fault.NONE
         ready = self.enable and not self.fault
         self._enabled_for = (self._enabled_for + dt if dt else math.inf) if ready else 0.0
         starting = not self.running
         self.running = bool(ready) and self._enabled_for >= self.start_time
         if not self.running:
-            self._drive = self._shaft = 0.0
+            self._drive = self._shaft = self._runaway = 0.0
         elif self.steady:
             self._settle(dt)
         elif starting:
@@ -69,8 +72,28 @@ class Diesel(Former):
 
     def drive(self, wanted: float, dt: float) -> float:
         """The shaft's power, as the prime mover answers the governor."""
-        self._drive = lag(self._drive, wanted, self.time_constant, dt)
+        self._drive = lag(self._drive, self._limited(wanted), self.time_constant, dt)
         return self._drive
+
+    def excess_power(self) -> float:
+        excess = self.delivered.real - self._limited(self.delivered.real)
+        return excess if abs(excess) > _TOLERANCE * self._rated else 0.0
+
+    def runaway(self, dt: float) -> float:
+        surplus = -self.excess_power() / self.rating
+        return self._runaway + surplus * dt / (2 * self.inertia_constant) if surplus > 0 else 0.0
+
+    def steady_fault(self, dt: float) -> Fault:
+        if self.excess_power() > 0 or self.overheats(dt):
+            return Fault.OVERLOAD
+        return Fault.UNDERLOAD if self.runaway(dt) > FREQUENCY_RANGE else Fault.NONE
+
+    def _new_fault(self) -> Fault:
+        if self.trip:
+            return Fault.TRIP_INPUT
+        if self.off_frequency:
+            return Fault.FREQUENCY
+        return Fault.OVERLOAD if self.overheats(0.0) else Fault.NONE
 
     def _limited(self, power: float) -> float:
         return min(max(power, self.min_load / 100 * self._rated), self.max_load / 100 * self._rated)
@@ -78,29 +101,28 @@ class Diesel(Former):
     def _swing(self, dt: float) -> None:
         nominal = self.nominal_frequency
         fall = 1 - self.own_frequency / nominal
-        self._shaft = self.drive(self._limited(self.power_ref + fall / self.droop * self._rated), dt)
+        self._shaft = self.drive(self.power_ref + fall / self.droop * self._rated, dt)
         surplus = (self._shaft - self.delivered.real) / self.rating
-        slip = (self.own_frequency - self.frequency) / nominal
-        self.own_frequency += (
-            nominal * dt * (surplus - self.damping * slip) / (2 * self.inertia_constant + dt * self.damping)
-        )
+        starting_time = 2 * self.inertia_constant
+        # The dampers pull it towards its bus's frequency, and so leave an island's common speed to the swing equation.
+        if self.damping:
+            self.own_frequency = lag(self.own_frequency, self.frequency, starting_time / self.damping, dt)
+        self.own_frequency += nominal * surplus * dt / starting_time
         self.turn(dt)
         sag = self.voltage_droop_pu * (self.delivered.imag - self.reactive_power_ref) / self.rating
         error = self.nominal_voltage * (1 - sag) - abs(self.phasor)
         self.emf = min(max(self.emf + error * dt / (self.field_time + dt), 0.0), _CEILING * self.nominal_voltage)
 
     def _settle(self, dt: float) -> None:
-        """As a leader it runs where its governor's line meets the load, and stalls when that is too much."""
+        """As a leader it runs where its governor's line meets the load, and speeds up while that is too little."""
         wanted = self._limited(self.power_ref)
         self._drive = lag(self._drive, wanted, self.time_constant, dt) if dt else wanted
         self.setpoint = complex(self._drive, self.reactive_power_ref)
         self.own_frequency, self.emf = self.nominal_frequency, self.nominal_voltage
         if self.phasor and not self.follows:
-            power = self.delivered.real
-            self.own_frequency *= 1 - self.droop * (power - self.power_ref) / self._rated
+            self._runaway = self.runaway(dt)
+            self.own_frequency *= 1 - self.droop * (self.delivered.real - self.power_ref) / self._rated + self._runaway
             self.emf = abs(self.nominal_voltage + self.delivered.conjugate() / self.nominal_voltage / self.admittance)
-            if power > 1.001 * self.max_load / 100 * self._rated:
-                self.fault, self.running = Fault.OVERLOAD, False
 
 
 @dataclass(kw_only=True)
@@ -115,7 +137,10 @@ class Stirling(Diesel):
 
 @dataclass(kw_only=True)
 class Hydro(Diesel):
-    """A water turbine, whose power first dips when its gate opens: (1 - Tw s) / (1 + Tw s / 2)."""
+    """A water turbine, whose power first dips when its gate opens: (1 - Tw s) / (1 + Tw s / 2).
+
+    Plain droop would hunt against that, so the governor has a temporary droop, tuned to the penstock and the inertia.
+    """
 
     head: Annotated[float, "m", Gt(0)]
     flow: Annotated[float, "m³/s", "The most.", Gt(0)]
@@ -124,18 +149,24 @@ class Hydro(Diesel):
     max_load: Annotated[float, "%", "Of the rated power.", Ge(10)] = 100.0
     inertia_constant: Annotated[float, "s", "H.", Ge(0.2)] = 3.0
     droop: Annotated[float, "", "The governor's, of speed at the rated power.", Gt(0)] = 0.1
-    time_constant: Annotated[float, "s", "Of the gate.", Ge(0)] = 4.0
+    time_constant: Annotated[float, "s", "Of the gate.", Ge(0)] = 0.3
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._rated = min(self.rated_power or self.rating, _WATER_WEIGHT * self.head * self.flow * self.efficiency)
-        self._water = 0.0
+        self._water = self._dashpot = 0.0
+        slowness = self.water_time + self.time_constant
+        starting_time = 2 * self.inertia_constant * self.rating / self._rated
+        self._prompt_share = min(self.droop * starting_time / (_TEMPORARY_DROOP * slowness), 1.0)
+        self._reset_time = _RESET * slowness
 
     def align(self) -> None:
         super().align()
-        self._water = self._drive
+        self._water = self._dashpot = self._drive
 
     def drive(self, wanted: float, dt: float) -> float:
+        wanted = self._limited(self._dashpot + self._prompt_share * (wanted - self._dashpot))
+        self._dashpot = lag(self._dashpot, wanted, self._reset_time, dt)
         gate = super().drive(wanted, dt)
         self._water = lag(self._water, gate, self.water_time / 2, dt)
         return 3 * self._water - 2 * gate

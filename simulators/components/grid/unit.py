@@ -8,7 +8,9 @@ from typing import Annotated, ClassVar, NamedTuple
 
 from annotated_types import Gt
 
-_FREQUENCY_RANGE = 0.12
+from simulators.components.lag import lag
+
+FREQUENCY_RANGE = 0.12
 
 
 class Fault(IntEnum):
@@ -21,6 +23,7 @@ class Fault(IntEnum):
     OVERLOAD = 4
     EMPTY = 5
     FULL = 6
+    UNDERLOAD = 7
 
 
 class Surroundings(NamedTuple):
@@ -78,7 +81,7 @@ class Former(Unit):
     """A voltage behind an impedance, with an angle of its own.
 
     In a steady solution there are no angles to integrate: an island's formers of the highest `rank` lead, and the rest
-    follow, delivering their set-points.
+    follow, delivering their set-points. So does a leader that is `at_limit`.
     """
 
     rank: ClassVar[int]
@@ -92,8 +95,9 @@ class Former(Unit):
         self.admittance = self.rating / nominal_voltage**2 / complex(self.resistance_pu, self.reactance_pu)
         self.emf, self.angle, self.own_frequency = nominal_voltage, 0.0, nominal_frequency
         self.steady = True
-        self.follows = False
+        self.follows = self.at_limit = False
         self.setpoint = 0j
+        self.fault = Fault.NONE
 
     def norton(self, voltage: complex) -> tuple[complex, complex]:
         if self.follows:
@@ -103,7 +107,19 @@ class Former(Unit):
     @property
     def off_frequency(self) -> bool:
         """Whether it is running so far from the nominal frequency that its protection acts."""
-        return self.running and abs(self.own_frequency / self.nominal_frequency - 1) > _FREQUENCY_RANGE
+        return self.running and abs(self.own_frequency / self.nominal_frequency - 1) > FREQUENCY_RANGE
+
+    def excess_power(self) -> float:
+        """What it delivers above the most that its prime mover gives, or below the least."""
+        return 0.0
+
+    def runaway(self, dt: float) -> float:
+        """As a steady leader: the share by which its speed has risen after `dt` more with too little load."""
+        return 0.0
+
+    def steady_fault(self, dt: float) -> Fault:
+        """As a steady leader: why it would trip within `dt` of this solution."""
+        return Fault.NONE
 
     def turn(self, dt: float) -> None:
         """Angles are in a frame that turns at the nominal frequency."""
@@ -115,6 +131,29 @@ class Former(Unit):
             current = (self.delivered / self.phasor).conjugate()
             self.emf, self.angle = cmath.polar(self.phasor + current / self.admittance)
             self.own_frequency = self.frequency
+
+
+@dataclass(kw_only=True)
+class RatedFormer(Former):
+    """A former with overload protection: its heat lags the square of its current."""
+
+    continuous_current_pu: Annotated[float, "", "The most that it carries for ever, on its rating.", Gt(0)] = 1.1
+    thermal_time: Annotated[float, "s", "The time constant of its overload protection.", Gt(0)] = 60.0
+
+    def connect(self, nominal_voltage: float, nominal_frequency: float) -> None:
+        super().connect(nominal_voltage, nominal_frequency)
+        self._heat = 0.0
+
+    def overheats(self, dt: float) -> bool:
+        """Whether `dt` more at the present current trips it."""
+        return self.running and self._heat_after(dt) > self.continuous_current_pu**2
+
+    def warm(self, dt: float) -> None:
+        self._heat = self._heat_after(dt)
+
+    def _heat_after(self, dt: float) -> float:
+        current = abs(self.delivered / self.phasor) * self.nominal_voltage / self.rating if self.phasor else 0.0
+        return lag(self._heat, current**2, self.thermal_time, dt)
 
 
 def injection(power: complex, voltage: complex, nominal_voltage: float, rating: float) -> complex:

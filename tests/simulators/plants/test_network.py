@@ -208,3 +208,43 @@ def test_in_the_manuals_network_the_battery_takes_the_load(tmp_path):
     result = daq.simulate(path, 3, scenario="island")
     assert result["network.pcc_power"][-1] == 0
     assert result["network.battery_power"][-1] == pytest.approx(9000, rel=0.06)
+
+
+@pytest.mark.parametrize("period", [0.02, 1, 60])
+def test_a_surplus_drives_the_inverters_off_and_not_the_diesel_backwards(period):
+    inverter = {"bus": "a", "rating": 6e4, "restart_delay": 600}
+    diesel = {"bus": "a", "rating": 5e4, "min_load": 30, "power_ref": 25e3}
+    bench = Bench(period, diesels={"set": diesel}, inverters={"pv": inverter}, loads={"load": PLAIN | {"demand": 25e3}})
+    found = bench.run(max(10, 3 * period), pv_power_ref=35e3)
+    assert [found["set_power"][-1], found["pv_power"][-1]] == pytest.approx([25e3, 0], abs=1)
+    assert period < 1 or found["set_power"].min() > 12e3
+
+
+@pytest.mark.parametrize(("period", "fault"), [(0.02, Fault.FREQUENCY), (1, Fault.UNDERLOAD)])
+def test_a_lone_set_below_its_least_load_runs_away_and_trips(period, fault):
+    diesel = {"bus": "a", "rating": 5e4, "min_load": 30}
+    found = Bench(period, diesels={"set": diesel}, loads={"load": PLAIN | {"demand": 12e3}}).run(10, load_demand=8e3)
+    assert found["set_fault"][-1] == fault
+    assert found["set_running"].sum() * period == pytest.approx(0.12 * 2 * 1.5 / (4 / 50), abs=1)
+
+
+def test_in_a_steady_flow_a_set_at_its_limit_leaves_the_rest_to_the_other():
+    river = {"bus": "a", "rating": 5e4, "head": 2, "flow": 0.5}
+    bench = Bench(10, hydro={"river": river}, diesels={"set": {"bus": "a", "rating": 5e4}}, loads={"load": PLAIN})
+    found, water = bench.run(100, load_demand=3e4), 9810 * 2 * 0.5 * 0.6
+    assert [found["river_power"][-1], found["set_power"][-1]] == pytest.approx([water, 3e4 - water], rel=1e-3)
+
+
+@pytest.mark.parametrize("period", [0.1, 1, 20])
+def test_a_store_above_its_rating_trips_when_its_heat_says(period):
+    bench = Bench(period, storage={"store": STORE | {"capacity": 1e5}}, loads={"load": PLAIN | {"voltage_exponent": 1}})
+    found = bench.run(80, load_demand=1.4 * 50e3)
+    assert found["store_fault"][-1] == Fault.OVERLOAD
+    assert found["store_running"].sum() * period == pytest.approx(-60 * math.log(1 - (1.05 / 1.4) ** 2), abs=2 * period)
+
+
+def test_an_inverter_keeps_to_its_rating_with_reactive_power_first():
+    found = Bench(**GRID, inverters={"pq": {"bus": "a", "rating": 5e3}}).run(
+        1, pq_power_ref=5e3, pq_reactive_power_ref=3e3
+    )
+    assert [found["pq_power"][-1], found["pq_reactive_power"][-1]] == pytest.approx([4e3, 3e3], abs=1)
