@@ -1,6 +1,7 @@
 """Reads a table's rows into columns, a chunk at a time, so that memory holds numbers and not text."""
 
 import re
+import sys
 from array import array
 from collections.abc import Iterator, Sequence
 from datetime import date, time, timedelta
@@ -19,17 +20,25 @@ from daq.datafiles.workbooks import cell_text
 
 _CHUNK_CELLS = 50_000
 _NUMBERS, _TIMES = (float, int, Decimal), (date, time, timedelta)
-_SUMMARY = re.compile(r"\W*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|min|max|minimum|maximum|std)\W*", re.I)
+_NO_READING = re.compile(
+    r"\W*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|min|max|minimum|maximum|std)\W*"
+    r"|(?:[#%]|//)(?!\d|\S+[!?]$|N/A).*",
+    re.IGNORECASE,
+)
 
 
 class Body:
     """The cells below the header. Rows that turn out not to be data are left out later."""
 
-    def __init__(self, origin: str, header: Row, width: int, stamps: Sequence[int], decimal: str | None) -> None:
-        self.numbers = {place: NumberColumn(decimal) for place in range(width) if place not in stamps}
+    def __init__(
+        self, origin: str, header: Row, width: int, stamps: Sequence[int], zone: int | None, decimal: str | None
+    ) -> None:
+        self.numbers = {place: NumberColumn(decimal) for place in range(width) if place not in (*stamps, zone)}
+        self.zones: list[str] = []  # the cells of the column `zone`
+        self._zone = zone
         self.lines = array("q")  # of each row
         self.simulated = False
-        self.summaries: list[int] = []  # the rows that are labelled as totals or means
+        self.summaries: list[int] = []  # the rows that are labelled as totals, means or comments
         self.short_end = 0  # the number of cells in the last row, if it lacks some
         self.misplaced: list[int] = []  # the lines with fewer than the `least` fields that their places need
         self._least = 0
@@ -45,7 +54,7 @@ class Body:
 
     def read_typed(self, rows: Iterator[tuple[int, Sequence[object]]]) -> None:
         """Numbers and times are taken as they are. Only what is left is read as text."""
-        kinds = [_TIMES if place in self._stamps else _NUMBERS for place in range(self._width)]
+        kinds = [_TIMES if p in self._stamps else _NUMBERS if p in self.numbers else () for p in range(self._width)]
         while chunk := list(islice(rows, max(_CHUNK_CELLS // self._width, 100))):
             columns, typed, texts = list(zip(*(row for _, row in chunk), strict=True)), [], []
             for column, types in zip_longest(columns, kinds[: len(columns)], fillvalue=()):
@@ -60,7 +69,7 @@ class Body:
         rows = np.array(list(cells), np.intp) + first
         if place in self._stamps:
             self.stamps()[place][rows] = np.array([*map(typed_stamp, cells.values())], FIELDS)
-        else:
+        elif cells:
             self.numbers[place].values()[rows] = without_overloads(np.array([*cells.values()], np.float64))
 
     def _add(self, chunk: list[Numbered], separator: str) -> None:
@@ -74,8 +83,12 @@ class Body:
             column.add(columns[place])
         for place, packed in self._stamps.items():
             packed += read_stamps(columns[place]).tobytes()
+        if self._zone is not None:
+            self.zones += [sys.intern(cell.strip()) for cell in columns[self._zone]]
         if 0 in self.numbers:
-            labels = [row for row, cell in enumerate(columns[0]) if cell > "9" and _SUMMARY.fullmatch(cell)]
+            labels = [
+                row for row, cell in enumerate(columns[0]) if not "0" <= cell < ":" and _NO_READING.fullmatch(cell)
+            ]
             self.summaries += [len(self.lines) + row for row in labels]
         if "source" in self._header[: self._width]:
             self.simulated |= "sim" in columns[self._header.index("source")]

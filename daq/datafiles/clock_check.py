@@ -27,7 +27,7 @@ def check_against_the_sun(
     table: DataTable, site: Site, horizontal: Floats, diffuse: Floats | None, direct: Floats | None
 ) -> None:
     """Stop if the light falls at night, as when the zone or the longitude is wrong. Remark on a smaller shift."""
-    hours = _hours_off(table.middles(), horizontal, site)
+    hours = hours_off(table.middles(), horizontal, site)
     if abs(hours) >= 2:
         raise table.error(
             f"the irradiance comes about {abs(hours):g} h {'later' if hours > 0 else 'earlier'} than the sun at"
@@ -46,7 +46,7 @@ def check_against_the_sun(
         )
 
 
-def _hours_off(middles: Times, horizontal: Floats, site: Site) -> float:
+def hours_off(middles: Times, horizontal: Floats, site: Site) -> float:
     """By how many hours the measured day is later than the sun's, if much of its light falls at night; else 0."""
     every = max(len(middles) // 20_000, 1) | 1
     times, light = middles[::every], np.nan_to_num(np.maximum(horizontal[::every] - 20, 0))

@@ -1,5 +1,6 @@
 """Gives a table's columns their names and units, and their numbers their final meaning."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -9,10 +10,11 @@ from daq.core.errors import suggest
 from daq.core.rows import Floats
 from daq.datafiles.body import Body
 from daq.datafiles.formats.base import FormatHints
-from daq.datafiles.headings import spelled, split_heading, squeeze
-from daq.datafiles.layout import TableLayout
-from daq.datafiles.quantities import QUANTITIES
-from daq.datafiles.table import DataTable, Series
+from daq.datafiles.headings import split_heading, squeeze, unit_in_cell, units_in, unknown_unit
+from daq.datafiles.layout import Row, TableLayout
+from daq.datafiles.legend import read_legend
+from daq.datafiles.quantities import QUANTITIES, is_direction
+from daq.datafiles.table import DataTable, Series, alike
 from daq.datafiles.time.resolve import Quote
 
 _GENERAL = (FormatHints.format, "XLSX")
@@ -37,20 +39,51 @@ def name_columns(
     while header and not header[-1]:
         header.pop()
     width = max(len(header), len(kinds))
-    names, units = [], []
+    names = []
     seen: Counter[str] = Counter()
-    for place, (heading, unit) in enumerate(
-        zip(_padded(header, width), _padded(hints.units or layout.units, width), strict=True)
-    ):
+    for place, heading in enumerate(_padded(header, width)):
         name = " ".join(heading.splitlines()).lstrip("#" if place == 0 and len(heading) > 1 else "").strip()
         name = "".join(filter(str.isprintable, name.replace("\xa0", " "))) or f"field {place + 1}"
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} #{place + 1}")
-        units.append(spelled(unit) or split_heading(name)[1])
+    below = _padded(hints.units or layout.units, width)
+    units = [unit_in_cell(unit) or in_name for unit, in_name in zip(below, units_in(names), strict=True)]
+    return names, _with_options(table, names, units), kinds + ["blank"] * (width - len(kinds))
+
+
+def with_legend(
+    table: DataTable, notes: Sequence[Row], names: Sequence[str], units: Sequence[str], numeric: Sequence[int]
+) -> list[str]:
+    """The units, with those that the notes give. Rival ones are joined by "or", so that they convert to nothing."""
+    legend, found = read_legend(notes, names, numeric), []
+    table.loose_units = legend.loose
+    for place, unit in enumerate(units):
+        stated = legend.entries.get(place, set())
+        if unit:
+            stated = {unit} if unit in stated else {unit, *(each for each in stated if alike(each, unit))}
+        found.append(" or ".join(sorted(stated or legend.asides.get(place, ()))))
+    return _with_options(table, names, found)
+
+
+def _with_options(table: DataTable, names: Sequence[str], units: list[str]) -> list[str]:
     for name, unit in table.options.units.items():
         if name not in QUANTITIES or squeeze(name) in (squeeze(split_heading(each)[0]) for each in names):
-            units[place_of(table, names, name)] = spelled(unit)
-    return names, units, kinds + ["blank"] * (width - len(kinds))
+            units[place_of(table, names, name)] = unit_in_cell(unit)
+    return units
+
+
+def is_no_reading(columns: Sequence[Floats], named: bool) -> bool:
+    """Whether the first of some rows holds labels, such as a station's number, a year or the columns' numbers."""
+    columns = [values for values in columns if np.count_nonzero(np.isfinite(values[1:])) >= 3]
+    if len(columns) < 2:
+        return False
+    first, rest = np.array(columns)[:, 0], np.array(columns)[:, 1:]
+    # A reading may be far from the next, as in a decay, but is then seldom a whole number.
+    far = (first % 1 == 0) & (np.abs(first) > 10 * np.maximum(np.nanmax(np.abs(rest), axis=1), 1))
+    breaks_count = far[0] and not (np.diff(rest[0]) < 0).any()
+    numbering = len(first) > 2 and (np.diff(first) == 1).all() and (rest % 1 > 0).any(axis=1).sum() > 1
+    short = np.isnan(first[-1]) and np.isfinite(rest).all()
+    return bool(breaks_count or far.sum() >= max(2, len(far) / 2) or (not named and (numbering or short)))
 
 
 def _padded(row: Sequence[str], width: int) -> list[str]:
@@ -114,7 +147,7 @@ def make_columns(
         codes = [*table.options.missing, *hints.missing, *hints.missing_by_name.get(name, ())]
         values[np.isin(values, codes)] = np.nan
         _blank_common_code(table, name, values)
-        columns[name] = Series(name, "".join(found), values)
+        columns[name] = _finished(table, Series(name, "".join(found), values))
     for name, parts in hints.totals.items():
         if all(part in columns for part in parts):
             total = np.sum([columns[part].values for part in parts], axis=0)
@@ -122,6 +155,17 @@ def make_columns(
     if not columns:
         raise table.error("found no column of numbers beside the time")
     return columns
+
+
+def _finished(table: DataTable, series: Series) -> Series:
+    """Values in tenths of a unit are brought to that unit, and a direction with no unit is given degrees."""
+    if share := re.fullmatch(r"(0\.0*1) (.+)", series.unit):
+        table.notice(f'"{series.name}" is in {series.unit}, and is read in {share[2]}')
+        return Series(series.name, share[2], series.values / round(1 / float(share[1])))
+    if not series.unit and is_direction(series) and not unknown_unit(series.name):
+        table.assume(series, "°")
+        return series._replace(unit="°")
+    return series
 
 
 def _blank_common_code(table: DataTable, name: str, values: Floats) -> None:

@@ -7,8 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import takewhile
 
-from daq.core.unit_spellings import known_unit
+from daq.core.unit_spellings import is_plainly_a_unit, known_unit
 from daq.datafiles.numbers import read_number
 from daq.datafiles.time.parse import shape, stamp_kind
 from daq.rig.schema.data_file import SEPARATORS
@@ -81,7 +82,8 @@ def find_separator(lines: Sequence[str]) -> str:
         scores.pop(" ", None)  # Spaces in the heading alone, as in "Wind at 10 m (kn)", part nothing.
     best = max(scores, key=lambda separator: scores[separator])
     whole = sum(len(line) for line in lines if kind(line.strip()) == "number")
-    lone_column = whole >= 0.9 * scores[best] and best not in lines[0].strip()
+    heading = [lines[0], *takewhile(lambda line: kind(line.strip()) != "number", lines)][-1]
+    lone_column = whole >= 0.9 * scores[best] and best not in heading.strip()
     return "\t" if lone_column else best
 
 
@@ -151,7 +153,7 @@ def _fits(row: Sequence[str], kinds: Sequence[str], *, loosely: bool = False) ->
 def _is_units(row: Row, kinds: Sequence[str]) -> bool:
     cells = [cell for cell, expected in zip(row, kinds, strict=False) if cell and expected not in STAMPS]
     units = [cell for cell in cells if known_unit(cell) is not None or cell[0] + cell[-1] in ("[]", "()")]
-    return 2 * len(units) > len(cells)
+    return 2 * len(units) > len(cells) and not re.search(r": ?\S", row[0] if len(row) < len(kinds) else "")
 
 
 def _header_score(row: Row, kinds: Sequence[str]) -> float:
@@ -163,4 +165,6 @@ def _header_score(row: Row, kinds: Sequence[str]) -> float:
     if not words or 2 * len(named) < len(numeric) or (len(cells) == 1 and row[0] and len(kinds) > 1):
         return 0
     # A lone "V" may be a name, but gives way to a row of names above it.
-    return (len(cells) + len(words)) * (0.2 if _is_units(row, kinds) else 1)
+    return (len(cells) + sum(len(word) < 3 or not is_plainly_a_unit(word) for word in words)) * (
+        0.2 if _is_units(row, kinds) else 1
+    )

@@ -25,7 +25,7 @@ class Plan:
     separator: str
     hints: FormatHints
     layout: TableLayout
-    preamble: str  # what stands above the header
+    notes: list[Numbered]  # what stands above the data, but for the header
 
     def rows(self, text: Text | Sheet) -> Iterator[Numbered]:
         """From the first row of data to the end of the file."""
@@ -70,8 +70,8 @@ def make_plan(table: DataTable, text: Text | Sheet) -> Plan:
         hints.decimal = "."
     table.format = container if container and hints.format == FormatHints.format else hints.format
     table.notices += hints.notices
-    preamble = as_text([row for row in head if row[0] < layout.body[0][0] and row[1] != layout.names])
-    return Plan(separator, hints, layout, preamble)
+    notes = [row for row in head if row[0] < layout.body[0][0] and row[1] not in (layout.names, layout.units)]
+    return Plan(separator, hints, layout, notes)
 
 
 def _sample(text: Text | Sheet, header_line: int) -> list[str]:

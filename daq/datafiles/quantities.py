@@ -9,7 +9,7 @@ from daq.core.clock import SECOND
 from daq.core.errors import InputError, suggest
 from daq.core.rows import Floats
 from daq.core.unit_spellings import known_unit
-from daq.datafiles.headings import spelled
+from daq.datafiles.headings import REMARK, spelled
 from daq.datafiles.table import DataTable, Series, convert, listed
 
 
@@ -25,7 +25,7 @@ class Quantity(NamedTuple):
 
 NOT_SUNLIGHT = (
     r"clear( ?sky)?|clrsky|extraterr\w*|terrestrial|etrn?|toa|illum\w*|infrared|ir|long ?wave|lw|uv\w*|par|net"
-    r"|up\w*|reflect\w*|temp\w*|(re)?active|wind|volt\w*|current"
+    r"|up\w*|reflect\w*|temp\w*|(re)?active|wind|volt\w*|current|ultra ?violet|index"
 )
 _AIR = (
     r"temp|temperatur[ae]?|température|lufttemp\w*|te? ?(air|amb\w*)|air ?t\w*|ambient|dry ?bulb|tdry"
@@ -52,10 +52,11 @@ QUANTITIES = {
         "°C", -90, 65, _AIR, _OTHER_HEAT, ("°C", "K"), best=r"air|amb\w*|dry|outdoor|outside",
     ),
     "wind_speed": Quantity(
-        "m/s", 0, 120, r"wind ?(speed(mph|kmh|kph|kts)?|spd|vel\w*)?|ws|wspd|spd|windgeschw\w*|viento|vento?|^speed$",
-        r"dir\w*|gust|chill|run|power|turbine|energy|from",
+        "m/s", 0, 120,
+        r"wind ?(speed\w*|spd|vel\w*)?|ws|wspd|spd|anem\w*|windgeschw\w*|viento|vento?|^speed( \d+ m)?$",
+        r"dir\w*|gust|chill|run|power|turbine|energy|from|water|flow|current|vertical",
     ),
-    "wind_direction": Quantity("°", 0, 360, r"wind ?dir\w*|wdir|wd|dir|direction|windrichtung", r"wave|gust|smm"),
+    "wind_direction": Quantity("°", 0, 360, r"wind ?dir\w*|wdir|wd|dir|direction|vane|windrichtung", r"wave|gust|smm"),
     "pressure": Quantity(
         "bar", 0.3, 1.2, r"pressure|press?|baro\w*|bp|bar|^sp$|^p \d+ m$|luftdruck",
         r"vapou?r|sea level|msl|slp|qnh|tendency", ("bar", "kPa", "hPa", "Pa"),
@@ -86,8 +87,19 @@ def has(pattern: str, series: Series) -> bool:
 
 def height(series: Series) -> float | None:
     """The height in a heading such as "WS10M", "Spd80mN" or "Wind speed @ 3 m"."""
-    match = re.search(r"(?<![\d.])(\d{1,3}(?:\.\d+)?)[ _]?(?:m(?![a-z/])|M(?![a-z/])|meters?)", series.name)
-    return float(match[1]) if match and float(match[1]) > 0 else None
+    match = re.search(
+        r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?)[ _]?(?:[mM]|met(?:er|re)s?|(ft|feet))(?![a-z/]|_s\b)", series.name
+    )
+    return (float(match[1].replace(",", ".")) * (0.3048 if match[2] else 1) or None) if match else None
+
+
+def is_direction(series: Series) -> bool:
+    """Whether a column is named as a direction, and holds degrees rather than radians, 16 sectors or a switch."""
+    named = has(QUANTITIES["wind_direction"].pattern + "|mwd|heading|bearing|azimuth|dirección", series)
+    if not named or has(r"std\w*|sd|dev|sigma|flag|qc|irr\w*|rad\w*|norm\w*", series):
+        return False
+    present = series.values[np.isfinite(series.values)]
+    return bool(present.max(initial=0) > 16 and np.mean((present >= -180) & (present <= 360)) > 0.9)
 
 
 def candidates(table: DataTable, name: str) -> list[Series]:
@@ -164,7 +176,7 @@ def read(table: DataTable, name: str) -> Floats | None:
 
 def require(table: DataTable, name: str, *, screen: bool = True) -> tuple[Series, Floats]:
     """The column that an analysis is about, which --column may name, and its values."""
-    series, *rivals = found = suitable(table, name) or [*table.columns.values()]
+    series, *rivals = found = suitable(table, name) or by_unit(table, name) or [*table.columns.values()]
     if rivals:
         raise table.error(
             f"cannot tell which column holds the {name.replace('_', ' ')}; name one of {listed(found)} with --column"
@@ -187,7 +199,32 @@ def suitable(table: DataTable, name: str) -> list[Series]:
     role = table.roles.get(name, "").lower()
     found = [each for each in table.columns.values() if each.stem.lower() == role and np.isfinite(each.values).any()]
     found = [each for each in found or candidates(table, name) if each.name not in claimed]
+    found = [each for each in found if known_unit(each.unit)] or found
+    if found and not role and not any(each.unit or _plainly_named(name, each) for each in found):
+        rivals = [each for each in by_unit(table, name) if each.name not in claimed]
+        others = [QUANTITIES[other].pattern for other in SUNLIGHT if other != name and name in SUNLIGHT]
+        if rivals:  # They may be the light in another plane, and then there is none in this.
+            found = [each for each in rivals if not any(has(pattern, each) for pattern in others)]
     return [each for each in found if has(QUANTITIES[name].best, each)] or found
+
+
+def by_unit(table: DataTable, name: str) -> list[Series]:
+    """The columns that suit sunlight or wind by their unit, which few other things have, whatever their names."""
+    quantity = QUANTITIES[name]
+    return [
+        series
+        for series in table.columns.values()
+        if name in ("irradiance", "horizontal_irradiance", "wind_speed")
+        and series.unit
+        and not has(f"{quantity.unless}|{_STATISTIC}", series)
+        and np.isfinite(series.values).any()
+        and _factor(table, series.unit, quantity.unit) is not None
+    ]
+
+
+def _plainly_named(name: str, series: Series) -> bool:
+    rest = re.sub(rf"\b(?:{QUANTITIES[name].pattern}|irradiance|radiation)\b", "", words(series.stem)).strip()
+    return not rest or REMARK.fullmatch(rest) is not None
 
 
 def _guess_unit(table: DataTable, name: str, series: Series) -> str:
@@ -198,6 +235,10 @@ def _guess_unit(table: DataTable, name: str, series: Series) -> str:
     if name in SUNLIGHT[:2] and present.min(initial=0) > -0.05 and 0.1 < present.max(initial=0) < 2:
         ways = " or ".join(table.spell(f"units.{name}", each) for each in ("kW/m²", "W/m²"))
         raise table.error(f'"{series.name}" has no unit, and never reaches 2; give {ways}')
+    if name == "wind_direction" and len(present) > 50 and 1 < present.max() <= 16:
+        raise table.error(
+            f'"{series.name}" has no unit, and never passes 16; give {table.spell(f"units.{name}", "rad")}'
+        )
     if name == "humidity" and present.max(initial=0) <= 1.1:
         unit = "fraction"
     table.assume(series, unit)

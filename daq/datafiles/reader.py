@@ -1,7 +1,7 @@
 """The one reader of users' data files."""
 
 import csv
-import re
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -10,17 +10,22 @@ import numpy as np
 from daq.core.rows import DAY, Times
 from daq.datafiles.alignment import with_common_rows
 from daq.datafiles.body import Body
-from daq.datafiles.columns import make_columns, name_columns, place_of, settle_decimals
-from daq.datafiles.formats.base import stated_place
+from daq.datafiles.columns import is_no_reading, make_columns, name_columns, place_of, settle_decimals, with_legend
+from daq.datafiles.formats.base import as_text, stated_place
+from daq.datafiles.layout import Row
 from daq.datafiles.plan import make_plan
 from daq.datafiles.table import DataTable, Site
 from daq.datafiles.text import Text, open_data
 from daq.datafiles.time.calendar import NEVER, in_order
-from daq.datafiles.time.columns import find_clock, overlooked, without_standing
+from daq.datafiles.time.columns import find_clock, find_zone_column, overlooked, without_standing
 from daq.datafiles.time.join import LocalTimes, read_clock
-from daq.datafiles.time.resolve import as_one_year, choose_order, place_in_time, stated_order, stated_stamp, stated_zone
+from daq.datafiles.time.parse import NO_OFFSET
+from daq.datafiles.time.resolve import as_one_year, choose_order, place_in_time, stated_order, stated_stamp
+from daq.datafiles.time.zones import column_offsets, stated_zone, zone_in
 from daq.datafiles.workbooks import Sheet
 from daq.rig.schema.data_file import ReadOptions, Spell, as_flag
+
+_MOST_NOTES = 200  # among and below the rows
 
 
 def read_table(
@@ -51,13 +56,15 @@ class _Reading:
         self._plan = plan = make_plan(table, text)
         self._names, self._units, kinds = name_columns(table, plan.layout, plan.hints, plan.separator)
         chosen = [place_of(table, self._names, name) for name in table.options.time_columns]
+        if (zone := find_zone_column(self._names, kinds, plan.layout.body)) is not None:
+            kinds[zone] = "zone"
         self._clock = find_clock(
             self._names, self._units, kinds if chosen else without_standing(kinds, plan.layout.body), chosen
         )
         self._check_clock(kinds, chosen)
         self._time_headings = " ".join(self._names[place] for place in self._clock.places)
         decimal = {"point": ".", "comma": ",", None: plan.hints.decimal}[table.options.decimal]
-        self._body = Body(table.origin, plan.layout.names, len(self._names), self._clock.texts, decimal)
+        self._body = Body(table.origin, plan.layout.names, len(self._names), self._clock.texts, zone, decimal)
 
     def fill(self) -> None:
         table, plan, hints, body = self._table, self._plan, self._plan.hints, self._body
@@ -69,20 +76,23 @@ class _Reading:
             table.notice(f"{len(body.misplaced)} rows lack a field and are left out, from line {body.misplaced[0]}")
         settle_decimals(table, body, self._names, plan.separator, self._quote)
 
+        notes = self._notes()
+        self._take_legend(notes)
         readings = self._readings()
         table.dated = table.zoned = readings is not None and readings.dated
         hint = stated_order(self._time_headings)
         local = None if readings is None else choose_order(table, readings, hint, self._quote)
         kept = self._data_rows(local)
+        kept = self._without_heading_row(kept)
         self._drop_cut_value(kept)
         if readings and local is not None:
-            kept = self._set_times(readings, local, kept)
+            kept = self._set_times(readings, local, kept, notes)
 
         spent = self._clock.places if table.dated and hints.epoch is None else []
         table.columns = make_columns(table, body, self._names, self._units, hints, kept, spent, self._quote)
         table.stamp = table.options.stamp or hints.stamp or stated_stamp(table, self._time_headings, readings)
         table.lag, table.wind_height, table.roles = hints.lag, hints.wind_height, dict(hints.roles)
-        table.site = Site(*where) if (where := hints.place or stated_place(plan.preamble)) else None
+        table.site = Site(*where) if (where := hints.place or stated_place(as_text(plan.notes))) else None
         table.simulated = body.simulated
 
     def _check_clock(self, kinds: list[str], chosen: list[int]) -> None:
@@ -107,6 +117,42 @@ class _Reading:
     def _line(self, line: int) -> str:
         return f"line {line}: {next(islice(self._text.lines(), line - 1, None), '').strip()!r:.90}"
 
+    def _notes(self) -> list[Row]:
+        """What the file says beside its table: above it, among and below its rows, and on a workbook's other sheets."""
+        body = self._body
+        prose = np.ones(len(body.lines), bool) if self._clock.texts else ~self._filled(())
+        for fields in body.stamps().values():
+            prose &= ~fields["read"]
+        prose[body.summaries] = True
+        lines = {body.lines[row] for row in np.flatnonzero(prose)[-_MOST_NOTES:]}
+        texts = enumerate(islice(self._text.lines(), max(lines, default=0)), 1)
+        later = [text.strip().split(self._plan.separator) for line, text in texts if line in lines]
+        above = [row for _, row in self._plan.notes]
+        return above + later + (self._text.notes if isinstance(self._text, Sheet) else [])
+
+    def _take_legend(self, notes: list[Row]) -> None:
+        numeric = [p for p, column in self._body.numbers.items() if p not in self._clock.places and column.is_numeric()]
+        self._units = with_legend(self._table, notes, self._names, self._units, numeric)
+        if self._clock.counter is not None and not self._clock.unit:
+            self._clock.unit = self._units[self._clock.counter]
+
+    def _filled(self, but: Sequence[int]) -> np.ndarray:
+        """Which rows hold a number."""
+        filled = np.zeros(len(self._body.lines), bool)
+        for place, column in self._body.numbers.items():
+            if place not in but:
+                filled |= np.isfinite(column.values())
+        return filled
+
+    def _without_heading_row(self, kept: np.ndarray) -> np.ndarray:
+        named = bool(self._plan.layout.names or self._plan.hints.names)
+        if named and self._table.dated:
+            return kept
+        if not is_no_reading([column.values()[kept[:_MOST_NOTES]] for column in self._body.numbers.values()], named):
+            return kept
+        self._table.notice(f"the first row is unlike the readings, and is left out: {self._quote(kept[0])}")
+        return kept[1:]
+
     def _readings(self) -> LocalTimes | None:
         table, texts, order = self._table, self._body.stamps(), self._table.options.date_order
         readings = read_clock(self._clock, texts, {place: each.values() for place, each in self._body.numbers.items()})
@@ -126,10 +172,7 @@ class _Reading:
     def _data_rows(self, local: Times | None) -> np.ndarray:
         """The rows that are data. Titles and blank rows go unremarked, but not numbers without a time."""
         table, body = self._table, self._body
-        numeric = np.zeros(len(body.lines), bool)
-        for place, column in body.numbers.items():
-            if local is None or place not in self._clock.places:
-                numeric |= np.isfinite(column.values())
+        numeric = self._filled(() if local is None else self._clock.places)
         good = numeric.copy() if local is None else local != NEVER
         if len(body.summaries) < len(good) / 2:
             good[body.summaries] = False
@@ -160,7 +203,7 @@ class _Reading:
             column.values()[-1] = np.nan
             self._table.notice(f"line {body.lines[-1]} is cut short, so its last value is left out")
 
-    def _set_times(self, readings: LocalTimes, local: Times, kept: np.ndarray) -> np.ndarray:
+    def _set_times(self, readings: LocalTimes, local: Times, kept: np.ndarray, notes: list[Row]) -> np.ndarray:
         """Give the table its times, and return the rows in their order."""
         table = self._table
         newest_first = np.sign(np.diff(local[kept])).sum() < 0
@@ -174,11 +217,17 @@ class _Reading:
         if len(self._clock.places) == 1 and not table.options.time_columns and _days_repeat(local[rows]):
             advice = table.spell("time_columns", "NAME")
             table.notice(f"rows share a date and have no time of day; if a column holds it, name both with {advice}")
-        labelled = "".join(re.findall(r"time ?zone\W.{0,40}", self._plan.preamble, re.IGNORECASE)[:1])
-        stated = self._plan.hints.zone or stated_zone(self._time_headings) or stated_zone(labelled)
-        offsets = None if readings.offsets is None else readings.offsets[rows]
-        place_in_time(table, local[rows], offsets, stated, lambda row: self._quote(rows[row]))
-        order = np.argsort(table.clock(), kind="stable")
+        offsets = np.full(len(rows), NO_OFFSET) if readings.offsets is None else readings.offsets[rows]
+        if self._body.zones and zone_in(self._time_headings) != "UTC" and (lacking := offsets == NO_OFFSET).any():
+            cells = np.array(self._body.zones, object)[rows[lacking]]
+            offsets[lacking] = column_offsets(table, local[rows[lacking]], cells)
+        stated = self._plan.hints.zone
+        if stated is None and (offsets == NO_OFFSET).any():
+            lines = [" ".join(filter(None, row))[:500] for row in notes]
+            stated = stated_zone(table, self._time_headings, lines, local[rows])
+        filled = self._filled(self._clock.places)[rows]
+        real = place_in_time(table, local[rows], offsets, stated, filled, lambda row: self._quote(rows[row]))
+        order = np.flatnonzero(real)[np.argsort(table.clock()[real], kind="stable")]
         table.times = table.clock()[order]
         return rows[order]
 

@@ -1,6 +1,7 @@
 """A data file or a journal, read: columns of numbers, with their units and times."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from daq.core.angles import Angles
 from daq.core.clock import SECOND
 from daq.core.errors import InputError, suggest
 from daq.core.rows import DAY, HOUR, Column, Floats, Times
+from daq.core.unit_spellings import known_unit
 from daq.datafiles.headings import spelled, split_heading, squeeze, unknown_unit
 from daq.datafiles.spans import row_spans
 from daq.rig.schema.data_file import ReadOptions, Spell, Stamp, as_flag
@@ -52,6 +54,7 @@ class DataTable:
     times: Times | None = None  # in order, in ns: of UTC if `zoned`, as written if only `dated`, else from a zero
     dated: bool = True
     zoned: bool = True
+    unsure_zone: str = ""  # what the file says of its zone, if that leaves two open
     utc_offset: float | None = None  # hours by which the local standard time is ahead, if known
     stamp: Stamp = "instant"
     lag: int = 0  # ns by which irradiance is later than its row's time
@@ -59,6 +62,7 @@ class DataTable:
     site: Site | None = None
     wind_height: float | None = None
     roles: dict[str, str] = field(default_factory=dict)  # the columns in which the format keeps weather quantities
+    loose_units: set[str] = field(default_factory=set)  # stated in notes, but of no column by name
     simulated: bool = False
     notices: list[str] = field(default_factory=list)
     options: ReadOptions = field(default_factory=ReadOptions)
@@ -86,8 +90,15 @@ class DataTable:
     def assume(self, series: Series, unit: str) -> None:
         """Say that a column without a unit is taken to have this one. All such columns share one notice.
 
-        A heading that may state a unit, in brackets that were not understood, is refused.
+        It is refused if the file may say otherwise: in a part of its heading that was not understood, or in a note.
         """
+        last = known_unit(re.split(r"[\s_]", series.name)[-1]) if unit not in ("s", "h") else None
+        rivals = sorted(each for each in {last or unit, *self.loose_units} if each != unit and alike(each, unit))
+        if rivals and unit != "°":
+            advice = self.spell(f"units.{series.name}", rivals[0])
+            raise self.error(
+                f'"{series.name}" has no unit, and the file mentions {rivals[0]}; state it, as in {advice}'
+            )
         if text := unknown_unit(series.name):
             advice = self.spell(f"units.{series.name}", unit)
             raise self.error(
@@ -198,6 +209,15 @@ def convert(values: Floats, unit: str, wanted: str) -> Floats:
 
     scale, offset = conversion(spelled(unit), wanted)
     return values * scale + offset
+
+
+def alike(unit: str, other: str) -> bool:
+    """Whether a column in one unit could as well be in the other. A row's energy and its mean power are alike."""
+    for each in (unit, f"{unit}*h", f"{unit}/h"):
+        with suppress(ValueError):
+            convert(np.zeros(1), re.sub(r"^0\.0*1 ", "", each), other)
+            return each == unit or "W" in unit + other
+    return False
 
 
 def listed(columns: list[Series]) -> str:

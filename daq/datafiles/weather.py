@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.core.rows import HOUR, Floats, Times
 from daq.datafiles import quantities
-from daq.datafiles.clock_check import check_against_the_sun, sun_of_rows
+from daq.datafiles.clock_check import check_against_the_sun, hours_off, sun_of_rows
 from daq.datafiles.reader import read_table
 from daq.datafiles.table import DataTable, Series, Site, listed
 from daq.datafiles.time.resolve import UNDATED_START, one_row_a_time
@@ -36,16 +36,21 @@ def read_weather(
     tilt: float,
     azimuth: float,
     utc_offset: float | None = None,
+    site: Site | None = None,
 ) -> WeatherFile:
-    """`irradiance` is in the plane of `tilt` and `azimuth` (180 is south). `utc_offset` is for a clock with no zone."""
+    """`irradiance` is in the plane of `tilt` and `azimuth` (180 is south).
+
+    `utc_offset` is for a clock with no zone, and `site` for a file that gives none.
+    """
     spell = as_setting("weather")
-    table = one_row_a_time(_in_utc(read_table(path, options, spell), utc_offset))
+    table = read_table(path, options, spell)
+    dated, table = table.dated, one_row_a_time(_in_utc(table, utc_offset))
     spans, columns = table.spans(), {}
     wind = quantities.find(table, "wind_speed")
     for name in quantities.QUANTITIES:
         if name not in quantities.SUNLIGHT and (values := quantities.read(table, name)) is not None:
             columns[name] = values
-    columns |= _sunlight(table, tilt, azimuth)
+    columns |= _sunlight(table, tilt, azimuth, site if dated else None)
     if not columns:
         raise table.error(
             f"cannot tell which of {listed([*table.columns.values()])} is weather;"
@@ -74,6 +79,8 @@ def _in_utc(table: DataTable, offset: float | None) -> DataTable:
     times, advice = table.clock(), table.spell("timezone", "UTC+1")
     if table.zoned:
         return table
+    if table.unsure_zone:
+        raise table.error(table.unsure_zone)
     if table.site:
         raise table.error(
             f"the file gives a site but no time zone, which the sun's position needs; give one, as in {advice}"
@@ -87,7 +94,7 @@ def _in_utc(table: DataTable, offset: float | None) -> DataTable:
     return replace(table, times=times - round((offset or 0) * HOUR), dated=True, zoned=True)
 
 
-def _sunlight(table: DataTable, tilt: float, azimuth: float) -> dict[str, Floats]:
+def _sunlight(table: DataTable, tilt: float, azimuth: float, rigs_site: Site | None) -> dict[str, Floats]:
     chosen = {name for name in ("irradiance", "horizontal_irradiance") if name in table.options.columns}
     found: dict[str, Series] = {}
     for name in quantities.SUNLIGHT:
@@ -110,14 +117,17 @@ def _sunlight(table: DataTable, tilt: float, azimuth: float) -> dict[str, Floats
         columns.setdefault("horizontal_irradiance", columns.pop("irradiance"))
     if (horizontal := columns.get("horizontal_irradiance")) is None:
         return columns
-    if table.site is None:
-        table.notice(
-            f'the file gives no site, so "{found["horizontal_irradiance"].name}" is taken as in-plane irradiance'
-        )
+    site = table.site
+    if site is None and rigs_site and not hours_off(table.middles(), horizontal, rigs_site):
+        site = rigs_site
+        table.notice(f"the file gives no site, so its light is carried into the plane at the rig's, {site.place}")
+    if site is None:
+        lack = "the light keeps other hours than the sun at the rig's site" if rigs_site else "the file gives no site"
+        table.notice(f'{lack}, so "{found["horizontal_irradiance"].name}" is taken as in-plane irradiance')
         return columns | {"irradiance": horizontal}
     parts = columns.get("diffuse_irradiance"), columns.get("direct_irradiance")
-    check_against_the_sun(table, table.site, horizontal, *parts)
-    return columns | {"irradiance": hay_davies(sun_of_rows(table, table.site), horizontal, *parts, tilt, azimuth)}
+    check_against_the_sun(table, site, horizontal, *parts)
+    return columns | {"irradiance": hay_davies(sun_of_rows(table, site), horizontal, *parts, tilt, azimuth)}
 
 
 def _refuse_unnamed_sunlight(table: DataTable, found: dict[str, Series]) -> None:

@@ -16,16 +16,18 @@ from daq.datafiles import limits
 from daq.datafiles.writers import require
 from daq.rig.schema.data_file import Spell
 
+_FIRST_ROWS = 200
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 @dataclass
 class Sheet:
-    """A table of typed cells. Cells that can be read more than once. An empty one is "" or None."""
+    """A table of typed cells, which can be read more than once. An empty one is "" or None."""
 
     format: str
     line_count: int
     rows: Callable[[], Iterable[Sequence[object]]]
+    notes: list[list[str]]  # what the file says elsewhere: on sheets that hold no table, or in its columns' metadata
 
     def lines(self) -> Iterator[str]:
         """The rows as a person sees them, in which to find the header, and to quote in messages."""
@@ -37,11 +39,12 @@ def open_workbook(path: Path, file: IO[bytes], name: str | None, spell: Spell) -
         if is_zipfile(file):
             _check_archive(path, file)
         file.seek(0)
-        sheet = _choose_sheet(path, CalamineWorkbook.from_filelike(file), name, spell)
+        sheet, prose = _choose_sheet(path, CalamineWorkbook.from_filelike(file), name, spell)
         last_row, last_column = sheet.end or (0, 0)
         limits.check_shape(path, last_row + 1, last_column + 1)
         rows = sheet.to_python(skip_empty_area=False)
-    return Sheet("XLSX", len(rows), lambda: rows)
+        notes = [[*map(cell_text, row)] for each in prose for row in each.to_python(nrows=_FIRST_ROWS)]
+    return Sheet("XLSX", len(rows), lambda: rows, notes)
 
 
 def open_parquet(path: Path, file: IO[bytes]) -> Sheet:
@@ -66,7 +69,13 @@ def open_parquet(path: Path, file: IO[bytes]) -> Sheet:
                 limits.check_size(path, size := size + batch.nbytes)
                 yield from zip(*map(cells, batch.columns), strict=True)
 
-    return Sheet("Parquet", parquet.metadata.num_rows + 1, rows)
+    notes = [
+        [each.name, f"[{value.decode(errors='replace')}]"]
+        for each in parquet.schema_arrow
+        for key, value in (each.metadata or {}).items()
+        if key.lower() in (b"unit", b"units")
+    ]
+    return Sheet("Parquet", parquet.metadata.num_rows + 1, rows, notes)
 
 
 def cell_text(cell: object) -> str:
@@ -115,21 +124,26 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _choose_sheet(path: Path, book: CalamineWorkbook, name: str | None, spell: Spell) -> CalamineSheet:
+def _choose_sheet(
+    path: Path, book: CalamineWorkbook, name: str | None, spell: Spell
+) -> tuple[CalamineSheet, list[CalamineSheet]]:
+    """The sheet to read, and the others that hold no table."""
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if name is not None:
-        for sheet in sheets:
-            if sheet.name.strip().lower() == name.strip().lower():
-                return _load(book, sheet.name)
-        raise InputError(f'{path}: no sheet "{name}"; {suggest(name, book.sheet_names)}')
-    visible = (_load(book, sheet.name) for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible)
+    visible = [_load(book, sheet.name) for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     full = list(filter(_holds_a_table, visible))
-    if len(full) > 1:
+    if name is not None:
+        named = [sheet.name for sheet in sheets if sheet.name.strip().lower() == name.strip().lower()]
+        if not named:
+            raise InputError(f'{path}: no sheet "{name}"; {suggest(name, book.sheet_names)}')
+        chosen = next((sheet for sheet in visible if sheet.name == named[0]), None) or _load(book, named[0])
+    elif len(full) > 1:
         names = ", ".join(f'"{sheet.name}"' for sheet in full[:12])
         raise InputError(
             f"{path}: several sheets hold data ({names}); choose one, as in {spell('sheet', full[0].name)}"
         )
-    return full[0] if full else _load(book, sheets[0].name)
+    else:
+        chosen = full[0] if full else _load(book, sheets[0].name)
+    return chosen, [sheet for sheet in visible if sheet not in full and sheet.name != chosen.name]
 
 
 def _load(book: CalamineWorkbook, name: str) -> CalamineSheet:
@@ -137,5 +151,5 @@ def _load(book: CalamineWorkbook, name: str) -> CalamineSheet:
 
 
 def _holds_a_table(sheet: CalamineSheet) -> bool:
-    rows = ("".join(map(cell_text, row)) for row in sheet.to_python(nrows=200))
+    rows = ("".join(map(cell_text, row)) for row in sheet.to_python(nrows=_FIRST_ROWS))
     return sum(sum(map(str.isdigit, text)) > len(text) / 3 for text in rows) >= 3

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from daq.core.clock import SECOND
+from daq.core.errors import InputError
 from daq.core.records import nanoseconds
 from daq.core.rows import Floats
 from daq.rig import catalog
@@ -14,9 +15,7 @@ from daq.rig.errors import ConfigError, at
 from daq.rig.parameters import build
 from daq.rig.ports import call_hook
 from daq.rig.rig import Rig
-
-Series = tuple[Floats, Floats]
-"""Seconds from the start, and values."""
+from daq.simulation.weather_gaps import Series, UnfilledGap, without_long_gaps
 
 _DAY = 86400.0
 _DEFAULT_DAY = datetime(2025, 6, 21)
@@ -38,6 +37,7 @@ class Weather:
         self.notices: list[str] = []
         self.wind_height: float | None = None
         self._span: tuple[float, float] | None = None
+        self._light: Series | None = None  # the file's
         self._from = self._until = self._shift = 0.0
         self._pieces: list[list[float]] = []
         with rig.document.explained():
@@ -52,6 +52,8 @@ class Weather:
             elif self.duration > self._span[1] and not live:
                 self.notices.append("the run outlasts the weather file, which repeats")
             if self.names:
+                repeats = live or self.duration > self._span[1]
+                series = self._fill_gaps(series, self._span if repeats else (0.0, self.duration))
                 self._tabulate(self._complete(series))
         start = rig.config.simulation.start or time()
         at_midnight = (start.time() if isinstance(start, datetime) else start) == time()
@@ -78,7 +80,8 @@ class Weather:
         first, last = self._span
         moment = now + self._shift
         if moment > last:
-            moment = first + (moment - first) % (last - first)
+            period = (last - first) // _DAY * _DAY or last - first  # Whole days keep the sun to its hours.
+            moment = last - period + (moment - last) % period
         (begins, ends), *self._pieces = self._table[self._later_times.searchsorted(moment, "right")].tolist()
         self._from, self._until = now - (moment - begins), now + (ends - moment)
 
@@ -92,11 +95,13 @@ class Weather:
         return timezone(timedelta(hours=self.site.offset))
 
     def _read_file(self) -> dict[str, Series]:
+        from daq.datafiles.table import Site
         from daq.datafiles.weather import read_weather
 
         config, site = self._rig.config.weather, self.site
         path = self._rig.folder / Path(config.file or "").expanduser()
-        found = read_weather(path, config, tilt=site.tilt, azimuth=site.facing, utc_offset=site.utc_offset)
+        place = Site(site.latitude, site.longitude) if site.model_fields_set >= {"latitude", "longitude"} else None
+        found = read_weather(path, config, tilt=site.tilt, azimuth=site.facing, utc_offset=site.utc_offset, site=place)
         if found.site:
             self.site = site.model_copy(update={key: getattr(found.site, key) for key in ("latitude", "longitude")})
         if found.utc_offset is not None:
@@ -115,8 +120,32 @@ class Weather:
             if name in found.columns and (good := np.isfinite(found.columns[name])).any():
                 series[name] = (times[good], found.columns[name][good])
                 if not good.all():
-                    self.notices.append(f"{path.name}: {(~good).sum()} missing values of {name} are interpolated")
+                    self.notices.append(f"{path.name}: {(~good).sum()} missing values of {name} are filled in")
+        if "irradiance" in found.columns and (good := np.isfinite(found.columns["irradiance"])).any():
+            self._light = times[good], found.columns["irradiance"][good]
         return series
+
+    def _fill_gaps(self, series: dict[str, Series], used: tuple[float, float]) -> dict[str, Series]:
+        assert self._span
+        file, whole = Path(self._rig.config.weather.file or "").name, {}
+        for name, each in series.items():
+            try:
+                whole[name], filled = without_long_gaps(name, each, self._light, self._span, used)
+            except UnfilledGap as gap:
+                begins, ends = (
+                    f"{datetime.fromtimestamp(self.start / SECOND + edge, self._zone):%Y-%m-%d %H:%M}"
+                    for edge in (gap.begins, gap.ends)
+                )
+                raise InputError(
+                    f"{file}: {name} is missing from {begins} to {ends} ({self._zone}), and {gap}; fill it in the"
+                    " file, or keep the run to one side of it with --for and simulation.start"
+                ) from None
+            if filled:
+                self.notices.append(
+                    f"{file}: {filled / 3600:.4g} h of {name} lie in long gaps, which are filled from the same time"
+                    " of day on the days beside them, or as night"
+                )
+        return whole
 
     def _complete(self, series: dict[str, Series]) -> dict[str, Series]:
         config = self._rig.config.weather

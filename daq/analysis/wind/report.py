@@ -147,9 +147,9 @@ class WindStudy:
     def _profile(self) -> tuple[Floats, Floats] | None:
         """The mean speed at each height, over the times when all have wind, on the chosen column's side of the mast."""
         side = re.sub(r"\d+", "", self._series.name)
-        columns = sorted(
-            quantities.candidates(self.table, "wind_speed"), key=lambda c: re.sub(r"\d+", "", c.name) == side
-        )
+        alike = [each for each in self.table.columns.values() if re.sub(r"\d+", "", each.name) == side]
+        speeds_by = quantities.by_unit(self.table, "wind_speed"), quantities.candidates(self.table, "wind_speed")
+        columns = [each for each in (*speeds_by[0], *speeds_by[1], *alike) if np.isfinite(each.values).any()]
         levels = {height: each for each in [*columns, self._series] if (height := quantities.height(each))}
         if len(levels) < 2:
             return None

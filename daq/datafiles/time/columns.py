@@ -8,6 +8,7 @@ from daq.core.clock import SECOND
 from daq.core.rows import DAY, HOUR, MINUTE
 from daq.datafiles.headings import split_heading, squeeze
 from daq.datafiles.layout import Numbered
+from daq.datafiles.time.zones import LABEL, zone_of_cell
 
 _PARTS = {
     "year": "year|yyyy|yy|yr|jahr|année|annee|año|anno|ano",
@@ -98,6 +99,22 @@ def find_clock(names: Sequence[str], units: Sequence[str], kinds: Sequence[str],
                 word = re.fullmatch(r"(?:(h)(?:ours?|r)|(min)utes?|(s)ec(?:onds?)?)(?: of (?:day|year))?", stems[place])
                 clock.counter, clock.unit = (place, word[word.lastindex or 0]) if word else (None, "")
     return clock
+
+
+def find_zone_column(names: Sequence[str], kinds: Sequence[str], rows: Sequence[Numbered]) -> int | None:
+    """The column that is headed as the clock's zone, or else that holds zones and nothing else."""
+    for place, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        if kind in ("moment", "date", "blank"):
+            continue
+        if re.fullmatch(rf"(?:\w+ )?(?:{LABEL})(?: \w+)?", squeeze(split_heading(name)[0])):
+            return place
+        cells = {row[place] for _, row in rows[:20] if place < len(row)} - {""} if kind == "text" else set()
+        # EST may also mean "estimated".
+        beside_time = squeeze(name) in ("tz", "zone", "tz cd") or kinds[place - 1] in ("moment", "date", "time")
+        form = r"(?:UTC|GMT)? ?[+-]\d[\d:]*|\w+/[\w/]+" + ("|[A-Z]{1,4}" if beside_time else "")
+        if cells and all(re.fullmatch(form, cell) and zone_of_cell(cell) for cell in cells):
+            return place
+    return None
 
 
 def without_standing(kinds: Sequence[str], rows: Sequence[Numbered]) -> list[str]:

@@ -23,8 +23,8 @@ FIELDS = np.dtype(
 NO_DATE, OPEN, YEAR_LAST, DMY, MDY, YMD = range(6)
 NO_OFFSET = 9999
 
-ZONES = {
-    **dict.fromkeys(("z", "utc", "gmt"), 0),
+ZONES: dict[str, float] = {
+    **dict.fromkeys(("z", "ut", "utc", "gmt", "wet"), 0),
     "hst": -10,
     "akst": -9,
     "pst": -8,
@@ -43,6 +43,11 @@ ZONES = {
     "jst": 9,
     "aest": 10,
     "aedt": 11,
+    "acst": 9.5,
+    "awst": 8,
+    "nzst": 12,
+    "nzdt": 13,
+    "sast": 2,
 }
 # The first letters of each month in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
@@ -179,5 +184,5 @@ def _read_shape(order: int, match: re.Match[str], interval: bool, digits: Times)
     if parts["sign"]:
         fields["offset"] = (number("zone_hour") * 60 + number("zone_minute")) * (-1 if parts["sign"] == "-" else 1)
     else:
-        fields["offset"] = ZONES[parts["zone"].lower()] * 60 if parts["zone"] else NO_OFFSET
+        fields["offset"] = round(ZONES[parts["zone"].lower()] * 60) if parts["zone"] else NO_OFFSET
     return fields

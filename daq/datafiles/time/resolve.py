@@ -10,42 +10,14 @@ from daq.core.rows import DAY, HOUR, MINUTE, Times
 from daq.datafiles.table import DataTable
 from daq.datafiles.time.calendar import NEVER, midnights, standard_offset, to_utc, unbroken_order
 from daq.datafiles.time.join import TYPICAL_YEAR, LocalTimes
-from daq.datafiles.time.parse import NO_OFFSET, ZONES
+from daq.datafiles.time.parse import NO_OFFSET
+from daq.datafiles.time.zones import WITH_SUMMER_TIME
 from daq.rig.schema.data_file import Stamp, zone
 
 Quote = Callable[[int], str]  # a row's place in the file and its text, for a message
 
 UNDATED_START = int(np.datetime64(f"{TYPICAL_YEAR}-01-01", "ns").astype(np.int64))  # for times that count from a zero
-_WITH_SUMMER_TIME = {
-    "est edt": "America/New_York",
-    "cst cdt": "America/Chicago",
-    "mst mdt": "America/Denver",
-    "pst pdt": "America/Los_Angeles",
-    "gmt bst": "Europe/London",
-    "wet west": "Europe/Lisbon",
-    "cet cest": "Europe/Berlin",
-    "mez mesz": "Europe/Berlin",
-    "eet eest": "Europe/Athens",
-}
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-def stated_zone(text: str) -> str | None:
-    """The zone in a heading such as "Date Time, GMT-04:00", "time_utc" or "time [Europe/Paris]"."""
-    pairs = [set(pair) for pair in re.findall(r"\b([a-z]{3,4}) ?/ ?([a-z]{3,4})\b", text.lower())]
-    found = [name for pair, name in _WITH_SUMMER_TIME.items() if set(pair.split()) in pairs]
-    found += re.findall(
-        r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d[\d:.]*)?(?![a-z\d]|[ _][-+\d])", text.replace("−", "-"), re.I
-    )
-    found += re.findall(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+", text)
-    found += [f"UTC{ZONES[word]:+}" for word in re.findall(r"\b(?:[emph]st|akst|[ecmp]dt)\b", text.lower())]
-    for name in found[:5]:
-        try:
-            zone(name)
-        except ValueError:
-            continue
-        return str(name)
-    return None
 
 
 def stated_order(headings: str) -> str | None:
@@ -89,23 +61,30 @@ def choose_order(table: DataTable, readings: LocalTimes, hint: str | None, quote
     return choices[order]
 
 
-def place_in_time(table: DataTable, local: Times, offsets: Times | None, stated: str | None, quote: Quote) -> None:
-    """Set the table's times from clock readings in the order they were made. Without a zone they stay as written."""
-    name = table.options.timezone or stated
+def place_in_time(
+    table: DataTable, local: Times, offsets: Times | None, stated: str | None, filled: np.ndarray, quote: Quote
+) -> np.ndarray:
+    """Set the table's times from clock readings in the order they were made. Without a zone they stay as written.
+
+    Returns which rows are real: an export may pad the hour that spring skips. `filled` rows are those with values.
+    """
     own = np.zeros(len(local), bool) if offsets is None else offsets != NO_OFFSET
+    jump = None if own.any() else _change_of_clocks(local)
+    name = table.options.timezone or (_with_summer_time(table, stated, local, jump) if stated else None)
     table.times, table.zoned = local.copy(), name is not None or bool(own.any())
+    real = np.ones(len(local), bool)
     if name is not None:
         table.utc_offset = standard_offset(zone(name), int(local[0]))
-        if stated and standard_offset(zone(stated), int(local[0])) != table.utc_offset and not own.all():
+        overridden = table.options.timezone and stated and not own.all()
+        if overridden and standard_offset(zone(stated or name), int(local[0])) != table.utc_offset:
             table.notice(f"the file's zone, {stated}, is overridden by {name}")
         if not own.all():
             table.times, skipped = to_utc(local, zone(name))
-            if (skipped & ~own).any():
-                fixed = table.spell("timezone", f"UTC{table.utc_offset:+g}")
-                raise table.error(
-                    f"clocks in {name} skipped the time on {quote(int(np.argmax(skipped & ~own)))};"
-                    f" if the logger ignores summer time, give {fixed}"
-                )
+            if (skipped := skipped & ~own).any():
+                real = ~skipped | (filled & ~np.isin(table.times, table.times[~skipped]))
+                _check_skipped(table, name, local, skipped & filled, quote)
+                if not real.all():
+                    table.notice(f"clocks in {name} skipped the time on {quote(int(real.argmin()))}, so it is left out")
     elif own.any() and not own.all():
         advice = table.spell("timezone", "ZONE")
         raise table.error(
@@ -117,11 +96,35 @@ def place_in_time(table: DataTable, local: Times, offsets: Times | None, stated:
             table.utc_offset = float(offsets[own].min()) / 60
     if table.utc_offset == 0 and not table.options.timezone:
         table.utc_offset = None  # A clock in UTC says nothing of the local time.
-    doubtful = name is None or (name != stated and zone(name).utcoffset(None) is not None)
-    if doubtful and not own.any() and (row := _change_of_clocks(local)) is not None:
+    if jump is not None and (name is None or (name != stated and zone(name).utcoffset(None) is not None)):
         table.notice(
-            f"the clock jumps by an hour on {quote(row)}; if it follows summer time, name its zone,"
+            f"the clock jumps by an hour on {quote(jump)}; if it follows summer time, name its zone,"
             f" as in {table.spell('timezone', 'Europe/Paris')}"
+        )
+    return real
+
+
+def _with_summer_time(table: DataTable, stated: str, local: Times, jump: int | None) -> str:
+    """People write CET or UTC+1 of a clock that changes for summer. It does if it jumps just when that zone's do."""
+    if jump is None or not (fixed := zone(stated).utcoffset(None)):
+        return stated
+    around = local[max(jump - 1, 0) : jump + 1]
+    for name in WITH_SUMMER_TIME.values():
+        offsets = (around - to_utc(around, zone(name))[0]) / HOUR
+        if offsets[0] != offsets[1] and offsets.min() == fixed.total_seconds() / 3600:
+            table.notice(f"the file says {stated}, but its clock changes for summer, so it is read as {name}")
+            return name
+    return stated
+
+
+def _check_skipped(table: DataTable, name: str, local: Times, skipped: np.ndarray, quote: Quote) -> None:
+    """A stray row may stand in the hour that spring skips. A clock that runs through it keeps no summer time."""
+    step = np.quantile(np.diff(local), 0.5, method="lower") if len(local) > 1 else HOUR
+    most = np.unique(local[skipped] // DAY, return_counts=True)[1].max(initial=0)
+    if step < DAY and (most * step > HOUR / 2 or skipped[0] or skipped[-1]):
+        raise table.error(
+            f"clocks in {name} skipped the time on {quote(int(skipped.argmax()))};"
+            f" if the logger ignores summer time, give {table.spell('timezone', f'UTC{table.utc_offset:+g}')}"
         )
 
 
