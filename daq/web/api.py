@@ -56,7 +56,7 @@ class Api:
             command("set", requests.Set, lambda c, who: operator.set(c.channel, c.value, who, c.lapse or math.inf)),
             command("mode", requests.Mode, lambda c, who: operator.set_manual(c.controller, c.manual, who)),
             command("reset", requests.Reset, lambda c, who: operator.reset(c.interlock, who)),
-            command("sequence", requests.Sequence, lambda c, who: operator.sequence(c.sequence, c.action, who)),
+            command("sequence", requests.Sequence, lambda c, who: operator.sequence(c.sequence, c.action, who, c.turn)),
             command("safe", requests.Safe, lambda c, who: operator.hold_safe(c.held, who)),
             command("knob", requests.Knob, lambda c, who: self._simulated.turn(c.knob, c.value, who)),
             command("fault", requests.Fault, lambda c, who: self._simulated.fault(c.device, c.kind, c.lapse, who)),
@@ -75,8 +75,6 @@ class Api:
         service = self._service
         state: dict[str, Any] = service.snapshot.status() | {"run": self._run, "time": service.clock.utc() / 1e9}
         del state["addresses"]
-        for key, output in state["outputs"].items():
-            output["lapses_in"] = service.engine.guard.outputs[key].lapses_at - service.now
         return state | {"simulation": self._controls.state() if self._controls else None}
 
     async def _get_rig(self, request: web.Request) -> web.Response:

@@ -67,6 +67,7 @@ class Reset(Command):
 class Sequence(Command):
     sequence: _Name
     action: Annotated[str, Field(max_length=20)]
+    turn: int | None = None
 
 
 class Safe(Command):

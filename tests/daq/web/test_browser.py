@@ -100,8 +100,7 @@ def test_the_sun_trips_an_interlock_a_link_fails_and_a_sequences_text_stays_text
         page.goto(service.link)
         turn(page, "weather.irradiance", 1400)
         expect(page.get_by_role("log")).to_contain_text("glare is tripped")
-        button(page, "Reset glare").click()
-        expect(page.get_by_role("status")).to_contain_text("has not cleared")
+        expect(button(page, "Reset glare")).to_be_disabled()
         button(page, "Put back weather.irradiance").click()
         expect(reading(page, "pyranometer.irradiance")).to_have_text(re.compile(r"^(99\d|1\s00\d)"))
         button(page, "Reset glare").click()
@@ -118,9 +117,11 @@ def test_the_sun_trips_an_interlock_a_link_fails_and_a_sequences_text_stays_text
 
         page.get_by_text("Faults on devices").click()
         page.get_by_label("Fault on dcdc").select_option("Busy")
+        button(page, "Apply to dcdc").click()
         expect(reading(page, "dcdc.voltage")).to_have_text("–busy")
         expect(page.get_by_role("log")).to_contain_text("dcdc is offline")
         page.get_by_label("Fault on dcdc").select_option("Working")
+        button(page, "Apply to dcdc").click()
         expect(page.get_by_role("article", name="dcdc")).to_contain_text("Online")
 
 

@@ -5,6 +5,8 @@ const PATIENCE = 4000;
 export const session = {
   token: recall("token") ?? "",
   operator: false,
+  /** Whether the token that was given has proved wrong. */
+  rejected: false,
   run: "",
 };
 
@@ -33,6 +35,7 @@ export function remember(name, value, storage = "sessionStorage") {
 export function useToken(token) {
   session.token = /^[!-~]*$/.test(token) ? token : "";
   session.operator = false;
+  session.rejected = session.token !== token;
   remember("token", session.token);
 }
 
@@ -51,6 +54,7 @@ export async function request(path, { patience = PATIENCE, ...options } = {}) {
   const headers = { ...(session.token && { Authorization: `Bearer ${session.token}` }), ...options.headers };
   const response = await fetch(`api/${path}`, { ...options, headers, signal: AbortSignal.timeout(patience) });
   if (response.ok) return response;
+  session.rejected ||= response.status === 401 && "Authorization" in headers;
   const { error } = await response.json().catch(() => ({ error: response.statusText }));
   throw new Refusal(response.status, error);
 }
@@ -62,7 +66,10 @@ export async function get(path, query = {}) {
 export async function getState() {
   const token = session.token;
   const response = await request("state");
-  if (token === session.token) session.operator = response.headers.get("Wattrig-Role") === "operator";
+  if (token === session.token) {
+    session.operator = response.headers.get("Wattrig-Role") === "operator";
+    if (token) session.rejected = !session.operator;
+  }
   return response.json();
 }
 

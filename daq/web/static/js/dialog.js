@@ -1,6 +1,7 @@
 // Dialogs and toasts.
 import { el } from "./dom.js";
 import { capital } from "./format.js";
+import { onlyOnce } from "./steady.js";
 
 /**
  * Resolves to true once an action has succeeded, and to false when dismissed. The first action is the default.
@@ -8,14 +9,20 @@ import { capital } from "./format.js";
  */
 export function dialog(title, content, actions = []) {
   const problem = el("p.problem", { role: "alert" });
+  let busy = false;
+  const setBusy = (now) => {
+    busy = now;
+    buttons.forEach((button) => button.setAttribute("aria-disabled", busy));
+  };
   const run = async (work) => {
-    buttons.forEach((button) => (button.disabled = true));
+    if (busy) return;
+    setBusy(true);
     problem.textContent = capital((await work()) ?? "");
-    buttons.forEach((button) => (button.disabled = false));
+    setBusy(false);
     if (!problem.textContent) element.close("done");
   };
   const buttons = actions.map(([label, work], n) =>
-    n ? el("button", { type: "button", onclick: () => run(work) }, label) : el("button.primary", {}, label),
+    onlyOnce(n ? el("button", { type: "button", onclick: () => run(work) }, label) : el("button.primary", {}, label)),
   );
   const cancel = el("button", { type: "button", onclick: () => element.close() }, actions.length ? "Cancel" : "Close");
   const onsubmit = (event) => {

@@ -31,6 +31,11 @@ export function valueText(channel, value) {
   return number(value, channel.resolution ?? FINEST[channel.unit], channel.unit === "Hz" ? 5 : 4);
 }
 
+/** With its unit, unless it is a named state. */
+export function quantity(channel, value) {
+  return `${valueText(channel, value)} ${channel.labels?.[value] ? "" : channel.unit}`.trim();
+}
+
 export function isSwitch({ output, resolution }) {
   return output?.min === 0 && output.max === 1 && resolution === 1;
 }
@@ -46,12 +51,16 @@ export function words(name) {
   return name.replaceAll("_", " ");
 }
 
+export function sentence(text) {
+  return text.endsWith(".") ? text : `${text}.`;
+}
+
 export function capital(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
 export function duration(seconds) {
-  const whole = Math.round(seconds);
+  const whole = Math.max(0, Math.round(seconds));
   if (whole < 60) return `${whole} s`;
   if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
   if (whole < 86400) return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;

@@ -5,6 +5,7 @@ import { capital } from "./format.js";
 import { unlock } from "./operate.js";
 import { page } from "./page.js";
 import { header } from "./panels/header.js";
+import { steadily } from "./steady.js";
 
 const INTERVAL = 250;
 const RETRY = 1000;
@@ -25,7 +26,8 @@ async function connect() {
 function askForToken() {
   return new Promise((resolve) => {
     const button = el("button.primary", { onclick: async () => (await unlock()) && resolve() }, "Enter the token");
-    main.replaceChildren(el("p.splash", {}, "Watching this rig from here needs its token.", button));
+    const text = `${session.rejected ? "The token is wrong. " : ""}Watching this rig from here needs its token.`;
+    main.replaceChildren(el("p.splash", {}, text, button));
     addEventListener("hashchange", resolve, { once: true });
   });
 }
@@ -45,11 +47,23 @@ function indexed(rig) {
   return { ...rig, channels: Object.fromEntries(entries.map((channel) => [channel.key, channel])) };
 }
 
-/** The last state with no values in it, since an old value must not pass for a present one. */
+/** The last state with nothing known in it, since an old value or state must not pass for a present one. */
 function blanked(state) {
-  const unknown = { value: null, quality: "unknown" };
-  const channels = Object.fromEntries(Object.keys(state.channels).map((key) => [key, unknown]));
-  return { ...state, channels, lost: true };
+  const all = (table, unknown) => Object.fromEntries(Object.keys(table).map((key) => [key, unknown]));
+  const sequence = { state: "unknown", cause: "", step: 0, actions: [], overruled: [] };
+  const knobs = all(state.simulation?.knobs ?? {}, { value: null, set: undefined });
+  return {
+    ...state,
+    lost: true,
+    held: false,
+    channels: all(state.channels, { value: null, quality: "unknown" }),
+    outputs: all(state.outputs, { value: null, writer: "", state: "unknown", lapses_in: null, manual_value: null }),
+    devices: all(state.devices, { online: null, problem: "" }),
+    controllers: all(state.controllers, { status: "unknown", cause: "" }),
+    interlocks: all(state.interlocks, { state: "unknown", cause: "", latched: false }),
+    sequences: all(state.sequences, sequence),
+    simulation: state.simulation && { knobs, faults: null, curves: {} },
+  };
 }
 
 async function follow(rig, state) {
@@ -58,8 +72,7 @@ async function follow(rig, state) {
   main.replaceChildren(...body.elements);
   while (state.run === rig.run) {
     main.inert = Boolean(state.lost);
-    top.update(state);
-    body.update(state);
+    steadily(() => [top, body].forEach((part) => part.update(state)));
     await sleep(state.lost || document.hidden ? RETRY : INTERVAL + Object.keys(rig.channels).length / 5);
     try {
       state = await getState();

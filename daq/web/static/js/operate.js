@@ -40,6 +40,7 @@ export async function operate(path, body) {
 }
 
 /** For a change that may start something moving. */
-export async function confirmed(title, text, label, path, body) {
-  if (await unlock()) await dialog(title, el("p", {}, text), [[label, () => send(path, body)]]);
+export async function confirmed(title, sentences, label, path, body) {
+  const content = sentences.map((text) => el("p", {}, text));
+  if (await unlock()) await dialog(title, content, [[label, () => send(path, body)]]);
 }

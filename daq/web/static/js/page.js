@@ -1,4 +1,5 @@
 // Where each panel goes. A panel that this rig has no use for is null.
+import { alertBar } from "./alerts/bar.js";
 import { Selection } from "./chart/selection.js";
 import { trends } from "./chart/trends.js";
 import { el } from "./dom.js";
@@ -6,7 +7,6 @@ import { flows } from "./figures/flows.js";
 import { frequency, storage } from "./figures/gauges.js";
 import { headlines } from "./figures/headlines.js";
 import { operatingPoint } from "./figures/iv.js";
-import { alerts } from "./panels/alerts.js";
 import { controllers } from "./panels/controllers.js";
 import { devices } from "./panels/devices.js";
 import { events } from "./panels/events.js";
@@ -38,6 +38,6 @@ export function page(rig, state) {
     events(),
     record(rig, selection),
   ];
-  const parts = [alerts(rig), group(".columns", [group(".column", watching), group("aside.column", operating)])];
+  const parts = [alertBar(rig), group(".columns", [group(".column", watching), group("aside.column", operating)])];
   return { elements: elements(parts), update: joined(null, parts).update };
 }

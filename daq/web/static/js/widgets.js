@@ -31,8 +31,8 @@ export function pill() {
 }
 
 /** Buttons of which one is pressed. `options` are [label, value]. */
-export function choice(label, options, pick, disabled = false) {
-  const buttons = options.map(([text, value]) => el("button", { disabled, onclick: () => pick(value) }, text));
+export function choice(label, options, pick) {
+  const buttons = options.map(([text, value]) => el("button", { onclick: () => pick(value) }, text));
   const show = (value) => buttons.forEach((button, n) => button.setAttribute("aria-pressed", options[n][1] === value));
   return { element: el(".choice", { role: "group", "aria-label": label }, buttons), show };
 }

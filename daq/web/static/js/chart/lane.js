@@ -16,7 +16,7 @@ export function lane(channels, selection, traces, timed) {
     ".lane",
     {},
     el(
-      ".legend",
+      ".legend.steady",
       {},
       entries.map((entry) => entry.button),
     ),

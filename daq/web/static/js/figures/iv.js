@@ -14,7 +14,7 @@ export function operatingPoint(rig, { voltage, current, curve: plant }) {
   const update = (state) => {
     const point = [state.channels[voltage].value, state.channels[current].value];
     const known = !point.includes(null);
-    const curve = state.lost ? null : state.simulation?.curves[plant];
+    const curve = state.simulation?.curves[plant];
     if (known) trail.push(point);
     if (trail.length > TRAIL) trail.shift();
     // The axes only grow, so that a cloud visibly lowers the curve.

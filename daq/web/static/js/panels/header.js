@@ -15,6 +15,7 @@ export function header(rig) {
   );
   const since = el("span");
   const lost = el("p.band.lost", { role: "alert" }, el("b", {}, "No connection"), since);
+  const locked = el("p.band.locked", { role: "alert" }, el("b", {}, "The token is wrong"), "You can only watch.");
   const bar = el(
     ".bar",
     {},
@@ -26,6 +27,7 @@ export function header(rig) {
   );
   const update = (state) => {
     lost.hidden = !state.lost;
+    locked.hidden = !session.rejected;
     setText(
       since,
       state.lost ? `Nothing heard since ${clock(state.time)}. The rig may still be running. Trying again…` : "",
@@ -37,7 +39,7 @@ export function header(rig) {
     const title = `${state.lost ? "No connection · " : ""}${rig.source === "sim" ? "Simulated · " : ""}${rig.name} · Wattrig`;
     if (document.title !== title) document.title = title;
   };
-  return { elements: [simulatedBand(rig), bar, lost].filter(Boolean), update };
+  return { elements: [simulatedBand(rig), bar, locked, lost].filter(Boolean), update };
 }
 
 function toggleLock() {

@@ -4,6 +4,7 @@ import { el, setText } from "../dom.js";
 import { capital, words } from "../format.js";
 import { numberField } from "../number-field.js";
 import { operate } from "../operate.js";
+import { commandButton } from "../steady.js";
 import { card, choice, elements } from "../widgets.js";
 
 const FAULTS = [
@@ -58,7 +59,7 @@ function switchKnob(key, knob) {
     ["On", 1],
   ];
   const { element, show } = choice(key, options, (value) => operate("knob", { knob: key, value }));
-  const update = ({ knobs }) => show(knobs[key].set ? knobs[key].value : null);
+  const update = ({ knobs }) => show(knobs[key].set === false ? null : (knobs[key].value ?? "unknown"));
   return { element: el("li.line", {}, labelOf(key, knob), element), update };
 }
 
@@ -97,23 +98,26 @@ function numberKnob(key, knob) {
     hidden: max - min >= 1e6,
     "aria-label": `${key} slider`,
   });
-  const undo = el("button.small.quiet", { onclick: () => turn(null), "aria-label": `Put back ${key}` }, "Put back");
+  const undo = commandButton("button.small.quiet", { "aria-label": `Put back ${key}` }, "Put back", () => turn(null));
   const [showInBox, showOnSlider] = [editable(box, enter), editable(slider, (text) => turn(Number(text)))];
   const update = ({ knobs }) => {
     const { value, set } = knobs[key];
     if (document.activeElement !== box) showInBox(value === null ? "" : Number(value.toPrecision(4)));
     showOnSlider(value ?? min);
-    undo.hidden = !set;
+    undo.offer(Boolean(set));
   };
-  const line = el(".line", {}, labelOf(key, knob), undo, box, el("small.unit", {}, unit));
+  const line = el(".line", {}, labelOf(key, knob), undo.element, box, el("small.unit", {}, unit));
   return { element: el("li", {}, line, echo, slider), update };
 }
 
+/** Choosing a fault does nothing until it is applied, since the arrow keys choose each one on the way. */
 function fault(device) {
-  const input = select(FAULTS, { "aria-label": `Fault on ${device}` });
-  const show = editable(input, (kind) => operate("fault", { device, kind: kind || null }));
-  return {
-    element: el("li.line", {}, el("span", {}, device), input),
-    update: ({ faults }) => show(faults[device] ?? ""),
+  const [input, present] = [select(FAULTS, { "aria-label": `Fault on ${device}` }), el("small")];
+  const act = () => operate("fault", { device, kind: input.value || null });
+  const apply = el("button.small", { onclick: act, "aria-label": `Apply to ${device}` }, "Apply");
+  const update = ({ faults }) => {
+    const kind = faults && (faults[device] ?? "");
+    setText(present, FAULTS.find(([, each]) => each === kind)?.[0] ?? kind ?? "Unknown");
   };
+  return { element: el("li.line", {}, el("span", {}, device, el("br"), present), input, apply), update };
 }

@@ -1,6 +1,7 @@
 // One owner's channels: their values, units and quality. A name adds its channel to the chart.
 import { el, setText } from "../dom.js";
-import { duration } from "../format.js";
+import { duration, quantity } from "../format.js";
+import { hasFailed, isUnconfirmed, progress } from "../outputs.js";
 import { elements, pill, reading } from "../widgets.js";
 import { setOutput } from "./set-output.js";
 
@@ -52,7 +53,7 @@ function row(rig, channel, selection) {
   const [value, swatch] = [reading(channel), el("i.swatch")];
   const title = `${key}${channel.description ? `: ${channel.description}` : ""}\nShow or hide in the chart`;
   const plot = el("button.plot", { title, onclick: () => selection.toggle(key) }, swatch, el("span", {}, channel.name));
-  const output = channel.output && !rig.read_only ? outputParts(channel) : null;
+  const output = channel.output && !rig.read_only ? outputParts(rig, channel) : null;
   let colour;
   const update = (state) => {
     value.update(state);
@@ -62,20 +63,32 @@ function row(rig, channel, selection) {
     swatch.style.setProperty("--colour", colour);
     plot.setAttribute("aria-pressed", Boolean(colour));
   };
-  return { element: el("li", { "data-channel": key }, plot, output?.elements, value.element), update };
+  return { element: el("li", { "data-channel": key }, plot, output?.elements, value.element, output?.doubt), update };
 }
 
-function outputParts(channel) {
-  const writer = el("span.writer", { "data-tone": "" });
+/** The row's reading is the device's own. What was asked of it shows apart, for as long as that is in doubt. */
+function outputParts(rig, channel) {
+  const [writer, doubt] = [el("span.writer", { "data-tone": "" }), el("p.problem.doubt")];
   let last = null;
   const verb = channel.output.pulse ? "Send" : "Set";
-  const onclick = () => setOutput(channel, last.outputs[channel.key]);
+  const onclick = () => setOutput(rig, channel, () => last);
   const update = (state) => {
     last = state;
     const now = state.outputs[channel.key];
-    const who = state.held && now.writer === "interlock" ? "held" : now.writer;
-    setText(writer, now.lapses_in === null ? (who === "controller" ? "auto" : who) : duration(now.lapses_in));
+    const value = now.value === null ? "" : ` for ${quantity(channel, now.value)}`;
+    setText(writer, writerText(state, now));
     writer.dataset.tone = WRITERS[now.writer] ?? "";
+    setText(doubt, hasFailed(now) ? `Asked${value}: ${progress(now)}` : "");
   };
-  return { elements: [writer, el("button.small", { onclick, "aria-label": `${verb} ${channel.key}` }, verb)], update };
+  const button = el("button.small", { onclick, "aria-label": `${verb} ${channel.key}` }, verb);
+  return { elements: [writer, button], doubt, update };
+}
+
+function writerText(state, now) {
+  if (now.state === "left_alone") return "left alone";
+  if (now.lapses_in !== null) return `${duration(now.lapses_in)} left`;
+  if (now.writer === "controller") return "auto"; // whose latest value is nearly always on its way
+  if (now.writer !== "sequence" && !state.lost && isUnconfirmed(now)) return "unconfirmed";
+  if (now.writer === "operator" && now.manual_value !== null) return "manual";
+  return state.held && now.writer === "interlock" ? "held" : now.writer;
 }
