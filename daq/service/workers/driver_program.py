@@ -19,8 +19,8 @@ class _DriverHost:
         self._wire = wire
         self._link: LinkProxy | None = None
 
-    def make_link(self, scheme: str, target: str, options: object) -> None:
-        self._link = LinkProxy(scheme, target, options, self._wire)
+    def make_link(self, scheme: str, target: str, options: object, numbers: range) -> None:
+        self._link = LinkProxy(scheme, target, options, numbers, self._wire)
 
     def configure(self, packed: bytes) -> None:
         kind, settings, points, (folder, source, login) = unpack(packed)

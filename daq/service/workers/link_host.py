@@ -1,6 +1,7 @@
 """Serves a link, which stays in the service, to a driver in a worker."""
 
 import asyncio
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,8 @@ from drivers.links.link import Link
 from drivers.links.stream import StreamLink
 
 _MOST_UNSENT = 1_000_000
+_NUMBERS = itertools.cycle([range(first, first + 0x200) for first in range(0x8000, 0x10000, 0x200)])
+"""Each worker numbers its requests from one of these, so that no late reply to another's can pass for its own."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +39,7 @@ class LinkHost:
         self._told: tuple[bool, int] | None = None
         wire.handlers |= {"link": self._call, "link_now": self._call_now, "link_use": self._note_use}
         wire.before_sending = self._tell_state
-        wire.tell("make_link", link.scheme, link.target, link.options)
+        wire.tell("make_link", link.scheme, link.target, link.options, next(_NUMBERS))
 
     def close(self) -> None:
         if self._pass_on in self._link.listeners:

@@ -14,10 +14,11 @@ from drivers.links.link import Link, link_class
 class LinkProxy(Link[Any]):
     """Passes each call of the link's public methods on to the service. Parsers, and what they make, stay here."""
 
-    def __init__(self, scheme: str, target: str, options: Any, wire: Wire) -> None:
+    def __init__(self, scheme: str, target: str, options: Any, numbers: range, wire: Wire) -> None:
         super().__init__(scheme, target, options)
+        self.numbers = numbers
         self._wire, self._kind = wire, link_class(scheme)
-        self._numbers = itertools.count()
+        self._tags = itertools.count()
         self._parsers: dict[Kept, tuple[Callable[[bytearray], object], list[Any]]] = {}
         self._told = (0, False)
         wire.handlers |= {"parse": self._parse, "arrived": self._arrived, "link_state": self._note_state}
@@ -53,7 +54,7 @@ class LinkProxy(Link[Any]):
         def sendable(argument: Any) -> Any:
             if not callable(argument):
                 return argument
-            parsers.append(Kept(next(self._numbers)))
+            parsers.append(Kept(next(self._tags)))
             self._parsers[parsers[-1]] = (argument, outcomes)
             return parsers[-1]
 

@@ -1,6 +1,7 @@
 """A user's driver at work in a worker process."""
 
 import asyncio
+import contextvars
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,14 @@ from daq.service.workers.wire import WorkerLost
 from drivers.driver import Driver, Row
 from drivers.errors import DeviceError
 
+# All in seconds.
 _LONGEST_CALL = 10.0
 _LONGEST_SETUP = 30.0
 _LONGEST_CLOSE = 1.0
-_GRACE = 1.0
-"""How long a call may go on once it is in the way."""
+_LONGEST_LAST_READ = 4.0  # at a stop; or twice as long as its reads have taken
+_WORTH_A_WARNING = 2.0
+_GRACE = 1.0  # how long a call may go on once it is in the way
+_LONGEST_GRACE = 3.0  # for a read that is taking its usual time
 _LOOK_EVERY = 0.005
 
 
@@ -44,6 +48,7 @@ class RemoteDriver(Driver[Any, Any, Any]):
         # Time for each channel's reply to be missed, and waited out.
         replies = 2 * (len(self.points) + 1) if self.link else 1
         self._allowed = max(_LONGEST_CALL, rig.owners[name].period, replies * self.settings.timeout)
+        self._overdue_after = max(_WORTH_A_WARNING, rig.owners[name].max_age, 2 * self.settings.timeout)
         self._attachment: tuple[object, ...] = (rig.folder, "real", None)
         self._worker: WorkerProcess | None = None
         self._link_host: LinkHost | None = None
@@ -51,6 +56,7 @@ class RemoteDriver(Driver[Any, Any, Any]):
         self._is_set_up = False
         self._reading: tuple[asyncio.Timeout, float] | None = None
         self._longest_read = 0.0
+        self._stopping = self._warned = False
         self._last_problem = ""
 
     @property
@@ -98,7 +104,8 @@ class RemoteDriver(Driver[Any, Any, Any]):
             if starting:
                 starting.cancel()
                 (error,) = await asyncio.gather(starting, return_exceptions=True)
-                if worker and not (error or worker.problem or worker.wire.owes_a_cancelled_answer):
+                await self._finish_cancelled_call()
+                if worker and not (error or worker.problem):
                     await asyncio.wait_for(worker.ask("close"), _LONGEST_CLOSE)
         except (TimeoutError, WorkerError, DeviceError, InputError) as failure:
             self._report("driver", self._name, f"its driver did not close: {str(failure) or 'it hangs'}", "warning")
@@ -113,10 +120,14 @@ class RemoteDriver(Driver[Any, Any, Any]):
             await self.setup()
         return worker
 
-    async def _ready(self) -> WorkerProcess:
-        """A worker with nothing else to do."""
+    async def _finish_cancelled_call(self) -> None:
+        """It soon ends, or its worker is killed."""
         while self._worker and not self._worker.problem and self._worker.wire.owes_a_cancelled_answer:
             await asyncio.sleep(_LOOK_EVERY)
+
+    async def _ready(self) -> WorkerProcess:
+        """A worker with nothing else to do."""
+        await self._finish_cancelled_call()
         starting = self._starting
         if starting is None or (starting.done() and self._worker and self._worker.problem and not starting.exception()):
             if starting and self._worker:
@@ -131,26 +142,46 @@ class RemoteDriver(Driver[Any, Any, Any]):
 
     async def _call(self, worker: WorkerProcess, method: str, *arguments: object) -> Any:
         loop = asyncio.get_running_loop()
+        worker.wire.context = contextvars.copy_context()  # which tells the link how soon this device needs its turns
         began, answer = loop.time(), worker.ask(method, *arguments)
+        overdue = loop.call_later(self._overdue_after, self._warn, method)
         try:
-            async with asyncio.timeout(max(self._allowed, _LONGEST_SETUP if method == "setup" else 0)) as limit:
+            async with asyncio.timeout(self._time_for(method)) as limit:
                 self._reading = (limit, began) if method == "read" else None
                 result = await answer
         except TimeoutError:
-            raise DeviceError(
-                "timeout", f"its driver's {method} has not returned in {loop.time() - began:.0f} s"
-            ) from None
+            problem = f"its driver's {method} has not returned in {loop.time() - began:.0f} s"
+            raise DeviceError("timeout", problem) from None
         except WorkerLost as error:
             self._note_loss(str(error))
             raise DeviceError("offline", f"its driver is lost: {error}") from None
+        except asyncio.CancelledError:
+            self._stopping = True
+            raise
         finally:
+            overdue.cancel()
             self._reading = None
             if answer.cancelled():
                 worker.wire.stop_serving()  # so that nothing of it reaches the link from now on
-                loop.call_later(_GRACE, self._kill_if_stuck, worker, method, answer)
+                usually_left = began + self._longest_read - loop.time() if method == "read" else 0.0
+                grace = min(_GRACE + max(usually_left, 0.0), _LONGEST_GRACE)
+                loop.call_later(grace, self._kill_if_stuck, worker, method, answer)
         if method == "read":
-            self._longest_read = max(self._longest_read, loop.time() - began)
+            self._longest_read, self._stopping = max(self._longest_read, loop.time() - began), False
         return result
+
+    def _time_for(self, method: str) -> float:
+        if method == "setup":
+            return max(self._allowed, _LONGEST_SETUP)
+        if method == "read" and self._stopping:
+            return max(_LONGEST_LAST_READ, 2 * self._longest_read)
+        return self._allowed
+
+    def _warn(self, method: str) -> None:
+        if not self._warned:
+            self._warned = True
+            message = f"its driver's {method} is taking more than {self._overdue_after:g} s"
+            self._report("driver", self._name, message, "warning")
 
     def _kill_if_stuck(self, worker: WorkerProcess, method: str, answer: asyncio.Future[Any]) -> None:
         if worker.wire.owes(answer) and not worker.problem:

@@ -16,6 +16,7 @@ from daq.simulation.world import PlantWiring
 # An emulator answers from the step that it has just asked for, and later plants read it. So a quick plant is waited
 # for, this long at most. One that has been slower is not, and its signals are stored when they come.
 _LONGEST_WAIT = 0.02
+_LONGEST_FIRST_WAIT = 0.25  # before the first scan, which would otherwise find no signals
 _MOST_BEHIND = 1.0
 _LONGEST_STEP = 30.0
 
@@ -37,7 +38,7 @@ class RemotePlant:
         self._starting: asyncio.Task[None] | None = None
         self._waiting: deque[_Step] = deque()
         self._asked: tuple[_Step, asyncio.Future[Any]] | None = None
-        self._quick = True
+        self._wait = _LONGEST_FIRST_WAIT
         self._said: set[str] = set()
         self._error: RunError | None = None
 
@@ -65,8 +66,8 @@ class RemotePlant:
             self._waiting.append(_Step(numbers, now, dt))
             if self._asked:
                 self._watch(self._asked[0], now)
-            elif (answer := self._ask()) and self._quick:
-                self._worker.wait_for(answer, _LONGEST_WAIT)
+            elif (answer := self._ask()) and self._wait:
+                self._worker.wait_for(answer, self._wait)
                 self._collect()
         if self._error:
             raise self._error
@@ -101,7 +102,7 @@ class RemotePlant:
             self._error = RunError(f"the plant {self._name} failed at {step.now:g} s: {error}")
             return
         row, took = answer.result()
-        self._quick = took < min(_LONGEST_WAIT, self._period) / 4
+        self._wait = _LONGEST_WAIT if took < min(_LONGEST_WAIT, self._period) / 4 else 0.0
         self._wiring.deliver(row, step.now)
         self._ask()
 

@@ -1,6 +1,7 @@
 """Requests and answers between the service and a worker, in both directions, over one socket."""
 
 import asyncio
+import contextvars
 import inspect
 import itertools
 import pickle
@@ -55,6 +56,8 @@ class Wire(asyncio.Protocol):
         self.closed = asyncio.Event()
         self.before_sending: Callable[[], None] = lambda: None
         """Called before each request and each answer, to `tell` what the other end must know first."""
+        self.context = contextvars.copy_context()
+        """In which the other end's requests are served."""
         self._transport: asyncio.Transport | None = None
         self._buffer = bytearray()
         self._numbers = itertools.count(1)
@@ -143,7 +146,7 @@ class Wire(asyncio.Protocol):
             self._answer("failure", number, _Failure.of(error))
             return
         if inspect.isawaitable(result):
-            self._serving[number] = work = asyncio.ensure_future(result)
+            self._serving[number] = work = self.context.copy().run(asyncio.ensure_future, result)
             work.add_done_callback(partial(self._finish, number))
         else:
             self._answer("answer", number, result)
