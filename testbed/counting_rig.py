@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 from daq.journal.reader import JournalReader
+from testbed.processes import cut_power
 from testbed.servers import wait_for
 
 CHECKS = 40
@@ -151,8 +152,7 @@ outputs = {{ voltage_ref = "meter.voltage_ref" }}
         return self.process.wait(90)
 
     def kill(self):
-        self.process.kill()
-        self.process.wait(90)
+        cut_power(self.process)
 
     def serials(self):
         """The numbers of the replies that are in the journal, in order of time."""

@@ -1,15 +1,39 @@
 """`wattrig` as a real process."""
 
+import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 from testbed.servers import wait_for
 
 WATTRIG = [sys.executable, "-m", "daq"]
 
 
+def supervisors_of(process_id):
+    found = []
+    for children in Path(f"/proc/{process_id}/task").glob("*/children"):
+        with suppress(OSError):
+            for child in children.read_text().split():
+                with suppress(OSError):
+                    found += [int(child)] if b"supervisor.py" in Path(f"/proc/{child}/cmdline").read_bytes() else []
+    return found
+
+
+def cut_power(popen):
+    """Kills a service and its supervisor, so that nothing more is written."""
+    if popen.poll() is None:
+        popen.send_signal(signal.SIGSTOP)
+        for supervisor in supervisors_of(popen.pid):
+            os.kill(supervisor, signal.SIGKILL)
+        popen.kill()
+    popen.wait(90)
+
+
 class Process:
-    """Its output and errors go to one file. Leaving the `with` kills it, if it still runs."""
+    """Its output and errors go to one file. Leaving the `with` cuts its power, if it still runs."""
 
     def __init__(self, folder, *arguments, program=WATTRIG, **options):
         self._log = folder / f"process-{len(list(folder.glob('process-*')))}.log"
@@ -23,8 +47,7 @@ class Process:
         return self
 
     def __exit__(self, *_):
-        self.popen.kill()
-        self.popen.wait()
+        cut_power(self.popen)
 
     @property
     def output(self):

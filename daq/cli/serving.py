@@ -14,6 +14,7 @@ from daq.rig.rig import Rig
 from daq.rig.schema.web import WebConfig
 from daq.service.service import Companion, Service
 from daq.service.step_watchdog import breaking_hangs
+from daq.service.supervision import supervised
 
 
 def serve(
@@ -37,7 +38,7 @@ def serve(
         companions: list[Companion] = [partial(_with_page, log, page, any_port)] if page else []
         with tracing(trace) as tracer, breaking_hangs():
             tracer.attach(service.pollers)
-            await service.run(duration, [*companions, partial(showing, log), _short_collections])
+            await service.run(duration, [*companions, partial(showing, log), _short_collections, supervised])
 
     try:
         with asyncio.Runner() as runner:

@@ -10,6 +10,11 @@ def latch(interlock: str) -> str:
     return f"latch.{interlock}"
 
 
+def interlock_of(key: str) -> str | None:
+    """Whose latch a key is, if it is one."""
+    return key.removeprefix(latch("")) if key.startswith(latch("")) else None
+
+
 def sequence_place(sequence: str) -> str:
     return f"sequence.{sequence}"
 

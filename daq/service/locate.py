@@ -74,7 +74,7 @@ def find_service(rig: str, settings: Sequence[str] | None, sources: Sequence[Sou
         file = find_rig(rig)
         text = read_text(file)
     origin = origin_of(file, text, dict(map(parse_setting, settings or ())))
-    base, given = Path.cwd() if file.parent == RIGS else file.parent, origin["placing"].get("journal.path")
+    base, given = _base(file), origin["placing"].get("journal.path")
     home: Place | None
     try:
         home = load_home(rig, settings)
@@ -86,7 +86,7 @@ def find_service(rig: str, settings: Sequence[str] | None, sources: Sequence[Sou
             at_home = home and _meet(home, source, origin)
         if at_home and at_home.ours:
             return at_home
-        found = [] if given else list(_started_from(origin, _folders_near(base, text), source))
+        found = [] if given else list(_started_from(origin, _folders_near(base, text, "*.sock"), source))
         if len(found) > 1:
             choices = " or ".join(f"--set journal.path={each.data_folder}" for each in found)
             raise InputError(f"several services were started from {file}; give {choices}")
@@ -105,6 +105,19 @@ def journal_folder(rig: str, settings: Sequence[str] | None, source: Source) -> 
     return load_home(rig, settings).data_folder
 
 
+def folders_of(rig: str, settings: Sequence[str] | None, holding: str) -> list[Path]:
+    """Where runs of this file may have kept their data. Only those beside it are checked for the file `holding`."""
+    file, text, folders = Path(rig).expanduser(), "", []
+    with suppress(InputError):
+        file = find_rig(rig)
+        text = read_text(file)
+    if given := origin_of(file, text, dict(map(parse_setting, settings or ())))["placing"].get("journal.path"):
+        return [_resolved(_base(file), given)]
+    with suppress(InputError):
+        folders.append(load_home(rig, settings).data_folder)
+    return list(dict.fromkeys([*folders, *_folders_near(_base(file), text, holding)]))
+
+
 def _meet(place: Place, source: Source, origin: Mapping[str, Any]) -> Running:
     about, _ = ask(place, source == "sim", "about")
     ours = all(about[key] == origin[key] for key in ("file", "placing"))
@@ -119,15 +132,26 @@ def _started_from(origin: Mapping[str, Any], folders: Sequence[Path], source: So
                 yield service
 
 
-def _folders_near(base: Path, text: str) -> list[Path]:
-    """Those beside the file that hold a socket, and whatever in the file looks like a path."""
+def _folders_near(base: Path, text: str, holding: str) -> list[Path]:
+    """Those beside the file that hold such a file, and whatever in the file looks like a path."""
     folders: set[Path] = set()
     with suppress(OSError):
-        folders.update(socket.parent.resolve() for socket in base.glob("*/*.sock"))
+        folders.update(each.resolve() for each in base.iterdir() if _holds(each, holding))
     for path in [".", *_PATH_KEY.findall(text)[:20]]:
         with suppress(InputError):
             folders.add(_resolved(base, path))
     return sorted(folders)
+
+
+def _holds(folder: Path, pattern: str) -> bool:
+    try:
+        return any(folder.glob(pattern))
+    except OSError:
+        return False
+
+
+def _base(file: Path) -> Path:
+    return Path.cwd() if file.parent == RIGS else file.parent
 
 
 def _resolved(base: Path, path: str) -> Path:

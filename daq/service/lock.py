@@ -47,9 +47,7 @@ def borrowed(rig: Rig) -> Iterator[None]:
         yield
 
 
-async def keep_up(
-    locks: Sequence[FileLock], socket: Socket, report: ReportEvent, also: Callable[[], None] | None
-) -> None:
+async def keep_up(locks: Sequence[FileLock], socket: Socket, report: ReportEvent, also: Callable[[], None]) -> None:
     """Puts back the locks and the socket if they are removed, so that the service is still alone and within reach.
 
     Runs until cancelled, and calls `also` after each repair. Raises RunError if a lock is taken for good.
@@ -77,7 +75,6 @@ async def keep_up(
         else:
             refusals, failing = 0, False
             if remade:
-                if also:
-                    also()
+                await asyncio.to_thread(also)
                 names = " and ".join(remade)
                 report("recovery", "data folder", f"{names}: removed from {folder}, and made again", "warning")

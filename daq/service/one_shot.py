@@ -48,13 +48,13 @@ async def read_once(
     return channels, {name: poller.problem for name, poller in pollers.items() if poller.problem}
 
 
-async def safe_once(rig: Rig) -> dict[str, str]:
-    """Why not, for each output that could not be confirmed safe."""
+async def safe_once(rig: Rig, latched: Mapping[str, float]) -> dict[str, str]:
+    """Why not, for each output that could not be confirmed at its safe value, or at its latch's."""
     pollers = _pollers(rig, lambda owner, row, reasons, duration: None, writes=True).values()
     guarded = [poller for poller in pollers if poller.writer.syncs]
     async with attached(rig, [poller.driver for poller in guarded], "real"):
         await safe_state.stop(guarded, ())
-        return await safe_state.make_safe(guarded)
+        return await safe_state.make_safe(guarded, latched=latched)
 
 
 def _pollers(rig: Rig, on_scan: OnScan, *, writes: bool) -> dict[str, Poller]:

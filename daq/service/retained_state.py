@@ -5,19 +5,18 @@ import json
 import os
 import time
 from collections import UserDict
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from itertools import count
 from typing import Any
 
-from daq.core.errors import RunError
 from daq.core.records import ReportEvent, Source
 from daq.core.state_keys import HOLD, TOTALS, latch
 from daq.journal.locking import Stamp, stamp
 from daq.rig.rig import Rig
 
 _INTERVAL = 1.0
-_LOST = "its saved state was lost"
+LOST = "its saved state was lost"
 
 
 class RetainedState(UserDict[str, Any]):
@@ -53,7 +52,7 @@ class RetainedState(UserDict[str, Any]):
         try:
             self.data = {**json.loads(self.read_from.read_bytes())}
         except (OSError, ValueError, TypeError, RecursionError):
-            self.data = dict.fromkeys([HOLD, *(latch(name) for name in self._latching)], _LOST)
+            self.data = dict.fromkeys([HOLD, *(latch(name) for name in self._latching)], LOST)
             self.damaged, self._stamp = True, None
         self._saved = json.dumps(self.data) if self.read_from == self.path and not self.damaged else None
 
@@ -62,8 +61,8 @@ class RetainedState(UserDict[str, Any]):
         self._closing = True
         self._changed.set()
 
-    async def keep(self, report: ReportEvent) -> None:
-        """Writes each change, and writes the file again if anybody removes or changes it."""
+    async def keep(self, report: ReportEvent, beside: Callable[[], Awaitable[None]] | None = None) -> None:
+        """Writes each change, and writes the file again if anybody removes or changes it. `beside` saves with it."""
         if self.damaged:
             way_out = "until `wattrig reset` and `wattrig safe --release`"
             message = f"{self.read_from} could not be read, so every latch is set and the outputs are held, {way_out}"
@@ -80,6 +79,8 @@ class RetainedState(UserDict[str, Any]):
                 if not failing:
                     report("memory", "latches", f"cannot be saved, and may not outlast a restart: {error}", "error")
                 failing = True
+            if beside:
+                await beside()
             if last:
                 return
             with suppress(TimeoutError):
@@ -112,18 +113,3 @@ class RetainedState(UserDict[str, Any]):
             os.close(folder)
         self._saved = text
         return remark
-
-
-def refuse_past_real_holds(rig: Rig, devices: Iterable[str]) -> None:
-    """A simulated run has latches of its own, so it may write to real `devices` only if no real run holds them."""
-    real = RetainedState(rig, "real")
-    real.load()
-    holds = {f"the latch of {name}": f"`wattrig reset RIG {name}`" for name in rig.interlocks if latch(name) in real}
-    holds |= {"the hold of `wattrig safe`": "`wattrig safe RIG --release`"} if HOLD in real else {}
-    if holds:
-        assumed = f" (assumed, as {real.read_from} cannot be read)" if real.damaged else ""
-        raise RunError(
-            f"not started: this run would write to real hardware ({', '.join(devices)}), past {' and '.join(holds)}"
-            f"{assumed}.\nStart `wattrig run RIG --read-only` with nothing simulated, and give "
-            f"{' and '.join(holds.values())}. If the rig cannot run so, check it and delete {real.read_from}"
-        )

@@ -18,11 +18,17 @@ from daq.engine.control_loop import run_job
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
 from daq.rig.rig import Rig
-from daq.service import crash_marker, ipc
+from daq.service import crash_marker, ipc, stop_values
+from daq.service.claims import Claims
 from daq.service.driver_context import attached, warnings_as_events
+from daq.service.hardware import identify
 from daq.service.health import Health
+from daq.service.last_good_rig import LastGoodRig
+from daq.service.latches import Latches, refuse_past_real_holds
+from daq.service.ledger import Ledger
 from daq.service.lock import keep_up, locked
-from daq.service.retained_state import RetainedState, refuse_past_real_holds
+from daq.service.machine import Machine
+from daq.service.retained_state import RetainedState
 from daq.service.run_mode import RunMode, but_real, site_hour
 from daq.service.status import StatusSnapshot
 from daq.service.systemd import Systemd
@@ -39,7 +45,10 @@ _ACTIONS = ("set", "reset", "set_manual", "sequence", "hold_safe")
 
 
 class Service:
-    """One run of a rig in real time. Make it inside the event loop, and `run` it once."""
+    """One run of a rig in real time. Make it inside the event loop, and `run` it once.
+
+    Runs with different `machine`s share no claims on devices and no latches.
+    """
 
     def __init__(
         self,
@@ -48,6 +57,7 @@ class Service:
         emulate: Collection[str] | None = None,
         read_only: bool = False,
         clock: Clock | None = None,
+        machine: Machine | None = None,
     ) -> None:
         self.run_mode = run_mode = RunMode(rig, emulate)
         self.rig, self.read_only, self.clock = rig, read_only, clock or Clock()
@@ -59,6 +69,11 @@ class Service:
         self._error: Exception | None = None
         self._systemd = Systemd()
         self.stopping = False
+        self.drives_hardware = bool(run_mode.driven) and not read_only
+        self._machine = machine or Machine.this()
+        self.claims = Claims(self._machine)
+        self.last_good = LastGoodRig(rig, run_mode.driven) if self.drives_hardware else None
+        self._latches: Latches | None = None
         config = rig.config
         self.recorder = Recorder(
             rig=rig.name, folder=rig.folder, data_folder=rig.data_folder, rig_text=rig.document.record,
@@ -111,9 +126,8 @@ class Service:
         """Until `stop`, or for `duration` from the first scan. Raises RunError unless all is confirmed safe."""
         async with AsyncExitStack() as stack:
             locks = [stack.enter_context(locked(self.rig, source)) for source in self.run_mode.locks]
-            drives = self.run_mode.driven and not self.read_only
-            if drives and self.source == "sim":
-                refuse_past_real_holds(self.rig, self.run_mode.driven)
+            stack.callback(self.claims.close)
+            await self._take_hardware()
             self._retained.load()
             await stack.enter_async_context(self.recorder)
             if self.emulation:
@@ -125,22 +139,43 @@ class Service:
             await socket.open()
             for companion in companions:
                 await stack.enter_async_context(companion(self))
-            if drives:
-                stack.enter_context(crash_marker.marked(self.rig))
-            mark = partial(crash_marker.mark, self.rig) if drives else None
-            upkeep = self._spawn(keep_up(locks, socket, self.engine.report, mark))
+            if self.drives_hardware:
+                stack.enter_context(crash_marker.marked(self.rig.data_folder))
+            upkeep = self._spawn(keep_up(locks, socket, self.engine.report, self._leave_traces))
             try:
-                unconfirmed = await self._operate(duration)
+                shortfalls = await self._operate(duration)
             finally:
                 upkeep.cancel()
                 await asyncio.wait([upkeep])
-        if unconfirmed:
-            raise safe_state.not_confirmed(unconfirmed) from self._error
+        if shortfalls:
+            raise RunError("\n".join(shortfalls)) from self._error
         if self._error:
             raise self._error
 
-    async def _operate(self, duration: float | None) -> dict[str, str]:
-        saver = self._spawn(self._retained.keep(self.engine.report))
+    async def _take_hardware(self) -> None:
+        """Claims the real devices, and finds the latches that are on them."""
+        if self.source == "sim" and not self.drives_hardware:
+            return
+        identities = identify(self.rig, self.run_mode.driven)
+        await (self.claims.await_rescue if self.read_only else self.claims.take_all)(identities)
+        ledger = Ledger(self.rig, identities, self._machine)
+        if self.source == "sim":
+            refuse_past_real_holds(self.rig, self.run_mode.driven, ledger)
+        self._latches = Latches(self.engine, ledger, self.source)
+        if self.last_good:
+            self.last_good.save()
+
+    def _leave_traces(self) -> None:
+        """Puts back what the safe values need after a kill, in a data folder that has been removed."""
+        if self.last_good:
+            crash_marker.mark(self.rig.data_folder)
+            self.last_good.save()
+
+    async def _operate(self, duration: float | None) -> list[str]:
+        """Returns what the stop has not left as it should be."""
+        if self._latches:
+            self._latches.bind()
+        saver = self._spawn(self._retained.keep(self.engine.report, self._latches.save if self._latches else None))
         polling = [self._spawn(poller.run()) for poller in self.pollers.values()]
         timer = self._spawn(self._time_out(duration))
         try:
@@ -149,17 +184,15 @@ class Service:
                 await self._ended.wait()
         finally:
             self.stop("cancelled")
-            self._systemd.tell("STOPPING=1")
             timer.cancel()
+            extending = self._spawn(self._systemd.stopping())
             await safe_state.stop(self.pollers.values(), polling)
-            unconfirmed = await safe_state.make_safe(self.pollers.values())
-            for key, reason in unconfirmed.items():
-                self.engine.report("unsafe", key, f"not confirmed safe: {reason}", "error")
-            if not unconfirmed and any(poller.writer.syncs for poller in self.pollers.values()):
-                self.engine.report("safe", self.rig.name, "every output is confirmed safe")
+            inherited = self._latches.inherited if self._latches else {}
+            shortfalls = await stop_values.write(self.engine, self.pollers.values(), inherited)
+            await safe_state.finish([extending], 0)
             self._retained.close()
             await safe_state.finish([saver], 2.0)
-        return unconfirmed
+        return shortfalls
 
     def _start(self, timers: ExitStack) -> None:
         self._origin = origin = self._loop.time()

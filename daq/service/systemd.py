@@ -1,9 +1,12 @@
 """Tells systemd that the service is ready, alive or stopping (sd_notify(3)). Does nothing elsewhere."""
 
+import asyncio
 import math
 import os
 import socket
 from contextlib import suppress
+
+_STOP_GRACE = 30.0
 
 
 class Systemd:
@@ -18,6 +21,13 @@ class Systemd:
         if self._address:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sender:
                 sender.sendto(state.encode(), self._address)
+
+    async def stopping(self) -> None:
+        """Runs until cancelled, and keeps systemd from killing a stop that is still writing."""
+        self.tell("STOPPING=1")
+        while True:
+            await asyncio.sleep(_STOP_GRACE / 3)
+            self.tell(f"EXTEND_TIMEOUT_USEC={_STOP_GRACE * 1e6:.0f}")
 
     def feed(self, now: float) -> None:
         """For the cycle to call, so that a service whose cycle has stopped is restarted."""

@@ -13,7 +13,7 @@ import pytest
 
 from testbed.counting_rig import SAFE, CountingMeter, Service
 from testbed.manual import ROOT
-from testbed.processes import Process
+from testbed.processes import Process, supervisors_of
 from testbed.servers import installed, wait_for
 
 UNIT = (ROOT / "deploy/systemd/wattrig@.service").read_text()
@@ -78,7 +78,9 @@ def test_the_units_commands_notify_keep_to_its_filter_and_make_a_killed_rig_safe
                 wait_for(lambda: influxd.query("SELECT serial FROM meter"), "data in InfluxDB")
                 wait_for(lambda: meter.writes[-1] < SAFE - 1, "the tracker to leave the safe value")
             finally:
-                os.kill(child_of(traced), signal.SIGKILL)
+                # The unit's KillMode=mixed ends the supervisor along with the service.
+                for process in [*supervisors_of(child_of(traced)), child_of(traced)]:
+                    os.kill(process, signal.SIGKILL)
             traced.end()
         assert meter.writes[-1] != SAFE
         subprocess.run([*strace, "safe.calls", *setting(tmp_path, "ExecStopPost")], cwd=tmp_path, check=True)

@@ -1,13 +1,16 @@
 """wattrig run"""
 
 from contextlib import suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_notices
 from daq.core.errors import FAULTS, InputError, RunError, described
+
+if TYPE_CHECKING:
+    from daq.rig.rig import Rig
 
 
 def command(
@@ -48,6 +51,8 @@ def command(
         if not simulated and (weather or (loaded.scenario and loaded.scenario.events)):
             raise InputError("--weather and a scenario's events are for simulated plants; add --sim")
         web = loaded.config.web if page is None else (loaded.config.web or WebConfig()) if page else None
+        if not sim and not read_only:
+            _make_dropped_safe(loaded, rig, settings, only or [])
         serve(loaded, emulate, seconds, read_only, trace, web)
     except FAULTS as error:
         if not sim and not read_only:
@@ -69,16 +74,26 @@ def _refuse_a_second(rig: str, settings: list[str] | None) -> None:
         raise RunError(f"{rig} is already running, as {first.name}, from {first.data_folder}; see `wattrig status`")
 
 
+def _make_dropped_safe(loaded: "Rig", rig: str, settings: list[str] | None, emulated: list[str]) -> None:
+    """This run will not look after an output that has left the rig file since a killed one switched it on."""
+    from daq.service import recovery
+    from daq.service.lock import AlreadyRunning
+
+    with suppress(AlreadyRunning):
+        for outcome in recovery.make_dropped_safe(loaded, recovery.left_by_killed_runs(rig, settings), emulated):
+            print_notices([f"the previous run was cut short, and had outputs that this one has not; {outcome}"])
+
+
 def _make_safe_if_left(rig: str, settings: list[str] | None, emulated: list[str]) -> None:
     """A run that cannot start must not leave on what a killed one left on."""
-    from daq.devices.safe_state import not_confirmed
     from daq.rig.load import load_devices
-    from daq.service import crash_marker
+    from daq.service import crash_marker, recovery
+    from daq.service.last_good_rig import load_copy
     from daq.service.lock import AlreadyRunning
 
     with suppress(InputError, AlreadyRunning):
-        devices = load_devices(rig, settings)
-        if crash_marker.was_left(devices) and set(emulated) < set(devices.devices):
-            unconfirmed = crash_marker.make_safe(devices, emulated)
-            outcome = not_confirmed(unconfirmed) if unconfirmed else "the real outputs are now confirmed safe"
-            print_notices([f"the previous run was cut short, and this one cannot start; {outcome}"])
+        left = [load_copy(copy) for copy in recovery.left_by_killed_runs(rig, settings)]
+        for devices, broken in left or [(load_devices(rig, settings), {})]:
+            if crash_marker.was_left(devices.data_folder) and {*devices.devices, *broken} - set(emulated):
+                outcome = recovery.make_safe(devices, emulated, broken)
+                print_notices([f"the previous run was cut short, and this one cannot start; {outcome}"])

@@ -1,5 +1,6 @@
 """wattrig safe"""
 
+import math
 import os
 import time
 from contextlib import suppress
@@ -9,10 +10,11 @@ import typer
 
 from daq.cli import options
 from daq.cli.service import print_answer, reach
-from daq.cli.terminal import print_outcome
+from daq.cli.terminal import print_notices, print_outcome
 from daq.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from daq.rig.rig import Rig
     from daq.service.locate import Running
 
 _TIME_ALLOWED = 5.0
@@ -77,17 +79,18 @@ def _with_links(rig: str, settings: list[str] | None) -> "Running":
 def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
     """Raises AlreadyRunning if another process has the links."""
     from daq.devices.safe_state import not_confirmed
-    from daq.rig.load import load_devices
-    from daq.service import crash_marker, lock
+    from daq.service import lock, recovery
     from daq.service.ipc import NotRunning, Unreachable
-    from daq.service.lock import lock_path
     from daq.service.run_mode import RunMode
 
-    loaded = load_devices(rig, settings)
-    had_lock = os.path.exists(lock_path(loaded, "real"))
-    unconfirmed = crash_marker.make_safe(loaded)
+    loaded, broken = _devices(rig, settings)
+    had_lock = os.path.exists(lock.lock_path(loaded, "real"))
+    left = recovery.left_by_killed_runs(rig, settings)
+    unconfirmed, elsewhere = recovery.make_safe(loaded, broken=broken)
+    for outcome in recovery.make_dropped_safe(loaded, left):
+        unconfirmed, elsewhere = unconfirmed | outcome.unconfirmed, elsewhere | outcome.elsewhere
     if not had_lock:
-        # A service whose lock has just been removed would undo what was written. It shows itself within this time.
+        # A service whose lock has just been removed still has the devices. It shows itself within this time.
         time.sleep(2 * lock.UPKEEP_INTERVAL)
         with suppress(NotRunning, Unreachable, InputError):
             _through_service(_with_links(rig, settings), as_json)
@@ -95,25 +98,50 @@ def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
     if unconfirmed:
         raise not_confirmed(unconfirmed)
     run = {"source": "real", "real_devices": RunMode(loaded, None).hardware}
-    sentence = f"every output of {loaded.name} is confirmed safe"
-    print_outcome(sentence, as_json, safe=True, held=False, held_by_interlocks={}, **run)
+    sentence = _sentence(loaded.name, elsewhere)
+    print_outcome(sentence, as_json, safe=not elsewhere, held=False, held_by_interlocks=elsewhere, **run)
+    if elsewhere:
+        raise SystemExit(1)
+
+
+def _devices(rig: str, settings: list[str] | None) -> tuple["Rig", dict[str, str]]:
+    """From the rig file or, if that is broken or gone, as its last run had them. Also those that cannot be loaded."""
+    from daq.rig.load import load_devices
+    from daq.service.last_good_rig import copies_of, load_copy
+
+    try:
+        return load_devices(rig, settings), {}
+    except InputError as error:
+        for copy in copies_of(rig, settings):
+            print_notices([f"{error}", f"going by the last run's copy of its devices, {copy}"])
+            return load_copy(copy)
+        raise
+
+
+def _sentence(name: str, elsewhere: dict[str, Any]) -> str:
+    from daq.service.recovery import listed
+
+    if elsewhere:
+        return (
+            f"NOT at its safe value, but held by an interlock: {listed(elsewhere)}. Any other output is confirmed safe"
+        )
+    return f"every output of {name} is confirmed safe"
 
 
 def _through_service(service: "Running", as_json: bool) -> None:
     from daq.devices.safe_state import not_confirmed
 
     service.ask("hold_safe", held=True)
-    deadline = time.monotonic() + _TIME_ALLOWED
+    fewest, deadline = math.inf, 0.0
     while unconfirmed := _unconfirmed(status := service.ask("status")):
+        waiting = len(unconfirmed) + sum(status["outputs"][key]["state"] == "wanted" for key in unconfirmed)
+        if waiting < fewest:  # it is waited for as long as its writes succeed
+            fewest, deadline = waiting, time.monotonic() + _TIME_ALLOWED
         if time.monotonic() > deadline:
             raise not_confirmed(unconfirmed)
         time.sleep(0.1)
     elsewhere = service.ask("held_elsewhere")
-    others = ", ".join(f"{key} at {each['value']:g} by {' and '.join(each['by'])}" for key, each in elsewhere.items())
-    sentence = f"every output of {status['rig']} is confirmed safe"
-    if elsewhere:
-        sentence = f"NOT at its safe value, but held by an interlock: {others}. Any other output is confirmed safe"
-    sentence += "; the service holds them until --release"
+    sentence = f"{_sentence(status['rig'], elsewhere)}; the service holds them until --release"
     print_answer(service, sentence, as_json, safe=not elsewhere, held=True, held_by_interlocks=elsewhere)
     if elsewhere:
         raise SystemExit(1)

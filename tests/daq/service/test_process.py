@@ -75,7 +75,7 @@ def test_with_the_first_device_silent_the_others_are_safe_and_it_is_reported(lab
     assert ("internal error" in service.output) == (number == signal.SIGWINCH)
 
 
-def test_after_kill_9_the_safe_command_needs_no_service_and_no_working_controller(lab, wattrig):
+def test_after_a_power_cut_the_safe_command_needs_no_service_and_no_working_controller(lab, wattrig):
     with lab.run() as service:
         lab.until_on(service)
     assert lab.states() == [ON] * 3

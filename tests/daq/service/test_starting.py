@@ -127,7 +127,7 @@ def test_a_start_that_fails_does_not_forget_that_the_latch_file_was_damaged(lab,
     assert all((5, 0, 1) not in device.writes for device in lab.devices)
 
 
-def test_after_kill_9_a_start_that_fails_still_writes_the_safe_values(lab, wattrig, taken_port):
+def test_after_a_power_cut_a_start_that_fails_still_writes_the_safe_values(lab, wattrig, taken_port):
     with lab.run() as service:
         lab.until_on(service)
         lab.devices[1].writes.clear()

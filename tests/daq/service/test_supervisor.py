@@ -1,0 +1,98 @@
+"""The real process is killed, hangs or loses its power, with no systemd."""
+
+import os
+import shutil
+import signal
+import sys
+
+import pytest
+
+from testbed.processes import supervisors_of
+from testbed.servers import wait_for
+from tests.support.fan_room import HEATING, OFF, VENTING
+
+IMPATIENT = """
+import sys
+from daq.cli.main import main
+from daq.service import supervision
+supervision.PATIENCE = 3
+sys.exit(main())
+"""
+
+
+def rescued(service):
+    wait_for(lambda: "supervisor of lab" in service.output, "the supervisor's last words")
+    return service.output
+
+
+def test_a_kill_of_the_process_group_leaves_the_outputs_safe_though_the_rig_file_is_gone(room):
+    with room.process(process_group=0) as service:
+        service.until(lambda: room.state == HEATING)
+        room.rig.unlink()
+        os.killpg(service.popen.pid, signal.SIGKILL)
+        assert "was killed, or crashed; the real outputs are now confirmed safe" in rescued(service)
+    assert room.state == OFF
+
+
+def test_a_service_that_hangs_is_killed_and_what_its_latch_holds_stays(room):
+    with room.process(program=[sys.executable, "-c", IMPATIENT]) as service:
+        room.hydrogen = 4
+        service.until((room.folder / "lab.data" / "bonds.json").exists)
+        service.until(lambda: room.state == VENTING)
+        room.device.writes.clear()
+        service.popen.send_signal(signal.SIGSTOP)
+        assert service.end() == -signal.SIGKILL
+        assert "hung for 3 s" in rescued(service) and "room.fan at 900 by leak" in service.output
+    assert set(room.device.writes) == {(6, 0, 0), (6, 1, 900)}
+
+
+def test_a_restart_straight_after_a_kill_waits_for_the_supervisor_and_is_not_undone_by_it(room):
+    with room.process() as killed:
+        killed.until(lambda: room.state == HEATING)
+        (supervisor,) = supervisors_of(killed.popen.pid)
+        os.kill(supervisor, signal.SIGSTOP)
+        killed.end(signal.SIGKILL)
+        lock = room.folder / "lab.data" / "real.lock"
+        lock.unlink()
+        with room.process() as service:
+            try:
+                service.until(lock.exists)
+            finally:
+                os.kill(supervisor, signal.SIGCONT)
+            service.says("running on hardware")
+            assert "now confirmed safe" in killed.output
+            assert service.end(signal.SIGTERM) == 0
+
+
+def test_a_supervisor_that_is_killed_is_replaced_and_none_outlives_a_stop(room):
+    with room.process() as service:
+        service.until(lambda: room.state == HEATING)
+        os.kill(*supervisors_of(service.popen.pid), signal.SIGKILL)
+        service.says("it had ended, and is started again")
+        (second,) = supervisors_of(service.popen.pid)
+        assert service.end(signal.SIGTERM) == 0
+    assert not os.path.exists(f"/proc/{second}") and "supervisor of" not in service.output
+
+
+@pytest.mark.parametrize("command", [["safe"], ["run", "--for", "100ms"]], ids=lambda command: command[0])
+@pytest.mark.parametrize("fate", ["not TOML", "removed", "profile broken", "output dropped and rig renamed"])
+def test_after_a_power_cut_the_last_good_copy_serves(room, wattrig, fate, command):
+    profile = room.folder / "room.toml"
+    profile.write_text("max_gap = 0")
+    room.edit(('driver = "modbus"', 'driver = "room.toml"'))
+    with room.process() as service:
+        service.until(lambda: room.state == HEATING)
+    assert room.state == HEATING
+    text = room.rig.read_text()
+    match fate:
+        case "not TOML":
+            room.rig.write_text(text + 'x = "unclosed\n')
+        case "removed":
+            shutil.move(room.rig, room.folder / "old")
+        case "profile broken":
+            profile.write_text("max_gap =")
+        case _:
+            room.rig.write_text(text[: text.index("channels.heater")].replace('"lab"', '"renamed"'))
+    outcome = wattrig(command[0], room.rig, *command[1:])
+    assert room.state == OFF, outcome
+    assert outcome.code == (0 if command == ["safe"] or "dropped" in fate else 2)
