@@ -13,7 +13,6 @@ from daq.cli.trace import tracing
 from daq.rig.rig import Rig
 from daq.rig.schema.web import WebConfig
 from daq.service.service import Companion, Service
-from daq.service.step_watchdog import breaking_hangs
 from daq.service.supervision import supervised
 
 
@@ -36,7 +35,7 @@ def serve(
         service.recorder.listeners.append(log)
         on_stop_signal(service.stop)
         companions: list[Companion] = [partial(_with_page, log, page, any_port)] if page else []
-        with tracing(trace) as tracer, breaking_hangs():
+        with tracing(trace) as tracer:
             tracer.attach(service.pollers)
             await service.run(duration, [*companions, partial(showing, log), _short_collections, supervised])
 

@@ -10,6 +10,7 @@ from daq.core.errors import RunError
 from daq.devices.availability import Presence
 from daq.devices.output_sync import OutputSync
 from daq.devices.poller import Poller
+from daq.rig.catalog import is_bundled
 
 # The longest wait for any one reply, at first. On a shared link, a silent device must leave time for the others.
 _WAIT_ALONE = 1.5
@@ -52,8 +53,11 @@ async def make_safe(pollers: Iterable[Poller], *, latched: Mapping[str, float] |
     links: dict[object, list[Poller]] = {}
     for poller in pollers:
         _want_last_values(poller, latched or {})
-        links.setdefault(poller.driver.link or poller, []).append(poller)
-    stops = [_LinkStop(shared) for shared in links.values()]
+        # A user's driver may be stuck, and must not hold up its link's other devices. The link itself takes turns.
+        shared = poller.driver.link if is_bundled(poller.device.driver_type) else None
+        links.setdefault(shared or poller, []).append(poller)
+    users = Counter(poller.driver.link for group in links.values() for poller in group)
+    stops = [_LinkStop(group, shared=users[group[0].driver.link] > 1) for group in links.values()]
     await asyncio.gather(*(each.run() for each in stops))
     return {key: reason for each in stops for key, reason in each.unconfirmed().items()}
 
@@ -81,9 +85,9 @@ def _want_last_values(poller: Poller, latched: Mapping[str, float]) -> None:
 class _LinkStop:
     """The stop of one link's devices: first in a hurry, then with its own timeout for any that the hurry cut short."""
 
-    def __init__(self, pollers: Sequence[Poller]) -> None:
+    def __init__(self, pollers: Sequence[Poller], *, shared: bool) -> None:
         self._link = pollers[0].driver.link
-        self._wait = _WAIT_ALONE if len(pollers) == 1 else _WAIT_SHARED
+        self._wait = _WAIT_SHARED if shared else _WAIT_ALONE
         self._pollers = [poller for poller in pollers if _guarded(poller)]
         self._offline = {poller for poller in pollers if poller.availability.presence is Presence.OFFLINE}
         self._scanned: set[Poller] = set()

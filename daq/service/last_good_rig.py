@@ -1,4 +1,4 @@
-"""A copy, in the data folder, of the devices that a run drives. They can be made safe from it whatever is edited."""
+"""A copy, in the data folder, of a run's devices that have outputs, to make them safe whatever is edited."""
 
 import tomllib
 from collections.abc import Collection, Sequence
@@ -14,6 +14,7 @@ from daq.rig.catalog import find_rig
 from daq.rig.document import Document
 from daq.rig.load import load_devices
 from daq.rig.rig import Rig
+from daq.service.hardware import outputs_of
 from daq.service.locate import folders_of
 from daq.service.whole_file import write_whole
 
@@ -23,10 +24,11 @@ _COPY = Path("last-good", "rig.toml")
 class LastGoodRig:
     """The copy of one run. Making one reads the user's profiles, so that later edits to them do not count."""
 
-    def __init__(self, rig: Rig, driven: Collection[str]) -> None:
+    def __init__(self, rig: Rig) -> None:
         self.path = rig.data_folder / _COPY
         self._rig = rig
         self._files: dict[Path, str] = {}
+        driven = [name for name, device in rig.devices.items() if outputs_of(device)]
         tree = {
             "name": rig.name,
             "origin": {"file": str(rig.document.path.resolve()), "folder": str(rig.folder.resolve())},

@@ -107,7 +107,7 @@ class Latches:
 
 
 def _monitor_with_no_condition(engine: Engine, name: str) -> InterlockMonitor:
-    """It shows in the status and on the page, and is reset like any other."""
+    """It shows in the status, and is reset like any other."""
     table = InterlockConfig.model_construct(when="0 > 1", set={}, latch=True)
     config = engine.rig.config.model_copy(update={"interlocks": {"inherited": table}})
     interlock = replace(wire_interlocks(config, engine.rig.channels)["inherited"], name=name)

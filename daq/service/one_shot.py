@@ -15,6 +15,7 @@ from daq.rig.rig import Rig
 from daq.service.driver_context import attached
 from daq.service.run_mode import site_hour
 from daq.service.status import readings
+from daq.service.workers.remote_driver import isolated
 
 
 async def read_once(
@@ -63,5 +64,5 @@ def _pollers(rig: Rig, on_scan: OnScan, *, writes: bool) -> dict[str, Poller]:
 
     return {
         name: Poller(rig.devices[name], rig.owners[name], driver, on_scan, unheard, writes=writes)
-        for name, driver in make_drivers(rig, rig.devices).items()
+        for name, driver in isolated(rig, make_drivers(rig, rig.devices), unheard).items()
     }

@@ -26,7 +26,7 @@ def rescue(cause: str, copy: str, file: str, overrides: dict[str, Any], driven: 
     gone = {name: "its pty has closed" for name, device in rig.devices.items() if is_new_pty(device, began)}
     others = [name for name in rig.devices if name not in driven]
     outcome = asyncio.run(write_last_values(without(rig, [*gone, *others]), claim=False))
-    outcome.unconfirmed.update(broken | gone)
+    outcome.unconfirmed.update({name: why for name, why in (broken | gone).items() if name in driven})
     if not outcome.unconfirmed:
         crash_marker.unmark(rig.data_folder)
     print(f"supervisor of {rig.name}: {cause}; {outcome}", file=sys.stderr)

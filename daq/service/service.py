@@ -32,6 +32,7 @@ from daq.service.retained_state import RetainedState
 from daq.service.run_mode import RunMode, but_real, site_hour
 from daq.service.status import StatusSnapshot
 from daq.service.systemd import Systemd
+from daq.service.workers.workers import Workers
 from daq.sinks.recorder import Recorder
 
 if TYPE_CHECKING:
@@ -47,7 +48,8 @@ _ACTIONS = ("set", "reset", "set_manual", "sequence", "hold_safe")
 class Service:
     """One run of a rig in real time. Make it inside the event loop, and `run` it once.
 
-    Runs with different `machine`s share no claims on devices and no latches.
+    Runs with different `machine`s share no claims on devices and no latches. Without `isolate`, users' classes stay in
+    this process, as a virtual clock needs. The supervisor is a companion, which the command line adds.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class Service:
         read_only: bool = False,
         clock: Clock | None = None,
         machine: Machine | None = None,
+        isolate: bool = True,
     ) -> None:
         self.run_mode = run_mode = RunMode(rig, emulate)
         self.rig, self.read_only, self.clock = rig, read_only, clock or Clock()
@@ -72,7 +75,7 @@ class Service:
         self.drives_hardware = bool(run_mode.driven) and not read_only
         self._machine = machine or Machine.this()
         self.claims = Claims(self._machine)
-        self.last_good = LastGoodRig(rig, run_mode.driven) if self.drives_hardware else None
+        self.last_good = LastGoodRig(rig) if self.drives_hardware else None
         self._latches: Latches | None = None
         config = rig.config
         self.recorder = Recorder(
@@ -83,21 +86,26 @@ class Service:
         self.addresses = self.recorder.addresses
         self._retained = RetainedState(rig, self.source)
         weather = run_mode.weather()
+        self._workers = workers = Workers(rig, partial(self._guarded, self._hear_worker), enabled=isolate)
         self.engine = engine = Engine(
             rig, utc=self.clock.utc, on_scan=self.recorder.scan, submit=self._submit,
-            on_event=partial(self._guarded, self.recorder.event),
+            on_event=partial(self._guarded, self.recorder.event), make_loop=workers.control_loop,
             retained=self._retained, start_hour=weather.start_hour if weather else site_hour(rig, self.clock.utc()),
         )  # fmt: skip
         self.operator = OperatorCommands(engine, read_only=read_only)
+        if commands := self.recorder.commands:
+            commands.pulses = {key for key, output in engine.guard.outputs.items() if output.pulse}
         self.emulation: Emulation | None = None
         drivers = make_drivers(rig, run_mode.real)
         if weather:
             from daq.simulation import emulation
 
             self.emulation = emulation.Emulation(
-                engine, self.operator, weather, run_mode.emulated, run_mode.plants, lambda: self.now
-            )
+                engine, self.operator, weather, run_mode.emulated, run_mode.plants, lambda: self.now,
+                partial(workers.plant, engine.report),
+            )  # fmt: skip
             drivers |= self.emulation.drivers
+        drivers = workers.drivers(drivers, engine.report)
         accept = partial(self._guarded, self._accept)  # so that nothing raised by it can cut the safe values short
         self.pollers = {
             name: Poller(device, rig.owners[name], drivers[name], accept, engine.report, writes=not read_only)
@@ -135,6 +143,7 @@ class Service:
             stack.enter_context(warnings_as_events(self.engine.report))
             drivers = [poller.driver for poller in self.pollers.values()]
             await stack.enter_async_context(attached(self.rig, drivers, self.source, self.recorder.broker))
+            await stack.enter_async_context(self._workers.running())
             socket = stack.enter_context(closing(ipc.Socket(self.rig.data_folder, self.source, self._handlers())))
             await socket.open()
             for companion in companions:
@@ -254,6 +263,12 @@ class Service:
     def _want(self, poller: Poller, name: str, value: float | None, urgent: bool) -> None:
         if not self.stopping:
             poller.want(name, value, urgent)
+            if urgent:
+                self._workers.hurry(poller.owner.name)
+
+    def _hear_worker(self) -> None:
+        if self._origin is not None and not self.stopping:
+            self._cycle(self.clock.utc())
 
     def _command(self, key: str, value: float, who: str, lapse: float) -> str | None:
         return self.operate(self.operator.set, key=key, value=value, who=who, lapse=lapse)

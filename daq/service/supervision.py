@@ -73,10 +73,11 @@ class _Supervisor:
         """In a session of its own, where a signal to the service's process group does not reach it."""
         service, document = self._service, self._service.rig.document
         assert service.last_good
+        overrides = document.overrides.items()
         orders = {
             "copy": str(service.last_good.path),
             "file": str(document.path.absolute()),
-            "overrides": {".".join(key): value for key, (_, value) in document.overrides.items() if key[0] in _NEEDED},
+            "overrides": {".".join(map(str, key)): value for key, (_, value) in overrides if key[0] in _NEEDED},
             "driven": service.run_mode.driven,
             "began": time.time(),
         }

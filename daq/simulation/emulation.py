@@ -15,7 +15,7 @@ from daq.simulation.scenario import ScenarioRunner
 from daq.simulation.schedule import PlantSchedule
 from daq.simulation.sensor_model import SensorModel
 from daq.simulation.weather import Weather
-from daq.simulation.world import World
+from daq.simulation.world import Elsewhere, World
 from drivers.links.link import Link
 from simulators.device_model import DeviceModel
 from simulators.faults import Fault
@@ -36,8 +36,9 @@ class Emulation:
         devices: Collection[str],
         plants: Collection[str],
         now: Callable[[], float],
+        elsewhere: Elsewhere | None = None,
     ) -> None:
-        self.world = world = World(engine.rig, engine.image, weather, devices, plants)
+        self.world = world = World(engine.rig, engine.image, weather, devices, plants, elsewhere)
         self.scenario_runner = ScenarioRunner(engine, operator, world, self._inject)
         self.period = min((owner.period for owner, _ in world.stages), default=_FASTEST_RECORD)
         self._engine, self._now = engine, now

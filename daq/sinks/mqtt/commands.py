@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from typing import Any
 
@@ -42,6 +42,8 @@ class Commands:
         remember: Callable[[str], None],
     ) -> None:
         self._config, self._command, self._now, self._notices, self._remember = config, command, now, notices, remember
+        self.pulses: Collection[str] = ()
+        """The channels whose commands are not timed unless they ask to be."""
         self._seen: dict[str, None] = {}
         self._allowance = float(MOST_PER_SECOND)
         self._latest = time.monotonic()
@@ -59,7 +61,8 @@ class Commands:
             request = _parse(payload)
             ack["id"] = _identifier(request)
             ack["value"] = value = _value(request)
-            lapse = _lapse(request, self._config.command_lapse)
+            untimed = channel in self.pulses and request.get("for") is None
+            lapse = math.inf if untimed else _lapse(request, self._config.command_lapse)
             if not within_rate:
                 raise Refusal(f"over {MOST_PER_SECOND} commands a second")
             self._admit(request, retained)
@@ -70,7 +73,7 @@ class Commands:
                 self._notices.say(channel, f"MQTT command refused: {refusal}", "warning", "refusal")
             self._notices.count("mqtt", "{} commands refused for coming too fast", not within_rate, "warning")
             return ack | {"status": "refused", "accepted": False, "reason": str(refusal)}
-        return ack | {"status": "accepted", "accepted": True, "for": lapse}
+        return ack | {"status": "accepted", "accepted": True, "for": None if untimed else lapse}
 
     def _within_rate(self) -> bool:
         now = time.monotonic()

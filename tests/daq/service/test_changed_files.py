@@ -108,4 +108,5 @@ def test_safe_and_set_say_when_an_output_is_not_where_they_put_it(lab, wattrig):
         assert (held["safe"], held["held_by_interlocks"]) == (False, {"b.power_ref": {"value": 300, "by": ["hot"]}})
         assert "b.power_ref at 300 by hot" in wattrig("safe", lab.rig).out
         assert lab.states() == [SAFE, (300, False), SAFE]
-    assert facts(wattrig("safe", lab.rig, "--json")).keys() == held.keys()
+    assert json.loads(wattrig("safe", lab.rig, "--json").out) == held | {"held": False}
+    assert lab.states() == [SAFE, (300, False), SAFE]

@@ -65,7 +65,7 @@ def test_the_end_of_the_time_does_too_and_the_journal_shows_it(lab):
     "number", [signal.SIGTERM, signal.SIGINT, signal.SIGWINCH], ids=["term", "int", "internal error"]
 )
 def test_with_the_first_device_silent_the_others_are_safe_and_it_is_reported(lab, number):
-    with lab.run(program=[sys.executable, "-c", BREAKS_ON_SIGWINCH]) as service:
+    with lab.run("--set=devices.a.timeout=1s", program=[sys.executable, "-c", BREAKS_ON_SIGWINCH]) as service:
         lab.until_on(service)
         lab.devices[0].silent = True
         assert service.end(number) == 1
@@ -83,7 +83,7 @@ def test_after_a_power_cut_the_safe_command_needs_no_service_and_no_working_cont
     assert wattrig("safe", lab.rig).code == 0
     assert lab.states() == [SAFE] * 3
     lab.devices[2].silent = True
-    failed = wattrig("safe", lab.rig)
+    failed = wattrig("safe", lab.rig, "--set=devices.c.timeout=1s")
     assert failed.code == 1 and "c.enable" in failed.err
 
 
@@ -154,14 +154,6 @@ def test_latches_that_cannot_be_read_are_taken_to_be_set(lab):
         service.says("its saved state was lost")
         service.says("kept as real.damaged-")
     assert [path.read_bytes() for path in (lab.folder / "lab.data").glob("real.damaged-*")] == [b"\0" * 30]
-
-
-def test_a_controller_that_never_returns_is_broken_into(lab):
-    with lab.run() as service:
-        lab.until_on(service)
-        lab.temperature = 68
-        service.says("its step has taken more than")
-        service.until(lambda: lab.states() == [SAFE, ON, ON], "only its outputs are safe")
 
 
 def test_the_garbage_collector_has_little_to_walk_while_the_loops_run(lab):

@@ -96,3 +96,40 @@ def test_after_a_power_cut_the_last_good_copy_serves(room, wattrig, fate, comman
     outcome = wattrig(command[0], room.rig, *command[1:])
     assert room.state == OFF, outcome
     assert outcome.code == (0 if command == ["safe"] or "dropped" in fate else 2)
+
+
+RELAY = """
+from drivers import Driver
+
+class Relay(Driver):
+    schemes = ()
+
+    def attach(self, folder, source, broker):
+        self.pin = folder / "pin"
+
+    async def read(self):
+        return [float(self.pin.read_text())]
+
+    async def write(self, name, value):
+        self.pin.write_text(f"{value:.0f}")
+
+    @classmethod
+    def presets(cls, settings):
+        return {"on": {"writable": True, "min": 0, "max": 1, "resolution": 1}}
+"""
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_a_users_driver_is_rescued_from_its_own_folder_and_a_broken_one_keeps_no_other_from_safety(room, broken):
+    pin = room.folder / "pin"
+    pin.write_text("0")
+    (room.folder / "relay.py").write_text(RELAY)
+    table = '[devices.io]\ndriver = "relay.py:Relay"\nchannels.on = { writable = true, safe = 0 }\n'
+    room.edit(("[sequences", f"{table}[sequences"), ("= 500", '= 500, "io.on" = 1'))
+    with room.process() as service:
+        service.until(lambda: room.state == HEATING and pin.read_text() == "1")
+        if broken:
+            (room.folder / "relay.py").write_text("an edit that is only half done")
+        service.end(signal.SIGKILL)
+        assert ("NOT confirmed safe:\n  io:" in rescued(service)) == broken
+    assert (room.state, pin.read_text()) == (OFF, "1" if broken else "0")

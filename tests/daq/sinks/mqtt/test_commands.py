@@ -43,6 +43,14 @@ def test_a_command_may_ask_to_lapse_sooner(given, lapse):
     assert operator.passed == [("dcdc.voltage_ref", 17.0, "mqtt", lapse)]
 
 
+@pytest.mark.parametrize(("payload", "lapse", "told"), [(b"1", float("inf"), None), (b'{"value": 1, "for": 2}', 2, 2)])
+def test_a_pulse_is_timed_only_if_its_command_says_so(payload, lapse, told):
+    operator = Desk()
+    operator.commands.pulses = {"dcdc.voltage_ref"}
+    assert operator.send(payload)["for"] == told
+    assert operator.passed == [("dcdc.voltage_ref", 1.0, "mqtt", lapse)]
+
+
 def test_the_guards_refusal_is_answered_and_logged():
     operator = Desk(verdict="the interlock hot holds it")
     assert operator.send(b"17")["reason"] == "the interlock hot holds it"
