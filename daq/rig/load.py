@@ -16,6 +16,7 @@ from daq.rig.document import Document, parse_setting
 from daq.rig.errors import ConfigError, each, unknown_key, validate
 from daq.rig.health import HEALTH_PERIOD, health_channels
 from daq.rig.mentions import mentions
+from daq.rig.nominals import share_nominals
 from daq.rig.rig import Rig
 from daq.rig.schema.control import SetpointConfig
 from daq.rig.schema.root import RigConfig
@@ -109,6 +110,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
     check_shared_links(devices)
     controllers = each(config.controllers, lambda name, table: load_block(name, table, folder))
     plants = each(config.plants, lambda name, table: load_block(name, table, folder))
+    share_nominals([*controllers.values(), *plants.values()])
 
     channels = Channels()
     for name, device in devices.items():
