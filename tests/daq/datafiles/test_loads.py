@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from daq.core.errors import InputError
 from daq.datafiles.loads import read_load
 from daq.rig.schema.data_file import ReadOptions
 
@@ -16,7 +17,11 @@ def test_a_meter_that_starts_again_is_still_a_running_total(tmp_path, totals):
 def watts(folder, totals):
     (folder / "a.csv").write_text("energy [kWh]\n" + "".join(f"{total}\n" for total in totals))
     load = read_load(folder / "a.csv", ReadOptions(), None, None, 3600, 0)
-    return np.diff(load.energies) / np.diff(load.edges)
+    return hourly(load)
+
+
+def hourly(load):
+    return np.diff(np.interp(np.arange(0, load.edges[-1] + 1, 3600), load.edges, load.energies)) / 3600
 
 
 STEADY = 5000 + 0.5 * np.arange(240)
@@ -55,3 +60,36 @@ def test_a_rare_peak_is_not_taken_for_a_glitch(tmp_path):
 def test_each_rows_own_energy_is_not_taken_for_a_total(tmp_path):
     solar = np.maximum(np.sin((ROWS % 24 - 6) / 12 * np.pi), 0).round(3) * (1 + ROWS / 100)
     assert watts(tmp_path, solar) == pytest.approx(1000 * solar)
+
+
+DAILY = 1.5 + np.sin(ROWS / 24 * 2 * np.pi)
+OUTAGE = (ROWS > 78) & (ROWS < 150)
+
+
+def dated(folder, unit, values, rows):
+    times = np.datetime64("2025-05-01T00:00") + ROWS * np.timedelta64(1, "h")
+    lines = "".join(f"{times[row]},{values[row]:.6f}\n".replace("nan", "") for row in rows)
+    (folder / "a.csv").write_text(f"time,load [{unit}]\n{lines}")
+    return hourly(read_load(folder / "a.csv", ReadOptions(), None, None, None, 0))
+
+
+@pytest.mark.parametrize("rows", [ROWS, ROWS[~OUTAGE]], ids=["blank", "absent"])
+def test_a_long_gap_keeps_the_shape_of_the_day_and_a_meters_energy(tmp_path, rows):
+    assert dated(tmp_path, "kW", np.where(OUTAGE, np.nan, DAILY), rows) == pytest.approx(1000 * DAILY, abs=0.01)
+    used = np.where(OUTAGE | np.roll(OUTAGE, -1), 2 * DAILY, DAILY)
+    found = dated(tmp_path, "kWh", np.where(OUTAGE, np.nan, 5000 + np.cumsum(used) - used), rows)
+    assert found[:-1].sum() == pytest.approx(1000 * used[:-1].sum())
+    assert found[:-1] == pytest.approx(1000 * used[:-1], rel=0.03)
+
+
+def test_hours_that_no_day_has_are_refused_unless_the_power_was_off(tmp_path):
+    by_day = ROWS[(ROWS % 24 >= 4) & (ROWS % 24 <= 20)]
+    with pytest.raises(InputError, match="gap from 2025-05-01T20:00"):
+        dated(tmp_path, "kW", DAILY, by_day)
+    solar = np.maximum(np.sin((ROWS % 24 - 6) / 12 * np.pi), 0)
+    assert dated(tmp_path, "kW", solar, by_day).sum() == pytest.approx(1000 * solar.sum(), rel=1e-5)
+
+
+def test_a_timetables_rows_hold_until_the_next(tmp_path):
+    found = dated(tmp_path, "kW", ROWS + 1.0, [0, 6, 7, 8, 17, 18, 22, 23])
+    assert found[[5, 6, 16, 21]] == pytest.approx([1000, 7000, 9000, 19000])

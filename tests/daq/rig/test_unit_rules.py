@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pint
 import pytest
@@ -34,7 +35,8 @@ def value(text, unit="", margin=0.0, **given):
         return channels[name]
 
     expression = compile_expression(text, resolve, unit=unit, margin=margin)
-    return expression.bind([float(reading[0]) for reading in readings.values()], None, None)()
+    values = [float(reading[0]) for reading in readings.values()]
+    return expression.bind(values, SimpleNamespace(now=1.0), lambda call: lambda: 1.0)()
 
 
 def test_each_listed_unit_has_the_size_and_zero_that_pint_gives_it():
@@ -269,3 +271,24 @@ def test_no_bundled_rig_needs_pint():
 from daq.rig.load import load_rig
 print(len([*map(load_rig, pathlib.Path(daq.__file__).with_name("rigs").glob("*.toml"))]) > 9, "pint" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["True", "False"]
+
+
+NAMES = st.sampled_from([*CHANNELS, "0", "1", "2", "100", "273.15", "1e300", "time", "missing"])
+SHAPES = [
+    *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "//", "%", "**", "<", "if on else")),
+    *(f"{name}({{}}, {{}})" for name in ("max", "average", "hypot", "atan2")),
+    *(f"{name}({{}})" for name in ("-", "sqrt", "sin", "degrees", "abs", "log", "rate", "integral")),
+    'mean({}, "5s")',
+    "(({} + {}) / 2)",
+]
+TEXTS = st.recursive(NAMES, lambda inner: st.builds(str.format, st.sampled_from(SHAPES), inner, inner), max_leaves=12)
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(TEXTS, st.sampled_from(["", "K", "°F", "barg", "%", "°", "W"]) | st.text("kW/m²^-1( )·*", max_size=9))
+def test_any_expression_and_any_unit_give_code_that_runs_or_a_value_error(text, unit):
+    try:
+        result = value(text, unit, 1.0, **CHANNELS)
+    except ValueError:
+        return
+    assert type(result) is float and not math.isinf(result)
