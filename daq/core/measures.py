@@ -35,11 +35,15 @@ class Measure:
     """Something with no unit has a part in it, so it may have more dimensions than it shows."""
     product: bool = False
     """Quantities were multiplied or divided, by which W may have become var, or a radian dropped out."""
+    converted: bool = False
+    """Terms in different units were joined in it, so a factor may not have been meant for the unit that it has."""
     zero: Zero = Zero.UNIT
     wraps: bool = False
 
     @classmethod
     def of(cls, unit: str) -> "Measure":
+        if unit in ("C", "F"):  # degrees beside a temperature, and coulombs or farads beside anything else
+            return cls(powers=((f"°{unit}", 1),), loose=True)
         return cls(loose=True) if unit in _COUNTS else cls(powers=((usual_name(unit), 1),))
 
     def __str__(self) -> str:
@@ -62,6 +66,7 @@ class Measure:
             shift=main.shift,
             loose=self.loose or other.loose,
             product=True,
+            converted=self.converted or other.converted,
             zero=main.zero,
             wraps=(self.wraps and other.number is not None) or (other.wraps and self.number is not None),
         )
@@ -74,8 +79,9 @@ class Measure:
                 return math.nan
 
         powers = tuple((text, round(power * exponent, 9)) for text, power in self.powers if exponent)
-        return Measure(
-            powers=powers, number=raised(self.number), factor=raised(self.factor), loose=self.loose, product=True
+        number, factor = raised(self.number), raised(self.factor)
+        return replace(
+            self, powers=powers, number=number, factor=factor, shift=0.0, product=True, zero=Zero.UNIT, wraps=False
         )
 
     @property

@@ -105,6 +105,8 @@ LISTED: Mapping[str, Unit] = {
 _MOST_CHARACTERS = 40
 _NAME = r"Nm[³3]|[A-Za-zµμΩ°%_]+"
 _TERM = re.compile(rf"[ ·*]*(?:({_NAME})|\(([^()]+)\))(?:(?:\^|\*\*)?(-?[1-4])|([²³]))?")
+_PER_KELVIN = re.compile(r"\b(m|k?g|mol|[lL])K\b")  # as in W/mK and J/kgK
+_QUALIFIED = re.compile(r"([mkM]?(?:V|A|W|Wh))_?(?:rms|RMS|dc|DC|ac|AC|pk?|el?|th)")  # as in Vrms and kWp
 _PINT_DIMENSIONS = {"meter": "m", "kilogram": "kg", "second": "s", "ampere": "A", "kelvin": "K", "mole": "mol"}
 
 
@@ -118,14 +120,16 @@ def parse_unit(text: str) -> Unit:
 
 def usual_name(text: str) -> str:
     """Such as "kW" for "KW". A single letter stays as it is, since C and F are also the coulomb and the farad."""
-    return text if text in LISTED or len(text) < 2 else known_unit(text) or text
+    if text in LISTED or len(text) < 2:
+        return text
+    return qualified[1] if (qualified := _QUALIFIED.fullmatch(text)) else known_unit(text) or text
 
 
 def _quotient(text: str) -> Unit | None:
     above, *below = (part.strip() for part in re.split(r"/(?![^(]*\))", text))
     result = Unit() if above == "1" or not text else _product(above)
     for part in below:
-        divisor = _product(part)
+        divisor = _product(_PER_KELVIN.sub(r"\1·K", part))
         result = result * divisor**-1 if result and divisor else None
     return result
 

@@ -1,5 +1,6 @@
 """Conversion between units, worked out once at load."""
 
+import math
 import re
 from functools import cache
 
@@ -24,7 +25,8 @@ def conversion(source: str, target: str) -> tuple[float, float]:
 
 def tidy(number: float) -> float:
     """Without the last digits' rounding errors, so that a kW is exactly 1000 W."""
-    return float(f"{number:.14g}")
+    short = float(f"{number:.11g}")
+    return short if math.isclose(short, number, rel_tol=1e-14) else number
 
 
 def quantity(text: str, unit: str) -> float | str:

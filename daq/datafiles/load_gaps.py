@@ -34,7 +34,8 @@ def fill_long_gaps(seconds: Floats, watts: Floats, *, metered: bool) -> tuple[Fl
         times, values = stand_ins(source_times, source_watts, (begins, ends, usual))
         is_measured = metered and last == first + 1 and known[first]
         if ends - begins > FURTHEST_DAYS * DAY or np.isnan(values).any():
-            if is_measured or not (np.abs(watts[[first, last]]) > asleep).any():
+            is_night = not (np.abs(watts[[first, last]]) > asleep).any() or (metered and ends - begins < DAY)
+            if is_measured or is_night:
                 continue
             raise UnfilledGapError(begins)
         if is_measured:

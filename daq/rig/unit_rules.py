@@ -43,6 +43,8 @@ def stated(term: Term, unit: str) -> Term:
     if not target.powers:
         return settled(term)
     if measure.open:
+        if measure.converted:
+            _check_factors(measure, target)
         return Term(settled(term).code, target)
     if not _alike(measure, target, strictly=True):
         if _may_differ(measure, target) or not (measure.unit.listed and target.unit.listed):
@@ -99,6 +101,7 @@ def common(terms: Sequence[Term], *, at_right_angles: bool = False) -> tuple[lis
         target,
         loose=any(measure.loose or measure.open != target.open for measure in known),
         product=any(measure.product for measure in known),
+        converted=_were_converted(known),
         wraps=all(measure.wraps for measure in known),
     )
 
@@ -118,6 +121,7 @@ def added(left: Term, sign: str, right: Term) -> Term:
             zero=zero,
             loose=any(each.loose for each in measures),
             product=any(each.product for each in measures),
+            converted=_were_converted(measures),
             wraps=any(each.wraps for each in measures),
         ),
     )
@@ -156,6 +160,11 @@ def margin_scale(first: Measure, other: Measure) -> float:
     if not _alike(first, other):
         raise ValueError(f"one hysteresis cannot serve both {first} and {other}; give each an interlock of its own")
     return _ratio(first, other)
+
+
+def _were_converted(measures: Sequence[Measure]) -> bool:
+    firm = [each for each in measures if not each.open]
+    return any(each.converted for each in measures) or any(_ratio(each, firm[0]) != 1 for each in firm)
 
 
 def _alike(one: Measure, other: Measure, *, strictly: bool = False) -> bool:
@@ -201,14 +210,16 @@ def _check_factors(one: Measure, other: Measure) -> None:
         return
     if one.open and other.open and not (one.unit.dimensions or (one.simple and other.simple)):
         return  # a polynomial in a percentage
+    one, other = (one, other) if one.open else (other, one)
     mine, theirs = (1.0 if each.factor is None else abs(each.factor) for each in (one, other))
     if not (0 < mine < math.inf and 0 < theirs < math.inf and _alike(one, other)):
         return
     given, needed = math.log(mine) - math.log(theirs), math.log(_ratio(one, other))
-    if needed and abs(given) <= abs(given - needed):
+    is_exact = abs(given - needed) < 0.01
+    if needed and not is_exact and (one.converted or other.converted or abs(given) <= abs(given - needed)):
         raise ValueError(
-            f"{one} meets {other} with a factor that does not convert it; "
-            f"multiply the {one} by {_ratio(one, other):.6g} too, or derive a channel in {other}"
+            f"{one} meets {other} with a factor that does not convert it; derive a channel in {other} first, "
+            f"or multiply the {one} by {_ratio(one, other):.6g} too"
         )
 
 

@@ -120,6 +120,7 @@ CHANNELS = {
     "c": "100 °C", "f": "212 °F", "k": "373.15 K", "band": "5 K", "room": "20 °C",
     "p": "150 bar", "limit": "20 MPa", "gauge": "2 barg", "air": "950 hPa", "soc": "50 %", "capacity": "10 kWh",
     "tilt": "30 °", "speed": "60 rpm", "torque": "10 N·m", "hertz": "50 Hz", "haze": "3 NTU",
+    "mains": "230 Vrms", "flow": "0.1 kg/s", "cp": "4181 J/kgK", "outdoors": "68 F",
 }  # fmt: skip
 
 
@@ -134,6 +135,9 @@ CHANNELS = {
         ("pv * on", "W", 2000),
         ("-1 * pv", "W", -2000),
         ("v * i", "VA", 50),
+        ("mains * i", "W", 115),
+        ("flow * cp * (f - room)", "kW", 33.448),
+        ("outdoors", "°C", 20),
         ("hypot(pv, q)", "VA", 2500),
         ("sqrt(s ** 2 - pv ** 2)", "var", 1500),
         ("load / pv", "", 0.25),
@@ -167,6 +171,8 @@ def test_like_quantities_are_converted(text, unit, expected):
     [
         ("pv * 1000", "W", 2000),
         ("0.9 * 1000 * pv - load", "W", 1300),
+        ("(pv - load) * 1000", "W", 1500),
+        ("i / hertz", "C", 10),
         ("load / 1000 + pv", "kW", 2.5),
         ("load / pv / 10", "%", 25),
         ("soc / 100 * capacity", "kWh", 5),
@@ -202,6 +208,8 @@ def test_a_conversion_by_hand_keeps_its_value(text, unit, expected):
         ("hertz", "rad/s", "cannot be converted"),
         ("speed * on", "Hz", "cannot be converted"),
         ("p > 0.9 * limit", "", "multiply the MPa by 10 too"),
+        ("(pv - load) / 2", "W", "multiply the kW by 1000 too"),
+        ("(f - room) / 2 + room", "°C", "does not convert it"),
         ("c - k > 5", "", "cannot tell a difference from a level"),
         ("f + room", "°F", "declare a difference in K"),
         ("pv ** 1e9 + load ** 1e9", "", "too high a power"),
