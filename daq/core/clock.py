@@ -12,6 +12,7 @@ _CHECK_EVERY = SECOND // 10
 _STEP = SECOND // 2  # a smaller difference is followed in silence
 _LARGE_STEP = 60 * SECOND
 _SLEW = 10  # while it waits for the wall clock, the record's clock loses one part in this many
+_DRIFT = 10_000  # a crystal may gain or lose one part in this many
 _WAIT_FOR_KERNEL = 180 * SECOND  # a time daemon may step the clock well before it reports it synchronised
 _LONGEST_OFF = 366 * 86400 * SECOND  # for which a machine is believed, on no other evidence, to have been switched off
 _FIRST_POSSIBLE = 1_735_689_600 * SECOND  # 2025 begins; no clock that is right reads less
@@ -33,6 +34,7 @@ class ClockStep(NamedTuple):
 
     size: int  # in nanoseconds; negative if it went back
     response: Response
+    reported: bool = False  # it has been before, when it was doubted
 
 
 def kernel_is_synchronised() -> bool:
@@ -84,7 +86,7 @@ class Clock:
         self._doubted: int | None = None  # since when the wall clock has not been followed
         self._asleep = _time_asleep()
         self._checked: int | None = None
-        self._asked = 0
+        self._began = self._asked = 0
         self._offset = 0  # of the records' time from the monotonic clock
         self._wall_offset = 0  # of the wall clock from the monotonic clock
         self._last = 0
@@ -120,7 +122,7 @@ class Clock:
         first, self._checked = self._checked is None, now
         size = round(wall_offset - self._wall_offset, -3)
         if first:
-            self._offset = self._wall_offset = wall_offset
+            self._began, self._offset, self._wall_offset = now, wall_offset, wall_offset
         elif abs(size) >= _STEP:
             self._wall_offset = wall_offset
             self._step(size, now)
@@ -152,6 +154,8 @@ class Clock:
     def _judge(self, jump: int, now: int) -> Response:
         """Of a large step: one of the two times is wrong, and earlier records move only if it is theirs."""
         ours, theirs = now + self._offset, now + self._wall_offset
+        if abs(jump) <= (now - self._began) // _DRIFT:
+            return Response.JUMPS  # the error grew during the run, whose first records were right
         if self._synchronised():
             return Response.JUMPS if self._settled else Response.CORRECTS
         if theirs < self._floor <= ours or theirs < _FIRST_POSSIBLE <= ours:
@@ -166,9 +170,9 @@ class Clock:
         if response is Response.WAITS and now - since >= _WAIT_FOR_KERNEL:
             response = Response.JUMPS
         if response in (Response.JUMPS, Response.CORRECTS):
-            self._respond(response, now)
+            self._respond(response, now, reported=True)
 
-    def _respond(self, response: Response, now: int) -> None:
+    def _respond(self, response: Response, now: int, reported: bool = False) -> None:
         jump = round(self._wall_offset - self._offset, -3)
         if response in (Response.WAITS, Response.IGNORES):
             self._doubted = now
@@ -182,4 +186,4 @@ class Clock:
                 self._corrected += jump
             elif abs(jump) > _LARGE_STEP:
                 self._settled = True
-        self.on_step(ClockStep(jump, response))
+        self.on_step(ClockStep(jump, response, reported))

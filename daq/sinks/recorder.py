@@ -208,7 +208,8 @@ class Recorder:
         self._notices.say("clock", message, "warning", "clock")
 
     def _stepped(self, step: ClockStep) -> None:
-        self._steps += 1
+        if not step.reported:
+            self._steps += 1
         if step.response is Response.CORRECTS:
             self._journal.correct(step.size)
             self._correction = (step.size, self._clock.utc())
@@ -234,7 +235,8 @@ def _identifier(journal: Path) -> str:
 
 def _describe(step: ClockStep, now: int) -> str:
     amount = f"{abs(step.size) / SECOND:.3f} s"
-    jump = f"the wall clock stepped {'forward' if step.size > 0 else 'back'} by {amount}"
+    way = f"{'forward' if step.size > 0 else 'back'} by {amount}"
+    jump = f"records now follow the wall clock's step {way}" if step.reported else f"the wall clock stepped {way}"
     error = f"{amount} too {'early' if step.size > 0 else 'late'}"
     earlier = f"earlier records, dated up to {iso(now - step.size)},"
     outcomes = {

@@ -37,7 +37,7 @@ class Conditioning(NamedTuple):
 
     def is_same_as(self, other: "Conditioning") -> bool:
         """Whether the two are one calibration, whatever they say of its uncertainty."""
-        ours, theirs = ((each.sensor, each.correction, each.calibration.get("date")) for each in (self, other))
+        ours, theirs = ((each.sensor, each.correction, str(each.calibration.get("date"))) for each in (self, other))
         return ours == theirs
 
 
@@ -65,11 +65,11 @@ def conditioning_in(rig_text: str) -> dict[str, Conditioning]:
     return {
         f"{device}.{name}": Conditioning(
             {key: keys[key] for key in _SENSORS if key in keys},
-            keys.get("calibration", {}),
+            _table(keys, "calibration"),
             {key: keys[key] for key in _SCALING if key in keys},
         )
-        for device, table in recorded_tables(rig_text).get("devices", {}).items()
-        for name, keys in table.get("channels", {}).items()
+        for device, table in _table(recorded_tables(rig_text), "devices").items()
+        for name, keys in _table(table, "channels").items()
         if isinstance(keys, dict)
     }
 
@@ -89,6 +89,11 @@ def recorded_tables(rig_text: str) -> Table:
             dates_as_text = re.sub(r"datetime\.date\((\d+), (\d+), (\d+)\)", _date_text, text)
             node[int(last) if isinstance(node, list) else last] = ast.literal_eval(dates_as_text)
     return tables
+
+
+def _table(parent: object, key: str) -> Table:
+    found = parent.get(key) if isinstance(parent, dict) else None
+    return found if isinstance(found, dict) else {}
 
 
 def _date_text(match: re.Match[str]) -> str:

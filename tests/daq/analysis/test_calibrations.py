@@ -3,7 +3,10 @@
 import json
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from daq.analysis.run.calibrations import conditioning_in
 from daq.analysis.sensors import LIQUID, Sensors
 from daq.datafiles.source import DataSource
 from daq.rig.load import load_rig
@@ -65,6 +68,16 @@ def test_a_channel_that_changed_its_unit_has_figures_in_each(run, report):
     run(2, unit="kW", power=1.5)
     channels = report()["channels"]
     assert (channels["io.p [W]"]["mean"], channels["io.p [kW]"]["mean"]) == (1500, 1.5)
+
+
+@given(
+    st.lists(st.sampled_from(["io", "channels", "t", "calibration", "offset", "0"]), min_size=1, max_size=6),
+    st.text("0123456789.-[]{}:,' a", max_size=12),
+)
+def test_no_comment_that_looks_like_an_override_spoils_another_device(key, value):
+    other = "[devices.other]\nchannels.x.calibration.gain = 2\n"
+    text = f"{RIG.format(day=1, **USUAL)}{other}\n# --set devices.{'.'.join(key)}={value}\n"
+    assert conditioning_in(text)["other.x"].calibration == {"gain": 2}
 
 
 @pytest.mark.parametrize(("offset", "uncertainty"), [(0.125, 0.02), (0.2, 0.5)])

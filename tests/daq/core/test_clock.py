@@ -4,7 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from daq.core.clock import SECOND, Clock
+from daq.core.clock import SECOND, Clock, Response
 from daq.core.records import Event, Scan
 from testbed.recording import METER, NOON, Recording, table, until
 from testbed.servers import Influxd
@@ -161,6 +161,18 @@ async def test_a_step_back_corrects_the_run_only_if_the_kernel_vouches_for_it(tm
         machine.synchronised = confirmed
         run(bench, machine.scans(180))
     assert errors_in(bench.reader) == ([0] * 300 if confirmed else [3600] * 200 + [0] * 100)
+    assert bench.health()["clock_steps"] == 1
+
+
+def test_setting_a_clock_that_has_drifted_for_a_month_moves_no_record():
+    machine, steps = Machine(), []
+    machine.clock.on_step = steps.append
+    for _ in range(720):
+        machine.clock.utc()
+        machine.elapsed, machine.error = machine.elapsed + HOUR, machine.error - SECOND // 6
+    machine.error, machine.synchronised = 0, True
+    assert machine.clock.utc() == pytest.approx(NOON + machine.elapsed, abs=SECOND)
+    assert [step.response for step in steps] == [Response.JUMPS]
 
 
 @pytest.mark.parametrize("wrong_step", [HOUR, -HOUR])
