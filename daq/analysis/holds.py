@@ -62,9 +62,10 @@ def _holds(steps: Sequence[StepSpan]) -> list[StepSpan]:
 
 
 def _settled(step: StepSpan) -> Span:
-    """The time for which a wait saw a steady state; or the later half of a hold, which may begin at a change."""
+    """Most of the time in which a wait saw a steady state; or a hold's later half, since it may begin at a change."""
     if step.steady_for is not None:
-        return max(step.start, step.end - step.steady_for), step.end
+        # Its end is known only by the next step's mark, by when that step's outputs have begun to act.
+        return max(step.start, step.end - step.steady_for), step.end - step.steady_for // 4
     return (step.start + step.end) // 2, step.end
 
 

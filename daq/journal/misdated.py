@@ -1,4 +1,4 @@
-"""Records that were forwarded before their run's clock was corrected, and that InfluxDB may hold under wrong times."""
+"""Points that InfluxDB may hold and the record does not: a run's clock was corrected, or a simulation was replaced."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,24 @@ class Misdating(NamedTuple):
     rig: str
     shift: int
     last: int
+
+
+def note_replaced(store: Store) -> None:
+    """After a run in virtual time. The runs that it overlaps are other experiments, which InfluxDB must not mix in."""
+    db = store.db
+    replaced = db.execute("""
+        SELECT run.id FROM runs AS run JOIN runs AS later
+        ON later.virtual_time AND later.id > run.id AND later.first < run.last AND later.last > run.first
+        WHERE run.virtual_time GROUP BY run.id HAVING min(later.id) = (SELECT max(id) FROM runs)
+    """).fetchall()
+    its_chunks = "layout IN (SELECT id FROM layouts WHERE run = :run)"
+    for statement in (
+        "INSERT INTO misdated SELECT NULL, id, shift, last FROM runs "
+        f"WHERE id = :run AND EXISTS (SELECT 1 FROM chunks WHERE sent = 1 AND {its_chunks})",
+        f"UPDATE chunks SET sent = 1 WHERE sent = 0 AND {its_chunks}",
+        "UPDATE events SET sent = 1 WHERE run = :run",
+    ):
+        db.executemany(statement, [{"run": run} for (run,) in replaced])
 
 
 def pending(store: Store) -> list[Misdating]:

@@ -88,7 +88,7 @@ class OverviewBuilder:
         for angle, place in enumerate(self._angles.places):
             if place in places:
                 least, greatest, total, count = (figure[order, places.index(place)] for figure in figures)
-                vectors = np.where(
-                    greatest - least > _NARROW, np.nan, count * unit_vectors(total / np.maximum(count, 1))
-                )
+                degrees = self._angles.degrees[angle]
+                direction = unit_vectors(degrees * total / np.maximum(count, 1))
+                vectors = np.where((greatest - least) * degrees > _NARROW, np.nan, count * direction)
                 self._vectors[intervals, angle] += np.add.reduceat(vectors, starts)

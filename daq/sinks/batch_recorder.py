@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from daq.core.errors import RunError
 from daq.core.records import Event, Owner, Scan
-from daq.journal import backlog, files, retention
+from daq.journal import backlog, files, misdated, retention
 from daq.journal.schema import journal_path
 from daq.journal.store import Batch, RunHeader, Store
 from daq.rig.schema.storage import InfluxConfig, JournalConfig
@@ -67,6 +67,7 @@ def record_simulation(
         recorder = BatchRecorder(store, RunHeader(rig, rig_text, owners, virtual_time=True))
         yield recorder
         recorder.flush()
+        misdated.note_replaced(store)
         store.end(inf)
 
 
@@ -87,7 +88,7 @@ async def _forward(store: Store, database: InfluxDB) -> int:
     try:
         while True:
             try:
-                for failure in await withdraw(call, database, "sim"):  # which a live run may have left to do
+                for failure in await withdraw(call, database, "sim"):
                     log.warning("%s", failure)
                 batch = backlog.take(store)
                 if not batch.chunks and not batch.events:

@@ -1,4 +1,4 @@
-"""Takes out of InfluxDB the points that were sent with a wrong clock, before they are sent again with the right one."""
+"""Takes out of InfluxDB the points of a wrong clock or of a replaced simulation, before the right ones are sent."""
 
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -36,8 +36,8 @@ async def withdraw(call: InJournal, database: InfluxDB, source: Source) -> list[
         except _Refused as refusal:
             last = misdating.last + misdating.shift
             failures.append(
-                f"InfluxDB would not remove what this rig sent before its clock was set ({refusal}); delete by hand"
-                f" the points of run {misdating.run} that are dated up to {iso(last + SECOND)}. All are sent again"
+                f"InfluxDB would not remove points that the journal has since corrected or replaced ({refusal});"
+                f" delete by hand the points of run {misdating.run} that are dated up to {iso(last + SECOND)}"
             )
         await call(partial(misdated.settle, misdating=misdating))
     return failures

@@ -68,7 +68,7 @@ def curve(path):
 def test_each_setting_gives_one_settled_point(recorded, steps, more):
     currents, voltages = curve(recorded(sweep(steps), more))
     assert currents == pytest.approx(CURRENTS)
-    assert voltages == pytest.approx(cell(currents), abs=2e-4)
+    assert voltages == pytest.approx(cell(currents), abs=4e-4)  # the width of the band that STEADY allows
 
 
 def test_a_hold_that_was_cut_short_is_no_point(recorded):

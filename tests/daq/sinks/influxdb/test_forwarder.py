@@ -345,3 +345,19 @@ def test_a_simulated_run_is_forwarded_once_and_marked_as_simulated(tmp_path, inf
     assert (forward(influxd.url), forward(influxd.url)) == (3001, 0)
     assert stored(influxd) == expected(ramp(METER, 3000))
     assert {row["source"] for row in influxd.query("SELECT * FROM meter")} == {"sim"}
+
+
+@pytest.mark.parametrize("first_was_forwarded", [False, True])
+def test_a_simulation_that_is_run_again_is_not_mixed_with_the_one_before(tmp_path, influxd, first_was_forwarded):
+    def forward():
+        config = InfluxConfig(**settings(influxd))
+        forward_simulations(folder=tmp_path, data_folder=tmp_path, journal=JournalConfig(), influxdb=config)
+
+    record(tmp_path, ramp(METER, 100), [Event(NOON, "trip", "hot", "tripped")])
+    if first_was_forwarded:
+        forward()
+    again = [scan._replace(values=[7.0, 8.0]) for scan in ramp(METER, 50)[::2]]
+    record(tmp_path, again)
+    forward()
+    assert stored(influxd) == expected(again)
+    assert influxd.query("SELECT * FROM events") == []
