@@ -2,15 +2,21 @@
 
 import asyncio
 import math
+from contextlib import suppress
 from weakref import WeakKeyDictionary
 
 from daq.core.records import Owner, ReportEvent
+from daq.devices.availability import Presence
+from daq.devices.retry_queue import RetryQueue
 from daq.devices.session import DeviceSession, OnScan
 from daq.rig.devices import AnyDriver, Device
+from drivers.links.turns import stale_at
 
 _CONFIRM_EVERY = 1.0
-_RETRY_TURNS: WeakKeyDictionary[object, asyncio.Lock] = WeakKeyDictionary()
-"""For each link. Its silent devices queue here, so that a healthy one waits behind one of them at most."""
+_LONGEST_QUEUEING = 3.0  # s; a slow device's writes cannot wait for as long as its scans can
+_UNHEARD = ("timeout", "corrupt")
+_RETRIES: WeakKeyDictionary[object, RetryQueue] = WeakKeyDictionary()
+"""For each link."""
 
 
 class Poller(DeviceSession):
@@ -27,7 +33,11 @@ class Poller(DeviceSession):
         self._last_due = math.inf
         self._confirm_at = math.inf
         self._wake = asyncio.Event()
-        self._retry_turn = _RETRY_TURNS.setdefault(driver.link or self, asyncio.Lock())
+        self._retries = _RETRIES.setdefault(driver.link or self, RetryQueue())
+        self._queueing: asyncio.Timeout | None = None
+        self._urgent = False
+        """Whether an urgent value has come since the last attempt began."""
+        self._stale_at = -math.inf
         self._stopping = False
 
     def tick(self, due: float) -> None:
@@ -40,29 +50,34 @@ class Poller(DeviceSession):
             self._wake.set()
 
     def want(self, name: str, value: float | None, urgent: bool = False) -> None:
-        """An urgent value does not wait for a slow device's next scan to be confirmed."""
+        """A value that somebody is waiting for does not wait for a slow device's next scan to be confirmed."""
         super().want(name, value, urgent)
         sync, now = self.writer.syncs[name], self._clock()
-        if urgent and self.owner.period > _CONFIRM_EVERY and sync.awaits_scan(now):
+        if self.owner.period > _CONFIRM_EVERY and sync.awaits_scan(now):
             self._confirm_at = now
         if sync.due_at <= now:
             self._wake.set()
+        if sync.urgent and sync.due_at <= now:
+            self._urgent = True
+            self._leave_queue()
 
     def nudge(self, now: float) -> None:
         """Wake for a refresh, a retry or a confirmation that falls between two scans."""
+        self.note_time()
         if now >= self.availability.retry_at and (now >= self._confirm_at or self.writer.is_due(now)):
             self._wake.set()
 
     def stop(self) -> None:
         """Let `run` return after the exchange in progress."""
         self._stopping = True
+        self._leave_queue()
         self._wake.set()
 
     async def run(self) -> None:
         while await self._wake.wait() and not self._stopping:
             self._wake.clear()
             due, now = self.due, self._clock()
-            if now >= self.availability.retry_at:
+            if self._urgent or now >= self.availability.retry_at:
                 if due is not None and self.online:
                     self.lateness = max(self.lateness, now - due)
                 scan = due is not None or now >= self._confirm_at or bool(self.writer.behind_scan)
@@ -77,7 +92,42 @@ class Poller(DeviceSession):
         if now >= self._confirm_at:
             again = any(sync.awaits_scan(now) for sync in self.writer.syncs.values())
             self._confirm_at = now + _CONFIRM_EVERY if again else math.inf
-        if self.availability.reason == "timeout" and self.availability.retry_at:  # which an urgent value sets to 0
-            async with self._retry_turn:
-                return not self._stopping and await self.attempt(scan=scan)
-        return await self.attempt(scan=scan)
+        silent = self.availability.presence is Presence.OFFLINE and self.availability.reason in _UNHEARD
+        if self._urgent or not (silent and await self._queue()):
+            with self._retries.working():
+                return not self._stopping and await self._attempt_in_time(scan=scan)
+        answered = False
+        try:
+            answered = await self._attempt_in_time(scan=scan)
+        finally:  # after a silence the others have the link for as long, so that the next retry gets a whole timeout
+            self._retries.leave(0.0 if answered else self.device.settings.timeout)
+        return answered
+
+    async def _attempt_in_time(self, *, scan: bool) -> bool:
+        """Tell the link how soon this device needs its turns."""
+        now = self._clock()
+        fresh = self._stale_at > now
+        deadline = min(self._stale_at, now + _LONGEST_QUEUEING) if fresh else now + _LONGEST_QUEUEING
+        if self.problem and not self._urgent:  # behind those that have not failed
+            deadline = deadline + _LONGEST_QUEUEING if fresh else math.inf
+        stale_at.set(deadline)
+        self._urgent = False
+        answered = await self.attempt(scan=scan)
+        if answered and scan:
+            self._stale_at = self._clock() + self.owner.max_age
+        return answered
+
+    async def _queue(self) -> bool:
+        """Wait for this device's turn to be tried again. False if an urgent value or a stop ends the wait."""
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(None) as self._queueing:
+                    await self._retries.enter()
+                    return True
+        finally:
+            self._queueing = None
+        return False
+
+    def _leave_queue(self) -> None:
+        if self._queueing and not self._queueing.expired():
+            self._queueing.reschedule(self._clock())

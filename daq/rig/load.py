@@ -22,7 +22,7 @@ from daq.rig.schema.control import SetpointConfig
 from daq.rig.schema.root import RigConfig
 from daq.rig.schema.simulation import WEATHER_UNITS, ScenarioConfig
 from daq.rig.sequences import sequence_channels, wire_sequences
-from daq.rig.timing import time_owners
+from daq.rig.timing import device_periods, time_owners
 
 Overrides = Mapping[str, object] | Iterable[str] | None
 
@@ -145,7 +145,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
 
     fastest = min((device.keys.period for device in devices.values()), default=1.0)
     periods: dict[str, tuple[float, float | None]] = {"health": (HEALTH_PERIOD, None)}
-    periods |= {name: (device.keys.period, device.keys.max_age) for name, device in devices.items()}
+    periods |= device_periods(devices)
     periods |= dict.fromkeys([*config.setpoints, *config.sequences], (max(fastest, 1.0), None))
     periods |= {name: (table.period or fastest, None) for name, table in config.plants.items()}
     periods["weather"] = (min((periods[name][0] for name in plants), default=fastest), None)

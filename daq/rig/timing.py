@@ -5,9 +5,27 @@ from dataclasses import replace
 
 from daq.core.records import Owner
 from daq.rig.channels import Channels
+from daq.rig.devices import Device
 from daq.rig.rig import pacing
 
 PERIODS_TO_STALE = 3
+_LONGEST_ALLOWANCE = 2.0  # s; a neighbour's long timeout must not blind an interlock for as long
+
+
+def device_periods(devices: Mapping[str, Device]) -> dict[str, tuple[float, float | None]]:
+    """Each device's period and max_age. On a shared link, the default allows for one timeout of a neighbour."""
+    periods: dict[str, tuple[float, float | None]] = {}
+    links: dict[str, list[Device]] = {}
+    for device in devices.values():
+        if not device.link_id.startswith("can:"):  # where nobody waits for a turn
+            links.setdefault(device.link_id, []).append(device)
+    for name, device in devices.items():
+        period, max_age = device.keys.period, device.keys.max_age
+        timeouts = [other.settings.timeout for other in links.get(device.link_id, ()) if other is not device]
+        if max_age is None and timeouts:
+            max_age = (PERIODS_TO_STALE - 1) * period + max(period, min(max(timeouts), _LONGEST_ALLOWANCE))
+        periods[name] = (period, max_age)
+    return periods
 
 
 def time_owners(

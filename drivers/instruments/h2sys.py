@@ -80,9 +80,14 @@ class H2sys(StreamingDriver[H2sysSettings, Point, CanLink]):
                 while not heard or (self._started and not value):
                     self._status.clear()
                     heard = await self._status.wait()
+        except asyncio.CancelledError:
+            if value and not heard:
+                self.link.discard_unsent()
+            raise
         except TimeoutError:
             if heard:
                 raise DeviceError("busy", "the fuel cell has not begun to stop") from None
+            self.link.discard_unsent()
             raise DeviceError("timeout", f"no status within {self.settings.timeout:g} s of the command") from None
 
 

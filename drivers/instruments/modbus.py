@@ -83,7 +83,7 @@ class ModbusUnit(Driver[S, P, StreamLink[Any]], Generic[S, P]):
     def __init__(self, settings: S, points: Mapping[str, P], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
         self.client = ModbusClient(link, settings.address, settings.timeout)
-        self._backoff = RequestBackoff[Request, bytes](settings.timeout)
+        self._backoff = RequestBackoff[Request, Row](settings.timeout)
         self.declared = points
         """As the rig gave them; `points` may be fitted to the model that is found."""
 

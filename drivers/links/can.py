@@ -67,8 +67,15 @@ class CanLink(Link[CanOptions]):
                 can.Message(arbitration_id=frame.identifier, data=frame.data, is_extended_id=frame.extended), 0
             )
         except (can.CanError, OSError) as error:
+            self.discard_unsent()
             self.close()
             raise DeviceError("offline", f"{self} takes no frames: {error}") from None
+
+    def discard_unsent(self) -> None:
+        """Drop the frames that no node has acknowledged, which a controller would repeat until the bus came back."""
+        if self._bus is not None:
+            with suppress(Exception):  # not every interface can, and each has its own ways to fail
+                self._bus.flush_tx_buffer()
 
     def close(self) -> None:
         bus, self._bus, self.connected = self._bus, None, False
@@ -96,6 +103,7 @@ class CanLink(Link[CanOptions]):
             try:
                 message = self._bus.recv(0)
             except Exception:
+                self.discard_unsent()
                 self.close()
                 return
             if message is None:

@@ -26,8 +26,10 @@ class OwedReplies(dict[Hashable, OwedReply]):
         self.latencies: dict[Hashable, float] = {}
         """The last of each request that may be repeated, and for other requests of each peer."""
 
-    def missed(self, peer: Hashable, sent: float, now: float, timeout: float) -> None:
-        self[peer] = OwedReply(sent, now + timeout, sent + _LATEST_REPLY * timeout)
+    def missed(self, peer: Hashable, sent: float, now: float, timeout: float, *, cut_short: bool = False) -> None:
+        # With no address, every instrument on the link waits. A wait that was cut short for their sake stays short.
+        quiet = timeout if peer is not None or not cut_short else now - sent
+        self[peer] = OwedReply(sent, now + quiet, sent + _LATEST_REPLY * timeout)
 
     def answered(self, peer: Hashable, now: float) -> None:
         if now < self[peer].expires:

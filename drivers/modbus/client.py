@@ -2,12 +2,15 @@
 
 import asyncio
 import struct
+from collections.abc import Callable
 from itertools import count
 from typing import Any
 
+from drivers.driver import Row
 from drivers.errors import DeviceError
 from drivers.links.stream import StreamLink
 from drivers.modbus.framing import framing, framing_name
+from drivers.modbus.owed_replies import OwedReplies
 from drivers.modbus.registers import BIT_TABLES, RegisterTable
 
 READ_FUNCTIONS: dict[RegisterTable, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
@@ -54,16 +57,36 @@ class ModbusClient:
         self._unit = unit
         self._timeout = timeout
         self._framing = framing(framing_name(link))
+        self._owed = OwedReplies()
         if unit == 0 and not self._framing.numbered:
             raise ValueError("address 0 is a broadcast to every unit on a serial line; give the unit's own, 1 to 247")
 
     async def read(self, table: RegisterTable, first: int, quantity: int) -> bytes:
         """Two bytes a register; a bit comes as a register that is 0 or 1."""
-        bits = table in BIT_TABLES
-        size = (quantity + 7) // 8 if bits else 2 * quantity
-        request = struct.pack(">BHH", READ_FUNCTIONS[table], first, quantity)
-        data = (await self._ask(request, bytes((request[0], size)), 2 + size))[2:]
-        if bits:
+        if self._framing.numbered:
+            return await self._read_once(table, first, quantity)
+        words = await self.read_values(table, first, quantity, _words)
+        if "unstable" in words:  # it may have been an owed reply, which is now out of the way
+            words = await self.read_values(table, first, quantity, _words)
+        if "unstable" in words:
+            raise DeviceError("unstable", f"register {first} gives another value each time that it is read")
+        return struct.pack(f">{quantity}H", *words)
+
+    async def read_values(self, table: RegisterTable, first: int, quantity: int, decode: Callable[[bytes], Row]) -> Row:
+        """What `decode` makes of the registers. Where the reply may be an owed one, they are read more than once."""
+        if self._framing.numbered:
+            return decode(await self._read_once(table, first, quantity))
+        replies: list[Row] = []
+        while True:
+            replies.append(decode(await self._read_once(table, first, quantity)))
+            request = (table, first, quantity, len(replies[0]), decode is _words)
+            if (row := self._owed.judge(request, _shape(table, quantity), replies, _now())) is not None:
+                return list(row)
+
+    async def _read_once(self, table: RegisterTable, first: int, quantity: int) -> bytes:
+        shape = _shape(table, quantity)
+        data = (await self._ask(struct.pack(">BHH", shape[0], first, quantity), shape, 2 + shape[1]))[2:]
+        if table in BIT_TABLES:
             return b"".join((data[bit // 8] >> bit % 8 & 1).to_bytes(2) for bit in range(quantity))
         return data
 
@@ -108,6 +131,9 @@ class ModbusClient:
                 pdu = frame.pdu
                 if (len(pdu) == length and pdu.startswith(start)) or (len(pdu) == 2 and pdu[0] == request[0] | 0x80):
                     return pdu
+                if self._owed.may_be_owed(pdu):
+                    self._link.dropped += 1
+                    continue
                 raise DeviceError("corrupt", f"the reply {pdu[:8].hex(' ')} does not answer {request[:8].hex(' ')}")
             return None
 
@@ -115,7 +141,22 @@ class ModbusClient:
             return await self._link.exchange(
                 sent, parse, self._timeout, peer=self._unit, numbered=numbered, repeatable=request[0] <= _LAST_READ
             )
-        except DeviceError as error:
-            if numbered and error.reason == "corrupt" and not isinstance(error, _OtherUnit):
+        except BaseException as error:
+            if not numbered:
+                self._owed.missed(start, _now())
+            elif isinstance(error, DeviceError) and error.reason == "corrupt" and not isinstance(error, _OtherUnit):
                 self._link.close()  # no checksum marks where the next frame starts
             raise
+
+
+def _shape(table: RegisterTable, quantity: int) -> bytes:
+    """How the reply to a read begins: its function, and its number of bytes."""
+    return bytes((READ_FUNCTIONS[table], (quantity + 7) // 8 if table in BIT_TABLES else 2 * quantity))
+
+
+def _words(data: bytes) -> Row:
+    return list(struct.unpack(f">{len(data) // 2}H", data))
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

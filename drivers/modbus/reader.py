@@ -9,7 +9,7 @@ from drivers.modbus.read_plan import RegisterBlock, Request, plan_blocks
 from drivers.modbus.registers import Register
 from drivers.request_backoff import MISSES, RequestBackoff, Unanswered
 
-Given = Mapping[Request, bytes | DeviceError]
+Given = Mapping[Request, Row | DeviceError]
 """The outcomes of requests that are not to be made."""
 
 _NOTHING: Given = {}
@@ -31,7 +31,7 @@ class Reader:
     def __init__(
         self,
         client: ModbusClient,
-        backoff: RequestBackoff[Request, bytes] | None,
+        backoff: RequestBackoff[Request, Row] | None,
         registers: Iterable[Register],
         max_block: int = 125,
         max_gap: int = 0,
@@ -59,9 +59,11 @@ class Reader:
                 if self._backoff is None:
                     raise unanswered.error from None
                 cut = unanswered
-        return await self._backoff.scan(
-            lambda: [block.request for block in self.requests], lambda one: self._client.read(*one), self._pass, cut
-        )
+        return await self._backoff.scan(lambda: [block.request for block in self.requests], self._ask, self._pass, cut)
+
+    async def _ask(self, request: Request) -> Row:
+        block = next(block for block in reversed(self.requests) if block.request == request)
+        return await self._client.read_values(*request, block.decode)
 
     async def _pass(self, given: Given) -> Row:
         while True:
@@ -108,11 +110,11 @@ class Reader:
                 if failures and failures[-1].reason == "offline":
                     raise failures[-1]
                 if not (given and block.request in given):
-                    row += block.decode(await self._client.read(block.table, block.first, block.count))
+                    row += await self._client.read_values(block.table, block.first, block.count, block.decode)
                 elif isinstance(outcome := given[block.request], DeviceError):
                     raise outcome.with_traceback(None)
                 else:
-                    row += block.decode(outcome)
+                    row += outcome
             except DeviceError as error:
                 if error.reason in MISSES and block.request not in given:
                     self._use(blocks)

@@ -38,3 +38,15 @@ async def test_instruments_on_one_bus_never_get_each_others_replies_or_their_own
         nodes[0].emulator.terminals["v"] = 11
         assert await asyncio.gather(*(driver.read() for driver in drivers)) == [[11, 1], [20, 2]]
         link.close()
+
+
+@pytest.mark.parametrize("delay", [2.9, 3.05, 8.5])
+@in_virtual_time
+async def test_a_slow_instrument_is_awaited_beyond_the_adapters_three_seconds(delay):
+    link = make_link("prologix://127.0.0.1:1")
+    driver = device("scpi", "prologix", address=4, timeout=10, channels={"v": {"query": "V?"}}).make_driver(link)
+    served = node(driver, Terminals(v=12))
+    served.inject(Fault("late", delay))
+    async with bus.serve(link, [served]) as link.target:
+        assert await driver.read() == [12]
+        link.close()

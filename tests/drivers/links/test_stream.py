@@ -142,3 +142,21 @@ async def test_attempts_to_connect_are_paced(monkeypatch):
 def test_a_bad_address_is_refused_before_any_port_is_opened(address):
     with pytest.raises(ValueError):
         make_link(address)
+
+
+@pytest.mark.parametrize(("size", "baud"), [(255, 4800), (255, 300), (1700, 9600), (1700, 1200)])
+@pytest.mark.parametrize("numbered", [False, True])
+@in_virtual_time
+async def test_a_reply_that_is_still_arriving_is_awaited(size, baud, numbered):
+    pieces = [piece for _ in range(size // 5) for piece in (b"12345", 5 * 10 / baud)]
+    async with joined(make_link(TCP), Script({b"V?": [0.45, *pieces, b"\r"]})) as link:
+        assert len(await ask(link, b"V?", 0.5, numbered=numbered)) == size
+
+
+@pytest.mark.parametrize(("noise", "pause", "seconds"), [(b"x", 0.4, 0.6), (b"x" * 48, 0.05, 5), (b"xx", 0.07, 20.5)])
+@in_virtual_time
+async def test_noise_is_not_awaited_for_ever(noise, pause, seconds):
+    async with joined(make_link(TCP), Script({b"V?": [noise, pause] * 1000})) as link:
+        with pytest.raises(DeviceError, match="no valid reply"):
+            await link.exchange(b"V?\r", lambda buffer: None, 0.5)
+        assert now() <= seconds
