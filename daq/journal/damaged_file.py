@@ -9,12 +9,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from daq.journal import codec
+from daq.journal.orphans import PAGE
 from daq.journal.schema import DamagedJournal
 from daq.journal.store import Store
 
 _LAST_ID = 2**48
 _PASSING = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_CANTOPEN)
-_PAGE = 4096
 _PAGE_COUNT = slice(28, 32)  # in SQLite's header; with 0 there, it goes by the file's size
 
 
@@ -85,7 +85,7 @@ class DamagedFile:
         folder = Path(tempfile.mkdtemp(prefix="wattrig-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         Store(folder / "empty.sqlite", None).close()
-        page = bytearray((folder / "empty.sqlite").read_bytes()[:_PAGE])
+        page = bytearray((folder / "empty.sqlite").read_bytes()[:PAGE])
         page[_PAGE_COUNT] = bytes(4)
         copy = folder / "copy.sqlite"
         shutil.copyfile(self.path, copy)

@@ -9,6 +9,7 @@ from pathlib import Path
 from daq.journal import schema
 from daq.journal.damaged_file import DamagedFile, check_chunk
 from daq.journal.locking import Stamp, stamp
+from daq.journal.orphans import Orphan, data_of, orphans
 from daq.journal.schema import DamagedJournal
 
 # What is copied of each row, and its types. Roll-ups have no checksum, and are left behind.
@@ -43,11 +44,14 @@ class Salvage:
     def __init__(self, path: Path) -> None:
         self._file = DamagedFile(path)
         self._widths: dict[int, int] = {}  # of each layout
+        self._orphans: dict[int, Orphan] = {}
         with closing(sqlite3.connect(":memory:")) as copy:
             copy.executescript(schema.TABLES)
             with self._file.around_damage(), closing(self._file.connect()) as db:
                 db.execute("BEGIN")  # a service may still be writing
                 whole = {table: self._copy(db, copy, table) for table in _ROWS}
+                if not whole["chunks"]:
+                    self._adopt_orphans(copy)
                 if whole["events"]:
                     copy.execute(_RUNS_THAT_WERE_LOST)
             self._drop_misfits(copy)
@@ -69,11 +73,33 @@ class Salvage:
         with self._file.around_damage(), closing(self._file.connect()) as db:
             for number in found:
                 with self._file.around_damage():
-                    query = "SELECT layout, data, first, last, size FROM chunks WHERE id = ?"
-                    layout, data, first, last, size = db.execute(query, (number,)).fetchone()
+                    layout, data, first, last, size = self._row(db, number)
                     check_chunk(data, True, first, last, size, self._widths[layout])
                     found[number] = data
         return found
+
+    def _row(self, db: sqlite3.Connection, number: int) -> tuple[int, bytes, int, int, int]:
+        if orphan := self._orphans.get(number):
+            return orphan.layout, self._data_of(orphan), orphan.first, orphan.last, orphan.size
+        return tuple(
+            db.execute("SELECT layout, data, first, last, size FROM chunks WHERE id = ?", (number,)).fetchone()
+        )
+
+    def _data_of(self, orphan: Orphan) -> bytes:
+        with self._file.path.open("rb") as file:
+            return data_of(orphan, file)
+
+    def _adopt_orphans(self, copy: sqlite3.Connection) -> None:
+        """Free pages still hold plain chunks that have since been packed, so the packed ones are taken first."""
+        taken = (
+            "SELECT 1 FROM chunks WHERE id = :id UNION ALL "
+            "SELECT 1 FROM chunks WHERE packed AND layout = :layout AND last >= :last AND first <= :first"
+        )
+        for orphan in sorted(orphans(self._file.path), key=lambda each: (-each.packed, -each.id)):
+            if not copy.execute(taken, orphan._asdict()).fetchone():
+                data = b"" if orphan.packed else self._data_of(orphan)
+                copy.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, 0, ?)", (*orphan[:6], data))
+                self._orphans[orphan.id] = orphan
 
     def _copy(self, db: sqlite3.Connection, copy: sqlite3.Connection, table: str) -> bool:
         """Whether the table was read whole."""

@@ -7,14 +7,18 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from daq.core.clock import SECOND
 from daq.core.errors import InputError, RunError
 from daq.core.records import Event
+from daq.journal.orphans import data_of, orphans
 from daq.journal.reader import JournalReader
 from daq.journal.store import Batch, RunHeader, Store
 from daq.web.history.process import answer
 from testbed.recording import NOON, Recording, owner, ramp, record, table
+from tests.daq.journal.test_writer import noise
 from tests.support.damage import PAGE, overwrite, spoil
 
 WIDE = owner("wide", 20)
@@ -51,7 +55,8 @@ def rows(scans):
 
 
 @pytest.mark.parametrize(
-    "part", ["events_unsent", "chunks_by_time", "chunks_plain", "rollups", "rig_files", "runs", "the first page"]
+    "part",
+    ["events_unsent", "chunks_by_time", "chunks_plain", "chunks", "rollups", "rig_files", "runs", "the first page"],
 )
 async def test_damage_beside_the_scans_costs_none_of_them(path, tmp_path, part):
     overwrite(path, 1) if part == "the first page" else spoil(path, part)
@@ -84,6 +89,33 @@ def test_a_run_whose_clock_stepped_is_left_out_if_its_correction_is_lost(path, t
     spoil(path, "runs")
     with pytest.raises(RunError, match="cannot read the journal"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize("count", [3, 9, 11, 25, 40, 2000])
+def test_chunks_that_fill_many_pages_are_found_under_a_lost_root(tmp_path, count):
+    """SQLite writes the file, and so checks our reading of its format."""
+    scans = noise(min(30 * count, 8000))
+    with closing(Store(tmp_path / "real.sqlite", None)) as store:
+        store.begin(RunHeader("bench", "", [scans[0].owner]), NOON)
+        for first in range(0, len(scans), count):
+            store.commit([Batch(scans=scans[first : first + count])])
+            if first % (3 * count) == 0:
+                store.pack(0, everything=True)
+    spoil(store.path, "chunks")
+    found = JournalReader(tmp_path, "real").scans("wide")
+    assert [(scan.time, scan.values) for scan in found] == rows(scans)
+
+
+@given(st.lists(st.tuples(st.integers(1, PAGE - 1), st.integers(0, 255)), max_size=200))
+def test_any_page_can_be_searched_for_chunks(tmp_path_factory, changes):
+    page = bytearray([13, 0, 0, 0, 1, 0, 0, 0, 0, 100]).ljust(PAGE, b"\0")
+    page[100:115] = [13, 7, 9, 0, 9, 1, 1, 9, 9, 8, 16, 5, 6, *b"ab"]
+    for place, value in changes:
+        page[place] = value
+    (path := tmp_path_factory.getbasetemp() / "page").write_bytes(page)
+    with path.open("rb") as file:
+        found = [(orphan.id, data_of(orphan, file)) for orphan in orphans(path)]
+    assert found == [(7, b"ab")] or any(place < 115 for place, _ in changes)
 
 
 def test_an_index_that_silently_lacks_a_chunk_loses_no_scan(path, tmp_path):
