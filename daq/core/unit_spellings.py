@@ -26,11 +26,11 @@ _SPELLINGS = {
     " gradc degcelsius centigrade",
     "°F": "f °f degf deg_f degreef degreesf fahrenheit degreefahrenheit degreesfahrenheit degree_fahrenheit",
     "K": "k kelvin kelvins degk °k degreesk degreeskelvin",
-    "°": "° deg degree degrees degt degfromn degreesfromn degn grad",
+    "°": "° deg degree degrees degt degfromn degreesfromn degn degreestrue grad",
     "m/s": "m/s ms-1 mps m_s m/sec meters/second metres/second meter/second metre/second м/с",
     "km/h": "km/h kmh kph km/hr kmh-1 km/hour kmph km/u kilometers/hour kilometres/hour",
     "mph": "mph miles/hour mi/h mi/hr",
-    "knot": "knot knots kt kts kn knoten nmi/h",
+    "knot": "knot knots kt kts kn knt knoten nmi/h",
     "ft/s": "ft/s ft/sec feet/second fps",
     "Bft": "bft beaufort",
     "Pa": "pa pascal pascals",
@@ -50,6 +50,7 @@ _SPELLINGS = {
     "mV": "mv millivolt millivolts",
     "A": "a amp amps ampere amperes adc aac",
     "mA": "ma milliamp milliamps milliampere milliamperes",
+    "mAh": "mah",
     "var": "var",
     "kvar": "kvar",
     "Hz": "hz",
@@ -83,7 +84,7 @@ _ALSO_WORDS = {*"acfvw", "pa", "ma", "oc", "kn", "kt", "ly", "mb", "adc", "amp",
 _OVER_ITS_UNIT = re.compile(r"V/[mk]?V|[A-Z]/[A-Z]")  # a voltage in millivolts, or two phases
 # The letters and words that are units after a quantity's name or its symbol.
 _SUITED = {
-    r"temp|tair|tamb|airt|dew|bulb|^[tθϑ](?![a-z])": "c f k oc kelvin",
+    r"te?mp|tair|tamb|airt|dew|bulb|^[tθϑ](?![a-z])": "c f k oc kelvin",
     r"wind|speed|spd|gust|veloc|(?<![a-z])ws": "ms kn kt fps",
     r"power|load|demand|leistung|^[pq](?![a-z])": "w mw var",
     r"energy|yield|^e(?![a-z])": "j mwh",
@@ -110,7 +111,9 @@ def known_unit(text: str) -> str | None:
     if plain in ("MW", "kN", "mW/m2", "mJ/m2"):  # Here the capital matters.
         return text
     # Names in programs have no slash: speed_km_h, ghi_w_m2, j_mA_cm2.
-    slashed = _UNITS.get(squeezed.replace("_", "/")) if "_" in squeezed else None
+    slashed = _UNITS.get(squeezed.replace("_", "/")) or (
+        squeezed.startswith("deg") and _UNITS.get(squeezed.replace("_", ""))
+    )
     text, plain = (re.sub(r"_(?=c?m2$)", "/", each) for each in (text, plain))
     return _UNITS.get(squeezed) or slashed or (text if _COMPOUND.fullmatch(plain) else None)
 
@@ -118,7 +121,7 @@ def known_unit(text: str) -> str | None:
 def is_plainly_a_unit(text: str) -> bool:
     """Whether a text is a unit wherever it stands in a name, as kWh is. Others need a quantity: see `unit_after`."""
     unit = known_unit(text) or ""
-    if re.search(r"[ _.]", text) and not re.search(r"[²°]|-\d|m2$|^k?m/[sh]$|Wh$", unit):
+    if re.search(r"[ _.]", text) and not re.search(r"[²°]|-\d|m2$|^k?m/[sh]$|[WA]h$|^[mk][AVW]$", unit):
         return False  # P A is no pascal, and L_min no flow.
     is_word = text.lower() in _ALSO_WORDS and text != "mA"
     return not is_word and not _OVER_ITS_UNIT.fullmatch(text) and bool(_PLAIN.fullmatch(unit))

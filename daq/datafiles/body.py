@@ -44,7 +44,8 @@ class Body:
         self._least = 0
         self._origin, self._width = origin, width
         self._header = [squeeze(cell) for cell in header]
-        self._key = next(((place, cell) for place, cell in enumerate(header[:width]) if kind(cell) == "text"), None)
+        words = ((place, cell) for place, cell in enumerate(header[:width]) if kind(cell) == "text" and cell != "#")
+        self._key = next(words, None)
         self._stamps = {place: bytearray() for place in stamps}
 
     def read(self, rows: Iterator[Numbered], separator: str, least: int) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from daq.core.errors import suggest
 from daq.core.rows import Floats
+from daq.core.unit_spellings import known_unit
 from daq.datafiles.body import Body
 from daq.datafiles.formats.base import FormatHints
 from daq.datafiles.headings import split_heading, squeeze, unit_in_cell, units_in, unknown_unit
-from daq.datafiles.layout import Row, TableLayout
-from daq.datafiles.legend import read_legend
+from daq.datafiles.layout import TableLayout
+from daq.datafiles.legend import Legend
 from daq.datafiles.quantities import QUANTITIES, is_direction
 from daq.datafiles.table import DataTable, Series, alike
 from daq.datafiles.time.resolve import Quote
@@ -25,7 +26,12 @@ def name_columns(
     table: DataTable, layout: TableLayout, hints: FormatHints, separator: str
 ) -> tuple[list[str], list[str], list[str]]:
     """Each column's name, which no other has, its unit and its kind."""
-    header, kinds = list(hints.names or layout.names), list(layout.kinds)
+    kinds = list(layout.kinds)
+    # Between spaces, the mark that begins a comment line would pass for a name.
+    header, below = (
+        list(row[1:] if separator == " " and len(row) > len(kinds) and row[0] in ("#", "%", "//") else row)
+        for row in (hints.names or layout.names, hints.units or layout.units)
+    )
     if layout.upper and not hints.names:
         header = [f"{first} {rest}" for first, rest in zip(_padded(layout.upper, len(header)), header, strict=True)]
         header = [name.strip() for name in header]
@@ -46,20 +52,18 @@ def name_columns(
         name = "".join(filter(str.isprintable, name.replace("\xa0", " "))) or f"field {place + 1}"
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} #{place + 1}")
-    below = _padded(hints.units or layout.units, width)
-    units = [unit_in_cell(unit) or in_name for unit, in_name in zip(below, units_in(names), strict=True)]
+    units = [
+        unit_in_cell(unit) or in_name for unit, in_name in zip(_padded(below, width), units_in(names), strict=True)
+    ]
     return names, _with_options(table, names, units), kinds + ["blank"] * (width - len(kinds))
 
 
-def with_legend(
-    table: DataTable, notes: Sequence[Row], names: Sequence[str], units: Sequence[str], numeric: Sequence[int]
-) -> list[str]:
+def with_legend(table: DataTable, legend: Legend, names: Sequence[str], units: Sequence[str]) -> list[str]:
     """The units, with those that the notes give. Rival ones are joined by "or", so that they convert to nothing."""
-    legend, found = read_legend(notes, names, numeric), []
-    table.loose_units = legend.loose
+    table.loose_units, found = legend.loose, []
     for place, unit in enumerate(units):
         stated = legend.entries.get(place, set())
-        if unit:
+        if known_unit(unit) or (unit and not stated):
             stated = {unit} if unit in stated else {unit, *(each for each in stated if alike(each, unit))}
         found.append(" or ".join(sorted(stated or legend.asides.get(place, ()))))
     return _with_options(table, names, found)

@@ -12,13 +12,13 @@ _BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\
 _WORD = re.compile(r"(?:\d\.\d|-\d|[^\s_,;:=/.\-()\[\]{}*])+")
 # Where a unit may begin with no mark before it, as in TempF, windspeedmph and OutputkW.
 _GLUED = re.compile(
-    r"(?i:temp(?:erature)?|speed|spd|gust|power|energy|voltage|current|pressure|irradiance|radiation)(?=[^\W\d_])"
-    r"|^AirT(?=[CF])|(?<=[a-z\d])(?=(?:[kKM]Wh?|m[AV]|MPH|hPa)(?![^\W_]))"
+    r"(?i:te?mp(?:erature)?|dewpoint|speed|spd|gust|power|energy|voltage|current|pressure|irradiance|radiation)(?=[^\W\d_])"
+    r"|^AirT(?=[CF])|(?i:(?=(?:mph|kmh|kph|knt|knots|degrees)$))|(?<=[a-z\d])(?=(?:[kKM]Wh?|m[AV]|MPH|hPa)(?![^\W_]))"
 )
 _PLANE = re.compile(r"\w{1,3}\([hdin]\)", re.IGNORECASE)  # In G(h), h is the horizontal plane.
 # What people put beside units: a statistic, a place, a height, a channel's number, the quantity's name.
 REMARK = re.compile(
-    r"(?:(?:avg|ave|average|mean|max|min|std|sd|tot|sum|inst|raw|measured|calc|corrected|air|amb|ambient|in|out|inlet"
+    r"(?>(?:avg|ave|average|mean|max|min|std|sd|tot|sum|inst|raw|measured|calc|corrected|air|amb|ambient|in|out|inlet"
     r"|outlet|inside|outside|indoor|outdoor|top|middle|bottom|north|south|east|west|hub|ghi|dni|dhi|poa|gti|global"
     r"|direct|diffuse|horizontal|tilted|hs|hm0|tp|te|tz|dc|ac|pv|at|ch|channel|sensor|phase|[a-z]|l[123]"
     r"|\d++(?:\.\d+)?(?: ?(?:m|ft))?)(?:[ ,_]+|$))+",
@@ -32,6 +32,7 @@ _ELECTRICAL = re.compile(
 _PER = re.compile(r"(?:price|cost|tarif+|eur|usd|gbp|ct|cents?|co2|[$€£])\s*/$", re.IGNORECASE)
 _SHARE = re.compile(r"(?<![\w.])(?:(0[.,]0{0,2}1)|1/(10{1,3})(?:th)?|(tenth|hundredth)s?)(?: of)?(?: an?)? ?$", re.I)
 _MULTIPLE = re.compile(r"(?<![^\W_])x ?10+|[×*] ?10+|10+ ?[x×*](?![a-z])")
+_TIMES_BEFORE = re.compile(r"(?:\d'?s?|tens|hundreds|thousands)(?: of)? ?$", re.IGNORECASE)  # as in 1000 kWh
 _LETTER = re.compile(r"(?<![^\W_])[A-Z](?![^\W_])")
 
 
@@ -94,7 +95,7 @@ def _in_brackets(name: str, inner: str) -> str | None:
     found = [each for each in _in_words(inner, name) if "/" not in inner[: each.start].replace("1/", "")]
     if len(found) != 1 or REMARK.fullmatch(inner) or _MULTIPLE.search(inner):
         return None
-    scaled = re.search(r"\d ?$", inner[: found[0].start]) and not found[0].unit.startswith("0.")  # as in 1000 kWh
+    scaled = _TIMES_BEFORE.search(inner[: found[0].start]) and not found[0].unit.startswith("0.")
     return None if scaled else found[0].unit
 
 
@@ -115,7 +116,8 @@ def _in_words(text: str, name: str) -> Iterator[Mention]:
                 unit = unit_after(name + before, word)
             if not unit and (share or (announced and closes and before.strip())):
                 unit = _announced(name + before, word)
-            if unit and (share or closes or not re.search(r"\d ?$", before)):
+            # After a number, a unit is a rating unless it ends the name, and the m of "80 m A" is a height's.
+            if unit and (share or (closes and not word.startswith("m ")) or not re.search(r"\d ?$", before)):
                 reached = end
                 yield Mention(_factor(share) + unit, start, end, 2 if len(word) > 1 else 0)
                 break

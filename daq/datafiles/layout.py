@@ -89,7 +89,8 @@ def find_separator(lines: Sequence[str]) -> str:
 
 def find_layout(rows: Sequence[Numbered], header_line: int | None = None) -> TableLayout | None:
     """The table that holds the most numbers, below `header_line` if that is given. None if there are no numbers."""
-    typed = [(number, [kind(cell) for cell in row]) for number, row in rows if number > (header_line or 0)]
+    below = [(number, row) for number, row in rows if number > (header_line or 0) and row[0] != "#"]
+    typed = [(number, [kind(cell) for cell in row]) for number, row in below]
     kinds = _column_kinds([found for _, found in typed])
     fitting = [_fits(found, kinds) for _, found in typed]
     if not any(fitting):

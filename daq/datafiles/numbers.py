@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from daq.core.rows import Floats
 from daq.core.unit_spellings import known_unit
 
+_MOST_WORDS = 50
 _OVERLOAD = 9.9e37  # SCPI instruments' infinity; their NaN is 9.91e37
 _BLANK = re.compile(r"|[-–—?*./]+|[+-]?(?:nan|inf|infinity|∞)|n[/.]?a\.?|null|none|missing|mm|nodata|#[\w/]+[!?]?")
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
@@ -61,6 +62,7 @@ class NumberColumn:
         self.proven: set[str] = {decimal} if decimal else set()  # the marks that are known to be decimal
         self.doubts: dict[str, list[NDArray[np.intp]]] = {}  # for each other mark, the rows like 1,234
         self.units: set[str] = set()
+        self.words: set[str] = set()  # some of the cells that are text
         self._settled = decimal is not None
         self._packed = bytearray()  # grows in place, where a list of arrays would need a copy
         self._text_rows: list[NDArray[np.intp]] = []
@@ -97,6 +99,7 @@ class NumberColumn:
                     texts.add(cell)
                 elif unit:
                     self.units.add(unit)
+        self.words.update(sorted(texts)[: max(_MOST_WORDS - len(self.words), 0)])
         self._text_rows.append(self._count + np.flatnonzero([cell in texts for cell in cells]))
         return np.array([known[cell] for cell in cells])
 

@@ -66,7 +66,7 @@ def make_plan(table: DataTable, text: Text | Sheet) -> Plan:
     limits.check_shape(table.origin, text.line_count, len(layout.kinds))
     if isinstance(text, Text) and text.encoding in WESTERN and not options.encoding:
         table.notice(f"not UTF-8, so read as Windows-1252; if names look wrong, give {table.spell('encoding', 'NAME')}")
-    if container == "Parquet":
+    if container == "Parquet" or (container and hints.rewrite):  # A rewritten sheet's numbers pass through text.
         hints.decimal = "."
     table.format = container if container and hints.format == FormatHints.format else hints.format
     table.notices += hints.notices

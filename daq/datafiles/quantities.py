@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.core.clock import SECOND
+from daq.core.directions import full_turn
 from daq.core.errors import InputError, suggest
 from daq.core.rows import Floats
 from daq.core.unit_spellings import known_unit
@@ -52,11 +53,13 @@ QUANTITIES = {
         "°C", -90, 65, _AIR, _OTHER_HEAT, ("°C", "K"), best=r"air|amb\w*|dry|outdoor|outside",
     ),
     "wind_speed": Quantity(
-        "m/s", 0, 120,
-        r"wind ?(speed\w*|spd|vel\w*)?|ws|wspd|spd|anem\w*|windgeschw\w*|viento|vento?|^speed( \d+ m)?$",
+        "m/s", 0, 120, r"wind ?(speed\w*|spd|vel\w*)?|ws|wspd|wdsp|spd|anem\w*|windgeschw\w*|viento|vento?"
+        r"|^speed( \d+ m.*)?$",
         r"dir\w*|gust|chill|run|power|turbine|energy|from|water|flow|current|vertical",
     ),
-    "wind_direction": Quantity("°", 0, 360, r"wind ?dir\w*|wdir|wd|dir|direction|vane|windrichtung", r"wave|gust|smm"),
+    "wind_direction": Quantity(
+        "°", 0, 360, r"wind ?dir\w*|wd?dir|wd|dir|direction|vane|windrichtung", r"wave|gust|smm",
+    ),
     "pressure": Quantity(
         "bar", 0.3, 1.2, r"pressure|press?|baro\w*|bp|bar|^sp$|^p \d+ m$|luftdruck",
         r"vapou?r|sea level|msl|slp|qnh|tendency", ("bar", "kPa", "hPa", "Pa"),
@@ -95,8 +98,7 @@ def height(series: Series) -> float | None:
 
 def is_direction(series: Series) -> bool:
     """Whether a column is named as a direction, and holds degrees rather than radians, 16 sectors or a switch."""
-    named = has(QUANTITIES["wind_direction"].pattern + "|mwd|heading|bearing|azimuth|dirección", series)
-    if not named or has(r"std\w*|sd|dev|sigma|flag|qc|irr\w*|rad\w*|norm\w*", series):
+    if not full_turn(series.name, "°") or has(r"phase|phi|flag|qc|irr\w*|rad\w*|norm\w*", series):
         return False
     present = series.values[np.isfinite(series.values)]
     return bool(present.max(initial=0) > 16 and np.mean((present >= -180) & (present <= 360)) > 0.9)

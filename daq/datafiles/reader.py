@@ -1,6 +1,7 @@
 """The one reader of users' data files."""
 
 import csv
+import re
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
@@ -13,6 +14,7 @@ from daq.datafiles.body import Body
 from daq.datafiles.columns import is_no_reading, make_columns, name_columns, place_of, settle_decimals, with_legend
 from daq.datafiles.formats.base import as_text, stated_place
 from daq.datafiles.layout import Row
+from daq.datafiles.legend import read_legend, units_of_column
 from daq.datafiles.plan import make_plan
 from daq.datafiles.table import DataTable, Site
 from daq.datafiles.text import Text, open_data
@@ -62,7 +64,9 @@ class _Reading:
             self._names, self._units, kinds if chosen else without_standing(kinds, plan.layout.body), chosen
         )
         self._check_clock(kinds, chosen)
-        self._time_headings = " ".join(self._names[place] for place in self._clock.places)
+        moments = [place for place, kind in enumerate(kinds) if kind == "moment" and place not in self._clock.places]
+        self._other_clocks = [self._names[place] for place in moments]
+        self._time_headings = " ".join(f"{self._names[p]} {self._units[p]}".strip() for p in self._clock.places)
         decimal = {"point": ".", "comma": ",", None: plan.hints.decimal}[table.options.decimal]
         self._body = Body(table.origin, plan.layout.names, len(self._names), self._clock.texts, zone, decimal)
 
@@ -126,13 +130,21 @@ class _Reading:
         prose[body.summaries] = True
         lines = {body.lines[row] for row in np.flatnonzero(prose)[-_MOST_NOTES:]}
         texts = enumerate(islice(self._text.lines(), max(lines, default=0)), 1)
-        later = [text.strip().split(self._plan.separator) for line, text in texts if line in lines]
-        above = [row for _, row in self._plan.notes]
-        return above + later + (self._text.notes if isinstance(self._text, Sheet) else [])
+        notes = [row for _, row in self._plan.notes]
+        notes += [text.strip().split(self._plan.separator) for line, text in texts if line in lines]
+        if self._plan.separator == " ":
+            notes = [[" ".join(filter(None, row))] for row in notes]
+        return notes + (self._text.notes if isinstance(self._text, Sheet) else [])
 
     def _take_legend(self, notes: list[Row]) -> None:
         numeric = [p for p, column in self._body.numbers.items() if p not in self._clock.places and column.is_numeric()]
-        self._units = with_legend(self._table, notes, self._names, self._units, numeric)
+        legend = read_legend(notes, self._names, numeric)
+        for place, column in self._body.numbers.items():
+            near = [each for each in (place - 1, place + 1) if each in numeric]
+            if near and not self._units[near[0]] and place not in numeric:
+                self._body.numbers[near[0]].units |= units_of_column(self._names[place], column.words)
+        self._units = with_legend(self._table, legend, self._names, self._units)
+        self._plan.hints.missing_by_name = {**legend.codes, **self._plan.hints.missing_by_name}
         if self._clock.counter is not None and not self._clock.unit:
             self._clock.unit = self._units[self._clock.counter]
 
@@ -223,7 +235,9 @@ class _Reading:
             offsets[lacking] = column_offsets(table, local[rows[lacking]], cells)
         stated = self._plan.hints.zone
         if stated is None and (offsets == NO_OFFSET).any():
-            lines = [" ".join(filter(None, row))[:500] for row in notes]
+            lines = [", ".join(filter(None, row))[:500] for row in notes]
+            for other in self._other_clocks:  # as in "time in UTC, local_time in Europe/London"
+                lines = [re.sub(rf"\b{re.escape(other)}\b[^,;]*", "", line) for line in lines]
             stated = stated_zone(table, self._time_headings, lines, local[rows])
         filled = self._filled(self._clock.places)[rows]
         real = place_in_time(table, local[rows], offsets, stated, filled, lambda row: self._quote(rows[row]))

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from daq.analysis.holds import measured_points
 from daq.core.rows import Floats
 from daq.datafiles.table import DataTable
 
@@ -31,7 +32,9 @@ class Measured:
 
 def read_columns(table: DataTable, voltage_name: str | None, current_name: str | None) -> list[Measured]:
     """Each sweep of the voltage column, up or down, is a curve. Rows in no such order are one curve."""
-    voltage = table.values(_column(table, "voltage", _VOLTAGE, voltage_name), "V")
+    swept = _column(table, "voltage", _VOLTAGE, voltage_name)
+    table = measured_points(table, swept)
+    voltage = table.values(swept, "V")
     current = table.values(_column(table, "current", _CURRENT, current_name), "A")
     rows = np.flatnonzero(np.isfinite(voltage + current))
     voltage, current = voltage[rows], current[rows]
@@ -54,7 +57,7 @@ def _column(table: DataTable, what: str, pattern: str, given: str | None) -> str
     """By its name, or else by its unit. Of a journal's channels, a device's `voltage` comes before a plant's."""
     if given is None:
         named = [each.name for each in table.columns.values() if re.search(rf"\.{what}$", each.stem)]
-        by_unit = [each.name for each in table.columns.values() if re.fullmatch(f"[mk]?{_UNITS[what]}", each.unit)]
+        by_unit = [each.name for each in table.columns.values() if re.fullmatch(f"[µμumk]?{_UNITS[what]}", each.unit)]
         if named:
             if len(named) > 1:
                 table.notice(f'the {what} is "{named[0]}"; --{what} names another column')

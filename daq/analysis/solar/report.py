@@ -252,12 +252,12 @@ class SolarStudy:
                 for key, name in names.items()
                 if key in daily
             ]
-            figures.append(chart("", "Mean day [kWh/m²]", *traces, title="By month"))
+            figures.append(chart("Month", "Mean day [kWh/m²]", *traces, title="By month"))
         if has_days and len(whole) > 2:
             ceiling = [line(self._dates, most, "Above the atmosphere")] if self.site else []
             figures.append(
                 chart(
-                    "",
+                    f"Date [{table.clock_name}]",
                     "Insolation [kWh/m²]",
                     bars(self._dates, daily["insolation"], "Measured"),
                     *ceiling,

@@ -100,7 +100,8 @@ class WindStudy:
             daily = np.bincount(hours, shares * speeds, 24) / np.where(counts, counts, np.nan)
             clock = f"Hour [{self.table.clock_name}]"
             figures.append(chart(clock, "Mean speed [m/s]", bars(np.arange(24), daily), title="Through the day"))
-            figures.append(chart("", "Speed [m/s]", line(moments(times), self._speeds), title="Record", wide=True))
+            record = line(moments(times), self._speeds)
+            figures.append(chart(f"Time [{self.table.clock_name}]", "Speed [m/s]", record, title="Record", wide=True))
         where = f" at {self.wind_height:g} m" if self.wind_height else ""
         text = f"The Weibull fit is by {weibull.METHODS[self.method]}, and leaves out calms of exactly zero."
         return Section(f"Speed: {self._series.stem}{where}", text, facts, figures=figures)
@@ -121,7 +122,7 @@ class WindStudy:
         speeds, width = self._speeds[rows], max(round(self._fit.c / 3), 1)
         edges = [float(width * step) for step in range(len(_ROSE_COLOURS))]
         shares = resource.rose(speeds, directions[rows], self._weights[rows], edges)
-        names = [*(f"{low:g}–{low + width:g}" for low in edges[:-1]), f"{edges[-1]:g}+ m/s"]
+        names = [*(f"{low:g}–{low + width:g} m/s" for low in edges[:-1]), f"{edges[-1]:g}+ m/s"]
         petals = [
             {"type": "barpolar", "r": share, "theta": resource.SECTORS, "name": name, "marker": {"color": colour}}
             for share, name, colour in zip(shares.T, names, _ROSE_COLOURS, strict=True)
@@ -135,9 +136,9 @@ class WindStudy:
             "energy_percent": energies,
         }
         polar = {"angularaxis": {"direction": "clockwise"}, "radialaxis": {"ticksuffix": "%", "nticks": 4, "angle": 45}}
-        layout = {"title": {"text": "Wind rose"}, "polar": polar, "legend": {"orientation": "v", "y": 0}}
+        layout = {"title": {"text": "Wind rose, in % of the time"}, "polar": polar}
         both = bars(resource.SECTORS, times, "Time"), bars(resource.SECTORS, energies, "Energy")
-        figures = [{"data": petals, "layout": layout}, chart("", "Share [%]", *both, title="By sector")]
+        figures = [{"data": petals, "layout": layout}, chart("Direction", "Share [%]", *both, title="By sector")]
         facts = [
             Fact("Most often from", resource.SECTORS[times.argmax()]),
             Fact("Most energy from", resource.SECTORS[energies.argmax()]),
@@ -265,7 +266,11 @@ class WindStudy:
         )
         grid = Grid(["Model", "RMS error [m/s]", "Mean absolute error [m/s]", "Skill [%]"], rows)
         return Section(
-            "Hour-ahead forecast", text, (), [grid], [chart("", "Speed [m/s]", *lines, title="The last hours")]
+            "Hour-ahead forecast",
+            text,
+            (),
+            [grid],
+            [chart(f"Time [{table.clock_name}]", "Speed [m/s]", *lines, title="The last hours")],
         )
 
 

@@ -106,11 +106,12 @@ def find_zone_column(names: Sequence[str], kinds: Sequence[str], rows: Sequence[
     for place, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         if kind in ("moment", "date", "blank"):
             continue
-        if re.fullmatch(rf"(?:\w+ )?(?:{LABEL})(?: \w+)?", squeeze(split_heading(name)[0])):
+        label = f"{LABEL}|tz" if kind == "text" else LABEL  # Tz is also a period of waves.
+        if re.fullmatch(rf"(?:\w+ )?(?:{label})(?: \w+)?", squeeze(split_heading(name)[0])):
             return place
         cells = {row[place] for _, row in rows[:20] if place < len(row)} - {""} if kind == "text" else set()
         # EST may also mean "estimated".
-        beside_time = squeeze(name) in ("tz", "zone", "tz cd") or kinds[place - 1] in ("moment", "date", "time")
+        beside_time = squeeze(name) == "zone" or kinds[place - 1] in ("moment", "date", "time")
         form = r"(?:UTC|GMT)? ?[+-]\d[\d:]*|\w+/[\w/]+" + ("|[A-Z]{1,4}" if beside_time else "")
         if cells and all(re.fullmatch(form, cell) and zone_of_cell(cell) for cell in cells):
             return place

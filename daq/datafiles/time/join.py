@@ -138,7 +138,7 @@ def _from_counter(values: Floats, unit: str) -> LocalTimes | None:
         days = np.where(
             (hour <= 24) & (minute < 60) & (second < 60) & (year > 1900), midnights(year, month, day), NEVER
         )
-        if np.count_nonzero(days == NEVER) <= 1 + len(values) / 20 and (days != NEVER).any():
+        if np.count_nonzero(days[np.isfinite(values)] == NEVER) <= 1 + len(values) / 20 and (days != NEVER).any():
             since = _scaled(hour * 3600 + minute * 60 + second, SECOND)
             return LocalTimes({"": np.where(days == NEVER, NEVER, days + since)})
     for scale in (SECOND, 1_000_000, 1000, 1):

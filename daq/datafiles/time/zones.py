@@ -28,7 +28,7 @@ _IN_WORDS = re.compile(
     re.IGNORECASE,
 )
 LABEL = r"time[ _]?zone|zeitzone|fuseau horaire|zona horaria|(?:utc|gmt|tz)[ _]?offset|offset (?:from|to) (?:utc|gmt)"
-_LABELLED = re.compile(rf"(?:{LABEL}|\btz(?= ?[:=]))\w*(?: ?[(\[](?:h|hours?|min\w*|s)[)\]])?[\s:=]*(.*)", re.I)
+_LABELLED = re.compile(rf"(?:{LABEL}|\btz(?= ?[:=]))\w*(?: ?[(\[](?:h|hours?|min\w*|s)[)\]])?[\s:=,]*(.*)", re.I)
 _OF_TIME = re.compile(r"time|zeit|date|hour|heure|hora|tijd|clock|stamp|zone", re.IGNORECASE)
 _OF_THE_EXPORT = re.compile(
     r"(?:created|generated|exported|downloaded|printed|modified).*|(?<![-+\d:])\d\d?:[\d:]+ ?\S+", re.I
@@ -40,6 +40,7 @@ def zone_in(text: str) -> str | None:
     found = [name for pattern, name in WITH_SUMMER_TIME.items() if re.search(rf"\b(?:{pattern})\b", text, re.I)]
     found += re.findall(r"\b[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+){1,2}", text)
     text = _IN_WORDS.sub(lambda match: "".join(word[0] for word in match[0].upper().split()), text.replace("−", "-"))
+    text = re.sub(r"(?<=[a-z])(?=UTC|GMT)", " ", text)
     offsets = re.findall(r"(?<![a-z])(?:utc|gmt|ut(?= ?[+-]))[ _]?([+-]) ?(\d\d?(?:[:.]?\d\d?)?)(?!\d)", text, re.I)
     found += [f"UTC{sign}{hours}" for sign, hours in offsets]
     # In small letters most of these are words, as the French "est" is.
@@ -76,16 +77,18 @@ def stated_zone(table: DataTable, headings: str, notes: Sequence[str], local: Ti
     zones: dict[float, str] = {}
     unread = re.findall(r"(?<![^\W_])(?!LST|LDT|DST|TST)[A-Z]{1,2}[SD]T(?=[)\]]|$)", headings)
     for note in notes:
-        line = _OF_THE_EXPORT.sub("", note) if not _LABELLED.search(note) else note
-        if label := _LABELLED.search(line):
-            name = zone_in(label[1]) or zone_of_cell(label[1].partition(" ")[0].rstrip(",;"))
-            if name is None and not re.match(r"$|\W*(?:local|lokal|lst|none|unknown|n/a)", label[1], re.IGNORECASE):
+        label = _LABELLED.search(note)
+        line = label[1] if label else _OF_THE_EXPORT.sub("", note)
+        if not (label or _OF_TIME.search(line) or re.search(r"UTC|GMT", line)):
+            continue
+        names = [*filter(None, map(zone_in, re.split(r"[,;(]| and ", line)))]
+        if label and not names:
+            names = [*filter(None, [zone_of_cell(line.partition(" ")[0].rstrip(",;"))])]
+            if not names and not re.match(r"\W*(?:$|local|lokal|lst|none|unknown|n/a)", line, re.IGNORECASE):
                 unread.append(note)
-        else:
-            name = zone_in(line) if _OF_TIME.search(line) or re.search(r"UTC|GMT", line) else None
-            if name == "UTC" and re.search(r"\b(?:local|not|add|subtract|ahead|behind)\b", line, re.IGNORECASE):
-                unread.append(note)
-        if name:
+        if names == ["UTC"] and re.search(r"\b(?:local|not|add|subtract|ahead|behind)\b", line, re.IGNORECASE):
+            unread.append(note)
+        for name in sorted(names, key=lambda name: "/" not in name):
             zones.setdefault(standard_offset(zone(name), int(local[0])), name)
     if (unread or len(zones) > 1) and not table.options.timezone:
         raise table.error(

@@ -30,7 +30,7 @@ HEADINGS = {
     "V": "U/V | Voltage/V | V/V | Ewe/V | E/V vs. RHE | Voltage A [V] | Voltage [A] (V) | Phase (C) voltage (V)"
     " | Volts_C"
     " | U L1-N in V | Voltage [L1] (V) | Voc (V)",
-    "mV": "V/mV | U_mV | cell_voltage_mv | E (mV vs. SCE)",
+    "mV": "U/m V | V/mV | U_mV | cell_voltage_mv | E (mV vs. SCE)",
     "kW": "P/kW | Power (kW) (A) | kW (C) | kW_A | kW | load_kw | PowerkW | Power [Phase A] (kW) | Leistung in kW"
     " | Inverter 2 kW | Power (avg, kW) | Active power, kW",
     "W": "P/W | P_W | 5 kW turbine power (W) | Watts",
@@ -60,6 +60,7 @@ HEADINGS = {
     " | Voltage L1/N | Voltage A/C | Voltage C/A | Power in A | Power [L1] | Power factor (C) | Temp_Min | Temp_L_Min"
     " | V_oc | Kt | Date/Time | Energy/day | Price EUR/kWh | Price (ct/kWh) | G(h) | Wave height (Hs) | Wind (10 m)"
     " | Rad_Avg | 5 kW turbine output | Spd80mN | Wind N/S | Temp (Type K) | Temp type K | ADC | Day | Hour"
+    " | Speed 80 m A"
     " | Depth (0.1 m)",
 }
 TIMES = [datetime(2025, 1, 20, 8) + timedelta(minutes=15 * row) for row in range(8)]
@@ -123,6 +124,12 @@ def test_a_legend_gives_units_from_above_or_below(read, note, where):
     assert quantities.read(table, "wind_speed") == pytest.approx([10] * 8)
 
 
+@pytest.mark.parametrize("note", ["# wind speed is in km/h", "# Units: km/h", "# - km/h"])
+def test_notes_serve_a_table_between_spaces_too(read, note):
+    table = read(f"# Time zone: UTC+2\n{note}\ntime wind_speed\n" + "".join(f"{time:%FT%T} 36\n" for time in TIMES))
+    assert (first(table), table.find("wind_speed").unit) == ("2025-01-20T06:00:00Z", "km/h")
+
+
 def test_tenths_of_a_unit_and_hours_in_universal_time_as_a_weather_service_writes_them(read):
     legend = "# HH : time (hour, UT)\n# FF : Wind speed (in 0.1 m/s) over 10 minutes\n"
     legend += "# T : Temperature (in 0.1 degrees Celsius) at 1.50 m\n# Q : Global radiation (in J/cm2) in the hour\n"
@@ -146,6 +153,8 @@ def test_tenths_of_a_unit_and_hours_in_universal_time_as_a_weather_service_write
         ("time,wind clicks/turn", "not a unit that Wattrig knows"),
         ("time,wind_mph_x10", "mph x10"),
         ("time,wind [10 m/s]", "10 m/s"),
+        ("Units: imperial\ntime,wind", "mentions mph"),
+        ("time,wind (10s km/h)", "10s km/h"),
         ("time,wind x10", "not a unit that Wattrig knows"),
     ],
 )
@@ -157,10 +166,59 @@ def test_a_unit_that_is_unclear_is_never_overruled_by_the_usual_one(read, head, 
 
 
 @pytest.mark.parametrize(
-    "note", ["Voltage step (mV): 10", "Voltage range,200 mV", "Test of a 500 mV cell", "Shunt [mV] = 60"]
+    "note",
+    [
+        "Voltage step (mV): 10",
+        "Voltage range,200 mV",
+        "Test of a 500 mV cell",
+        "Shunt [mV] = 60",
+        "Voltage range (mV): auto",
+    ],
 )
 def test_a_setting_is_not_a_columns_unit(read, note):
     assert read(f"{note}\nVoltage,Current\n1,2\n3,4\n5,6\n").values("Voltage", "V").tolist() == [1, 3, 5]
+
+
+def test_a_column_of_units_gives_its_neighbours_and_mixed_ones_are_not_averaged(read):
+    table = read(
+        "time,wind,wind unit,U,unit,I,phase\n"
+        + rows("5,knots,900,mV,1,A", TIMES[:4])
+        + rows("5,knots,1,V,1,C", TIMES[4:])
+    )
+    assert [(each.name, each.unit) for each in table.columns.values()] == [("wind", "knot"), ("I", "")]
+    assert '"U" is left out, as its cells mix units' in table.notices[0]
+
+
+def test_a_comment_mark_before_names_between_spaces_shifts_nothing(read):
+    table = read("# U (V)  I (mA)\n0.1 30\n0.2 29\n# lamp 2\n0.3 28\n")
+    assert [(each.unit, each.values.tolist()) for each in table.columns.values()] == [
+        ("V", [0.1, 0.2, 0.3]),
+        ("mA", [30, 29, 28]),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("note", "gaps"), [("#GHI - light [W/m2], no data value -9", [1, 0]), ("Missing value: -9", [1, 1])]
+)
+def test_a_code_for_no_value_in_a_note_is_a_gap(read, note, gaps):
+    table = read(f"{note}\ntime,GHI,T\n" + rows("-9,-9", TIMES[:1]) + rows("5,-8", TIMES[1:]))
+    assert [np.isnan(each.values).sum() for each in table.columns.values()] == gaps
+
+
+def test_a_named_format_in_a_workbook_has_no_doubt_of_thousands(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["LOCATION", "a", "b", "c", "d", "e", 45.125, 8.125, 1, 100])
+    book.active.append(["DATA PERIODS", 1, 1, "Data"])
+    for hour, value in enumerate([987, 1.234, 2.345], 1):
+        book.active.append([2001, 1, 1, hour, 0, "x", value, value, 50, 101325])
+    book.save(tmp_path / "a.xlsx")
+    assert read_table(tmp_path / "a.xlsx").find("dry bulb").values.tolist() == [987, 1.234, 2.345]
+
+
+def test_of_two_clocks_the_zone_is_that_of_the_one_read(read):
+    head = "# Units: time in UTC, local_time in Asia/Tokyo, p in kW\ntime,local_time,p\n"
+    table = read(head + "".join(f"{time},{time + timedelta(hours=9)},1\n" for time in TIMES))
+    assert (first(table), table.find("p").unit) == ("2025-01-20T08:00:00Z", "kW")
 
 
 def test_a_workbooks_other_sheet_and_a_parquet_columns_metadata_are_legends(tmp_path):
@@ -205,10 +263,19 @@ def test_a_zone_in_a_note_is_used(read, note, hours, where):
 
 @pytest.mark.parametrize(
     ("heading", "hours"),
-    [("time (CET)", 1), ("time_utc", 0), ("Zeit MEZ", 1), ("time [JST]", 9), ("time_pst", -8), ("time UTC+5:30", 5.5)],
+    [
+        ("time (CET)", 1),
+        ("time_utc", 0),
+        ("DateUTC", 0),
+        ("time,q\nUTC", 0),
+        ("Zeit MEZ", 1),
+        ("time [JST]", 9),
+        ("time_pst", -8),
+        ("time UTC+5:30", 5.5),
+    ],
 )
 def test_a_zone_in_the_heading_is_used(read, heading, hours):
-    assert first(read(f"{heading},p\n{rows(1)}")) == f"{TIMES[0] - timedelta(hours=hours):%FT%T}Z"
+    assert first(read(f"{heading},W\n{rows(1)}")) == f"{TIMES[0] - timedelta(hours=hours):%FT%T}Z"
 
 
 @pytest.mark.parametrize(
@@ -225,6 +292,7 @@ def test_a_note_that_is_not_about_the_clock_gives_no_zone(read, note):
         "Time zone: BST\ntime",
         "Times in UTC\nTime zone: America/Denver\ntime",
         "Times are local, not UTC\ntime",
+        "Times in UTC (the site is at UTC+2)\ntime",
     ],
 )
 def test_a_zone_that_is_unclear_is_refused(read, head):
