@@ -65,7 +65,7 @@ def with_legend(table: DataTable, legend: Legend, names: Sequence[str], units: S
         stated = legend.entries.get(place, set())
         if known_unit(unit) or (unit and not stated):
             stated = {unit} if unit in stated else {unit, *(each for each in stated if alike(each, unit))}
-        found.append(" or ".join(sorted(stated or legend.asides.get(place, ()))))
+        found.append(" or ".join(sorted(stated or legend.asides.get(place, set()))))
     return _with_options(table, names, found)
 
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from daq.core.unit_spellings import is_plainly_a_unit, known_unit, unit_after
+from daq.datafiles import limits
 
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\}")
 _WORD = re.compile(r"(?:\d\.\d|-\d|[^\s_,;:=/.\-()\[\]{}*])+")
@@ -54,7 +55,7 @@ def unit_in_cell(cell: str) -> str:
     return _in_brackets("", cell.strip("[]() ")) or spelled(cell)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=limits.COLUMNS)
 def split_heading(heading: str) -> tuple[str, str]:
     """A heading without its unit, and the unit: "GHI (W/m^2)" gives "GHI" and "W/m²"."""
     heading = heading[:300].translate(str.maketrans("（）［］", "()[]"))

@@ -98,7 +98,7 @@ def height(series: Series) -> float | None:
 
 def is_direction(series: Series) -> bool:
     """Whether a column is named as a direction, and holds degrees rather than radians, 16 sectors or a switch."""
-    if not full_turn(series.name, "°") or has(r"phase|phi|flag|qc|irr\w*|rad\w*|norm\w*", series):
+    if not full_turn(series.name, "°") or has(r"std|phase|phi|flag|qc|irr\w*|rad\w*|norm\w*", series):
         return False
     present = series.values[np.isfinite(series.values)]
     return bool(present.max(initial=0) > 16 and np.mean((present >= -180) & (present <= 360)) > 0.9)

@@ -27,6 +27,7 @@ from daq.datafiles.time.zones import column_offsets, stated_zone, zone_in
 from daq.datafiles.workbooks import Sheet
 from daq.rig.schema.data_file import ReadOptions, Spell, as_flag
 
+_STAMP_IN_NOTE = re.compile(r"time ?stamps? [\w ]{0,30}\b(beginning|start|end) of", re.IGNORECASE)
 _MOST_NOTES = 200  # among and below the rows
 
 
@@ -94,7 +95,8 @@ class _Reading:
 
         spent = self._clock.places if table.dated and hints.epoch is None else []
         table.columns = make_columns(table, body, self._names, self._units, hints, kept, spent, self._quote)
-        table.stamp = table.options.stamp or hints.stamp or stated_stamp(table, self._time_headings, readings)
+        said = " ".join([self._time_headings, *_STAMP_IN_NOTE.findall(as_text(plan.notes))])
+        table.stamp = table.options.stamp or hints.stamp or stated_stamp(table, said, readings)
         table.lag, table.wind_height, table.roles = hints.lag, hints.wind_height, dict(hints.roles)
         table.site = Site(*where) if (where := hints.place or stated_place(as_text(plan.notes))) else None
         table.simulated = body.simulated

@@ -301,6 +301,10 @@ def test_a_zone_that_is_unclear_is_refused(read, head):
     assert first(read(f"{head},p\n{rows(1)}", timezone="UTC+3")) == "2025-01-20T05:00:00Z"
 
 
+def test_a_note_says_which_end_of_its_interval_a_time_is(read):
+    assert read("Time stamps indicate the end of the time step.\ntime,p\n" + rows(1)).stamp == "end"
+
+
 def test_standard_time_in_summer_is_left_open_and_is_no_weather(read, tmp_path):
     head = "Date-Time (Pacific Standard Time),wind [m/s]\n"
     assert first(read(head + rows(1))) == "2025-01-20T16:00:00Z"
