@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from daq.analysis.holds import measured_points
+from daq.analysis.iv.curves import read_columns
 from daq.datafiles.source import DataSource
 
 RIG = """
@@ -91,3 +92,29 @@ def test_the_polarisation_fit_finds_the_cells_resistance(recorded, wattrig):
     ]
     assert fit["points"] == len(CURRENTS) and fit["rmse"] < 0.001
     assert fit["parameters"]["contact_resistance"] == pytest.approx(0.008, abs=0.001)
+
+
+def test_an_iv_curve_is_made_of_the_holds(wattrig, tmp_path):
+    """An ideal diode, whose current follows a step of voltage slowly."""
+    levels = [0, 4, 8, 12, 14, 16, 17, 18, 19, 20, 20.5, 21]
+    (path := tmp_path / "iv.toml").write_text(f"""
+        name = "iv"
+        [devices.load]
+        driver = "scpi"
+        link = "tcp://127.0.0.1:5025"
+        channels.voltage = {{ query = "V?", unit = "V", signal = "pv.voltage" }}
+        channels.current = {{ query = "I?", unit = "A", signal = "pv.current" }}
+        channels.level = {{ command = "V {{}}", unit = "V", writable = true, min = 0, max = 21, safe = 0 }}
+        [plants.pv]
+        type = "expression"
+        inputs = {{ wanted = "load.level" }}
+        signals.voltage = "wanted"
+        signals.current = 'lag(5 * (1 - exp((voltage - 21) / 1.2)), "5s")'
+        [sequences.curve]
+        autostart = true
+        steps = [{{ sweep = {{ "load.level" = {levels} }}, steps = [{{ hold = "80s" }}] }}]
+    """)
+    wattrig("simulate", path, "--for", "17min", "--record")
+    (found,) = read_columns(DataSource(str(path), sim=True).open(), "load.voltage", "load.current")
+    assert found.voltage == pytest.approx(levels)
+    assert found.current == pytest.approx(5 * (1 - np.exp((found.voltage - 21) / 1.2)), abs=1e-3)
