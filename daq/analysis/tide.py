@@ -98,6 +98,21 @@ def _measured(table: DataTable, column: str | None, figures: list[Figure]) -> tu
         )
     if durations.sum() < 14 * DAY:
         table.notice("the record is shorter than the 15 days from one spring tide to the next, so the year may differ")
-    figures.append(chart("", "Level [m]", line(moments(table.local(times)), values), title="Water level", wide=True))
-    figures.append(chart("", "Range [m]", points(moments(table.local(starts)), ranges), title="Each rise and fall"))
+    figures.append(
+        chart(
+            f"Time [{table.clock_name}]",
+            "Level [m]",
+            line(moments(table.local(times)), values),
+            title="Water level",
+            wide=True,
+        )
+    )
+    figures.append(
+        chart(
+            f"Time [{table.clock_name}]",
+            "Range [m]",
+            points(moments(table.local(starts)), ranges),
+            title="Each rise and fall",
+        )
+    )
     return ranges, float(durations.mean())

@@ -67,7 +67,14 @@ def wave_report(table: DataTable, period_factor: float | None, threshold: float 
     }
     facts = [Fact("Mean height", mean, "m"), Fact("Greatest", heights.max(), "m")]
     figures = (
-        [chart("", "Height [m]", line(moments(table.local(table.clock())), heights), title="Record")]
+        [
+            chart(
+                f"Time [{table.clock_name}]",
+                "Height [m]",
+                line(moments(table.local(table.clock())), heights),
+                title="Record",
+            )
+        ]
         if table.dated
         else []
     )

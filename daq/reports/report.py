@@ -6,14 +6,17 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from itertools import accumulate, islice
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from daq.core.errors import InputError
 from daq.core.presentation import aligned, plain
+from daq.reports.plots import Plot, as_csv, plots_of
 
-Figure = Any  # plotly's {"data": [...], "layout": {...}}, or a plotly.graph_objects.Figure
+Figure = Any  # plotly's {"data": [...], "layout": {...}}, as daq.reports.charts makes it
 
 
 class Fact(NamedTuple):
@@ -89,12 +92,17 @@ def print_tables(report: Report) -> None:
 
 
 def write_page(report: Report, path: Path) -> None:
+    """The page; or, as a .zip, the page with each of its plots as SVG, PNG and CSV."""
     from daq.datafiles.writers import replacing
 
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path}: a report is a web page; end its name in .html")
+    suffix = path.suffix.lower()
+    if suffix not in (".html", ".htm", ".zip"):
+        raise InputError(f"{path}: a report is a web page; end its name in .html, or in .zip to have its plots too")
     with replacing(path) as file:
-        file.write(page(report).encode(errors="replace"))
+        if suffix == ".zip":
+            _write_archive(report, file)
+        else:
+            file.write(page(report).encode(errors="replace"))
 
 
 def page(report: Report) -> str:
@@ -104,11 +112,34 @@ def page(report: Report) -> str:
 
     templates = Environment(loader=PackageLoader("daq.reports"), autoescape=True, undefined=StrictUndefined)
     templates.filters.update(shown=shown, numeric=_numeric_columns)
-    figures = [_inert(plain(figure)) for section in report.sections for figure in section.figures]
-    script = get_plotlyjs() if figures else ""
+    plots = _plots(report)
+    remaining = iter(plots)
     return templates.get_template("report.html").render(
-        report=report, figures=figures, plotly=script, version=version("wattrig")
+        report=report,
+        plots_by_section=[list(islice(remaining, len(section.figures))) for section in report.sections],
+        figures=[_inert(plot._asdict()) | {"csv": as_csv(plot)} for plot in plots],
+        plotly=get_plotlyjs() if plots else "",
+        version=version("wattrig"),
     )
+
+
+def _plots(report: Report) -> list[Plot]:
+    """A section with no title goes on from the one before."""
+    titles = accumulate((section.title for section in report.sections), lambda before, title: title or before)
+    sections = zip(titles, report.sections, strict=True)
+    return plots_of(report.title, ((title, figure) for title, section in sections for figure in section.figures))
+
+
+def _write_archive(report: Report, file: BinaryIO) -> None:
+    from daq.reports.images import images
+
+    with ZipFile(file, "w", ZIP_DEFLATED) as archive:
+        archive.writestr("report.html", page(report).encode(errors="replace"))
+        for plot in _plots(report):
+            # Without the byte-order mark, Excel misreads ° and ².
+            files = images(plot) | {"csv": as_csv(plot).encode("utf-8-sig", "replace")}
+            for suffix, content in files.items():
+                archive.writestr(f"{plot.name}.{suffix}", content)
 
 
 def _inert(value: Any) -> Any:

@@ -1,14 +1,10 @@
 import json
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
-from daq.reports.charts import MOST_POINTS, bars, chart, line
-from daq.reports.report import Fact, Grid, Report, Section, deliver, shown
-
-TRAP = '</script><a href="https://example.invalid">x</a><img src=x onerror="document.title=1">&amp;'
+from daq.reports.charts import MOST_POINTS, line
+from daq.reports.report import Grid, Report, Section, deliver, shown
 
 
 def test_json_holds_numpy_values_and_null_for_nan(capsys):
@@ -32,22 +28,13 @@ def test_a_long_line_is_thinned_but_keeps_its_spike():
     values[54_321] = 9
     trace = line(np.arange(len(values)), values)
     assert len(trace["y"]) <= MOST_POINTS
-    assert trace["x"][trace["y"].argmax()] == 54_321
+    assert trace["x"][trace["band"]["greatest"].argmax()] == pytest.approx(54_321, abs=100)
+    assert trace["band"]["greatest"].max() == 9 and trace["y"].max() < 0.1
 
 
-def test_in_a_browser_the_page_draws_offline_and_users_text_stays_text(tmp_path):
-    if (browser := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not installed")
-    figure = chart(TRAP, "y", line([1, 2], [3, 4], TRAP), bars([1], [2], "b"), title=TRAP)
-    section = Section(TRAP, TRAP, [Fact(TRAP, TRAP, TRAP)], [Grid([TRAP], [[TRAP]])], [figure])
-    deliver(Report(TRAP, TRAP, notices=[TRAP], sections=[section]), out=tmp_path / "a.html")
-    with sync_playwright() as playwright:
-        page, troubles = playwright.chromium.launch(executable_path=browser).new_page(offline=True), []
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("request", lambda request: request.url.startswith("http") and troubles.append(request.url))
-        page.goto((tmp_path / "a.html").as_uri(), timeout=200_000)
-        assert page.locator(".legendtext").first.text_content(timeout=200_000) == TRAP
-        assert [page.title(), page.locator("figcaption").text_content(), page.locator("td").text_content()] == [
-            TRAP
-        ] * 3
-        assert (page.locator("main img, main a[*|href]").count(), troubles) == (0, [])
+def test_a_year_of_hours_is_averaged_by_whole_days_and_keeps_its_gap():
+    hours = np.arange(8760)
+    values = np.where(hours // 24 == 100, np.nan, hours % 24)
+    trace = line(np.datetime64("2025-01-01", "ms") + hours * 3_600_000, values)
+    assert np.isnan(trace["y"]).nonzero()[0].tolist() == [100]
+    assert np.delete(trace["y"], 100).tolist() == [11.5] * 364

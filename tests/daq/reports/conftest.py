@@ -1,0 +1,1 @@
+from testbed.browser import browser, page, screen  # noqa: F401
