@@ -50,6 +50,7 @@ class Api:
             web.get("/api/state", self._get_state),
             web.get("/api/history", self._archive.history),
             web.get("/api/events", self._archive.events),
+            web.get("/api/runs", self._archive.runs),
             web.get("/api/download", self._archive.download, allow_head=False),
             web.get("/healthz", self._get_health),
             web.get("/metrics", self._get_metrics),

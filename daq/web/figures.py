@@ -31,14 +31,27 @@ def figures(rig: Rig, owners: Sequence[Owner], arrays: Collection[str]) -> dict[
         for channel in (chief + others if len(chief) < _MOST_LANES else chief)
         if not (frequencies and channel.unit == "Hz")
     ]
+    found = [key for key in [*_varied(chief), *_varied(others)] if key not in gauged][:_MOST_HEADLINES]
+    headlines = _chosen_headlines(rig, owners) or found
     return {
-        "headlines": [key for key in [*_varied(chief), *_varied(others)] if key not in gauged][:_MOST_HEADLINES],
+        "headlines": headlines,
+        "watched": {key: names for key in headlines if (names := _interlocks_of(rig, key))},
         "charted": _charted([*frequencies, *charted]),
         "iv": _operating_points(rig, arrays)[:_MOST_FIGURES],
         "frequency": [channel.key for channel in frequencies][:_MOST_FIGURES],
         "storage": stores,
         "flows": flows(rig),
     }
+
+
+def _chosen_headlines(rig: Rig, owners: Sequence[Owner]) -> list[str]:
+    """Those that the rig file names. A plant's channel is left out when that plant does not run."""
+    running = {channel.key for owner in owners for channel in owner.channels}
+    return [key for key in rig.config.web.headlines if key in running] if rig.config.web else []
+
+
+def _interlocks_of(rig: Rig, key: str) -> list[str]:
+    return [name for name, each in rig.interlocks.items() if rig.channels[key].slot in each.trips.slots]
 
 
 def _measured(owners: Iterable[Owner], kind: str) -> list[Channel]:

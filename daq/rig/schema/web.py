@@ -22,6 +22,7 @@ class WebConfig(StrictModel):
     hosts: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,253}$")]] = Field(
         [], description="Further names by which the page is reached, without a port"
     )
+    headlines: list[str] = Field([], max_length=12, description="The channels at the top of the page")
     cert_file: str | None = Field(None, description="A certificate, to serve HTTPS")
     key_file: str | None = Field(None, description="The private key of cert_file")
 

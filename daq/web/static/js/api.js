@@ -47,7 +47,7 @@ export function takeTokenFromAddress() {
   const token = tokenIn(location.href);
   if (token === null) return;
   useToken(token);
-  history.replaceState(null, "", location.pathname);
+  history.replaceState(null, "", location.pathname + location.search);
 }
 
 export async function request(path, { patience = PATIENCE, ...options } = {}) {

@@ -69,8 +69,19 @@ export function duration(seconds) {
 
 const clockFormat = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const dayFormat = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short" });
+const dateFormat = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
+const offsetFormat = new Intl.DateTimeFormat("en-GB", { timeZoneName: "longOffset" });
+
+export const ZONE = clockFormat.resolvedOptions().timeZone;
+
+/** "UTC+05:30" */
+export function offsetAt(time) {
+  const parts = offsetFormat.formatToParts(time * 1000);
+  return parts.find(({ type }) => type === "timeZoneName").value.replace("GMT", "UTC");
+}
 
 /** Times are Unix seconds, shown in the browser's zone. */
 export const clock = (time) => clockFormat.format(time * 1000);
 export const day = (time) => dayFormat.format(time * 1000);
-export const moment = (time) => `${day(time)} ${clock(time)}`;
+export const date = (time) => dateFormat.format(time * 1000);
+export const moment = (time) => `${date(time)} ${clock(time)}`;

@@ -22,7 +22,7 @@ function group(selector, panels) {
 }
 
 export function page(rig, state) {
-  const selection = new Selection(rig, state.uptime);
+  const selection = new Selection(rig, state);
   const points = rig.figures.iv.map((pair) => operatingPoint(rig, pair));
   const watching = [
     headlines(rig),

@@ -1,5 +1,5 @@
 // Ranges and ticks.
-import { clock, day, fixed } from "../format.js";
+import { clock, date, day, fixed } from "../format.js";
 
 const DAY = 86400;
 const TIME_STEPS = [0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
@@ -44,9 +44,10 @@ export function timeTicks({ start, end }, count) {
     const time = n * step - offset(n * step - offset(start));
     const whole = clock(time + 0.001);
     const fraction = `${whole.slice(3)}.${Math.round(time * 10) % 10}`;
+    const midnight = step >= 14 * DAY ? date : day;
     ticks.push([
       time,
-      (n * step) % DAY === 0 ? day(time) : step < 1 ? fraction : step < 60 ? whole : whole.slice(0, 5),
+      (n * step) % DAY === 0 ? midnight(time) : step < 1 ? fraction : step < 60 ? whole : whole.slice(0, 5),
     ]);
   }
   return ticks;

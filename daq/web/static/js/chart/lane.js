@@ -1,7 +1,7 @@
 // One unit's channels on a canvas: the mean as a line, in a band from the least to the greatest, so peaks stay visible.
-import { el, setText } from "../dom.js";
-import { valueText } from "../format.js";
+import { el } from "../dom.js";
 import { extent, timeTicks, valueTicks, widened } from "./axes.js";
+import { legendEntry } from "./legend.js";
 
 const [LEFT, RIGHT, TOP, AXIS] = [50, 8, 8, 22];
 
@@ -37,12 +37,10 @@ export function lane(channels, selection, traces, timed) {
   };
 
   /** `pointer` has the time under the pointer, and the time at which a drag began. */
-  const draw = (state, pointer) => {
+  const draw = (state, pointer, marks) => {
     const window = selection.window();
     const series = channels.map((channel) => traces.runs(channel, window));
-    const read = (n) =>
-      pointer.at === null ? state.channels[channels[n].key].value : nearest(series[n], pointer.at, selection.span);
-    entries.forEach((entry, n) => entry.show(read(n)));
+    entries.forEach((entry, n) => entry.show(state, series[n], pointer.at));
     const { context, width, height } = cleared(canvas);
     const bottom = height - (timed ? AXIS : TOP);
     const [low, high] = widened(extent(series.flat()), 0.004);
@@ -55,13 +53,20 @@ export function lane(channels, selection, traces, timed) {
       box(context, rule, LEFT, Math.round(y(value)), width - LEFT - RIGHT, 1);
       write(context, muted, label, LEFT - 7, y(value), "right");
     }
-    for (const [time, label] of timeTicks(window, (width - LEFT) / 85)) {
+    for (const [time, label] of timeTicks(window, (width - LEFT) / 90)) {
       box(context, rule, Math.round(x(time)), TOP, 1, bottom - TOP, 0.55);
       if (timed && x(time) < width - 24) write(context, muted, label, x(time), height - 8, "center");
     }
     context.beginPath();
     context.rect(LEFT, 0, width - LEFT - RIGHT + 2, height);
     context.clip();
+    for (const [colour, alike] of Map.groupBy(marks, (mark) => mark.colour)) {
+      const ink = resolve(colour);
+      for (const { time } of alike) {
+        box(context, ink, x(time) - 2, 0, 5, 6);
+        box(context, ink, x(time), 0, 1, bottom, 0.3);
+      }
+    }
     series.forEach((runs, n) => {
       context.strokeStyle = context.fillStyle = resolve(selection.colour(channels[n].key));
       runs.forEach((run) => trace(context, run, x, y));
@@ -72,20 +77,6 @@ export function lane(channels, selection, traces, timed) {
     }
   };
   return { element, draw, timeAt };
-}
-
-function legendEntry(channel, selection) {
-  const value = el("b");
-  const swatch = el("i.swatch", { "--colour": selection.colour(channel.key) });
-  const attributes = { title: "Take out of the chart", onclick: () => selection.toggle(channel.key) };
-  const button = el("button", attributes, swatch, el("span", {}, channel.key), value, channel.unit);
-  return { button, show: (number) => setText(value, number === null ? "–" : valueText(channel, number)) };
-}
-
-/** The value nearest to a time, or null in a gap. */
-function nearest(runs, time, span) {
-  const run = runs.find((each) => each[0][0] - span / 200 <= time && time <= each.at(-1)[0] + span / 200);
-  return run?.reduce((best, point) => (Math.abs(point[0] - time) < Math.abs(best[0] - time) ? point : best))[1] ?? null;
 }
 
 function cleared(canvas) {

@@ -1,6 +1,6 @@
 // What the chart shows: which channels, in which colours, over which time.
-import { recall, remember } from "../api.js";
 import { toast } from "../dialog.js";
+import { putInAddress, viewInAddress } from "./address.js";
 
 const MOST = 16;
 const COLOURS = 8;
@@ -14,14 +14,15 @@ export class Selection {
   end = null;
   onchange = () => {};
   #colours = new Map();
-  #name;
 
-  constructor(rig, uptime) {
-    this.#name = `chart ${rig.name}`;
+  constructor(rig, { time, uptime }) {
+    const { keys, span, end } = viewInAddress();
     const periods = rig.figures.charted.map((key) => rig.owners[key.split(".")[0]].period);
-    this.span = Math.min(...periods) < 1 || uptime < 60 ? 60 : 600;
-    const kept = (recall(this.#name) ?? "").split(",").filter((key) => Object.hasOwn(rig.channels, key));
-    for (const key of kept.length ? kept : rig.figures.charted) this.#add(key);
+    this.now = time;
+    this.#place(span ?? (Math.min(...periods) < 1 || uptime < 60 ? 60 : 600), end);
+    const [known, unknown] = [true, false].map((is) => keys?.filter((key) => Object.hasOwn(rig.channels, key) === is));
+    if (unknown?.length) toast(`This rig has no channel ${unknown[0].slice(0, 130)}.`);
+    for (const key of new Set(known?.slice(0, MOST) ?? rig.figures.charted)) this.#add(key);
   }
 
   get keys() {
@@ -37,8 +38,7 @@ export class Selection {
       if (this.#colours.size >= MOST) return toast(`The chart holds ${MOST} channels; take one out first.`);
       this.#add(key);
     }
-    remember(this.#name, this.keys.join());
-    this.onchange();
+    this.#changed();
   }
 
   window() {
@@ -47,9 +47,12 @@ export class Selection {
   }
 
   show(span, end = null) {
-    this.span = Math.min(Math.max(span, SHORTEST), LONGEST);
-    this.end = end === null || end >= this.now ? null : Math.max(end, this.span);
-    this.onchange();
+    this.#place(span, end);
+    this.#changed();
+  }
+
+  showPeriod({ start, end }) {
+    this.show(Math.min(end, this.now) - start, end);
   }
 
   pan(share) {
@@ -58,6 +61,16 @@ export class Selection {
 
   zoom(factor) {
     this.show(this.span * factor, this.end && this.end + (this.span * (factor - 1)) / 2);
+  }
+
+  #place(span, end) {
+    this.span = Math.min(Math.max(span, SHORTEST), LONGEST);
+    this.end = end === null || end >= this.now ? null : Math.max(end, this.span);
+  }
+
+  #changed() {
+    putInAddress(this);
+    this.onchange();
   }
 
   #add(key) {

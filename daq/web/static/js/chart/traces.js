@@ -7,14 +7,17 @@ const LONGEST_TAIL = 3000;
 export class Traces {
   #past = new Map();
   #tails = new Map();
-  #interval = 0;
+  #maxAges = new Map();
+  /** The seconds that each of the journal's points stands for. */
+  interval = 0;
 
   async load(keys, { start, end }, points) {
     if (!keys.length) return;
     const { interval, channels } = await get("history", { channel: keys.join(), from: start, to: end, points });
     const zipped = ({ time, mean, min, max }) => time.map((at, n) => [at, mean[n], min[n], max[n]]);
     this.#past = new Map(Object.entries(channels).map(([key, columns]) => [key, zipped(columns)]));
-    this.#interval = interval;
+    this.#maxAges = new Map(Object.entries(channels).map(([key, { max_age }]) => [key, max_age]));
+    this.interval = interval;
   }
 
   follow(keys, state) {
@@ -32,7 +35,9 @@ export class Traces {
     const past = this.#past.get(key) ?? [];
     const known = past.at(-1)?.[0] ?? -Infinity;
     const tail = (this.#tails.get(key) ?? []).filter(([time]) => time > known);
-    const reach = Math.max(max_age, 2.5 * this.#interval, 2.5);
+    // An earlier run may have scanned more slowly, and a point may lie up to an interval from its scans.
+    const age = Math.max(max_age, this.#maxAges.get(key) ?? 0);
+    const reach = Math.max(age + this.interval, 2.5 * this.interval, 2.5);
     const runs = [];
     let last = -Infinity;
     for (const point of [...past, ...tail]) {

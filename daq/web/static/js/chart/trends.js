@@ -1,9 +1,12 @@
 // The chart's card: a lane for each unit, the choice of period, and zooming by pointer or keyboard.
 import { explain } from "../api.js";
 import { el, setText } from "../dom.js";
-import { moment } from "../format.js";
+import { duration, moment, number, offsetAt } from "../format.js";
 import { card, choice, elements } from "../widgets.js";
+import { listen } from "./cursor.js";
+import { goTo, nearestRun, recordedRuns } from "./go-to.js";
 import { lane } from "./lane.js";
+import { loadMarks, markAt } from "./marks.js";
 import { Traces } from "./traces.js";
 
 const SPANS = [
@@ -15,7 +18,7 @@ const SPANS = [
   ["7 d", 604800],
   ["30 d", 2592000],
 ];
-const LEAST_DRAG = 0.01;
+const MARK_REACH = 0.015;
 
 export function trends(rig, selection) {
   const traces = new Traces();
@@ -27,14 +30,16 @@ export function trends(rig, selection) {
     ["+", "Zoom in", "+", () => selection.zoom(0.5)],
   ];
   const spans = choice("Period", SPANS, (span) => selection.show(span));
-  const [caption, problem] = [el("small"), el("p.problem")];
+  const [caption, problem] = [el("small.caption.steady"), el("p.problem")];
+  const vacancy = vacancyNote(selection);
   const live = el("button.small.primary", { onclick: () => selection.show(selection.span) }, "Back to live");
+  const find = el("button.small", { onclick: () => goTo(selection) }, "Go to");
   const area = el(".lanes", {
     tabindex: 0,
     role: "group",
-    "aria-label": "Chart. Arrows move it; plus and minus zoom.",
+    "aria-label": "Chart. Arrows move it; plus and minus zoom; Shift and an arrow read values.",
   });
-  let [lanes, charted, state] = [[], null, null];
+  let [lanes, charted, state, marks] = [[], null, null, []];
 
   const draw = () => {
     if (charted !== selection.keys.join()) {
@@ -45,13 +50,11 @@ export function trends(rig, selection) {
       area.style.setProperty("--height", `${Math.max(88, 270 / lanes.length)}px`);
     }
     const { start, end } = selection.window();
-    setText(
-      caption,
-      pointer.at === null ? `${moment(start)} to ${selection.end ? moment(end) : "now"}` : `At ${moment(pointer.at)}`,
-    );
+    if (pointer.from === null && (pointer.at < start || pointer.at > end)) pointer.at = null;
+    setText(caption, captionText(rig, selection, pointer.at, traces.interval, marks));
     spans.show(selection.end === null ? selection.span : null);
     live.hidden = selection.end === null;
-    lanes.forEach((each) => each.draw(state, pointer));
+    lanes.forEach((each) => each.draw(state, pointer, marks));
   };
 
   // One request at a time; a change meanwhile makes another due as soon as it ends.
@@ -62,11 +65,10 @@ export function trends(rig, selection) {
     due = selection.end === null ? performance.now() + Math.max(3000, selection.span * 2) : Infinity;
     area.setAttribute("aria-busy", true);
     try {
-      await traces.load(
-        selection.keys,
-        selection.window(),
-        Math.min(2000, Math.max(100, Math.round(area.clientWidth))),
-      );
+      const [keys, window] = [selection.keys, selection.window()];
+      await traces.load(keys, window, Math.min(2000, Math.max(100, Math.round(area.clientWidth))));
+      marks = await loadMarks(window);
+      await vacancy.show(keys.length && !keys.some((key) => traces.runs(rig.channels[key], window).length) && window);
       setText(problem, "");
     } catch (error) {
       setText(problem, `No history: ${explain(error)}.`);
@@ -91,7 +93,8 @@ export function trends(rig, selection) {
     spans.element,
     area,
     problem,
-    el(".line", {}, caption, live, el(".actions", {}, buttons)),
+    vacancy.element,
+    el(".line", {}, caption, el(".actions", {}, live, find, buttons)),
   );
   element.classList.add("trends", "wide");
   const update = (next) => {
@@ -102,6 +105,34 @@ export function trends(rig, selection) {
     load();
   };
   return { element, update };
+}
+
+function captionText(rig, selection, cursor, interval, marks) {
+  const { start, end } = selection.window();
+  if (cursor === null) {
+    const until = selection.end === null ? "now" : moment(end);
+    const offsets = [...new Set([offsetAt(start), offsetAt(end)])].join(" to ");
+    return `${moment(start)} to ${until}, ${offsets}${selection.end === null ? "" : ". The legend gives each range."}`;
+  }
+  const averaged = selection.keys.some((key) => rig.owners[key.split(".")[0]].period < interval);
+  const length = interval < 60 ? `${number(interval, 0, 2)} s` : duration(interval);
+  const at = `At ${moment(cursor)}${averaged ? `, over ${length}` : ""}`;
+  return [at, markAt(marks, cursor, MARK_REACH * selection.span)].filter(Boolean).join(" · ");
+}
+
+/** Says where the record is, when a period holds none of it. */
+function vacancyNote(selection) {
+  let run = null;
+  const [text, button] = [el("span"), el("button.small", { onclick: () => selection.showPeriod(run) }, "Go to that run")];
+  const element = el("p.line.vacant", { hidden: true }, text, button);
+  const show = async (vacant) => {
+    run = vacant && nearestRun(await recordedRuns(), vacant);
+    element.hidden = !run;
+    if (!run) return;
+    const where = `The nearest run is from ${moment(run.start)} to ${moment(run.end)}.`;
+    setText(text, `These channels have no values in this period. ${where}`);
+  };
+  return { element, show };
 }
 
 function lanesOf(rig, selection, traces) {
@@ -115,31 +146,4 @@ function lanesOf(rig, selection, traces) {
       n === units.length - 1,
     ),
   );
-}
-
-function listen(area, pointer, moves, selection, timeAt, draw) {
-  const point = (at, from) => {
-    Object.assign(pointer, { at, from });
-    draw();
-  };
-  const onCanvas = (event) => event.target instanceof HTMLCanvasElement;
-  area.onpointerdown = (event) => {
-    if (!onCanvas(event) || event.button) return;
-    event.target.setPointerCapture(event.pointerId);
-    point(timeAt(event.clientX), timeAt(event.clientX));
-  };
-  area.onpointermove = (event) => point(onCanvas(event) ? timeAt(event.clientX) : null, pointer.from);
-  area.onpointerup = () => {
-    const { at, from } = pointer;
-    point(at, null);
-    if (from !== null && Math.abs(at - from) > LEAST_DRAG * selection.span)
-      selection.show(Math.abs(at - from), Math.max(at, from));
-  };
-  area.onpointerleave = area.onpointercancel = () => point(null, null);
-  area.onkeydown = (event) => {
-    const move = moves.find(([, , key]) => key === event.key.replace("=", "+"));
-    if (!move || event.ctrlKey || event.metaKey || event.altKey) return;
-    event.preventDefault();
-    move[3]();
-  };
 }

@@ -11,7 +11,7 @@ export function headlines(rig) {
   const keys = rig.figures.headlines;
   if (!keys.length) return null;
   const traces = new Traces();
-  const parts = keys.map((key) => headline(rig.channels[key], traces));
+  const parts = keys.map((key) => headline(rig.channels[key], rig.figures.watched[key], traces));
   let loaded = false;
   const update = (state) => {
     const window = { start: state.time - Math.min(SPAN, Math.max(state.uptime, 10)), end: state.time };
@@ -23,7 +23,8 @@ export function headlines(rig) {
   return { element: el("ul.headlines", { "aria-label": "Headline values" }, elements(parts)), update };
 }
 
-function headline(channel, traces) {
+/** `interlocks` are those that read it: they say what a bare name such as "hydrogen" is measured for. */
+function headline(channel, interlocks, traces) {
   const [value, line] = [reading(channel, true), svg("path")];
   const update = (state, window) => {
     value.update(state);
@@ -42,9 +43,9 @@ function headline(channel, traces) {
   const spark = svg("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none", "aria-hidden": "true" }, line);
   const name = el(
     "p.name",
-    { title: channel.key },
+    { title: channel.description },
     el("span", {}, capital(words(channel.name))),
-    channel.key.split(".")[0],
+    channel.key.split(".")[0] + (interlocks ? `, trips “${interlocks.map(words).join("”, “")}”` : ""),
   );
   return { element: el("li.card.headline", {}, name, value.element, spark), update };
 }

@@ -1,0 +1,23 @@
+// The events that are marked on the chart.
+import { get } from "../api.js";
+
+const COLOURS = { trip: "var(--bad)", step: "var(--accent)", command: "var(--warn)" };
+const MOST = 2000;
+
+/** Each is { time, colour, text }. */
+export async function loadMarks({ start, end }) {
+  const { events } = await get("events", { from: start, to: end, last: MOST });
+  return events
+    .filter(({ kind }) => Object.hasOwn(COLOURS, kind))
+    .map(({ time, kind, subject, message }) => ({
+      time: Date.parse(time) / 1000,
+      colour: COLOURS[kind],
+      text: `${kind} ${subject}: ${message}`,
+    }));
+}
+
+/** The text of the mark nearest to a time, if there is one within reach. */
+export function markAt(marks, time, reach) {
+  const distance = (mark) => Math.abs(mark.time - time);
+  return marks.filter((mark) => distance(mark) <= reach).sort((a, b) => distance(a) - distance(b))[0]?.text ?? "";
+}
