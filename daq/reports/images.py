@@ -75,7 +75,7 @@ def _cartesian(axes: Axes, plot: Plot) -> list[Any]:
     axes.set(xlabel=plot.axis_title("xaxis"), ylabel=plot.axis_title("yaxis"))
     if isinstance(locator := axes.xaxis.get_major_locator(), AutoDateLocator):
         # matplotlib's own note gives the last tick's month, which reads as that of the whole plot.
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
         first = min(str(each) for trace in traces for each in trace["x"][:1])
         axes.set_xlabel(f"{plot.axis_title('xaxis') or 'Time'}, from {first[:10]}")
     if right:
@@ -93,7 +93,8 @@ def _scale(axes: Axes, across: dict[str, Any], up: dict[str, Any]) -> None:
     if up.get("rangemode") == "tozero":
         axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
     if sum(len(label.get_text()) + 1 for label in axes.get_xticklabels()) > _MOST_UPRIGHT_LABELS:
-        axes.tick_params("x", labelrotation=45, labelrotation_mode="xtick")
+        for label in axes.get_xticklabels():
+            label.set(rotation=45, horizontalalignment="right")
 
 
 def _scatter(axes: Axes, trace: Trace, colour: str) -> Any:
@@ -127,8 +128,9 @@ class _Bars:
 
     def add(self, trace: Trace, colour: str) -> Any:
         positions, heights = _positions(trace["x"]), np.array(trace["y"], float)
-        self._axes.xaxis.update_units(positions)
-        middles = np.array(self._axes.convert_xunits(positions), float)
+        axis: Any = self._axes.xaxis  # these methods have no types
+        axis.update_units(positions)
+        middles = np.array(axis.convert_units(positions), np.float64)
         width = 0.88 * (np.diff(np.unique(middles)).min() if len(set(middles)) > 1 else 1) / self._slots
         shift = 0 if self._stacked else (self._drawn - (self._slots - 1) / 2) * width
         errors = np.array(trace["error_y"]["array"], float) if "error_y" in trace else None

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from itertools import accumulate, islice
+from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -125,9 +125,11 @@ def page(report: Report) -> str:
 
 def _plots(report: Report) -> list[Plot]:
     """A section with no title goes on from the one before."""
-    titles = accumulate((section.title for section in report.sections), lambda before, title: title or before)
-    sections = zip(titles, report.sections, strict=True)
-    return plots_of(report.title, ((title, figure) for title, section in sections for figure in section.figures))
+    title, figures = "", []
+    for section in report.sections:
+        title = section.title or title
+        figures += [(title, figure) for figure in section.figures]
+    return plots_of(report.title, figures)
 
 
 def _write_archive(report: Report, file: BinaryIO) -> None:

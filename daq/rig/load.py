@@ -132,6 +132,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
         for key in set(config.plants[name].initial) - {pin.name for pin in block.outputs}:
             raise ConfigError((*block.where, "initial", key), unknown_key(key, [pin.name for pin in block.outputs]))
     channels.add("health", "health", health_channels(devices, config.interlocks), ())
+    _check_headlines(config, channels)
 
     each(controllers | plants, lambda _, block: block.wire(channels))
     wiring.check_one_writer(controllers)
@@ -168,6 +169,14 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
         summary=wiring.wire_summary(config, channels),
         sources=sources,
     )
+
+
+def _check_headlines(config: RigConfig, channels: Channels) -> None:
+    for key in config.web.headlines if config.web else ():
+        try:
+            channels[key]
+        except ValueError as error:
+            raise ConfigError(("web", "headlines"), str(error)) from None
 
 
 def _input_slots(block: Block) -> tuple[int, ...]:

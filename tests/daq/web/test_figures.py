@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from daq.core.errors import InputError
 from daq.rig.catalog import RIGS
 from daq.rig.load import load_rig
 from daq.service.service import Service
@@ -49,6 +50,16 @@ async def test_each_microgrid_is_a_bus_and_the_tie_leaves_one_for_the_other():
     ]
     assert all(name.endswith("2") for name in second.keys() - {"tie"})
     assert figures["frequency"] == ["mg1.frequency", "mg2.frequency"]
+
+
+async def test_masirahs_sets_and_battery_are_in_its_flows():
+    (bus,) = built("masirah")[2]["figures"]["flows"]
+    assert roles(bus).items() >= {"diesel": ("source", 1), "battery": ("storage", 1)}.items()
+
+
+def test_a_misspelt_headline_is_refused_with_the_rig_file():
+    with pytest.raises(InputError, match=r"web\.headlines.*did you mean"):
+        load_rig("pv-bench", {"web.headlines": ["panel.powr"]})
 
 
 async def test_a_tanks_scale_ends_at_its_interlock_and_an_electrolyser_is_a_load():

@@ -6,7 +6,8 @@ import signal
 from playwright.sync_api import expect
 
 from testbed.browser import button, card, on_each_screen, posts_of, reading, retype, turn
-from testbed.pages import running_bench
+from testbed.pages import running, running_bench
+from testbed.servers import free_port
 
 pytestmark = on_each_screen
 
@@ -21,6 +22,14 @@ TRIPS = "".join(
     f'[interlocks.sun{n}]\nwhen = "pyranometer.irradiance > 110{n}"\nlatch = true\nset = {{ "dcdc.enable" = 0 }}\n'
     for n in range(4)
 )
+REAL = """name = "real"
+web.listen = "127.0.0.1:0"
+setpoints.dial.level = { min = 0, max = 1, safe = 1 }
+[devices.dcdc]
+driver = "lab-dcdc"
+channels.enable = { writable = true, safe = 0 }
+"""
+LATCH = '[interlocks.sun0]\nwhen = "dial.level > 0"\nlatch = true\nset = { "dcdc.enable" = 0 }'
 SPARE = """
 [devices.spare]
 driver = "lab-dcdc"
@@ -127,6 +136,18 @@ def test_trips_stay_in_view_with_their_causes_and_the_next_does_not_slide_under_
         expect(alert(page, "is tripped")).to_have_count(2)
         expect(button(page, "Reset sun2")).to_be_focused()
         assert [post["interlock"] for post in posts[2:]] == ["sun1", "sun2"]
+
+
+def test_a_latch_whose_interlock_has_left_the_rig_file_is_shown_and_can_be_reset(page, tmp_path):
+    rig = REAL + f'link = "tcp://127.0.0.1:{free_port()}"\n'
+    (tmp_path / "real.toml").write_text(rig + LATCH)
+    with running(tmp_path, "run", "real.toml") as service:
+        service.says("it needs a reset")
+    (tmp_path / "real.toml").write_text(rig)
+    with running(tmp_path, "run", "real.toml") as service:
+        page.goto(service.link)
+        button(alert(page, "sun0 is tripped"), "Reset").click()
+        expect(alert(page, "sun0 is tripped")).to_have_count(0)
 
 
 def test_manual_timed_values_auto_and_release_do_what_they_say(page, tmp_path):

@@ -26,7 +26,9 @@ function* hold(rig, state) {
 function* trips(rig, state) {
   for (const [subject, now] of Object.entries(state.interlocks)) {
     if (now.state !== "tripped") continue;
-    const open = Object.keys(rig.interlocks[subject].set).filter((key) => isUnconfirmed(state.outputs[key]));
+    // A latch may outlive its interlock in the rig file.
+    const forced = Object.keys(rig.interlocks[subject]?.set ?? state.outputs);
+    const open = forced.filter((key) => state.outputs[key].writer === "interlock" && isUnconfirmed(state.outputs[key]));
     const doubt = open.length ? ` Not confirmed: ${listed(open.map((key) => asked(rig, state, key)))}.` : "";
     const act = () => operate("reset", { interlock: subject });
     const action = now.latched && { label: "Reset", act, barred: !now.can_reset };
