@@ -16,6 +16,7 @@ from daq.service.driver_context import attached
 from daq.service.run_mode import site_hour
 from daq.service.status import readings
 from daq.service.workers.remote_driver import isolated
+from daq.service.workers.workers import Workers
 
 
 async def read_once(
@@ -37,6 +38,7 @@ async def read_once(
         start_hour=site_hour(rig, time.time_ns()),
         on_event=lambda event: None,
         submit=lambda job, done: None,
+        make_loop=Workers(rig, lambda: None).control_loop,  # which starts none, and runs no code of the user's
         on_scan=lambda scan: keep(scan.owner, scan.values, scan.reasons),
     )
     engine.loops.clear()

@@ -62,3 +62,21 @@ def test_an_output_that_a_latch_holds_never_passes_through_its_safe_value(line):
         assert [write[1:] for write in rig.units["a"].writes] == [("enable", 0), ("level", 80)]
 
     line(story)
+
+
+@pytest.mark.parametrize(
+    ("latched", "sent"), [({}, ["stop"]), ({"a.start": 1}, ["stop", "start"]), ({"a.start": 1, "a.stop": 0}, ["start"])]
+)
+def test_a_latchs_pulse_is_the_last_word_of_a_stop(line, latched, sent):
+    async def story(rig):
+        rig.units["a"].held |= {"start": 0.0, "stop": 0.0}
+        await asyncio.sleep(2.5)
+        assert await rig.shut_down(latched=latched) == {}
+        assert [name for _, name, _ in rig.units["a"].writes if name in ("start", "stop")] == sent
+
+    pulse = {"writable": True, "pulse": True, "min": 0, "max": 1}
+    line(
+        story,
+        a__channels__start=pulse | {"register": 2, "safe": 0},
+        a__channels__stop=pulse | {"register": 3, "safe": 1},
+    )
