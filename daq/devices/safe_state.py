@@ -23,6 +23,7 @@ _LONGEST_SCAN = 60.0
 _WAITS_PER_WRITE = 10  # after a late reply, a link waits out more timeouts and repeats its reads
 _SLOW_TRIES = 3
 _PAUSE = 0.1
+_INSTANT = 1e-6  # orders two pulses even on a clock that has not moved
 
 
 async def stop(pollers: Collection[Poller], tasks: Collection[asyncio.Task[None]]) -> None:
@@ -79,7 +80,7 @@ def _want_last_values(poller: Poller, latched: Mapping[str, float]) -> None:
     for sync, value in last.items():
         if not (sync.point.flash and sync.confirmed and sync.wanted == value):
             sync.forget(clock())
-        sync.want(value, clock(), urgent=True)
+        sync.want(value, clock() - (0.0 if sync.channel.key in latched else _INSTANT), urgent=True)
 
 
 class _LinkStop:

@@ -51,20 +51,21 @@ async def read_once(
     return channels, {name: poller.problem for name, poller in pollers.items() if poller.problem}
 
 
-async def safe_once(rig: Rig, latched: Mapping[str, float]) -> dict[str, str]:
+async def safe_once(rig: Rig, latched: Mapping[str, float], *, isolate: bool = True) -> dict[str, str]:
     """Why not, for each output that could not be confirmed at its safe value, or at its latch's."""
-    pollers = _pollers(rig, lambda owner, row, reasons, duration: None, writes=True).values()
+    pollers = _pollers(rig, lambda owner, row, reasons, duration: None, writes=True, isolate=isolate).values()
     guarded = [poller for poller in pollers if poller.writer.syncs]
     async with attached(rig, [poller.driver for poller in guarded], "real"):
         await safe_state.stop(guarded, ())
         return await safe_state.make_safe(guarded, latched=latched)
 
 
-def _pollers(rig: Rig, on_scan: OnScan, *, writes: bool) -> dict[str, Poller]:
+def _pollers(rig: Rig, on_scan: OnScan, *, writes: bool, isolate: bool = True) -> dict[str, Poller]:
     def unheard(kind: str, subject: str, message: str, level: Level = "info") -> None:
         pass
 
+    drivers = make_drivers(rig, rig.devices)
     return {
         name: Poller(rig.devices[name], rig.owners[name], driver, on_scan, unheard, writes=writes)
-        for name, driver in isolated(rig, make_drivers(rig, rig.devices), unheard).items()
+        for name, driver in (isolated(rig, drivers, unheard) if isolate else drivers).items()
     }

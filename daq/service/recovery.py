@@ -47,14 +47,15 @@ def make_safe(rig: Rig, but: Collection[str] = (), broken: Mapping[str, str] | N
     return outcome
 
 
-async def write_last_values(rig: Rig, *, claim: bool) -> Outcome:
+async def write_last_values(rig: Rig, *, claim: bool, machine: Machine | None = None, isolate: bool = True) -> Outcome:
     """Each output's safe value, or its latch's. Without `claim`, the caller has the devices already."""
-    machine = Machine.this()
+    machine = machine or Machine.this()
     identities = identify(rig, [name for name, device in rig.devices.items() if outputs_of(device)])
     with closing(Claims(machine)) as claims:
         taken = await claims.take(identities) if claim else {}
         held = latched_values(rig, Ledger(rig, identities, machine))
-        unconfirmed = await safe_once(without(rig, taken), {key: value for key, (value, _) in held.items()})
+        values = {key: value for key, (value, _) in held.items()}
+        unconfirmed = await safe_once(without(rig, taken), values, isolate=isolate)
     safe = {f"{name}.{each.name}": each.point.safe_value for name in identities for each in rig.devices[name].points}
     elsewhere = {
         key: {"value": value, "by": [by]} for key, (value, by) in held.items() if safe[key] not in (None, value)

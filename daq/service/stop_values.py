@@ -33,7 +33,7 @@ async def write(engine: Engine, pollers: Collection[Poller], inherited: Mapping[
     shortfalls = [str(safe_state.not_confirmed(unconfirmed))] if unconfirmed else []
     if undone:
         listed = "".join(f"\n  {key}: {reason}" for key, reason in undone.items())
-        shortfalls.append(f"the stop has undone a trip:{listed}\nWith latch = true, the value stays through a stop")
+        shortfalls.append(f"the stop has undone a trip:{listed}\nOnly a latch's value stays through a stop")
     return shortfalls
 
 

@@ -121,7 +121,7 @@ async def test_a_damaged_ledger_holds_the_outputs_until_they_are_released(room, 
 
 async def test_a_stop_that_undoes_an_unlatched_trip_says_so_and_fails(room):
     room.edit(("latch = true", ""))
-    with pytest.raises(RunError, match=r"undone a trip:\n  room.fan: leak is tripped and held it at 900[^\n]*\nWith"):
+    with pytest.raises(RunError, match=r"undone a trip:\n  room.fan: leak is tripped and held it at 900[^\n]*\nOnly"):
         await room.latch()
     assert room.state == OFF
 

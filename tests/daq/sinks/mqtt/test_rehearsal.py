@@ -9,6 +9,7 @@ async def test_a_rehearsal_beside_the_real_run_shares_neither_its_commands_nor_i
     with ExitStack() as stack:
         room = Room(tmp_path, stack)
         room.edit(('"lab"\n', f'"lab"\nmqtt = {{ url = "{mosquitto.url}", commands = true }}\n'))
+        room.edit(('unit = "%"', 'unit = "%", signal = 0'))
         async with room.service() as real:
             async with room.service(emulate=["room"]) as sim:
                 await until(lambda: real.recorder.health()["mqtt_online"] and sim.recorder.health()["mqtt_online"])
