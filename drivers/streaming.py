@@ -15,6 +15,8 @@ from drivers.errors import DeviceError
 Values = Mapping[str, float | str]
 """What one message says: for each channel that it has, a value or the reason why there is none."""
 
+_BACKLOG = 0.1  # s in which what the system has kept is read
+
 
 class StreamingSettings(Settings):
     timeout: Period = Field(2.5, description="How long to wait for a message, and how old one may be.")
@@ -39,6 +41,7 @@ class StreamingDriver(Driver[S, P, L]):
         self._came_round = False
         self._news = asyncio.Event()
         self._noise = False
+        self._deaf_until = 0.0
         self._arrival = (0, 0.0)
 
     @abstractmethod
@@ -47,12 +50,19 @@ class StreamingDriver(Driver[S, P, L]):
 
     def report(self, values: Values) -> None:
         now = asyncio.get_running_loop().time()
+        if now < self._deaf_until:
+            return
         self._forget_old(now)
         ours = {name: (value, now) for name, value in values.items() if name in self.points}
         self._came_round |= not ours.keys().isdisjoint(self._fresh)
         self._fresh |= ours
         self._noise = False
         self._news.set()
+
+    def discard_backlog(self) -> None:
+        """After the process was frozen: what the system has kept meanwhile may be of any age."""
+        self._deaf_until = asyncio.get_running_loop().time() + _BACKLOG
+        self._fresh, self._came_round = {}, False
 
     async def setup(self) -> None:
         if self._arrived not in self.link.listeners:

@@ -11,6 +11,7 @@ from daq.devices.retry_queue import RetryQueue
 from daq.devices.session import DeviceSession, OnScan
 from daq.rig.devices import AnyDriver, Device
 from drivers.links.turns import stale_at
+from drivers.streaming import StreamingDriver
 
 _CONFIRM_EVERY = 1.0
 _LONGEST_QUEUEING = 3.0  # s; a slow device's writes cannot wait for as long as its scans can
@@ -63,7 +64,10 @@ class Poller(DeviceSession):
 
     def nudge(self, now: float) -> None:
         """Wake for a refresh, a retry or a confirmation that falls between two scans."""
+        thawed_at = self._thawed_at
         self.note_time()
+        if self._thawed_at != thawed_at and isinstance(self.driver, StreamingDriver):
+            self.driver.discard_backlog()
         if now >= self.availability.retry_at and (now >= self._confirm_at or self.writer.is_due(now)):
             self._wake.set()
 

@@ -11,6 +11,8 @@ from drivers.lines import parse_number
 Quantity = Literal[
     "pressure", "gauge_pressure", "temperature", "volumetric_flow", "mass_flow", "setpoint", "total", "gas", "other"
 ]
+PADDING = b"\x08"
+"""Only GP firmware pads its replies."""
 GASES = {"AIR": 0, "AR": 1, "CH4": 2, "CO": 3, "CO2": 4, "C2H6": 5, "H2": 6, "HE": 7, "N2": 8, "O2": 11}
 
 
@@ -125,13 +127,14 @@ def parse_frame(words: Sequence[str], layout: Sequence[Column]) -> Frame:
 
 
 def is_streaming(data: bytes) -> bool:
-    """Whether it holds a data frame with no unit id."""
-    return bool(re.search(rb"(?:^|\r) *+[-+]?[0-9.]++ ++[-+]?[0-9.]++ ", data))
+    """Whether it holds a data frame with no unit id, or with "@" for one."""
+    return bool(re.search(rb"(?:^|\r)@? *+[-+]?[0-9.]++ ++[-+]?[0-9.]++ ", data))
 
 
 def parse_layout(table: bytes, address: str) -> list[Column]:
     """The columns after the unit id, from either dialect of the reply to ??D*."""
-    lines = [line.strip() for line in table.replace(b"\xb0", b"`").decode("ascii", "replace").splitlines()]
+    text = table.replace(b"\xb0", b"`").replace(PADDING, b"").decode("ascii", "replace")
+    lines = [line.strip() for line in text.splitlines()]
     if any(line in ("?", f"{address} ?") for line in lines):
         raise DeviceError("refused", "it cannot describe its data frame; list the columns under columns")
     rows = [row for line in lines if len(line) < 200 and (row := _ROW.fullmatch(line)) and row[1] == address]

@@ -28,7 +28,9 @@ RANGES = {
     0x0B: Range("mV", -500, 500), 0x0C: Range("mV", -150, 150), 0x0D: Range("mA", -20, 20),
     0x0E: Range("°C", 0, 760, "J"), 0x0F: Range("°C", 0, 1370, "K"), 0x10: Range("°C", -100, 400, "T"),
     0x11: Range("°C", 0, 1000, "E"), 0x12: Range("°C", 500, 1750, "R"), 0x13: Range("°C", 500, 1750, "S"),
-    0x14: Range("°C", 500, 1800, "B"),
+    0x14: Range("°C", 500, 1800, "B"), 0x15: Range("V", -15, 15), 0x48: Range("V", 0, 10), 0x49: Range("V", 0, 5),
+    0x4A: Range("V", 0, 1), 0x4B: Range("mV", 0, 500), 0x4C: Range("mV", 0, 150), 0x4D: Range("mA", 0, 20),
+    0x55: Range("V", 0, 15),
 }  # fmt: skip
 PER_INPUT = 0xFF
 _FACTORS = {("mV", "V"): 1e-3, ("V", "mV"): 1e3}
@@ -47,11 +49,14 @@ class Adam4018Point(Point):
     input: int = Field(ge=0, lt=INPUTS, description="From 0 to 7.")
     unit: Literal["°C", "mV", "V", "mA"] = "°C"
     thermocouple: Literal["B", "E", "J", "K", "R", "S", "T"] | None = Field(None, description="Checked, never set.")
+    range_code: int | None = Field(None, description="Its range, like 0x0F, for a module that does not tell.")
 
     @model_validator(mode="after")
     def _is_an_input(self) -> Self:
         if self.thermocouple and self.unit != "°C":
             raise ValueError('the module reads a thermocouple in °C; for another unit add raw_unit = "°C"')
+        if self.range_code is not None and not (self.range_code in RANGES and self.factor(RANGES[self.range_code])):
+            raise ValueError(f"range_code {self.range_code:#04x} is no range in {self.unit}; see the module's manual")
         if self.writable:
             raise ValueError("an input cannot be written")
         return self
@@ -81,16 +86,26 @@ class Adam4018(Driver[Adam4018Settings, Adam4018Point, StreamLink[Any]]):
         if data_format & 3:
             raise DeviceError("wrong_device", "the module sends percent or hex; set its format to engineering units")
         mixed = code == PER_INPUT or (await self._optional("M")).endswith(("+", "P"))
-        factors = []
+        codes: list[int | None] = []
         for point in self.points.values():
-            own = re.fullmatch(
-                f"C{point.input}R([0-9A-F]{{2}})", await self._optional(f"8C{point.input}") if mixed else ""
-            )
-            mixed = bool(own)
-            span = RANGES.get(int(own[1], 16) if own else code)
-            factors.append(point.factor(span) if span else 1.0)
+            reply = await self._optional(f"8C{point.input}") if mixed else ""
+            if own := re.fullmatch(f"C{point.input}R([0-9A-F]{{2}})", reply):
+                codes.append(int(own[1], 16))
+            elif mixed and codes:  # it has a range for each input, so the common one says nothing
+                codes.append(point.range_code)
+            else:
+                mixed = False
+                codes.append(point.range_code if code == PER_INPUT else code)
+        factors = [
+            point.factor(RANGES[found]) if found in RANGES else None
+            for point, found in zip(self.points.values(), codes, strict=True)
+        ]
+        if not any(factors) and None in codes:
+            raise DeviceError("wrong_device", "the module does not tell its ranges; give each channel a range_code")
         if not any(factors):
-            raise DeviceError("wrong_device", f"no input is set to the unit or type of its channel (range {code:02X})")
+            raise DeviceError(
+                "wrong_device", f"no input is set to the unit or type of its channel (range {codes[0]:02X})"
+            )
         self._factors, self._all_at_once = factors, True
 
     async def read(self) -> Row:
@@ -125,13 +140,14 @@ class Adam4018(Driver[Adam4018Settings, Adam4018Point, StreamLink[Any]]):
         return code, data_format
 
     async def _optional(self, command: str) -> str:
-        """The reply to a command that not every model knows."""
-        try:
-            return await self._ask("$", command, "!") or ""
-        except DeviceError as error:
-            if error.reason != "timeout":
-                raise
-            return ""
+        """The reply to a command that not every model knows. One lost frame must not pass for ignorance."""
+        for _ in range(2):
+            try:
+                return await self._ask("$", command, "!") or ""
+            except DeviceError as error:
+                if error.reason != "timeout":
+                    raise
+        return ""
 
     async def _ask(self, lead: str, command: str, reply_lead: str) -> str | None:
         """What follows the reply's lead and address; None when refused."""

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from drivers.driver import Row
 from drivers.errors import DeviceError
@@ -15,6 +15,13 @@ FULL_SCALE = 0xFFFF
 WORDS = struct.Struct(f">{INPUTS}H")
 
 
+class _Line(NamedTuple):
+    start: float
+    step: float
+    lowest_count: int
+    """An end of the scale stands for anything beyond it, and for an open wire. But 0 V or 0 mA is a reading."""
+
+
 class Adam4118(ModbusUnit[UnitSettings, Adam4018Point]):
     """Advantech ADAM-4117 and 4118 in Modbus mode: 8 thermocouple, voltage or current inputs."""
 
@@ -23,8 +30,8 @@ class Adam4118(ModbusUnit[UnitSettings, Adam4018Point]):
 
     def __init__(self, settings: UnitSettings, points: Mapping[str, Adam4018Point], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
-        self._lines: list[tuple[float, float] | str] = []
-        """For each point, its value at a count of 0 and its step; or why it can have no value."""
+        self._lines: list[_Line | str] = []
+        """For each point, how counts become its value, or why it can have no value."""
 
     async def setup(self) -> None:
         self._lines = []
@@ -48,17 +55,17 @@ class Adam4118(ModbusUnit[UnitSettings, Adam4018Point]):
         ]
 
 
-def _line(point: Adam4018Point, code: int, enabled: int) -> tuple[float, float] | str:
+def _line(point: Adam4018Point, code: int, enabled: int) -> _Line | str:
     if not enabled >> point.input & 1:
         return "disabled"
     span = RANGES.get(code)
     if span is None or (factor := point.factor(span)) is None:
         return "wrong_unit"
-    return span.low * factor, (span.high - span.low) * factor / FULL_SCALE
+    from_zero = span.low == 0 and not span.thermocouple
+    return _Line(span.low * factor, (span.high - span.low) * factor / FULL_SCALE, 0 if from_zero else 1)
 
 
-def _value(line: tuple[float, float] | str, count: int) -> float | str:
-    """Either end of the scale stands for anything beyond it, and for an open wire."""
+def _value(line: _Line | str, count: int) -> float | str:
     if isinstance(line, str):
         return line
-    return line[0] + count * line[1] if 0 < count < FULL_SCALE else "out_of_range"
+    return line.start + count * line.step if line.lowest_count <= count < FULL_SCALE else "out_of_range"

@@ -8,13 +8,28 @@ from pydantic import Field
 
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
-from drivers.frames.alicat import GASES, UNITS, Column, Frame, Quantity, is_streaming, parse_frame, parse_layout
+from drivers.frames.alicat import (
+    GASES,
+    PADDING,
+    UNITS,
+    Column,
+    Frame,
+    Quantity,
+    is_streaming,
+    parse_frame,
+    parse_layout,
+)
 from drivers.lines import take_text
 from drivers.links.stream import StreamLink
 from drivers.presets import preset, states
 
 _TABLE_PAUSE = 0.2
 _SETTLING = 0.1
+_FRAMES_OF_A_STREAM = 3  # with no reply among them; another unit on the line may be the one that streams
+
+
+class _Streaming(DeviceError):
+    """The unit sends frames unasked, and ignores every command but the one that stops it."""
 
 
 class AlicatSettings(Settings):
@@ -40,6 +55,8 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
         self._layout = [Column(quantity, unit.upper()) for quantity, unit in (settings.columns or {}).items()]
         self._shape: tuple[int, ...] | None = None
         self._doubtful = False
+        self._prefix = ""
+        """Goes before a command that changes something. GP firmware needs "$$"."""
         self._written: tuple[float, float] | None = None
         """The last setpoint, in our unit and in the instrument's."""
         for column in self._layout:
@@ -78,11 +95,13 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
     async def setup(self) -> None:
         if self.settings.columns:
             return
+        await self._words("")  # which stops a stream, in which the table would have no end
         table = await self._describe()
-        if is_streaming(table):  # it then ignores every other command
-            await self.link.send(f"@@ {self.settings.address}\r".encode())
-            await asyncio.sleep(_SETTLING)
+        if is_streaming(table):
+            await self._stop_stream()
             table = await self._describe()
+        if PADDING in table:
+            self._prefix = "$$"
         self._layout, self._shape, self._doubtful = parse_layout(table, self.settings.address), None, False
 
     async def read(self) -> Row:
@@ -113,7 +132,7 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
         wanted = (value - unit.offset) / unit.scale
         self._written = (value, wanted)
         # With no S, or with an exponent, the digits would be taken for a share of full scale.
-        frame = await self._ask(f"S {wanted + 0.0:.6f}".rstrip("0").removesuffix("."))
+        frame = await self._command(f"S {wanted + 0.0:.6f}".rstrip("0").removesuffix("."))
         if not frame.holds(wanted):
             await asyncio.sleep(_SETTLING)
             before, frame = frame, await self._ask("")
@@ -137,23 +156,64 @@ class Alicat(Driver[AlicatSettings, AlicatPoint, StreamLink[Any]]):
     def _right_gas(self, frame: Frame) -> bool:
         return self.settings.gas is None or frame.texts.get("gas", "").upper() == self.settings.gas.upper()
 
-    async def _ask(self, command: str) -> Frame:
-        address = self.settings.address
+    async def _command(self, command: str) -> Frame:
+        """GP firmware ignores or refuses a plain command, and may not have shown its padding yet."""
+        prefix = self._prefix
+        try:
+            return await self._ask(prefix + command)
+        except DeviceError as error:
+            if prefix or error.reason not in ("timeout", "refused"):
+                raise
+            await self._words("")
+            if not self._prefix:
+                raise
+        return await self._ask(self._prefix + command)
 
-        def parse(buffer: bytearray) -> Frame | str | None:
+    async def _ask(self, command: str) -> Frame:
+        return parse_frame(await self._words(command), self._layout)
+
+    async def _words(self, command: str) -> list[str]:
+        """Of the reply, after the unit id."""
+        try:
+            return await self._exchange(command)
+        except _Streaming:
+            await self._stop_stream()
+            return await self._exchange(command)
+
+    async def _stop_stream(self) -> None:
+        await self.link.send(f"@@ {self.settings.address}\r".encode())
+        await asyncio.sleep(_SETTLING)
+
+    async def _exchange(self, command: str) -> list[str]:
+        address, streamed, strays = self.settings.address, 0, list[str]()
+        streaming = _Streaming("corrupt", "the unit streams, and does not stop; stop it at its front panel")
+
+        def parse(buffer: bytearray) -> list[str] | None:
+            nonlocal streamed
+            if PADDING in buffer:
+                buffer[:], self._prefix = buffer.replace(PADDING, b""), "$$"
             while line := take_text(buffer):
                 sender, *words = line.split()
-                if line == "?" or (sender == address and words == ["?"]):
-                    return line
-                if sender == address:
-                    return parse_frame(words, self._layout)
-                if not (len(sender) == 1 and sender.isalpha()):
-                    raise DeviceError("corrupt", f"not a data frame: {line[:40]!r}")
+                if line == "?" or sender == address:
+                    return words if sender == address else ["?"]
+                if is_streaming(line.encode()):
+                    streamed += 1
+                elif not (len(sender) == 1 and sender.isalpha()):
+                    strays.append(line)  # the first may be the end of a streamed frame
+                if streamed >= _FRAMES_OF_A_STREAM:
+                    raise streaming
                 self.link.dropped += 1
             return None
 
-        request = f"{address}{command}\r".encode()
-        reply = await self.link.exchange(request, parse, self.settings.timeout, peer=address, repeatable=not command)
-        if isinstance(reply, str):
+        request, timeout = f"{address}{command}\r".encode(), self.settings.timeout
+        try:
+            words = await self.link.exchange(request, parse, timeout, peer=address, repeatable=not command)
+        except DeviceError as error:
+            if streamed and error.reason != "offline":
+                raise streaming from None
+            if strays and error.reason == "timeout":
+                raise DeviceError("corrupt", f"not a data frame: {strays[0][:40]!r}") from None
+            raise
+        if words == ["?"]:
             raise DeviceError("refused", f'"{address}{command}" was refused')
-        return reply
+        return words

@@ -6,11 +6,10 @@ from contextlib import suppress
 
 from drivers.driver import Row
 from drivers.errors import DeviceError
-from drivers.instruments.modbus import Modbus
+from drivers.instruments.modbus import READ_BACK_PAUSES, Modbus
 from drivers.modbus.client import ModbusRefusal
 
 BEGIN, COMMIT, HEARTBEAT = 4000, 4001, 4600
-_CHECKS, _PAUSE = 8, 0.25  # Enapter's own scripts allow a write 2 s to show
 
 
 class EnapterEl(Modbus):
@@ -26,10 +25,10 @@ class EnapterEl(Modbus):
         await self.client.write_registers(BEGIN, b"\0\1")
         await self.client.write_registers(HEARTBEAT, wanted)
         await self.client.write_registers(COMMIT, b"\0\1")
-        for _ in range(_CHECKS):
+        for pause in READ_BACK_PAUSES:
+            await asyncio.sleep(pause)
             if await self.client.read("holding", HEARTBEAT, 2) == wanted:
                 return
-            await asyncio.sleep(_PAUSE)
         raise DeviceError("refused", "the electrolyser did not keep its heartbeat time")
 
     async def read(self) -> Row:

@@ -42,6 +42,7 @@ class Horizon(StreamingDriver[HorizonSettings, HorizonPoint, StreamLink[Any]]):
     def __init__(self, settings: HorizonSettings, points: Mapping[str, HorizonPoint], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
         self._timer: asyncio.TimerHandle | None = None
+        self._state: int | None = None
         for name, point in points.items():
             if point.byte + point.width > LENGTH:
                 raise ValueError(f"{name} must lie within the message's {LENGTH} bytes")
@@ -68,7 +69,12 @@ class Horizon(StreamingDriver[HorizonSettings, HorizonPoint, StreamLink[Any]]):
     def _end_message(self) -> None:
         message = bytes(self.buffer)
         self.buffer.clear()
-        if len(message) == LENGTH:
+        if len(message) != LENGTH:
+            return
+        # With no checksum, the state is the only sign of noise: one that we do not know must come twice in a row.
+        state = message[self.points["state"].byte if "state" in self.points else 0]
+        believed, self._state = state in _STATES or state == self._state, state
+        if believed:
             self.report({name: _value(message, point) for name, point in self.points.items()})
 
 

@@ -1,5 +1,6 @@
 """Any Modbus device, from its table of registers."""
 
+import asyncio
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic, Literal, Self, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from drivers.driver import Driver, Point, Row, Settings
+from drivers.durations import Duration
 from drivers.errors import DeviceError
 from drivers.links.stream import StreamLink
 from drivers.modbus.client import ILLEGAL_ADDRESS, ModbusClient, ModbusRefusal
@@ -15,6 +17,9 @@ from drivers.modbus.reader import Reader
 from drivers.modbus.registers import Address, Order, Register, RegisterTable, within_limits
 from drivers.request_backoff import RequestBackoff
 from drivers.settings import StrictModel
+
+READ_BACK_PAUSES = (0.0, *[0.25] * 8)
+"""The seconds before each look at whether a write has taken effect. Some devices take 2 s."""
 
 
 class Area(StrictModel):
@@ -49,6 +54,7 @@ class WatchdogRegister(StrictModel):
     type: Literal["u16", "i16", "u32", "i32", "f32"] = "u16"
     order: Order = "ABCD"
     scale: float = Field(1.0, gt=0, description="The seconds in one count.")
+    read_back: bool = Field(True, description="False where the register can be written and not read.")
 
     @model_validator(mode="after")
     def _is_a_register(self) -> Self:
@@ -64,6 +70,9 @@ class UnitSettings(Settings):
     address: int = Field(1, ge=0, le=255, description="The unit's address on its link.")
     max_block: int = Field(125, ge=1, le=125, description="The most registers in one read.")
     max_gap: int = Field(0, ge=0, le=123, description="Read across up to this many unused registers.")
+    request_gap: Duration = Field(
+        0.0, description="The least time from one of this unit's replies to its next request."
+    )
     write_multiple: bool = Field(False, description="Write even one register with function 16.")
 
 
@@ -82,7 +91,7 @@ class ModbusUnit(Driver[S, P, StreamLink[Any]], Generic[S, P]):
 
     def __init__(self, settings: S, points: Mapping[str, P], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)
-        self.client = ModbusClient(link, settings.address, settings.timeout)
+        self.client = ModbusClient(link, settings.address, settings.timeout, settings.request_gap)
         self._backoff = RequestBackoff[Request, Row](settings.timeout)
         self.declared = points
         """As the rig gave them; `points` may be fitted to the model that is found."""
@@ -165,8 +174,24 @@ class Modbus(ModbusUnit[ModbusSettings, Register]):
         await self.write_register(self.points[name], value)
 
     async def arm(self) -> None:
-        if self.settings.watchdog_register and self.settings.watchdog:
-            await self.write_register(self.settings.watchdog_register.place, self.settings.watchdog)
+        """Some devices accept a write to a register that they lack, so the time must read back."""
+        if not (self.settings.watchdog_register and self.settings.watchdog):
+            return
+        register, seconds = self.settings.watchdog_register.place, self.settings.watchdog
+        await self.write_register(register, seconds)
+        outputs = [point for point in self.points.values() if point.writable and not point.pulse]
+        if not register.read_back or (outputs and not any(point.read_back for point in outputs)):
+            return
+        advice = "check watchdog_register, or give it read_back = false"
+        for pause in READ_BACK_PAUSES:
+            await asyncio.sleep(pause)
+            try:
+                held = register.value(await self.client.read(register.table, register.address, register.width))
+            except ModbusRefusal as refusal:
+                raise DeviceError(refusal.reason, f"{refusal}; {advice}") from None
+            if not isinstance(held, str) and 0 < held <= 1.001 * register.nearest(seconds):  # it may be counting down
+                return
+        raise DeviceError("refused", f"register {register.address} holds {held}, not {seconds:g} s; {advice}")
 
     @property
     def has_watchdog(self) -> bool:

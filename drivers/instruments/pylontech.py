@@ -135,15 +135,27 @@ class Pylontech(Driver[PylontechSettings, Point, StreamLink[Any]]):
         """For firmware that answers only for one module at a time."""
         addresses = range(self.settings.address, self.settings.address + (self.settings.modules or MOST_MODULES))
         modules, answered = await self._measure(addresses[0]), [addresses[0]]
-        try:
-            for address in addresses[len(modules) :]:
-                modules += await self._measure(address)
+        for address in addresses[len(modules) :]:
+            try:
+                modules += await self._measure_patiently(address)
                 answered.append(address)
-        except DeviceError as error:
-            if error.reason in MISSES:  # they would be dated after the wait
-                modules = [module for address in answered for module in await self._measure(address)]
+            except DeviceError as error:
+                if error.reason not in ("refused", "timeout") and self.settings.modules is None:
+                    raise  # a module is there, and sums without it would be wrong
+                if error.reason in MISSES:  # they would be dated after the wait
+                    modules = [module for address in answered for module in await self._measure(address)]
+                break
         self._selectors = list(addresses[: self.settings.modules or len(modules)])
         return modules
+
+    async def _measure_patiently(self, selector: int) -> list[Module]:
+        """One lost reply must not pass for the end of the stack."""
+        try:
+            return await self._measure(selector)
+        except DeviceError as error:
+            if error.reason != "timeout":
+                raise
+        return await self._measure(selector)
 
     async def _measure(self, selector: int) -> list[Module]:
         address = self.settings.address if selector == ALL_MODULES else selector

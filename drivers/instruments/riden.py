@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from drivers.driver import Row
 from drivers.errors import DeviceError
 from drivers.instruments.modbus import Modbus, ModbusSettings
 from drivers.links.stream import StreamLink
@@ -19,7 +20,8 @@ class Supply(NamedTuple):
     max_amps: float
     volts: float = 0.01
     amps: float = 0.01
-    watts: float = 0.01
+    watts: float | None = 0.01
+    """None where it is not known."""
     range_register: int | None = None
     """Is 1 in the high current range, whose step is ten times `amps`."""
 
@@ -69,8 +71,10 @@ class Riden(Modbus):
         Supply("RD6006P", [60065], 60, 6, volts=0.001, amps=0.0001, watts=0.001),
         Supply("RD6012", range(60120, 60125), 60, 12),
         Supply("RD6012P", range(60125, 60130), 60, 12, volts=0.001, amps=0.0001, watts=0.001, range_register=20),
-        Supply("RD6018", range(60180, 60190), 60, 18),
+        Supply("RD6018", range(60180, 60185), 60, 18),
+        Supply("RD6018P", [60185], 60, 18, volts=0.001, amps=0.001, watts=None),
         Supply("RD6024", range(60241, 60250), 60, 24),
+        Supply("RD6030", [60301], 60, 30),
     )
 
     def __init__(self, settings: SupplySettings, points: Mapping[str, Register], link: StreamLink[Any]) -> None:
@@ -91,6 +95,13 @@ class Riden(Modbus):
             raise DeviceError("wrong_device", f"the model's number is {found}, which is not that of: {known}")
         self.points = self.fitted(self._supply)
 
+    async def read(self) -> Row:
+        row = await super().read()
+        if self._supply and self._supply.watts is None:
+            counts = [getattr(register, "counts", None) for register in self.points.values()]
+            return ["unsupported" if kind == "watts" else value for kind, value in zip(counts, row, strict=True)]
+        return row
+
     async def model_id(self) -> int:
         return int.from_bytes(await self.client.read("holding", self.id_register, 1))
 
@@ -108,7 +119,7 @@ class Riden(Modbus):
         registers = dict(self.declared)
         for name, register in self.declared.items():
             if isinstance(register, SupplyRegister) and register.counts:
-                registers[name] = register.but(scale=getattr(supply, register.counts))
+                registers[name] = register.but(scale=getattr(supply, register.counts) or register.scale)
                 if register.counts == "amps" and supply.range_register is not None:
                     exponent = Exponent.model_validate({"register": supply.range_register})
                     registers[name] = registers[name].but(exponent=exponent, resolution=10 * supply.amps)

@@ -12,7 +12,9 @@ from drivers.lines import parse_number, take_text
 from drivers.links.stream import StreamLink
 from drivers.request_backoff import MISSES, RequestBackoff, Unanswered
 
-_OVERFLOW = 9.9e37
+# Instruments send codes such as 9.9E+37 or 777.77E+9 for no value. No true reading is as large as these limits.
+_BEYOND_ANY_RANGE = 1e11
+_BEYOND_RANGE_OF = dict.fromkeys(("V", "A", "W", "VA", "var", "°C", "°F", "K"), 1e9) | {"Ω": 1e19, "ohm": 1e19}
 _LONGEST_ERROR_QUEUE = 40
 _READ_BACK_SHARE = 0.002
 _SWITCH = {"OFF": 0, "ON": 1}
@@ -57,6 +59,7 @@ class ScpiPoint(Point):
     type: Literal["number", "bool"] = Field("number", description="number, or bool for a switch.")
     words: dict[Annotated[str, AfterValidator(_command)], int] = Field({}, description="Sent and read for numbers.")
     field: int = Field(0, ge=0, le=100, description="Which of a reply's values, where commas part several.")
+    missing: list[float] = Field([], max_length=20, description="Numbers that the instrument sends for no value.")
 
     @model_validator(mode="before")
     @classmethod
@@ -94,7 +97,10 @@ class ScpiPoint(Point):
                 return float(code)
         match = _WITH_UNIT.fullmatch(text)
         value = parse_number(match[1] if match and match[2].upper() == self.unit.upper() else text)
-        return value if abs(value) < _OVERFLOW else "out_of_range"
+        if value in self.missing:
+            return "no_value"
+        limit = _BEYOND_RANGE_OF.get(self.unit, _BEYOND_ANY_RANGE)
+        return value if abs(value) < limit else "out_of_range"
 
 
 def _check_list(reply: str, readers: Sequence[ScpiPoint]) -> None:

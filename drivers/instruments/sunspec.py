@@ -1,12 +1,13 @@
 """SunSpec inverters, meters and batteries, found by their chain of models."""
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Mapping
 from typing import Any, TypeVar
 
 from drivers.driver import Row
 from drivers.errors import DeviceError
-from drivers.instruments.modbus import ModbusUnit
+from drivers.instruments.modbus import READ_BACK_PAUSES, ModbusUnit
 from drivers.links.stream import StreamLink
 from drivers.modbus.client import ModbusRefusal
 from drivers.sunspec import discovery, schema
@@ -33,6 +34,9 @@ class Sunspec(ModbusUnit[SunspecSettings, SunspecPoint]):
         written = [point.quantity or point.point for point in points.values() if point.writable]
         if len(set(written)) < len(written) or {"power_limit_ref", "power_limit_percent_ref"} <= set(written):
             raise ValueError("two writable channels set the same register; keep one")
+        outputs = [point for point in points.values() if point.writable]
+        if settings.watchdog and outputs and not any(way.timer for point in outputs for way in point.ways):
+            raise ValueError("watchdog would guard nothing, since no writable channel has a revert timer; remove it")
         for name, point in points.items():
             timed = settings.watchdog and point.writable and any(control.timer for control in point.ways)
             if timed and (point.flash or (point.refresh or 0) >= (settings.watchdog or 0)):
@@ -64,6 +68,12 @@ class Sunspec(ModbusUnit[SunspecSettings, SunspecPoint]):
                     await commands.arm(lever, self.points[name], await self._unless_moved(batch.read()))
                 except ModbusRefusal as refusal:
                     raise DeviceError(refusal.reason, f"cannot set the revert timer of {name}: {refusal}") from None
+                for pause in READ_BACK_PAUSES:
+                    await asyncio.sleep(pause)
+                    if commands.is_armed(lever, await self._unless_moved(batch.read())):
+                        break
+                else:
+                    raise DeviceError("refused", f"the device ignores the revert timer of {name}; remove watchdog")
 
     async def _unless_moved(self, reading: Awaitable[T]) -> T:
         try:

@@ -10,13 +10,15 @@ from drivers.presets import preset, states
 from drivers.streaming import StreamingDriver, StreamingSettings, Values
 
 _CHARGE_STATES = {
-    0: "off", 2: "fault", 3: "bulk", 4: "absorption", 5: "float", 7: "equalise", 245: "starting",
-    247: "auto_equalise", 252: "external_control",
+    0: "off", 1: "low_power", 2: "fault", 3: "bulk", 4: "absorption", 5: "float", 6: "storage", 7: "equalise",
+    9: "inverting", 11: "power_supply", 245: "starting", 246: "repeated_absorption", 247: "auto_equalise",
+    248: "battery_safe", 252: "external_control",
 }  # fmt: skip
 _FAULTS = {
     0: "none", 2: "battery_voltage_high", 17: "too_hot", 18: "over_current", 19: "reversed_current",
-    20: "bulk_too_long", 33: "pv_voltage_high", 34: "pv_current_high", 116: "calibration", 117: "firmware",
-    119: "settings",
+    20: "bulk_too_long", 21: "current_sensor", 26: "terminals_too_hot", 28: "converter", 33: "pv_voltage_high",
+    34: "pv_current_high", 38: "input_off_battery_voltage", 39: "input_off_stray_current", 65: "peer_lost",
+    66: "peer_settings", 67: "bms_lost", 68: "network_settings", 116: "calibration", 117: "firmware", 119: "settings",
 }  # fmt: skip
 # Each label's channel. Its resolution is also the label's scale.
 FIELDS: dict[str, tuple[str, dict[str, Any]]] = {

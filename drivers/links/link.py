@@ -15,6 +15,7 @@ from drivers.settings import StrictModel
 
 RETRY_INTERVAL = 1.0
 CONNECT_TIMEOUT = 2.0
+_SHORTEST_PAUSE = 1e-6  # s; less is the rounding of a clock
 
 OptionsT = TypeVar("OptionsT", bound=StrictModel)
 
@@ -36,6 +37,9 @@ class Link(ABC, Generic[OptionsT]):
         """Called with ">" and what is sent, or "<" and what arrives."""
         self.listeners: list[Callable[[Any], None]] = []
         """Called with whatever arrives, at once, for instruments that talk unasked."""
+        self.numbers = range(0x8000)
+        """For protocols that number their requests. The numbers above these are for drivers in other processes."""
+        self._numbered = 0
         self._longest_wait = math.inf
         self._waits: set[asyncio.Timeout] = set()
         self._opening = asyncio.Lock()
@@ -87,10 +91,15 @@ class Link(ABC, Generic[OptionsT]):
 
     async def pause(self, seconds: float) -> None:
         """Like `asyncio.sleep`, but `hurry` shortens it."""
-        if seconds > 0:
+        if seconds > _SHORTEST_PAUSE:
             with suppress(TimeoutError):
                 async with self.within(seconds):
                     await asyncio.Event().wait()
+
+    def next_number(self) -> int:
+        """One that no recent request on this link has had."""
+        self._numbered += 1
+        return self.numbers[self._numbered % len(self.numbers)]
 
     def heard_nothing(self) -> None:
         """Told of each wait that ended in silence, which on some links means a dead connection."""

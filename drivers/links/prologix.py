@@ -62,6 +62,8 @@ class PrologixLink(StreamLink[SerialOptions]):
         """The adapter gives up a read after 3 s, so it is told to read again for as long as `timeout` lasts."""
         loop = asyncio.get_running_loop()
 
+        timer: asyncio.TimerHandle
+
         def read_again() -> None:
             nonlocal timer
             timer = loop.call_later(_READ_AGAIN_AFTER, read_again)

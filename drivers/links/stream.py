@@ -76,6 +76,8 @@ class StreamLink(Link[OptionsT]):
         self._silences = 0
         self._settled_at = 0.0
         self._missed = OwedReplies()
+        self._gaps: dict[Hashable, float] = {}
+        self._ready_at: dict[Hashable, float] = {}
 
     @abstractmethod
     async def _open_transport(self, protocol: asyncio.Protocol) -> ExpiringTransport: ...
@@ -88,6 +90,10 @@ class StreamLink(Link[OptionsT]):
     def byte_time(self) -> float:
         """The seconds that a byte takes on the wire, where that is known."""
         return 0.0
+
+    def keep_gap(self, peer: Hashable, seconds: float) -> None:
+        """Leave a peer alone for this long after each of its replies. Others may use the link meanwhile."""
+        self._gaps[peer] = seconds
 
     async def exchange(
         self,
@@ -112,6 +118,8 @@ class StreamLink(Link[OptionsT]):
         async with self._turn:
             if self._missed.get(peer) is not waited_out:  # as when it was missed while this request was queueing
                 await self._wait_out(peer)
+            if peer in self._ready_at:  # two devices of a rig may be one instrument
+                await self._wait_gap(peer)
             await self._send(request, clear=not numbered)
             if numbered:
                 return await self._await_reply(parse, timeout, peer)
@@ -127,6 +135,7 @@ class StreamLink(Link[OptionsT]):
                     # A busy peer may have dropped the request, and sent only what it owed. One that is working
                     # through a backlog may send an old reply again, but is too slow to send two in a row.
                     for _ in range(2 if in_doubt and repeatable else 0):
+                        await self._wait_gap(peer)
                         await self._send(request, clear=True)
                         sent = _now()
                         reply = await self._await_reply(parse, timeout, peer)
@@ -161,6 +170,7 @@ class StreamLink(Link[OptionsT]):
         """Send a command that has no reply."""
         async with self._turn:
             await self._send(request, clear=True)
+            self._unanswered = False
             self._rest()
 
     def hurry(self, limit: float) -> None:
@@ -192,7 +202,12 @@ class StreamLink(Link[OptionsT]):
         self._receiver = receiver
         self._free_at = self._settled_at = _now() + self.options.settle
 
+    async def _wait_gap(self, peer: Hashable) -> None:
+        await self.pause(self._ready_at.get(peer, 0.0) - _now())
+
     async def _wait_out(self, peer: Hashable) -> OwedReply | None:
+        if peer in self._ready_at:
+            await self._wait_gap(peer)
         if missed := self._missed.get(peer):
             await self.pause(missed.quiet_until - _now())
         return missed
@@ -236,6 +251,8 @@ class StreamLink(Link[OptionsT]):
                 self.heard_nothing()
             raise
         self._unanswered, self._sent_at = False, 0.0
+        if peer in self._gaps:
+            self._ready_at[peer] = _now() + self._gaps[peer]
         if self._wait.received:
             self._turn.answered(peer, self._wait.first_byte_at - self._wait.began)
         return reply

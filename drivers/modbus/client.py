@@ -3,7 +3,6 @@
 import asyncio
 import struct
 from collections.abc import Callable
-from itertools import count
 from typing import Any
 
 from drivers.driver import Row
@@ -17,6 +16,7 @@ READ_FUNCTIONS: dict[RegisterTable, int] = {"coil": 1, "discrete": 2, "holding":
 _LAST_READ = max(READ_FUNCTIONS.values())
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
 
+_GATEWAY_GAVE_UP = 11
 _EXCEPTIONS = {
     ILLEGAL_FUNCTION: ("refused", "illegal function"),
     ILLEGAL_ADDRESS: ("refused", "illegal address"),
@@ -25,12 +25,11 @@ _EXCEPTIONS = {
     5: ("busy", "still working"),
     BUSY: ("busy", "busy"),
     10: ("offline", "the gateway has no path"),
-    11: ("timeout", "no reply behind the gateway"),
+    _GATEWAY_GAVE_UP: ("timeout", "no reply behind the gateway"),
 }
 _THE_SERVER_ITSELF = (0, 255)
 """On Modbus TCP these name no unit behind a gateway, so a reply may carry any. Otherwise it must repeat ours."""
 _BUSY_PAUSE = 0.02
-_numbers = count(1)
 
 
 class ModbusRefusal(DeviceError):
@@ -52,18 +51,22 @@ class _OtherUnit(DeviceError):
 
 
 class ModbusClient:
-    def __init__(self, link: StreamLink[Any], unit: int, timeout: float) -> None:
+    def __init__(self, link: StreamLink[Any], unit: int, timeout: float, request_gap: float = 0.0) -> None:
+        if request_gap:
+            link.keep_gap(unit, request_gap)
         self._link = link
         self._unit = unit
         self._timeout = timeout
         self._framing = framing(framing_name(link))
         self._owed = OwedReplies()
+        self._certain = self._framing.numbered
+        """Whether a reply can only be to the request just made."""
         if unit == 0 and not self._framing.numbered:
             raise ValueError("address 0 is a broadcast to every unit on a serial line; give the unit's own, 1 to 247")
 
     async def read(self, table: RegisterTable, first: int, quantity: int) -> bytes:
         """Two bytes a register; a bit comes as a register that is 0 or 1."""
-        if self._framing.numbered:
+        if self._certain:
             return await self._read_once(table, first, quantity)
         words = await self.read_values(table, first, quantity, _words)
         if "unstable" in words:  # it may have been an owed reply, which is now out of the way
@@ -74,7 +77,7 @@ class ModbusClient:
 
     async def read_values(self, table: RegisterTable, first: int, quantity: int, decode: Callable[[bytes], Row]) -> Row:
         """What `decode` makes of the registers. Where the reply may be an owed one, they are read more than once."""
-        if self._framing.numbered:
+        if self._certain:
             return decode(await self._read_once(table, first, quantity))
         replies: list[Row] = []
         while True:
@@ -108,13 +111,16 @@ class ModbusClient:
         if reply[0] & 0x80 and reply[1] == BUSY:
             await asyncio.sleep(_BUSY_PAUSE)
             reply = await self._exchange(request, start, length)
+        if reply[0] & 0x80 and reply[1] == _GATEWAY_GAVE_UP:  # it may give the late reply a later request's number
+            self._certain = False
+            self._owed.missed(start, _now())
         if reply[0] & 0x80:
             raise ModbusRefusal(reply[1], request)
         return reply
 
     async def _exchange(self, request: bytes, start: bytes, length: int) -> bytes:
         encode, take, numbered = self._framing
-        number = next(_numbers) & 0xFFFF
+        number = self._link.next_number()
         sent = encode(request, self._unit, number)
         # The echo of a write can pass for its confirmation, so a read must not overlook one.
         unlike_reply = not request.startswith(start)
@@ -131,7 +137,7 @@ class ModbusClient:
                 pdu = frame.pdu
                 if (len(pdu) == length and pdu.startswith(start)) or (len(pdu) == 2 and pdu[0] == request[0] | 0x80):
                     return pdu
-                if self._owed.may_be_owed(pdu):
+                if not numbered and self._owed.may_be_owed(pdu):
                     self._link.dropped += 1
                     continue
                 raise DeviceError("corrupt", f"the reply {pdu[:8].hex(' ')} does not answer {request[:8].hex(' ')}")

@@ -27,6 +27,8 @@ class Commands:
         self._switch_again = maker.lower().startswith("fronius")
         self._written: dict[Place, float] = {}
         """SMA's control points can be written and not read."""
+        self._own_timers: dict[Place, float] = {}
+        """The device's own revert times, while they are off for a safe value."""
 
     async def set(self, lever: Lever, point: Point, value: float, values: Values) -> None:
         control, model = lever.control, lever.model
@@ -37,6 +39,9 @@ class Commands:
         is_safe = isinstance(point.safe, float) and math.isclose(value, point.safe)
         try:
             await self._set_timer(lever, point, values, for_good=is_safe)
+            for path in control.cleared:
+                if self._known((model, path), values):
+                    await self._settle((model, path), 0, values)
         except ModbusRefusal:
             if not is_safe:  # nothing may hold back a safe value
                 raise
@@ -51,7 +56,9 @@ class Commands:
     async def arm(self, lever: Lever, point: Point, values: Values) -> None:
         """Where the model has a value to revert to, that becomes the channel's safe one."""
         control, model = lever.control, lever.model
-        if control.revert and isinstance(point.safe, float):
+        if lever.lacks(control.timer, values):
+            raise DeviceError("refused", f"model {model.number} has no {control.timer} on this device; remove watchdog")
+        if _has_revert_value(lever, values) and isinstance(point.safe, float):
             register, number = _scaled(lever, control.revert, point, point.safe, values)
             held = values[model, control.revert]
             if isinstance(held, str) or not math.isclose(held * register.scale, number, abs_tol=point.step / 2):
@@ -61,6 +68,11 @@ class Commands:
             self._warn(f"model {model.number}'s timer lifts {control.point}; it cannot fall back to the safe value")
         await self._settle((model, control.timer), self._seconds, values)
 
+    def is_armed(self, lever: Lever, values: Values) -> bool:
+        """Whether the timer shows its time, where it can be read. Some devices ignore a write without a word."""
+        held = values[lever.model, lever.control.timer]
+        return held == self._seconds or (isinstance(held, str) and not lever.lacks(lever.control.timer, values))
+
     async def _set_timer(self, lever: Lever, point: Point, values: Values, *, for_good: bool) -> None:
         if not lever.control.timer:
             return
@@ -69,8 +81,14 @@ class Commands:
             # A safe value must outlast the service that wrote it.
             outlast = for_good and not _reverts_to_safe(lever, point, values)
             await self._settle(place, 0 if outlast else self._seconds, values)
-        elif (own := self._known(place, values)) and own <= (point.refresh or math.inf):
-            self._warn(f"the device drops {lever.control.point} {own:g} s after each write; set watchdog or refresh")
+        elif own := self._known(place, values) or self._own_timers.get(place):
+            self._own_timers[place] = own
+            outlast = for_good and not _lifts_to_safe(lever, point, values)
+            await self._settle(place, 0 if outlast else own, values)
+            if not for_good and own <= (point.refresh or math.inf):
+                self._warn(
+                    f"the device drops {lever.control.point} {own:g} s after each write; set watchdog or refresh"
+                )
 
     async def _settle(self, place: Place, number: float, values: Values, *, again: bool = False) -> None:
         if again or self._known(place, values) != number:
@@ -97,8 +115,18 @@ def _scaled(lever: Lever, path: str, point: Point, value: float, values: Values)
     return register.but(scale=register.scale * worth, min=point.min, max=point.max), value
 
 
+def _has_revert_value(lever: Lever, values: Values) -> bool:
+    return bool(lever.control.revert) and not lever.lacks(lever.control.revert, values)
+
+
 def _reverts_to_safe(lever: Lever, point: Point, values: Values) -> bool:
-    if lever.control.revert or not isinstance(point.safe, float):
+    """Once it is armed."""
+    return _has_revert_value(lever, values) or _lifts_to_safe(lever, point, values)
+
+
+def _lifts_to_safe(lever: Lever, point: Point, values: Values) -> bool:
+    """Whether the safe value is the same as no set-point at all."""
+    if not isinstance(point.safe, float):
         return True
     worth = lever.worth(values)
     return lever.control.is_limit and not isinstance(worth, str) and point.safe >= 100 * worth * (1 - 1e-9)

@@ -10,6 +10,7 @@ from drivers.sunspec.quantities import Place, Values, first_value
 
 _RATING = ((702, "WMax"), (121, "WMax"), (702, "WMaxRtg"), (120, "WRtg"))
 _CHARGE_RATING = ((124, "WChaMax"),)
+_REACTIVE_RATING = ((121, "VArMaxQ1"), (120, "VArRtgQ1"))
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Control:
     model: int
     point: str
     base: tuple[tuple[int, str], ...] = ()
-    """Where to find the watts of which the point is a percentage."""
+    """Where to find the rating of which the point is a percentage."""
     is_limit: bool = False
     switch: str = ""
     bits: int = 1
@@ -34,11 +35,13 @@ class Control:
     """The register after the point, which takes the negative of its value."""
     off: int | None = None
     """Makes it an on-off channel, with this code for off."""
+    cleared: tuple[str, ...] = ()
+    """Times that would put a write off, or undo it."""
 
     @property
     def paths(self) -> list[str]:
         paths = (self.point, self.switch, self.mode, self.timer, self.revert, self.revert_switch, self.opposite)
-        return [path for path in paths if path]
+        return [path for path in (*paths, *self.cleared) if path]
 
 
 class Setpoint(NamedTuple):
@@ -64,7 +67,17 @@ def _der(point: str, family: str, mode_code: int | None = None) -> Control:
 
 
 def _storage(point: str, bits: int) -> Control:
-    return Control(124, point, _CHARGE_RATING, True, switch="StorCtl_Mod", bits=bits, timer="InOutWRte_RvrtTms")
+    control = Control(124, point, _CHARGE_RATING, True, switch="StorCtl_Mod", bits=bits)
+    return _timed(control, "InOutWRte")
+
+
+def _timed(control: Control, family: str) -> Control:
+    """Models 123 and 124 give each control a revert timer, and a window within which it starts at random."""
+    return replace(control, timer=f"{family}_RvrtTms", cleared=(f"{family}_WinTms",))
+
+
+def _reactive(point: str, base: tuple[tuple[int, str], ...], mode_code: int) -> Control:
+    return _timed(Control(123, point, base, switch="VArPct_Ena", mode="VArPct_Mod", mode_code=mode_code), "VArPct")
 
 
 def _in_watts(control: Control) -> Control:
@@ -73,7 +86,7 @@ def _in_watts(control: Control) -> Control:
 
 _LIMITS = (
     replace(_der("WMaxLimPct", "WMaxLimPct"), is_limit=True),
-    Control(123, "WMaxLimPct", is_limit=True, switch="WMaxLim_Ena", timer="WMaxLimPct_RvrtTms"),
+    _timed(Control(123, "WMaxLimPct", is_limit=True, switch="WMaxLim_Ena"), "WMaxLimPct"),
 )
 _POWERS = (
     _der("WSet", "WSet", 1),
@@ -84,9 +97,15 @@ _POWERS = (
 _REACTIVE_POWERS = (
     _der("VarSet", "VarSet", 4),
     _in_watts(_der("VarSetPct", "VarSet", 0)),
-    Control(123, "VArWMaxPct", _RATING, switch="VArPct_Ena", mode="VArPct_Mod", mode_code=1, timer="VArPct_RvrtTms"),
+    _reactive("VArWMaxPct", _RATING, 1),
+    _reactive("VArMaxPct", _REACTIVE_RATING, 2),
 )
-_CONNECTIONS = (Control(123, "Conn", off=0), Control(703, "ES", off=0), Control(802, "SetOp", off=2))
+_CONNECTIONS = (
+    # The model does not say what a connection reverts to, so its timer cannot serve as a watchdog.
+    Control(123, "Conn", off=0, cleared=("Conn_WinTms", "Conn_RvrtTms")),
+    Control(703, "ES", off=0),
+    Control(802, "SetOp", off=2),
+)
 
 SETPOINTS = {
     "power_limit_ref": Setpoint("W", tuple(map(_in_watts, _LIMITS)), "The most that it may deliver.", 0),
@@ -126,6 +145,11 @@ class Lever:
         base = self._rated_power or first_value([place for place in self._bases if values[place] != 0], values)
         return "no_rating" if isinstance(base, str) else base / 100
 
+    def lacks(self, path: str, values: Values) -> bool:
+        """Whether another of its points is missing, though the set-point reads back. Writing that would do nothing."""
+        missing = isinstance(values[self.model, path], str)
+        return missing and not isinstance(values[self.model, self.control.point], str)
+
     def engaged(self, values: Values) -> bool:
         """Whether the device obeys the point, as far as it says."""
         control = self.control
@@ -148,6 +172,12 @@ class Lever:
         if isinstance(worth, str):
             return worth
         return max(round(value * worth, 9), self.asked if self.control.is_limit and value == 100 else -math.inf)
+
+
+def control_points(model: Model) -> list[Place]:
+    """The set-points that a model has room for."""
+    paths = {way.point for setpoint in SETPOINTS.values() for way in setpoint.ways if way.model == model.number}
+    return [(model, path) for path in sorted(paths) if model.has(path)]
 
 
 def levers(ways: Sequence[Control], models: Sequence[Model], rated_power: float | None) -> list[Lever]:

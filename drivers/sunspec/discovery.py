@@ -30,7 +30,7 @@ async def find_base(client: ModbusClient, bases: Sequence[int] = BASES) -> int:
     silence: DeviceError | None = None
     for base in bases:
         try:
-            if await _read_if_there(client, base, 2) == MARKER:
+            if await read_if_there(client, base, 2) == MARKER:
                 return base
         except DeviceError as error:
             if error.reason != "timeout":
@@ -59,7 +59,7 @@ async def walk(client: ModbusClient, base: int, warn: Callable[[str], None]) -> 
 
 async def nameplate(client: ModbusClient, common: Model) -> tuple[str, str]:
     """The maker and the product, from a model 1; empty where they cannot be read."""
-    texts = [await _read_if_there(client, common.address + offset, 16) for offset in (2, 18) if common.length >= 32]
+    texts = [await read_if_there(client, common.address + offset, 16) for offset in (2, 18) if common.length >= 32]
     maker, product = (text.partition(b"\0")[0].decode(errors="replace").strip() for text in texts or (b"", b""))
     return maker, product
 
@@ -86,7 +86,7 @@ async def _read_header(client: ModbusClient, base: int, address: int) -> bytes:
     """A model's number and length; less where the device's registers end."""
     for _ in range(2):
         try:
-            return await _read_if_there(client, address, 2) or await _read_if_there(client, address, 1)
+            return await read_if_there(client, address, 2) or await read_if_there(client, address, 1)
         except DeviceError as error:
             if error.reason != "timeout":
                 raise
@@ -94,7 +94,7 @@ async def _read_header(client: ModbusClient, base: int, address: int) -> bytes:
     return b""
 
 
-async def _read_if_there(client: ModbusClient, address: int, count: int) -> bytes:
+async def read_if_there(client: ModbusClient, address: int, count: int) -> bytes:
     try:
         return await client.read("holding", address, count)
     except ModbusRefusal as refusal:

@@ -5,7 +5,8 @@ from functools import partial
 
 from drivers.errors import DeviceError
 from drivers.instruments.modbus import ModbusUnit
-from drivers.sunspec.controls import Lever, levers
+from drivers.sunspec.battery import battery_power, battery_terms
+from drivers.sunspec.controls import Lever, control_points, levers
 from drivers.sunspec.models import INVERTERS, Model, entries
 from drivers.sunspec.quantities import QUANTITIES, Place, Values, first_value, power_factor
 from drivers.sunspec.schema import SunspecPoint, SunspecSettings
@@ -55,12 +56,16 @@ class RegisterMap:
         self.levers: dict[str, tuple[Lever, Batch]] = {}
         self._written: dict[Place, str] = {}
         fronius = maker.lower().startswith("fronius")
+        self._write_only = maker.lower().startswith("sma")
         self._suspects = [model for model in models[:1] if fronius and model.number in INVERTERS and model.has("St")]
         self._places += [(model, path) for model in self._suspects for path in ("St", "WH")]
 
     async def add(self, name: str, point: SunspecPoint) -> SunspecPoint:
         """Bind the next channel. Returns its point, with the step that the device has for it."""
         models = self._everywhere if point.point else self._models
+        if point.quantity == "battery_power":
+            self._readings.append(await self._battery_power(QUANTITIES["battery_power"].places(models)))
+            return point
         if measurement := point.measurement:
             self._readings.append(self._reading(measurement.places(models), point.quantity))
             return point
@@ -100,22 +105,41 @@ class RegisterMap:
 
         return fraction
 
+    async def _battery_power(self, own: list[Place]) -> Reading:
+        """From a battery's own model, else from the DC ports. A hybrid's AC power includes the sun's."""
+        terms, reported = await battery_terms(self._unit.client, self._models), self._reading(own)
+        self._places += [place for place, _ in terms]
+
+        def reading(values: Values) -> float | str:
+            value = reported(values)
+            return battery_power(terms, values) if terms and isinstance(value, str) else value
+
+        return reading
+
     async def _choose(self, candidates: Sequence[Lever]) -> tuple[Lever | None, float]:
-        """The first that shows a value, else the first with a scale: some can be written and not read."""
+        """The first that shows a value, and for a watchdog its timer.
+
+        One that shows none is taken only from a device whose set-points can be written and not read.
+        """
         unreadable: list[tuple[Lever, float]] = []
+        untimed: list[tuple[Lever, float]] = []
         for lever in candidates:
             model, path = lever.model, lever.control.point
             register = model.register(path)
             offset = register.exponent.address - model.address if register.exponent else None
             factor = [(model, name) for name, entry in entries(model.number).items() if entry.offset == offset]
-            values = await Batch(self._unit, [*lever.places, *factor]).read()
+            values = await Batch(self._unit, [*lever.places, *factor, *control_points(model)]).read()
             if failure := next((value for value in values.values() if value in _PASSING), None):
                 raise DeviceError(str(failure), f"model {model.number} could not be read in full")
             power, worth = first_value(factor, values) if factor else 0, lever.worth(values)
             if isinstance(power, str) or abs(power) > 10:
                 continue
             step = register.scale * 10**power * (0 if isinstance(worth, str) else worth)
-            if not isinstance(values[model, path], str):
+            if isinstance(values[model, path], str):
+                if self._write_only or all(isinstance(values[place], str) for place in control_points(model)):
+                    unreadable.append((lever, step))
+            elif self._unit.settings.watchdog and lever.control.timer and lever.lacks(lever.control.timer, values):
+                untimed.append((lever, step))
+            else:
                 return lever, step
-            unreadable.append((lever, step))
-        return unreadable[0] if unreadable else (None, 0.0)
+        return next(iter(untimed + unreadable), (None, 0.0))

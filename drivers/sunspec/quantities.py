@@ -59,7 +59,7 @@ QUANTITIES = {
     "capacity": Quantity("Wh", {713: "WHRtg", 802: "WHRtg", 120: "WHRtg"}),
     "battery_voltage": Quantity("V", {802: "V", 124: "InBatV"}),
     "battery_current": Quantity("A", {802: "A"}),
-    "battery_power": Quantity("W", {802: "W"}),
+    "battery_power": Quantity("W", {802: "W"}, "The battery's own, positive on discharge."),
     "battery_state": Quantity("", {802: "ChaSt", 124: "ChaSt"}, labels=_BATTERY_STATES),
 }
 for _line, _phase in enumerate("ABC", 1):

@@ -95,6 +95,8 @@ def presets(settings: SunspecSettings) -> dict[str, dict[str, Any]]:
         tables[name] |= {"quantity": name, "unit": setpoint.unit}
         if settings.watchdog and any(control.timer for control in setpoint.ways):
             tables[name]["refresh"] = settings.watchdog / 3
+    if settings.kind == "battery":
+        tables["power"] = tables["battery_power"] | {"on_request": False}
     tables["enable"]["resolution"] = 1
     tables["state"]["typical"] = 4
     return tables

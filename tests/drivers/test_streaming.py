@@ -60,3 +60,12 @@ async def test_a_wrong_speed_is_told_from_silence():
         script.say([0.1, b"\xfe\x80" * 40])
         with pytest.raises(DeviceError, match="check the speed"):
             await driver.read()
+
+
+@in_virtual_time
+async def test_what_piled_up_during_a_freeze_is_not_a_scan():
+    async with scripted(device("nmea-wind"), script := Script()) as driver:
+        script.say([wind(5), 0.02, wind(6), 1, wind(7)])
+        await asyncio.sleep(0.01)
+        driver.discard_backlog()
+        assert await driver.read() == [7, 90]

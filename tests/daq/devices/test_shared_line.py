@@ -12,7 +12,6 @@ from daq.devices import safe_state
 from daq.devices.drivers import by_link, make_drivers
 from daq.devices.poller import Poller
 from daq.rig.load import load_rig
-from daq.rig.timing import device_periods
 from simulators.faults import Fault
 from simulators.ports import bus
 from tests.support.wires import Terminals, in_virtual_time, node, now
@@ -137,6 +136,6 @@ async def test_an_urgent_value_does_not_queue_behind_the_retries_of_other_units(
         assert [line.nodes[at].emulator.terminals["y"] for at in (3, 7, 11)] == [5, 5, 5]
 
 
-@pytest.mark.parametrize(("periods", "max_age"), [([0.2], None), ([0.2, 1], 0.9), ([1, 1], 3)])
+@pytest.mark.parametrize(("periods", "max_age"), [([0.2], 0.6), ([0.2, 1], 0.9), ([1, 1], 3)])
 def test_the_default_max_age_on_a_shared_link_allows_for_one_timeout_of_a_neighbour(periods, max_age, tmp_path):
-    assert device_periods(rig_of(tmp_path, "rtu", periods).devices)["u0"][1] == pytest.approx(max_age)
+    assert rig_of(tmp_path, "rtu", periods).owners["u0"].max_age == pytest.approx(max_age)

@@ -79,3 +79,29 @@ async def test_frost_on_type_k_and_an_open_wire_are_gaps():
 def test_only_seven_characters_with_a_sign_and_a_point_are_a_number(text):
     if not isinstance(value := decode(text), str):
         assert len(text.strip()) == 7 and "." in text and value == float(text)
+
+
+@pytest.mark.parametrize(
+    ("code", "unit", "text", "value"),
+    [(b"4B", "V", b"+250.00", 0.25), (b"48", "V", b"+00.000", 0), (b"15", "V", b"-12.500", -12.5)],
+)
+@in_virtual_time
+async def test_the_4117s_own_ranges_are_read(code, unit, text, value):
+    script = module(code + b"0600", _=b">" + text * 8)
+    async with scripted(device("adam-4018", address=0x45, channels=inputs(0, unit=unit)), script) as driver:
+        assert await driver.read() == [value]
+
+
+@pytest.mark.parametrize(("code", "message"), [(b"7E", "range 7E"), (b"FF", "give each channel a range_code")])
+@in_virtual_time
+async def test_a_range_that_is_unknown_or_untold_gives_no_value(code, message):
+    with pytest.raises(DeviceError, match=message):
+        async with scripted(device("adam-4018", address=0x45, channels=inputs(0, unit="V")), module(code + b"0600")):
+            pass
+
+
+@in_virtual_time
+async def test_a_range_that_is_untold_can_be_given():
+    it = device("adam-4018", address=0x45, channels=inputs(0, unit="V", range_code=0x4B) | inputs(1, unit="V"))
+    async with scripted(it, module(b"FF0600", _=b">" + b"+250.00" * 8)) as driver:
+        assert await driver.read() == [0.25, "wrong_unit"]

@@ -1,3 +1,4 @@
+import asyncio
 from contextlib import suppress
 
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import DeviceError
 from drivers.frames.alicat import UNITS, Column, parse_frame, parse_layout
-from tests.support.wires import Script, device, emulated, in_virtual_time, scan, scripted
+from tests.support.wires import Script, device, emulated, in_virtual_time, now, scan, scripted
 
 PSI = 0.0689475729
 OUTPUT = {"flow_ref": {"writable": True, "min": 0, "max": 0.5, "safe": 0}}
@@ -160,3 +161,51 @@ def test_a_damaged_table_gives_columns_or_a_device_error(at, noise):
     data = table("SLPM")
     with suppress(DeviceError):
         assert len(parse_layout(data[:at] + noise + data[at + 1 :], "A")) <= 2
+
+
+class Streamer(Script):
+    """A unit that streams until it is told to stop, as alicatlib describes one. A frame takes two packets."""
+
+    def __init__(self, replies, interval, lead):
+        super().__init__({b"@@ A": lambda: self.replies.update(replies) or []})
+        self._interval, self._frame = interval, lead + frame("+050.00")[1:]
+
+    def start(self, send):
+        super().start(send)
+        self._stream(0)
+
+    def _stream(self, turn):
+        if b"@@ A" not in self.requests and self.send:
+            self.send(self._frame[30:] if turn % 2 == 0 else self._frame[:30])
+            asyncio.get_running_loop().call_later(self._interval / 2, self._stream, turn + 1)
+
+
+@pytest.mark.parametrize("lead", [b"", b"@"])
+@pytest.mark.parametrize("interval", [0.01, 0.05, 0.3])
+@pytest.mark.parametrize("keys", [{}, {"columns": COLUMNS}], ids=["described", "columns"])
+@in_virtual_time
+async def test_a_unit_that_streams_without_a_pause_is_stopped_and_takes_a_set_point(keys, interval, lead):
+    names = ["002 Abs Press", "003 Flow Temp", "004 Volu Flow", "005 Mass Flow", "037 Mass Flow Setpt"]
+    rows = [f"{name}   s decimal   7/2 012 02 {unit}" for name, unit in zip(names, COLUMNS.values(), strict=False)]
+    rows = ["700 Unit ID   string   1", *rows, "703 Gas   string   6"]
+    described = "".join(f"A D{number:02} {row}\r" for number, row in enumerate(rows, 1)).encode()
+    script = Streamer({b"A??D*": described, b"A": frame(), b"AS 0": frame()}, interval, lead)
+    async with scripted(device("alicat", channels=OUTPUT, **keys), script) as driver:
+        await driver.write("flow_ref", 0)
+        assert b"AS 0" in script.requests and now() < 3 and (await scan(driver))["flow"] == 0.01
+
+
+@pytest.mark.parametrize("read_first", [False, True])
+@in_virtual_time
+async def test_gp_firmware_is_read_through_its_padding_and_written_after_two_dollars(read_first):
+    padded = frame("+100.00").replace(b" ", b" \x08", 2)
+    script = Script({b"A": padded, b"A$$S 100": padded})
+    async with scripted(device("alicat", columns=COLUMNS, channels=OUTPUT), script) as driver:
+        if read_first:
+            assert (await scan(driver))["flow"] == 0.01
+        await driver.write("flow_ref", 0.1)
+    assert script.requests[-1] == b"A$$S 100" and (b"AS 100" in script.requests) is not read_first
+
+
+def test_gp_firmwares_table_is_read_through_its_padding():
+    assert parse_layout(table("SLPM").replace(b" D", b" \x08D"), "A") == parse_layout(table("SLPM"), "A")

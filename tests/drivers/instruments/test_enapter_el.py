@@ -1,9 +1,11 @@
 """No real frames of an electrolyser were found: registers are set from Enapter's scripts."""
 
+import math
 import struct
 
 import pytest
 
+from controllers.dispatch.machine import Machine
 from drivers.errors import DeviceError
 from tests.support.modbus import Bank, driving, emulating, words
 from tests.support.wires import scan
@@ -53,3 +55,14 @@ async def test_the_emulator_stops_when_its_heartbeat_is_lost_and_refuses_a_rate_
         assert (await scan(driver)).items() >= {"enable": 1, "flow": "no_value"}.items()
         driver.emulator.idle(3001)
         assert (await scan(driver))["enable"] == 0
+
+
+async def test_after_a_fatal_error_it_is_not_started_whatever_its_state_says():
+    bank, machine = electrolyser(), Machine(6000, running=(3,), stopped=(2, 4), faulted=(0, 1))
+    async with driving(bank, "enapter-el", scheme="tcp") as driver:
+        for system_state, label, may_start in ((1, "operating", True), (3, "fatal_error", False)):
+            bank.tables["input"] |= {18: system_state, 1200: 2}
+            values = await scan(driver)
+            machine.observe(math.nan if isinstance(values["state"], str) else values["state"], dt=1)
+            assert driver.points["system_state"].labels[values["system_state"]] == label
+            assert machine.may_start is may_start

@@ -84,3 +84,14 @@ def test_any_frame_survives_its_text_form_and_decodes_to_numbers(identifier, dat
     frame = Frame(identifier, data, extended)
     assert Frame.parse(bytes(frame)) == frame
     assert all(isinstance(value, float) for value in decode(frame).values())
+
+
+@in_virtual_time
+async def test_a_start_that_no_node_has_heard_is_taken_out_of_the_queue(monkeypatch):
+    """The virtual bus has no queue, so its flush is a stand-in that empties the other end."""
+    async with fuel_cell() as (driver, bus):
+        monkeypatch.setattr(type(bus), "flush_tx_buffer", lambda _: flushed.extend(commands(bus)))
+        flushed = []
+        with pytest.raises(DeviceError, match="no status"):
+            await driver.write("enable", 1)
+        assert flushed == [(1, False, "0100000000000000")]

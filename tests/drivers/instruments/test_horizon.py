@@ -26,3 +26,10 @@ async def test_only_a_burst_of_eight_bytes_is_a_message(burst, cut):
         script.say([burst, 0.5, MESSAGE[:cut], 0.05, MESSAGE[cut:], 0.5, burst])
         await asyncio.sleep(2)
         assert await driver.read() == [10.8]
+
+
+@in_virtual_time
+async def test_a_burst_with_an_unknown_state_is_noise_unless_that_state_comes_again():
+    async with scripted(device("horizon", only=["state"]), script := Script()) as driver:
+        script.say([b"\xf3" * 8, 0.5, MESSAGE, 0.5, b"\x09" * 8, 0.5, b"\x09" * 8])
+        assert [await driver.read(), await driver.read()] == [[5], [9]]

@@ -15,5 +15,5 @@ async def test_the_driver_speaks_the_manuals_frames():
         await driver.arm()
         await driver.write("voltage_ref", 17.3)
         await driver.write("enable", 1)
-        assert sent == [request for request, _ in frames[:3]]
+        assert sent == [request for request, _ in frames[:4]]
         assert (await driver.read())[:4] == [17.3, 3.5, 12.9, 4.46]

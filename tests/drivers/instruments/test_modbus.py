@@ -1,11 +1,14 @@
 """The mistakes that people make when they copy a register table."""
 
+from contextlib import suppress
+from itertools import pairwise
+
 import pytest
 
 from daq.rig.errors import ConfigError
 from drivers.errors import DeviceError
 from tests.support.modbus import Bank, driving, emulating
-from tests.support.wires import device
+from tests.support.wires import device, in_virtual_time, now
 
 X = {"x": {"register": 0}}
 OUTPUT = {"writable": True, "min": 0, "max": 1, "safe": 0}
@@ -54,3 +57,53 @@ async def test_a_watchdog_is_written_in_its_registers_own_coding():
     async with emulating("modbus", {}, channels=X, watchdog=70, watchdog_register=register) as driver:
         await driver.arm()
         assert await driver.client.read("holding", 8, 2) == bytes.fromhex("1170 0001")
+
+
+@pytest.mark.parametrize("timer", ["ignored", "unreadable"])
+@in_virtual_time
+async def test_a_watchdog_that_does_not_read_back_is_not_armed_unless_it_is_said_to_be_write_only(timer):
+    bank = Bank(framing="tcp", holding={0: 0, 9: 0})
+    bank.before_read = lambda first, count: bank.tables["holding"].update({9: 0}) if timer == "ignored" else 2
+    keys = {
+        "scheme": "tcp",
+        "watchdog": 5,
+        "channels": {"x": {"register": 0, "type": "bool", "writable": True, "safe": 0}},
+    }
+    async with driving(bank, watchdog_register={"register": 9}, **keys) as driver:
+        with pytest.raises(DeviceError, match="read_back = false"):
+            await driver.arm()
+    async with driving(bank, watchdog_register={"register": 9, "read_back": False}, **keys) as driver:
+        await driver.arm()
+    assert bank.writes == [(9, 5)] * 2
+
+
+@pytest.mark.parametrize("profile", ["eastron-sdm230", "eastron-sdm630"])
+@in_virtual_time
+async def test_an_eastron_has_100_ms_between_requests_even_after_a_miss(profile):
+    bank, times = Bank(input=dict.fromkeys(range(210), 0)), []
+    bank.before_read = lambda first, count: times.append(now()) or (len(times) == 3 and "silence")
+    async with driving(bank, profile, scheme="tcp", options="framing=rtu") as driver:
+        for _ in range(5):
+            with suppress(DeviceError):
+                await driver.read()
+    assert len(times) > 6 and min(later - earlier for earlier, later in pairwise(times)) > 0.0999
+
+
+@pytest.mark.parametrize(("status", "fault"), [(0x0002, 0), (0x000B, 0), (0x0011, 1), (0x0101, 1), (0x2001, 1)])
+async def test_an_epevers_fault_is_not_the_bit_that_healthy_chargers_set(status, fault):
+    async with driving(Bank(input={0x3201: status}), "epever-tracer", only=["fault"]) as driver:
+        assert await driver.read() == [fault]
+
+
+@pytest.mark.parametrize("kind", [615, 616])
+async def test_an_ultraviolet_radiometer_is_not_taken_for_a_pyranometer(kind):
+    async with driving(Bank(input=dict.fromkeys(range(10), 0) | {0: kind, 2: 1}), "kipp-smp") as driver:
+        with pytest.raises(DeviceError, match="another model"):
+            await driver.read()
+
+
+async def test_an_adam_4117_reads_0_on_a_range_that_starts_there_and_nothing_on_an_unknown_one():
+    codes = dict(enumerate([0x48, 0x4B, 0x08, 0x7E, 0, 0, 0, 0], 200))
+    bank = Bank(holding=dict.fromkeys(range(8), 0) | {1: 0x8000, 210: 0x4117, 220: 0xFF} | codes)
+    async with driving(bank, "adam-4118", channels={f"v{n}": {"input": n, "unit": "V"} for n in range(4)}) as driver:
+        assert await driver.read() == [0, pytest.approx(0.25, abs=1e-5), "out_of_range", "wrong_unit"]

@@ -105,3 +105,22 @@ def test_one_altered_byte_loses_the_frame(at, bits):
 def test_any_measurements_give_whole_modules_or_a_device_error(info):
     with suppress(DeviceError):
         assert all(module.cells and module.temperatures for module in parse_modules(info))
+
+
+@in_virtual_time
+async def test_one_lost_reply_is_not_taken_for_the_end_of_the_stack():
+    emulator = stack(3, current=-30)
+    requests = [bytes(Frame(address, 0x42, bytes([address]))) for address in (2, 3, 4)]
+    script = Script({request[:-1]: emulator.answer(bytearray(request)) for request in requests})
+    lost, reply = [[]], script.replies[requests[1][:-1]]
+    script.replies[requests[1][:-1]] = lambda: lost.pop() if lost else reply
+    async with scripted(device("pylontech", only=["current", "modules"]), script) as driver:
+        assert await driver.read() == [-30, 3]
+
+
+@in_virtual_time
+async def test_sixteen_modules_are_read_at_9600_baud():
+    reply = stack(16).answer(bytearray(ALL + b"\r"))
+    script = Script({ALL: [piece for chunk in in_pieces(reply, [32]) for piece in (chunk, 32 / 960)]})
+    async with scripted(device("pylontech", only=["modules"]), script) as driver:
+        assert await driver.read() == [16] and now() > driver.settings.timeout

@@ -33,6 +33,8 @@ async def test_the_sheets_frames_are_sent():
         ("riden", {0: 60062}, [(8, 1200), (9, 1500)]),
         ("riden", {0: 60065}, [(8, 12000), (9, 15000)]),
         ("riden", {0: 60181}, [(8, 1200), (9, 150)]),
+        ("riden", {0: 60185}, [(8, 12000), (9, 1500)]),
+        ("riden", {0: 60301}, [(8, 1200), (9, 150)]),
         ("riden", {0: 60125, 20: 0}, [(8, 12000), (9, 15000)]),
         ("riden", {0: 60125, 20: 1}, [(8, 12000), (9, 1500)]),
         ("dps", {11: 5005}, [(0, 1200), (1, 1500)]),
@@ -64,7 +66,7 @@ async def test_power_past_16_bits_and_frost_are_read():
 @pytest.mark.parametrize(
     ("driver", "registers", "keys"),
     [
-        ("riden", {0: 60301}, {}),
+        ("riden", {0: 60401}, {}),
         ("riden", {0: 1200, 11: 5005}, {}),
         ("riden", {0: 60062}, {"model": "RD6012"}),
         ("dps", {0: 60062, 11: 5005}, {}),
@@ -92,3 +94,10 @@ def test_a_model_that_cannot_suit_is_a_load_error(model, message):
     channels = {"current_ref": {"writable": True, "max": 12, "safe": 0}}
     with pytest.raises(Exception, match=message):
         make_driver("riden", "tcp://127.0.0.1:1", model=model, channels=channels)
+
+
+@pytest.mark.parametrize(("model", "expected"), [(60301, [48, 25, 1200]), (60185, [4.8, 2.5, "unsupported"])])
+async def test_an_rd6030_is_read_and_an_rd6018p_is_not_taken_for_an_rd6018(model, expected):
+    bank = supply({0: model, 10: 4800, 11: 2500, 12: 120000 >> 16, 13: 120000 & 0xFFFF})
+    async with driving(bank, "riden", only=["voltage", "current", "power"]) as driver:
+        assert await driver.read() == expected

@@ -162,3 +162,18 @@ def test_a_declaration_that_cannot_work_is_refused(link, keys, message):
     with pytest.raises(ConfigError) as caught:
         device("scpi", link, channels={"v": keys})
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reply", "expected"),
+    [
+        ({"unit": "W"}, "777.77E+9", "out_of_range"),
+        ({"unit": "Hz"}, "-999.99E+9", "out_of_range"),
+        ({"unit": "V"}, "1.00000E+10", "out_of_range"),
+        ({"unit": "Hz"}, "2.4E+9", 2.4e9),
+        ({"unit": "Ω"}, "2E+14", 2e14),
+        ({"missing": [-999.9]}, "-9.999E+02", "no_value"),
+    ],
+)
+def test_a_code_for_no_value_is_a_gap(keys, reply, expected):
+    assert ScpiPoint(query="X?", **keys).decode(reply) == expected

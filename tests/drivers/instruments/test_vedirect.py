@@ -101,3 +101,9 @@ async def test_a_label_that_a_product_lacks_slows_no_scan_and_a_lost_block_repea
         rows = [await driver.read() for _ in range(5)]
     assert [round(row[0] * 1000) for row in rows] == [2, 3, 4, 5, 7]
     assert {row[3] for row in rows} == {"not_sent"}
+
+
+def test_the_states_and_errors_that_esphomes_component_knows_have_labels():
+    points = {entry.name: entry.point for entry in device("vedirect").points}
+    assert points["state"].labels.keys() >= {1, 6, 9, 11, 246, 248}
+    assert points["fault"].labels.keys() >= {21, 26, 28, 38, 39, 65, 66, 67, 68}

@@ -90,10 +90,15 @@ asyncio.run(main())
         assert (before, undelivered(peer)) == (5, 0)
 
 
-async def test_a_command_just_before_an_orderly_close_arrives_though_its_first_packet_is_lost(server):
+@pytest.mark.parametrize("after_a_miss", [False, True])
+async def test_a_command_just_before_an_orderly_close_arrives_though_its_first_packet_is_lost(after_a_miss, server):
     link = make_link(f"tcp://127.0.0.1:{server.getsockname()[1]}")
     await link.open()
     with server.accept()[0] as peer:
+        if after_a_miss:
+            with pytest.raises(DeviceError):
+                await link.exchange(b"V?\n", take_line, 0.1)
+            peer.recv(100)
         pull_cable(peer)
         await link.send(b"OFF\n")
         link.close()

@@ -110,3 +110,19 @@ async def test_a_reply_that_was_lost_for_good_costs_few_more_requests_and_hides_
         assert len(rows := await scans(driver, 200)) == 200 and len(bank.reads) < 1.1 * 3 * len(rows)
         step[0] = 1000
         assert min(await driver.read()) > 1000
+
+
+@in_virtual_time
+async def test_nor_when_a_tcp_gateway_that_gave_it_up_hands_it_to_a_later_request():
+    bank = Bank(framing="tcp", holding={address: address for address in ADDRESSES})
+
+    def gateway(first, count):
+        bank.tables["holding"][300] = 200 if len(bank.reads) in (20, 21, 22) and not swapped else 300
+        if first == 300 and bank.tables["holding"][300] == 200:
+            swapped.append(True)
+        return 11 if len(bank.reads) == 5 else None
+
+    bank.before_read, swapped = gateway, []
+    channels = {f"r{address}": {"register": address} for address in ADDRESSES}
+    async with driving(bank, scheme="tcp", channels=channels) as driver:
+        assert max(errors(await scans(driver, 20))) == 0 and swapped

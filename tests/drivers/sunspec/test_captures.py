@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.support.modbus import Bank, driving, dump
-from tests.support.wires import scan
+from drivers.errors import DeviceError
+from tests.support.modbus import Bank, driving, dump, make_driver
+from tests.support.wires import in_virtual_time, scan
 
 CAPTURES = {
     "fronius_igplus_101": {
@@ -137,3 +138,69 @@ async def test_a_704_without_watts_takes_a_percentage_of_its_rating(captured):
         await driver.write("power_ref", -3840)
         assert (await scan(driver))["power_ref"] == -3840
     assert bank.writes == [(place(bank, 704, 28), 0x10000 - 500), (place(bank, 704, 22), 1)]
+
+
+POWER = {"power_ref": {"writable": True, "min": -7680, "max": 7680, "safe": 0}}
+REACTIVE = {"reactive_power_ref": {"writable": True, "min": -2000, "max": 2000, "safe": 0}}
+
+
+async def test_a_device_with_no_revert_timer_is_not_called_armed(captured):
+    async with driving(bank := captured("outback_700_series"), "sunspec", watchdog=30, channels=POWER) as driver:
+        with pytest.raises(DeviceError, match="has no WSetRvrtTms"):
+            await driver.arm()
+    assert not bank.writes
+
+
+@in_virtual_time
+async def test_nor_is_one_that_ignores_the_time(captured):
+    bank = captured("fronius_symo_113", framing="tcp")
+    bank.before_read = lambda first, count: bank.tables["holding"].update({place(bank, 123, 7): 0})
+    async with driving(bank, "sunspec", scheme="tcp", watchdog=30, channels=LIMIT) as driver:
+        with pytest.raises(DeviceError, match="ignores the revert timer"):
+            await driver.arm()
+
+
+def test_a_watchdog_that_would_guard_nothing_is_refused():
+    with pytest.raises(Exception, match="would guard nothing"):
+        make_driver("sunspec", "tcp://127.0.0.1:1", watchdog=9, channels={"enable": {"writable": True, "safe": 0}})
+
+
+async def test_a_fronius_takes_reactive_power_as_a_share_of_its_2140_var(captured):
+    async with driving(bank := captured("fronius_symo_113"), "sunspec", channels=REACTIVE) as driver:
+        await driver.write("reactive_power_ref", 900)
+        assert (await scan(driver))["reactive_power_ref"] == pytest.approx(0.42 * 2140)
+    assert bank.writes == [(place(bank, 123, 16), 42), (place(bank, 123, 22), 1)]
+
+
+async def test_a_set_point_that_the_device_lacks_is_refused_before_anything_is_switched_on(captured):
+    bank = captured("fronius_symo_113")
+    bank.tables["holding"][place(bank, 123, 16)] = 0x8000
+    async with driving(bank, "sunspec", channels=REACTIVE) as driver:
+        with pytest.raises(DeviceError, match="can set reactive_power_ref"):
+            await driver.write("reactive_power_ref", 900)
+    assert not bank.writes
+
+
+async def test_a_disconnection_is_neither_put_off_nor_undone(captured):
+    bank = captured("fronius_symo_113")
+    window, timer, connection = (place(bank, 123, offset) for offset in (2, 3, 4))
+    bank.tables["holding"] |= {window: 60, timer: 300}
+    async with driving(bank, "sunspec", channels={"enable": {"writable": True, "safe": 0}}) as driver:
+        await driver.write("enable", 0)
+    assert bank.writes == [(window, 0), (timer, 0), (connection, 0)]
+
+
+async def test_a_safe_limit_outlasts_the_devices_own_timer_which_other_values_keep(captured):
+    bank = captured("fronius_symo_113")
+    registers, timer = bank.tables["holding"], place(bank, 123, 7)
+    registers[timer] = 120
+    async with driving(bank, "sunspec", channels={"power_limit_percent_ref": {"writable": True, "safe": 0}}) as driver:
+        for percent, seconds in ((0, 0), (50, 120), (0, 0)):
+            await driver.write("power_limit_percent_ref", percent)
+            assert registers[timer] == seconds
+
+
+async def test_an_inverters_ac_power_is_not_taken_for_a_batterys(captured):
+    channels = {"ac_power": {"quantity": "power"}}
+    async with driving(captured("sma_50kw_103"), "sunspec", kind="battery", channels=channels) as driver:
+        assert (await scan(driver)).items() >= {"power": "unsupported", "ac_power": 14470}.items()

@@ -154,3 +154,20 @@ async def test_another_kind_of_device_is_named(bank, keys, message):
 def test_a_mistake_in_the_rig_file_is_named(keys, message):
     with pytest.raises(Exception, match=message):
         make_driver("sunspec", "tcp://127.0.0.1:1", **keys)
+
+
+@pytest.mark.parametrize(("charge", "discharge"), [(1200, 0), (0, 800)])
+async def test_a_hybrids_battery_power_is_its_discharge_less_its_charge(charge, discharge):
+    modules = {}
+    for at, (name, watts) in enumerate({b"MPPT 1": 5000, b"StCha 3": charge, b"StDisCha 4": discharge}.items()):
+        modules |= words(11 + 20 * at, name.ljust(16, b"\0")) | {21 + 20 * at: watts}
+    bank = device(common(b"Fronius"), model(103, 50, {W: 3800}), model(160, 68, modules), model(124, 24))
+    async with driving(bank, "sunspec", kind="battery", only=["power"]) as driver:
+        assert await driver.read() == [discharge - charge]
+
+
+async def test_or_that_of_its_storage_ports():
+    ports = {20: 0, 32: 5000, 45: 1, 57: 0x10000 - 700}  # a PV port, and a storage port that is charging
+    bank = device(common(), model(701, 153, {10: 4300}), model(713, 7), model(714, 68, ports))
+    async with driving(bank, "sunspec", kind="battery", only=["power"]) as driver:
+        assert await driver.read() == [-700]
