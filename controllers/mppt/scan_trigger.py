@@ -5,11 +5,15 @@ from math import inf, log
 
 from controllers.mppt.reading import PvReading
 from controllers.mppt.search import rivals
+from controllers.mppt.search_budget import SearchBudget
 
+_INTERVAL = 300.0  # s between routine searches, unless they are dear
 _GLANCES = 6  # that each interval earns, and that can be saved up
 _USUAL_VISIT = 0.15  # s; on a slower converter a glance counts for more
 _MEMORY = 5  # intervals for which an open-circuit voltage is trusted
 _PEEK_COST = 0.002  # of the energy
+_APART = 0.15  # of the voltage, between hills
+_CATCHING_UP = 0.03  # of the power, between two visits
 _NEVER = PvReading(-inf, 0.0, 0.0, 0.0)
 
 
@@ -20,13 +24,15 @@ class ScanTrigger:
     change on another hill cannot be seen from this one, so each rival that the last search found is visited in turn.
     """
 
-    def __init__(self, interval: float) -> None:
-        self._interval = interval
-        self._found = self._bottom = _NEVER  # the last search's best point and its lowest
+    def __init__(self, interval: float | None) -> None:
+        self._stated, self._interval = interval, interval or _INTERVAL
+        self._budget = SearchBudget()
+        self._found = self.bottom = _NEVER  # the last search's best point and its lowest
         self._open = _NEVER  # an open-circuit voltage, with the current that the peak then had
         self._highest = 0.0  # of those voltages
         self._mark = _NEVER  # a second ago
         self._rivals: deque[PvReading] = deque()
+        self._leads: dict[float, tuple[float, float]] = {}  # over each rival, by its voltage: when, and by what share
         self._peek_at = inf
         self._creeping_until = -inf  # shade has begun, and may go on deepening
         self._alarmed = self._glance = False
@@ -45,10 +51,15 @@ class ScanTrigger:
             return False
         self._mark, pace = now, abs(now.power - mark.power)
         self._savings = min(self._savings + _GLANCES * (now.time - mark.time) / self._interval, _GLANCES)
+        self._budget.earn(now, now.time - mark.time)
         self._consider_a_glance(PvReading(now.time, peak_voltage, now.current, now.power), pace < 0.007 * now.power)
         if pace >= 0.03 * now.power:
             return now.time - found.time > 1.5 * self._interval
-        if self._alarmed or found.power <= 0 or now.time - found.time > self._interval:
+        if found.power <= 0 or now.time - found.time > self._interval:
+            return True
+        if not self._budget.allows(now):
+            return False
+        if self._alarmed:
             return True
         power, voltage = now.power / found.power, peak_voltage / found.voltage
         if power < 0.9 and voltage > 1.035:
@@ -72,12 +83,14 @@ class ScanTrigger:
         self._peek_at = inf
 
     def searched(self, best: PvReading, seen: list[PvReading]) -> None:
-        self._rivals = deque(rivals(best, seen))
+        self._rivals, self._leads = deque(rivals(best, seen)), {}
+        self._budget.spend(self._mark, best, seen)
+        self._interval = self._stated or max(_INTERVAL, self._budget.routine_interval)
         if seen[-1].current < 0.02 * best.current > 0:
             self._open = PvReading(best.time, seen[-1].voltage, best.current, 0.0)
             self._highest = max(self._highest, self._open.voltage)
         visit = (best.time - self._mark.time) / len(seen)
-        self._bottom, self._cost = seen[0], min(max(visit / _USUAL_VISIT, 1.0), _GLANCES / 2)
+        self.bottom, self._cost = seen[0], min(max(visit / _USUAL_VISIT, 1.0), _GLANCES / 2)
         self.begin(best)
         self._plan_peek(best, visit)
         # If the best point has changed since it was visited, the shade was still on the move.
@@ -85,7 +98,7 @@ class ScanTrigger:
 
     def visit_due(self, now: PvReading) -> PvReading | None:
         """A point of the last search that is to be visited now."""
-        return self._bottom if self._glance else self._rivals[0] if now.time >= self._peek_at else None
+        return self.bottom if self._glance else self._rivals[0] if now.time >= self._peek_at else None
 
     def visited(self, here: PvReading, then: PvReading, there: PvReading) -> None:
         """`then` is what the search read at the voltage of `there`."""
@@ -94,8 +107,28 @@ class ScanTrigger:
         if self._glance:
             self._glance = False
         else:
-            self._rivals.rotate()
-            self._plan_peek(here, there.time - here.time)
+            self._race(here, then, there)
+
+    def _race(self, here: PvReading, rival: PvReading, there: PvReading) -> None:
+        """A rival that is catching up is visited again when it should have drawn ahead; any other waits its turn."""
+        lead = 1 - there.power / here.power if here.power > 0 else 0.0
+        time, earlier = self._leads.get(rival.voltage, (here.time, lead))
+        self._leads[rival.voltage] = there.time, lead
+        self._rivals.rotate()
+        self._plan_peek(here, there.time - here.time)
+        if earlier - lead > _CATCHING_UP:
+            overtakes = there.time + (there.time - time) * (lead + _CATCHING_UP) / (earlier - lead)
+            if overtakes < self._peek_at:
+                self._peek_at = overtakes
+                self._rivals.rotate(-1)
+
+    def moved(self, old: PvReading, new: PvReading) -> None:
+        """A hill that is left is a rival, unless it is so near that a climb will find it when the shade lifts."""
+        if abs(new.voltage - old.voltage) > _APART * max(old.voltage, new.voltage):
+            others = [rival for rival in self._rivals if abs(rival.voltage - new.voltage) > _APART * new.voltage]
+            self._rivals, self._leads = deque([old, *others][:2]), {}
+            self._budget.reward(abs(new.voltage - old.voltage) / max(old.voltage, new.voltage))
+            self._plan_peek(new, new.time - old.time)
 
     def _consider_a_glance(self, peak: PvReading, calm: bool) -> None:
         """A rise seldom brings shade, so it must leave half of the savings for falls."""
@@ -105,7 +138,13 @@ class ScanTrigger:
             self._dimmest = peak
         fell = peak.power < 0.8 * self._brightest.power or peak.voltage > 1.04 * self._brightest.voltage
         rose = peak.power > 1.3 * self._dimmest.power and self._savings > _GLANCES / 2 + self._cost
-        if (calm or self._rivals) and (fell or rose) and self._savings >= self._cost and self._bottom is not _NEVER:
+        if (
+            (calm or self._rivals)
+            and (fell or rose)
+            and self._savings >= self._cost
+            and self.bottom is not _NEVER
+            and self._budget.allows(peak)
+        ):
             self._savings -= self._cost
             self._glance, self._brightest, self._dimmest = True, peak, peak
 
