@@ -27,7 +27,7 @@ class ScanTrigger:
     def __init__(self, interval: float | None) -> None:
         self._stated, self._interval = interval, interval or _INTERVAL
         self._budget = SearchBudget()
-        self._found = self.bottom = _NEVER  # the last search's best point and its lowest
+        self._found = self._bottom = _NEVER  # the last search's best point and its lowest
         self._open = _NEVER  # an open-circuit voltage, with the current that the peak then had
         self._highest = 0.0  # of those voltages
         self._mark = _NEVER  # a second ago
@@ -90,7 +90,7 @@ class ScanTrigger:
             self._open = PvReading(best.time, seen[-1].voltage, best.current, 0.0)
             self._highest = max(self._highest, self._open.voltage)
         visit = (best.time - self._mark.time) / len(seen)
-        self.bottom, self._cost = seen[0], min(max(visit / _USUAL_VISIT, 1.0), _GLANCES / 2)
+        self._bottom, self._cost = seen[0], min(max(visit / _USUAL_VISIT, 1.0), _GLANCES / 2)
         self.begin(best)
         self._plan_peek(best, visit)
         # If the best point has changed since it was visited, the shade was still on the move.
@@ -98,7 +98,7 @@ class ScanTrigger:
 
     def visit_due(self, now: PvReading) -> PvReading | None:
         """A point of the last search that is to be visited now."""
-        return self.bottom if self._glance else self._rivals[0] if now.time >= self._peek_at else None
+        return self._bottom if self._glance else self._rivals[0] if now.time >= self._peek_at else None
 
     def visited(self, here: PvReading, then: PvReading, there: PvReading) -> None:
         """`then` is what the search read at the voltage of `there`."""
@@ -138,13 +138,8 @@ class ScanTrigger:
             self._dimmest = peak
         fell = peak.power < 0.8 * self._brightest.power or peak.voltage > 1.04 * self._brightest.voltage
         rose = peak.power > 1.3 * self._dimmest.power and self._savings > _GLANCES / 2 + self._cost
-        if (
-            (calm or self._rivals)
-            and (fell or rose)
-            and self._savings >= self._cost
-            and self.bottom is not _NEVER
-            and self._budget.allows(peak)
-        ):
+        affordable = self._savings >= self._cost and self._budget.allows(peak)
+        if (calm or self._rivals) and (fell or rose) and affordable and self._bottom is not _NEVER:
             self._savings -= self._cost
             self._glance, self._brightest, self._dimmest = True, peak, peak
 

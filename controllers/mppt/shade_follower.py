@@ -45,10 +45,12 @@ class ShadeFollower:
 
     def visit_due(self, peak: PvReading, slope: float) -> float | None:
         """A voltage that may give more than `peak`, where the elasticity has lately been `slope`."""
-        if (left := self._left) and peak.power < _SURE * left.power and left.voltage < _DEEP * peak.voltage:
-            self._left = None
-            return left.voltage
-        return self._whole_string(peak) or self._below_the_knee(peak, slope) or self._lit_part(peak, slope)
+        return (
+            self._known_left(peak)
+            or self._whole_string(peak)
+            or self._below_the_knee(peak, slope)
+            or self._lit_part(peak, slope)
+        )
 
     def prefers(self, here: PvReading, there: PvReading) -> bool:
         """Whether to stay where a visit has led."""
@@ -63,6 +65,14 @@ class ShadeFollower:
         """`bright` is the current of the substrings that are lit."""
         self._bright, self._looks = bright, _LOOKS
 
+    def _known_left(self, peak: PvReading) -> float | None:
+        """A hill that was measured, and that the power has now fallen below."""
+        left = self._left
+        if left is None or peak.power >= _SURE * left.power or left.voltage >= _DEEP * peak.voltage:
+            return None
+        self._left = None
+        return left.voltage
+
     def _below_the_knee(self, peak: PvReading, slope: float) -> float | None:
         home, self._moves = self._home, self._moves + 1
         if peak.power >= home.power:
@@ -72,12 +82,14 @@ class ShadeFollower:
         if slope < _KNEE_SLOPE and peak.voltage < home.voltage * (1 + _WANDER + _KNEE_RISE * fall):
             if fall > _TELLING:
                 self._home, self._tried = _towards(home, peak), 0.0
-        elif fall > self._tried * (1 + _FURTHER * (self._moves < _PATIENCE)) + _LEAST_FALL:
-            if peak.current < (1 - _LEAST_FALL) * home.current:  # or it is only left of its own peak
-                self._tried, self._moves = fall, 0
-                self._saw_shade(home.current)
-                return peak.power / home.current
-        return None
+            return None
+        further = fall > self._tried * (1 + _FURTHER * (self._moves < _PATIENCE)) + _LEAST_FALL
+        # With its current unchanged, it is only left of its own peak.
+        if not further or peak.current >= (1 - _LEAST_FALL) * home.current:
+            return None
+        self._tried, self._moves = fall, 0
+        self._saw_shade(home.current)
+        return peak.power / home.current
 
     def _whole_string(self, peak: PvReading) -> float | None:
         """Shade that is wide and light leaves more there than in the part that is lit."""
