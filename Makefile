@@ -31,6 +31,7 @@ bench: $(VENV)/.test $(VENV)/peer/.installed
 	$(BIN)/python -m benchmarks.virtual_time $(VENV)/peer/bin/python
 	$(BIN)/python -m benchmarks.storage
 	$(BIN)/python -m benchmarks.read_files
+	$(BIN)/python -m benchmarks.stress
 
 # After any change to these rigs' channels.
 grafana: $(VENV)/.run

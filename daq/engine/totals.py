@@ -46,6 +46,13 @@ class Totals:
                 take_up(integrals, saved.get("integrals"))
             self._retained[key] = {"of": subject, "integrals": [integral.total for integral in integrals]}
 
+    def integrals(self) -> dict[str, list[float]]:
+        """The present value of each."""
+        return {
+            name: [integral.total[0] for formula in formulas for integral in formula.integrals]
+            for name, formulas in self._formulas.items()
+        }
+
     def zero(self, name: str) -> str | None:
         """Returns why not, when it cannot be done."""
         if name not in self.names:

@@ -6,14 +6,15 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 
+from daq.core.errors import InputError
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
 from daq.rig.schema.simulation import EventConfig
 from daq.simulation.world import World
 from simulators.faults import Fault
 
-_WHO = "the scenario"
-_REBOOT_TIME = 2.0
+WHO = "the scenario"
+REBOOT_TIME = 2.0
 
 
 class ScenarioRunner:
@@ -29,6 +30,8 @@ class ScenarioRunner:
         self.faults: dict[str, Fault] = {}
         self.due = math.inf
         for event in engine.rig.scenario.events if engine.rig.scenario else ():
+            if event.upset:
+                raise InputError(f"only `wattrig stress` can play the upset at {event.at:g} s of this scenario")
             self._plan(event.at, partial(self._begin, event))
 
     def play(self, now: float) -> None:
@@ -67,15 +70,12 @@ class ScenarioRunner:
             if key in knobs:
                 self._world.set(key, first)
                 self._engine.report("scenario", key, "released" if value is None else f"set to {value:g}")
-            elif self._operator.set(key, first, _WHO):
+            elif self._operator.set(key, first, WHO, event.lapse or math.inf):
                 self._ramps.pop(key, None)
         if fault := event.fault:
-            length = fault.duration or (_REBOOT_TIME if fault.kind == "reboot" else math.inf)
+            length = fault.duration or (REBOOT_TIME if fault.kind == "reboot" else math.inf)
             self.fault(fault.device, Fault(fault.kind, fault.delay), event.at + length)
-        if event.reset:
-            self._operator.reset(event.reset, _WHO)
-        if event.sequence:
-            self._operator.sequence(event.sequence.name, event.sequence.action, _WHO)
+        give_commands(event, self._operator)
 
     def _move_ramps(self, now: float) -> None:
         guard = self._engine.guard
@@ -88,3 +88,15 @@ class ScenarioRunner:
                 guard.operate(guard.outputs[key], value)
             if share == 1.0:
                 del self._ramps[key]
+
+
+def give_commands(event: EventConfig, operator: OperatorCommands) -> None:
+    """Those of an event's commands that set no value."""
+    if event.reset:
+        operator.reset(event.reset, WHO)
+    if event.safe is not None:
+        operator.hold_safe(event.safe, WHO)
+    for controller, manual in event.manual.items():
+        operator.set_manual(controller, manual, WHO)
+    if event.sequence:
+        operator.sequence(event.sequence.name, event.sequence.action, WHO)

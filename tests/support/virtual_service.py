@@ -55,7 +55,6 @@ class VirtualService:
         self.emulation.advance()
         self.engine.cycle(self.clock())
         for poller in self.pollers.values():
-            poller.note_time()
             poller.nudge(due)
 
     def fault(self, device, kind, delay=1.0):

@@ -41,12 +41,12 @@ def command(
     Example: wattrig size hydrogen-house --budget 2min --out house.toml
     """
     from daq.reports.report import deliver
+    from daq.studies.pool import cores
     from daq.studies.sizing.report import sizing_report
     from daq.studies.sizing.rig_file import write_rig
     from daq.studies.sizing.search import CONFIRM_STEP
     from daq.studies.sizing.size import size
     from daq.studies.sizing.study import Study
-    from daq.studies.sizing.workers import cores
 
     seconds = options.duration("--for", duration) or 0.0
     if not _DAY <= seconds <= _MOST_DAYS * _DAY:

@@ -1,7 +1,7 @@
 """The keys of a rig's simulated side: site, weather, plants and scenarios."""
 
 from datetime import datetime, time
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -74,6 +74,19 @@ class FaultConfig(StrictModel):
     delay: Duration = 1.0
 
 
+class UpsetConfig(StrictModel):
+    kind: Literal["cable", "delay", "kill", "stop", "freeze", "disk"]
+    device: str | None = Field(None, description="Whose link has its cable pulled, or its packets delayed.")
+    duration: Duration = Field(5.0, alias="for", description="After a kill or a stop, the time until the restart.")
+    delay: Duration = 1.0
+
+    @model_validator(mode="after")
+    def _names_its_device(self) -> Self:
+        if (self.kind in ("cable", "delay")) != (self.device is not None):
+            raise ValueError("cable and delay need a device, and the other kinds take none")
+        return self
+
+
 class SequenceCommand(StrictModel):
     name: str
     action: SequenceAction = "start"
@@ -83,15 +96,20 @@ class EventConfig(StrictModel):
     at: Duration
     set: Values = {}
     over: Duration = Field(0.0, description="Ramps to the values, in place of a step.")
+    lapse: Period | None = Field(None, alias="for", description="How long the outputs in `set` are taken for.")
     release: list[str] = Field([], description="Hands outputs or weather back.")
     fault: FaultConfig | None = None
     reset: str | None = Field(None, description="An interlock.")
     sequence: SequenceCommand | None = None
+    safe: bool | None = Field(None, description="Holds every output at its safe value, or with false lets go.")
+    manual: dict[str, bool] = Field({}, description="Switches controllers to manual, or with false back.")
+    upset: UpsetConfig | None = Field(None, description="Of the computer or a link. Only `stress` can play it.")
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
-        if not (self.set or self.release or self.fault or self.reset or self.sequence):
-            raise ValueError("this event does nothing; give it set, release, fault, reset or sequence")
+        actions = (self.set, self.release, self.fault, self.reset, self.sequence, self.manual, self.upset)
+        if not any(actions) and self.safe is None:
+            raise ValueError("this event does nothing; give it set, release, fault, reset, sequence, safe or manual")
         return self
 
 

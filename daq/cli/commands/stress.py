@@ -1,0 +1,51 @@
+"""wattrig stress"""
+
+from typing import Annotated
+
+import typer
+
+from daq.cli import options
+from daq.cli.terminal import print_json, progress
+from daq.core.errors import RunError
+
+
+def command(
+    rig: options.RigArgument,
+    runs: Annotated[int, typer.Option(min=1, max=1_000_000, metavar="N", help="How many runs.")] = 20,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="That of the first run; the next add 1.")] = 0,
+    duration: Annotated[str | None, typer.Option("--for", metavar="T", help='Of each run. Default: "4min".')] = None,
+    workers: Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Default: all cores.")] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="S", help="Play this scenario once, in place of random faults.")
+    ] = None,
+    weather: options.WeatherOption = None,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Search for faults that leave an output wrong, with the real service on emulators in virtual time.
+
+    It touches no hardware. Each failure is printed as the shortest scenario that shows it, and the exit code is 1.
+
+    Example: wattrig stress bench.toml --runs 100
+    """
+    from daq.studies.pool import cores
+    from daq.studies.stress.search import Search, search
+
+    plan = Search(rig, tuple(settings or ()), scenario, weather, options.duration("--for", duration))
+    seeds = range(seed, seed + (1 if scenario else runs))
+    with progress("stress", len(seeds)) as advance:
+        found = search(plan, seeds, workers or cores(), advance)
+    if as_json:
+        failures = [
+            {**each.violation._asdict(), "seed": each.seed, "scenario": each.scenario} for each in found.failures
+        ]
+        print_json({"runs": found.runs, "faults": found.faults, "seconds": found.seconds, "failures": failures})
+    else:
+        for failure in found.failures:
+            invariant, subject, time, detail = failure.violation
+            print(f'# "{invariant}" is broken at {time:g} s, with seed {failure.seed}. {subject}: {detail}')
+            print(failure.scenario)
+        outcome = "" if found.failures else ": no invariant was broken"
+        print(f"{found.faults:,} faults in {found.runs:,} runs, {found.seconds / 3600:.3g} h of virtual time{outcome}")
+    if found.failures:
+        raise RunError("an invariant was broken; paste a scenario into the rig file, and replay it with --scenario")

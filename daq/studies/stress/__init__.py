@@ -1,0 +1,1 @@
+"""The search for faults under which a rig's outputs are left wrong."""

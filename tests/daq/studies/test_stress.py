@@ -1,0 +1,90 @@
+"""The search finds no fault in today's service, and finds each old one that is put back."""
+
+import json
+import math
+from pathlib import Path
+
+import pytest
+
+from daq.devices import safe_state
+from daq.devices.pulses import PulseQueue
+from daq.engine import totals
+from daq.engine.flash_output import FlashOutput
+from daq.engine.guard import Guard
+from daq.engine.output import Output
+from daq.engine.sequence.outputs import SequenceOutputs
+from daq.studies.stress.search import Search
+from drivers.links.tcp import TcpTransport
+
+RIG = Path(__file__).with_name("stressed.toml")
+MOST_RUNS = 60
+
+
+def nothing(*arguments, **keys):
+    pass
+
+
+def keep_old_pulses(self, value, now, *, urgent, want=PulseQueue.want):
+    if value is not None:
+        want(self, value, now, urgent=urgent)
+
+
+def jump_after_a_freeze(self, now, cycle=Guard.cycle):
+    self.longest_step = math.inf
+    cycle(self, now)
+
+
+def never_stop_a_pulse(self, output, value, lapses_at=math.inf, fire=Guard.fire):
+    fire(self, output, value)
+
+
+def forget_latches(pollers, *, latched=None, make_safe=safe_state.make_safe):
+    return make_safe(pollers)
+
+
+OLD_FAULTS = {
+    "the kernel resends for minutes": (TcpTransport, "_set", nothing, "nothing arrives late"),
+    "an interlock's pulse outlives it": (PulseQueue, "want", keep_old_pulses, "nothing arrives late"),
+    "an operator's value is blind": (Output, "drop_operator", nothing, "nothing runs on a silent sensor"),
+    "a sequence does not wait": (SequenceOutputs, "_is_confirmed", lambda self, order: True, "asked is not done"),
+    "a slew jumps": (Guard, "cycle", jump_after_a_freeze, "a slew does not jump"),
+    "integrals restart": (totals, "take_up", nothing, "a restart is not a reset"),
+    "a timed pulse runs on": (Guard, "fire", never_stop_a_pulse, "a timed value ends"),
+    "a stop undoes a latch": (safe_state, "make_safe", forget_latches, "a stop leaves every output safe"),
+    "flash wears": (FlashOutput, "_put", Output._put, "flash is written within its budget"),
+}
+
+
+@pytest.mark.parametrize("fault", OLD_FAULTS)
+def test_a_fault_that_is_put_back_is_found(monkeypatch, fault):
+    owner, name, faulty, invariant = OLD_FAULTS[fault]
+    monkeypatch.setattr(owner, name, faulty)
+    failures = (failure for seed in range(MOST_RUNS) for failure in Search(str(RIG)).run(seed).failures)
+    assert next(failures).violation.invariant == invariant
+
+
+@pytest.mark.parametrize(("rig", "runs"), [(RIG, 12), ("pv-bench", 2), ("hydrogen-house", 2), ("gasifier", 2)])
+def test_no_invariant_is_broken(wattrig, rig, runs):
+    done = wattrig("stress", rig, "--runs", runs, "--workers", 1, "--json")
+    found = json.loads(done.out)
+    assert (done.code, found["failures"], found["runs"]) == (0, [], runs)
+    assert found["faults"] > 8 * runs
+
+
+def test_a_failure_is_shrunk_to_a_scenario_that_can_be_pasted_and_replayed(wattrig, monkeypatch, tmp_path):
+    with monkeypatch.context() as faulty:
+        faulty.setattr(totals, "take_up", nothing)
+        done = wattrig("stress", RIG, "--runs", 4, "--workers", 1, "--json")
+        (failure,) = json.loads(done.out)["failures"]
+        assert done.code == 1 and failure["scenario"].count("at =") == 1 and '"stop"' in failure["scenario"]
+        (tmp_path / "pasted.toml").write_text(RIG.read_text() + failure["scenario"])
+        replay = ("stress", "pasted.toml", "--scenario", f"stress_{failure['seed']}")
+        assert f'"a restart is not a reset" is broken at {failure["time"]:g} s' in wattrig(*replay).out
+    assert wattrig(*replay).code == 0
+    assert "only `wattrig stress` can play" in wattrig("simulate", *replay[1:]).err
+
+
+def test_workers_give_the_same_result_and_leave_no_data_folder(wattrig, tmp_path):
+    (tmp_path / "rig.toml").write_text(RIG.read_text())
+    results = [wattrig("stress", "rig.toml", "--runs", 2, "--workers", workers, "--json").out for workers in (1, 2)]
+    assert results[0] == results[1] and [path.name for path in tmp_path.iterdir()] == ["rig.toml"]
