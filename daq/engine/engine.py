@@ -61,6 +61,8 @@ class Engine:
             SetpointGroup(owner, guard, self.accept).cycle for owner in rig.owners.values() if owner.kind == "setpoints"
         ]
         """Called at the start of each cycle, with the time."""
+        self.observers: list[Callable[[float], None]] = []
+        """Called near the end of each cycle, with the time, while `image.fresh` still says what is new."""
         self.sequences: dict[str, SequenceRun] = {
             name: SequenceRun(sequence, self) for name, sequence in rig.sequences.items()
         }
@@ -116,6 +118,8 @@ class Engine:
         for loop in self.loops.values():
             if loop.cycle(now, fresh) and self._on_scan:
                 self._publish(loop.owner)
+        for observer in self.observers:
+            observer(now)
         image.fresh = 0
         self.guard.cycle(now)
 

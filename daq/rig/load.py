@@ -14,6 +14,7 @@ from daq.rig.channels import Channels
 from daq.rig.devices import check_shared_links, load_device
 from daq.rig.document import Document, parse_setting
 from daq.rig.errors import ConfigError, each, unknown_key, validate
+from daq.rig.expectations import wire_expectations
 from daq.rig.health import HEALTH_PERIOD, health_channels
 from daq.rig.mentions import mentions
 from daq.rig.nominals import share_nominals
@@ -26,7 +27,7 @@ from daq.rig.timing import device_periods, time_owners
 
 Overrides = Mapping[str, object] | Iterable[str] | None
 
-_SWITCHABLE = ("devices", "controllers", "interlocks", "plants", "sequences")
+_SWITCHABLE = ("devices", "controllers", "interlocks", "plants", "sequences", "expect")
 
 
 def load_rig(
@@ -139,10 +140,14 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
     derived = wiring.wire_derived(config, channels)
     interlocks = wiring.wire_interlocks(config, channels)
     signals = wiring.wire_signals(devices, channels)
+    summary = wiring.wire_summary(config, channels)
+    expectations = wire_expectations(config.expect, ("expect",), config, channels, summary)
     for name, table in config.scenarios.items():
         if name == scenario or not (scenario or table.set or document.overrides):  # overrides may change the channels
             for index, event in enumerate(table.events):
                 wiring.check_event(event, ("scenarios", name, "events", index), config, channels, plants)
+            added = wire_expectations(table.expect, ("scenarios", name, "expect"), config, channels, summary)
+            expectations |= added if name == scenario else {}
 
     fastest = min((device.keys.period for device in devices.values()), default=1.0)
     periods: dict[str, tuple[float, float | None]] = {"health": (HEALTH_PERIOD, None)}
@@ -166,7 +171,8 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
         sequences=wire_sequences(config, channels, virtual=virtual),
         plants=plants,
         signals=signals,
-        summary=wiring.wire_summary(config, channels),
+        summary=summary,
+        expectations=expectations,
         sources=sources,
     )
 

@@ -13,6 +13,7 @@ from daq.rig.channels import Channels
 from daq.rig.devices import Device
 from daq.rig.document import Document
 from daq.rig.errors import at
+from daq.rig.expectations import Expectation
 from daq.rig.expressions import Expression
 from daq.rig.ports import call_hook
 from daq.rig.schema.control import InterlockConfig
@@ -48,6 +49,8 @@ class Rig:
     signals: Mapping[str, Channel | float]
     """What each device channel measures in simulation, by its key."""
     summary: Mapping[str, Expression]
+    expectations: Mapping[str, Expectation]
+    """The rig's own, and its scenario's."""
     sources: Sequence[int]
     """For each slot, the owners whose scans can change it, as a mask of bits 1 << owner.index."""
 

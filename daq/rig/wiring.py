@@ -11,14 +11,12 @@ from daq.rig.blocks import Block, Pin
 from daq.rig.channels import Channels, check_name, check_range, port_conversion
 from daq.rig.devices import Device
 from daq.rig.errors import ConfigError, Key, at, each
+from daq.rig.expectations import STATISTICS, check_statistics
 from daq.rig.expressions import Expression, compile_expression, names_in, or_terms
 from daq.rig.rig import Interlock
 from daq.rig.schema.control import DerivedConfig, InterlockConfig
 from daq.rig.schema.root import RigConfig
 from daq.rig.schema.simulation import EventConfig
-
-STATISTICS = dict.fromkeys(("integral", "mean", "lowest", "highest", "first", "last"), False)
-"""The functions of [summary], which are over the whole run."""
 
 
 def wire_derived(config: RigConfig, channels: Channels) -> list[tuple[Channel, Expression]]:
@@ -158,15 +156,10 @@ def wire_summary(config: RigConfig, channels: Channels) -> dict[str, Expression]
                     stateful_calls=STATISTICS,
                     unit=figure.unit,
                 )
+                check_statistics(found)
             figure = replace(figure, measure=found.measure)
             return found
         finally:
             earlier[name] = figure
 
-    figures = each(config.summary, compiled)
-    for name, expression in figures.items():
-        if any(call.argument.copy_of is None for call in expression.stateful_calls):
-            raise ConfigError(
-                ("summary", name, "expr"), "a statistic takes one channel; derive a channel for anything more"
-            )
-    return figures
+    return each(config.summary, compiled)

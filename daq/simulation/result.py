@@ -1,7 +1,7 @@
 """`daq.simulate`, and what it returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from daq.core.clock import SECOND
 from daq.core.errors import InputError, suggest
 from daq.core.records import Event
 from daq.core.rows import Floats
+from daq.engine.expectations.verdict import Verdict
 from daq.rig.load import Overrides, load_rig
 from daq.simulation.virtual_time import Simulation
 from drivers.durations import seconds
@@ -30,6 +31,7 @@ class Result(Mapping[str, Floats]):
     events: list[Event]
     summary: Mapping[str, float]
     notices: list[str]
+    expectations: Mapping[str, Verdict] = field(default_factory=dict)
 
     def __getitem__(self, key: str) -> Floats:
         if key not in self.channels:
@@ -73,4 +75,5 @@ def simulate(
         events=simulation.events,
         summary=simulation.statistics.figures(),
         notices=simulation.notices,
+        expectations=simulation.verdicts(),
     )

@@ -15,6 +15,8 @@ from daq.core.rows import Column, Rows
 from daq.devices.health import rig_health
 from daq.engine.control_loop import run_job
 from daq.engine.engine import Engine
+from daq.engine.expectations.judge import Judge
+from daq.engine.expectations.verdict import Verdict
 from daq.engine.operator import OperatorCommands
 from daq.rig.health import ideal_health
 from daq.rig.mentions import mentions
@@ -75,6 +77,13 @@ class Simulation:
         self.steps = math.ceil(self.duration / self.step - 1e-9)
         self.columns = [Column(channel.key, channel.unit) for channel in rig.channels if channel.owner != "health"]
         self.statistics = Statistics(rig, len(self.columns), self.step)
+        self._judge = Judge(rig, engine.image, engine.report, real_time=False)
+        if rig.expectations:
+            engine.observers.append(self._judge.look)
+
+    def verdicts(self) -> dict[str, Verdict]:
+        """On each expectation, once the run is over."""
+        return self._judge.verdicts(self.engine.image.now, self.duration)
 
     def blocks(self) -> Iterator[Rows]:
         """Run, and give the rows as they are made."""

@@ -20,6 +20,7 @@ from daq.cli import commands
 from daq.cli.main import build_app
 from daq.core.records import Event
 from daq.rig import catalog, reference
+from daq.rig.expectations import STATISTICS
 from daq.rig.expressions import FUNCTIONS, STATEFUL
 from daq.rig.load import load_rig
 from daq.rig.ports import ports_of
@@ -28,7 +29,6 @@ from daq.rig.schema.root import RigConfig
 from daq.rig.schema.sequence import SequenceConfig
 from daq.rig.schema.simulation import WEATHER_UNITS
 from daq.rig.schema.web import WebConfig
-from daq.rig.wiring import STATISTICS
 from daq.service.service import Service
 from daq.studies.sizing.config import SizingConfig
 from daq.testing import plugin

@@ -8,9 +8,11 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_json, print_notices, print_table, progress
+from daq.cli.verdicts import JunitOption, judged
 from daq.core.records import iso
 
 if TYPE_CHECKING:
+    from daq.rig.rig import Rig
     from daq.simulation.virtual_time import Simulation
 
 _EVENTS_SHOWN = 15
@@ -27,19 +29,35 @@ def command(
         Path | None, typer.Option(metavar="F", help="Write every channel to a CSV, Parquet or XLSX file.")
     ] = None,
     record: Annotated[bool, typer.Option("--record", help="Write the simulated journal, and InfluxDB.")] = False,
+    junit: JunitOption = None,
     settings: options.SetOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Run a rig in virtual time, as fast as the CPU allows.
 
+    The exit code is 1 if an expectation fails.
+
     Example: wattrig simulate pv-bench --for 1d --every 1min --out day.csv
     """
-    from daq.datafiles.writers import open_writer
     from daq.rig.load import load_rig
-    from daq.simulation.virtual_time import Simulation
 
     interval = options.duration("--every", every)
     loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed, virtual=True)
+    with judged(loaded, junit, scenario) as outcome:
+        simulation = _run(loaded, options.duration("--for", duration), interval, out, record)
+        outcome.verdicts, outcome.duration = simulation.verdicts(), simulation.duration
+        print_notices(simulation.notices)
+        if as_json:
+            print_json(_document(simulation) | {"expectations": outcome.document()})
+        else:
+            _print(_document(simulation))
+            outcome.show()
+
+
+def _run(loaded: "Rig", duration: float | None, interval: float | None, out: Path | None, record: bool) -> "Simulation":
+    from daq.datafiles.writers import open_writer
+    from daq.simulation.virtual_time import Simulation
+
     config = loaded.config
     with ExitStack() as stack:
         sink = None
@@ -56,7 +74,7 @@ def command(
                     journal=config.journal,
                 )
             )
-        simulation = Simulation(loaded, options.duration("--for", duration), sink=sink)
+        simulation = Simulation(loaded, duration, sink=sink)
         start = simulation.weather.start
         writer = out and stack.enter_context(open_writer(out, simulation.columns, source="sim", start=start))
         done = stack.enter_context(progress(f"Simulating {loaded.name}", simulation.duration))
@@ -70,8 +88,7 @@ def command(
         batch_recorder.forward_simulations(
             folder=loaded.folder, data_folder=loaded.data_folder, journal=config.journal, influxdb=config.influxdb
         )
-    print_notices(simulation.notices)
-    (print_json if as_json else _print)(_document(simulation))
+    return simulation
 
 
 def _document(simulation: "Simulation") -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pydantic import Field
 from daq.rig.schema.analysis import AnalysisConfig
 from daq.rig.schema.common import Tables
 from daq.rig.schema.control import ControllerConfig, Formulas, InterlockConfig, SetpointConfig
+from daq.rig.schema.expect import ExpectConfig
 from daq.rig.schema.mqtt import MqttConfig
 from daq.rig.schema.simulation import PlantConfig, ScenarioConfig, SimulationConfig, SiteConfig, WeatherConfig
 from daq.rig.schema.storage import InfluxConfig, JournalConfig
@@ -33,6 +34,7 @@ class RigConfig(StrictModel):
     simulation: SimulationConfig = Field(default_factory=SimulationConfig)
     scenarios: dict[str, ScenarioConfig] = {}
     summary: Formulas = {}
+    expect: dict[str, ExpectConfig] = {}
     analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)
     sizing: dict[str, Any] = {}
 

@@ -71,7 +71,8 @@ def _range(table: dict[str, Any]) -> list[float]:
     return [float(f"{first + index * step:.12g}") for index in range(count)]
 
 
-Tolerances = Annotated[dict[str, Annotated[tuple[float, float], BeforeValidator(_tolerance)]], BeforeValidator(flatten)]
+Tolerance = Annotated[tuple[float, float], BeforeValidator(_tolerance)]
+Tolerances = Annotated[dict[str, Tolerance], BeforeValidator(flatten)]
 Axes = Annotated[dict[str, Annotated[list[float], Field(min_length=1)]], BeforeValidator(_axes)]
 OnTimeout = Literal["abort", "pause", "skip", "continue"]
 

@@ -10,6 +10,7 @@ from daq.rig.document import flatten
 from daq.rig.schema.common import Values
 from daq.rig.schema.control import BlockConfig
 from daq.rig.schema.data_file import ReadOptions
+from daq.rig.schema.expect import ExpectConfig
 from drivers.durations import Duration, Period
 from drivers.settings import StrictModel
 from simulators.faults import FaultKind
@@ -118,3 +119,4 @@ class ScenarioConfig(StrictModel):
     duration: Period | None = None
     set: Annotated[dict[str, Any], BeforeValidator(flatten)] = Field({}, description="Overrides keys, as --set does.")
     events: list[EventConfig] = []
+    expect: dict[str, ExpectConfig] = Field({}, description="Beside the rig's own, or in place of one of its name.")

@@ -1,0 +1,65 @@
+"""Where `emulate` serves each link: a TCP port, a pty, or a real serial port."""
+
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from daq.core.errors import InputError, RunError, suggest
+from daq.devices.drivers import by_link
+from daq.rig.rig import Rig
+from daq.simulation.emulation import Emulation
+from drivers.links.link import Link
+from drivers.links.serial import SerialLink
+from simulators.ports.bus import Connection
+from simulators.ports.serial_adapter import behind_adapter
+
+
+class Places:
+    """`ports` gives devices a real serial port. Without one, no path under /dev is ever opened."""
+
+    def __init__(self, rig: Rig, host: str, ports: Mapping[str, str]) -> None:
+        self._rig, self._host, self._ports = rig, host, ports
+
+    @asynccontextmanager
+    async def serving(self, emulation: Emulation, on_lost: Callable[[Exception], None]) -> AsyncIterator[None]:
+        sharers, adapters = by_link(emulation.drivers), self._adapters(emulation)
+
+        def place(link: Link[Any], name: str) -> str | None:
+            return None if link in adapters else self._place(link, name)
+
+        async with AsyncExitStack() as stack:
+            await stack.enter_async_context(emulation.serving(place))
+            for link, path in adapters.items():
+                connection = Connection([emulation.models[name] for name in sharers[link]])
+                lost = partial(on_lost, RunError(f"the port {path} has been lost"))
+                try:
+                    stack.enter_context(behind_adapter(connection, path, link.options, lost))
+                except OSError as error:
+                    raise RunError(f"cannot serve {', '.join(sharers[link])} at {path}: {error}") from None
+                link.target = path
+            yield
+
+    def _adapters(self, emulation: Emulation) -> dict[SerialLink, str]:
+        adapters: dict[SerialLink, str] = {}
+        for name, path in self._ports.items():
+            if name not in emulation.drivers:
+                raise InputError(f'--port: no device "{name:.60}" has a link; {suggest(name, emulation.drivers)}')
+            if not isinstance(link := emulation.drivers[name].link, SerialLink):
+                fix = f'--set devices.{name}.link="serial://{path}?baud=19200"'
+                raise InputError(f"--port: the link of {name} is not a serial one; give it one, as with {fix}")
+            if adapters.setdefault(link, path) != path:
+                raise InputError(f"--port: {name} shares its link with a device that is served at {adapters[link]}")
+        return adapters
+
+    def _place(self, link: Link[Any], name: str) -> str | None:
+        host, _, port = link.target.rpartition(":")
+        if host and port.isdecimal():
+            return f"{self._host}:{port}"
+        if not link.target.startswith("/"):
+            return None
+        if not Path(link.target).is_relative_to("/dev"):
+            return link.target
+        self._rig.data_folder.mkdir(parents=True, exist_ok=True)
+        return str(self._rig.data_folder / f"{name}.tty")
