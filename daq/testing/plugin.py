@@ -17,9 +17,14 @@ if TYPE_CHECKING:
 @pytest.fixture
 def simulate_rig(request: pytest.FixtureRequest) -> Callable[..., "Result"]:
     """simulate_rig(rig, duration, *, scenario, weather, seed, every, set): runs a Wattrig rig in virtual time."""
+    from daq.engine.expectations.verdict import failures
 
     def simulate(rig: str | Path, duration: float | str | None = None, **options: Any) -> "Result":
-        return daq.simulate(_beside(request, rig), duration, **_placed(request, options))
+        __tracebackhide__ = True
+        result = daq.simulate(_beside(request, rig), duration, **_placed(request, options))
+        if failed := failures(result.expectations):
+            raise AssertionError(failed)
+        return result
 
     return simulate
 

@@ -11,7 +11,9 @@ from typing import Any, Self, SupportsFloat, TypeVar, get_args
 
 from daq.core.errors import InputError, RunError, suggest
 from daq.core.records import Event, Scan
+from daq.engine.expectations.verdict import failures
 from daq.rig.load import load_rig
+from daq.service.judging import ServiceJudge
 from daq.service.service import Service
 from daq.simulation.emulation import Emulation
 from drivers.durations import seconds
@@ -56,7 +58,7 @@ class RunningRig:
         try:
             self.wait_until(lambda: self._call(self._has_scanned))
         except BaseException:
-            self.stop()
+            self._halt()
             raise
         return self
 
@@ -119,7 +121,13 @@ class RunningRig:
         self._operate(self._service.operator.sequence, name=name, action=action)
 
     def stop(self) -> None:
-        """Raises RunError unless every output is confirmed safe."""
+        """Raises RunError unless every output is confirmed safe, and AssertionError if an expectation has failed."""
+        __tracebackhide__ = True
+        self._halt()
+        if failed := failures(self._judge.verdicts()):
+            raise AssertionError(failed)
+
+    def _halt(self) -> None:
         self._stopped = True
         with suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self._service.stop, "the test has ended")
@@ -133,6 +141,7 @@ class RunningRig:
 
         service = Service(self._rig, emulate=list(self._rig.devices))
         service.recorder.listeners.append(self._log)
+        self._judge = ServiceJudge(service)
         await service.run(None, [announcing])
 
     @property
