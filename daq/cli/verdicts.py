@@ -31,8 +31,9 @@ class Outcome:
         return {name: asdict(verdict) for name, verdict in self.verdicts.items()}
 
     def show(self) -> None:
-        if self.verdicts:
-            print()
+        if not self.verdicts:
+            return
+        print()
         print_table(
             ("pass" if each.passed else "skip" if each.skipped else "FAIL", name, each.message)
             for name, each in self.verdicts.items()
