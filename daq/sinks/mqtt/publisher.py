@@ -49,6 +49,8 @@ class MqttPublisher:
         widest = max(map(len, self._names.values()), default=1)
         self._scans: deque[Scan] = deque(maxlen=min(MOST_SCANS, max(2 * len(owners), _MOST_VALUES // (widest or 1))))
         self._notes: deque[tuple[str, str]] = deque(maxlen=_MOST_NOTES)
+        self._states: dict[str, str] = {}
+        self._changed: set[str] = set()
         self._waiting = asyncio.Event()
         self._finish = asyncio.Event()
         self._unconfirmed = 0
@@ -63,6 +65,12 @@ class MqttPublisher:
 
     def event(self, event: Event) -> None:
         self._note("events", event._asdict() | {"time": iso(event.time)})
+
+    def retain(self, topic: str, content: dict[str, object]) -> None:
+        """Keep a topic at its latest content, also on a broker that has restarted."""
+        self._states[topic] = json.dumps(content | {"source": self._source})
+        self._changed.add(topic)
+        self._waiting.set()
 
     def finish(self) -> None:
         """Asks `run` to send what waits, say `offline` and return."""
@@ -97,6 +105,7 @@ class MqttPublisher:
             await connection.publish(f"{self._root}meta/{owner.name}", self._meta(owner), retain=True)
         for topic, sensor in self._discovery:
             await connection.publish(topic, sensor, retain=True)
+        self._changed.update(self._states)
         await connection.publish(f"{self._root}status", "online", retain=True)
         self.online = True
         self._notices.up("mqtt", f"connected to {self._broker.url}")
@@ -112,10 +121,13 @@ class MqttPublisher:
     async def _publish(self, connection: Connection) -> None:
         loop = asyncio.get_running_loop()
         connected = confirmed = loop.time()
-        while self._notes or self._scans or not self._finish.is_set():
-            if not self._notes and not self._scans:
+        while self._notes or self._scans or self._changed or not self._finish.is_set():
+            if not (self._notes or self._scans or self._changed):
                 self._waiting.clear()
                 await self._waiting.wait()
+            if self._changed:
+                topic = self._changed.pop()
+                await connection.publish(self._root + topic, self._states[topic], retain=True)
             if self._notes:
                 await self._publish_note(connection)
             scans = [self._scans.popleft() for _ in range(min(len(self._scans), 10))]
