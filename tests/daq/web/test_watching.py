@@ -119,5 +119,5 @@ def test_a_downloads_means_start_on_the_clock_and_its_name_has_its_period(page, 
 def test_the_rig_file_chooses_headlines_which_are_never_cut_and_name_their_interlock(page, service):
     page.goto(service.address)
     names = page.locator(".headline .name")
-    expect(names).to_contain_text(["collector east", "collector west", "logger, trips “hot”"])
+    expect(names).to_contain_text(["collector east", "collector west", "logger, watched by “hot”"])
     assert names.evaluate_all("(all) => all.every((name) => name.scrollWidth <= name.clientWidth)")

@@ -5,11 +5,12 @@ import { operate } from "../operate.js";
 import { afterwards, asked, hasFailed, isOverridden, isUnconfirmed, listed } from "../outputs.js";
 import { ownerOf, progress, safety } from "../outputs.js";
 
-const SOURCES = [hold, trips, failedOutputs, offline, gaps, questions, overruled, controllers, overrides];
+const SOURCES = [hold, trips, devices, gaps, questions, overruled, controllers, overrides];
 
 /**
- * The gravest first. An alert is { kind, subject, tone, title, text }, and may have `left`, in seconds, and an
- * `action`: { label, act }, with `barred` while it cannot be done and a `meaning` if that may change.
+ * The gravest first. An alert is { kind, subject, tone, title, text }, with an `id` if its kind may change. It may have
+ * `left`, in seconds, and an `action`: { label, act }, with `barred` while it cannot be done, and a `meaning`
+ * that tells one question from the next.
  */
 export function alertsOf(rig, state) {
   return SOURCES.flatMap((source) => [...source(rig, state)]);
@@ -20,7 +21,7 @@ function* hold(rig, state) {
   const { reached, text } = safety(rig, state);
   const [tone, title] = reached ? ["warn", "Held at safe"] : ["bad", "Safe is not confirmed"];
   const action = { label: "Release", act: () => release(rig, state) };
-  yield { kind: reached ? "hold" : "unconfirmed hold", id: "hold", tone, title, text, action };
+  yield { kind: reached ? "hold" : "unconfirmed safe state", id: "hold", tone, title, text, action };
 }
 
 function* trips(rig, state) {
@@ -37,19 +38,17 @@ function* trips(rig, state) {
   }
 }
 
-function* failedOutputs(rig, state) {
-  const failed = Object.keys(state.outputs).filter((key) => hasFailed(state.outputs[key]));
-  for (const [subject, keys] of Map.groupBy(failed, ownerOf)) {
-    const causes = new Set(keys.map((key) => state.outputs[key].problem).filter(Boolean));
-    const text = `${listed(keys.map((key) => asked(rig, state, key)))}. ${[...causes].map(sentence).join(" ")}`;
-    yield { kind: "unconfirmed device", subject, tone: "bad", title: `${subject} has not confirmed`, text };
-  }
-}
-
-function* offline(rig, state) {
+function* devices(rig, state) {
+  const failures = Object.keys(state.outputs).filter((key) => hasFailed(state.outputs[key]));
+  const failed = Map.groupBy(failures, ownerOf);
   for (const [subject, { online, problem }] of Object.entries(state.devices)) {
-    if (online || !problem) continue;
-    yield { kind: "offline device", subject, tone: "bad", title: `${subject} is offline`, text: problem };
+    const [offline, keys] = [!online && problem, failed.get(subject) ?? []];
+    if (!offline && !keys.length) continue;
+    const causes = new Set([offline, ...keys.map((key) => state.outputs[key].problem)].filter(Boolean));
+    const doubt = keys.length ? `Not confirmed: ${listed(keys.map((key) => asked(rig, state, key)))}. ` : "";
+    const title = `${subject} ${offline ? "is offline" : "has not confirmed"}`;
+    const kind = keys.length ? "unconfirmed device" : "offline device";
+    yield { kind, id: `device ${subject}`, tone: "bad", title, text: doubt + [...causes].map(sentence).join(" ") };
   }
 }
 

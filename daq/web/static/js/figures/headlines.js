@@ -45,7 +45,7 @@ function headline(channel, interlocks, traces) {
     "p.name",
     { title: channel.description },
     el("span", {}, capital(words(channel.name))),
-    channel.key.split(".")[0] + (interlocks ? `, trips “${interlocks.map(words).join("”, “")}”` : ""),
+    channel.key.split(".")[0] + (interlocks ? `, watched by “${interlocks.map(words).join("”, “")}”` : ""),
   );
   return { element: el("li.card.headline", {}, name, value.element, spark), update };
 }
