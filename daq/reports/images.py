@@ -48,7 +48,9 @@ def drawn(plot: Plot) -> Figure:
     figure.suptitle(textwrap.fill(plot.title, 70), fontweight="bold")
     is_rose = any(trace["type"] == "barpolar" for trace in traces)
     axes = figure.add_subplot(polar=is_rose)
-    axes.set_title(textwrap.fill(plot.subject, 100), fontsize=8, color="#5a6577")
+    axes.set_title(
+        "\n".join(textwrap.wrap(plot.subject, 100) + textwrap.wrap(plot.origin, 100)), fontsize=8, color="#5a6577"
+    )
     handles = _rose(axes, traces) if isinstance(axes, PolarAxes) else _cartesian(axes, plot)
     named = [
         (h, t["name"]) for h, t in zip(handles, traces, strict=True) if t.get("name") and t.get("showlegend", True)

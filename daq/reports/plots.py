@@ -16,13 +16,14 @@ class Plot(NamedTuple):
     name: str
     title: str
     subject: str  # the report and section, without which a saved plot would not say what it is of
+    origin: str  # the report's subtitle: its file or period, and whether it was simulated
     figure: dict[str, Any]  # of plain lists, with None for a gap
 
     def axis_title(self, axis: str) -> str:
         return str(self.figure["layout"].get(axis, {}).get("title", {}).get("text", ""))
 
 
-def plots_of(report_title: str, figures: Iterable[tuple[str, Any]]) -> list[Plot]:
+def plots_of(report_title: str, origin: str, figures: Iterable[tuple[str, Any]]) -> list[Plot]:
     """`figures` are (section's title, figure). An untitled one is named for its axes."""
     plots = []
     for number, (section, given) in enumerate(figures, 1):
@@ -30,7 +31,7 @@ def plots_of(report_title: str, figures: Iterable[tuple[str, Any]]) -> list[Plot
         for trace in figure["data"][_COLOURS:]:
             if trace.get("mode") == "lines":
                 trace.setdefault("line", {"dash": "dash"})
-        plot = Plot("", "", ": ".join(filter(None, (report_title, section))), figure)
+        plot = Plot("", "", ": ".join(filter(None, (report_title, section))), origin, figure)
         quantities = [plot.axis_title(axis).partition(" [")[0] for axis in ("yaxis", "xaxis")]
         by_axes = ", by ".join(filter(None, (quantities[0], quantities[1][:1].lower() + quantities[1][1:])))
         title = figure["layout"].get("title", {}).get("text") or by_axes or section

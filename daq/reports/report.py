@@ -129,7 +129,7 @@ def _plots(report: Report) -> list[Plot]:
     for section in report.sections:
         title = section.title or title
         figures += [(title, figure) for figure in section.figures]
-    return plots_of(report.title, figures)
+    return plots_of(report.title, report.subtitle, figures)
 
 
 def _write_archive(report: Report, file: BinaryIO) -> None:

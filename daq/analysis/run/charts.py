@@ -11,11 +11,16 @@ from daq.core.records import Owner
 from daq.core.rows import Column
 from daq.journal.overview import Overview
 from daq.journal.reader import JournalReader
-from daq.reports.charts import Trace, chart, line, moments
+from daq.reports.charts import Trace, band, chart, line, moments
 
 _POINTS = 600
 _MOST_LINES = 8  # the page has this many colours
 _MOST_SHADED = 100
+_NOISY = 0.08  # of a chart's height, that a typical swing takes
+_QUANTITIES = {
+    "°C": "Temperature", "V": "Voltage", "A": "Current", "W": "Power", "kW": "Power", "Wh": "Energy", "kWh": "Energy",
+    "var": "Reactive power", "Hz": "Frequency", "bar": "Pressure", "Pa": "Pressure", "m/s": "Speed",
+}  # fmt: skip
 _TITLES = {"device": "Instruments", "derived": "Derived", "setpoints": "Set-points", "controller": "Controllers"}
 
 
@@ -34,29 +39,53 @@ def run_charts(
     charts = []
     for (title, unit, apart), traces in groups.items():
         axis = {"tickvals": list(states[apart]), "ticktext": list(states[apart].values())} if apart in states else {}
-        for first in range(0, len(traces), _MOST_LINES):
-            some = traces[first : first + _MOST_LINES]
+        together = 1 if _is_noise(traces) else _MOST_LINES
+        for first in range(0, len(traces), together):
+            some = traces[first : first + together]
             heading = some[0]["name"] if len(some) == 1 else apart or f"{title}, in {unit}"
-            charts.append(chart("Time (UTC)", unit, *some, title=heading, shapes=_shades(steps), yaxis=axis))
+            up = _quantity(some, unit) + (f" [{unit}]" if unit else "")
+            charts.append(chart("Time (UTC)", up, *some, title=heading, shapes=_shades(steps), yaxis=axis))
     return charts
 
 
 def _traces(owner: Owner, overview: Overview) -> dict[Column, Trace]:
-    """Each interval's least and greatest value are drawn, so no peak is lost."""
+    """Each interval's mean, in a band from its least to its greatest value, so no peak is lost."""
     if not len(overview.times):
         return {}
     breaks = np.flatnonzero(np.diff(overview.times) > 2 * overview.width + owner.max_age * SECOND) + 1
-    times = moments(np.repeat(np.insert(overview.times, breaks, overview.times[breaks]), 2))
-    lowest, highest = (np.insert(each, breaks, np.nan, axis=0) for each in (overview.min, overview.max))
-    falling = np.gradient(lowest + highest, axis=0) < 0 if len(lowest) > 1 else False
-    pairs = np.stack([np.where(falling, highest, lowest), np.where(falling, lowest, highest)], axis=1)
+    times = moments(np.insert(overview.times, breaks, overview.times[breaks]))
+    figures = (np.insert(each, breaks, np.nan, axis=0).T for each in (overview.mean, overview.min, overview.max))
+    states = {channel.key for channel in owner.channels if channel.labels}
     traces = {}
-    for column, values in zip(overview.columns, pairs.reshape(len(times), -1).T, strict=True):
+    for column, mean, least, greatest in zip(overview.columns, *figures, strict=True):
+        values = np.concatenate([least, greatest])
         kinds = len(np.unique(values[np.isfinite(values)]))
         # What is not measured is worth a line only if it changed.
-        if kinds > (owner.kind not in ("device", "derived")) and not column.name.endswith("_raw"):
-            traces[column] = line(times, values, column.name)
+        if kinds <= (owner.kind not in ("device", "derived")) or column.name.endswith("_raw"):
+            continue
+        if column.name in states:  # whose mean is no state
+            traces[column] = line(np.repeat(times, 2), np.stack([least, greatest], axis=1).ravel(), column.name)
+        elif (least < greatest).any():
+            traces[column] = band(times, mean, least, greatest, column.name)
+        else:
+            traces[column] = line(times, least, column.name)
     return traces
+
+
+def _is_noise(traces: Sequence[Trace]) -> bool:
+    """Whether they swing so much from one point to the next that they would hide each other in one chart."""
+    least, greatest = (
+        np.concatenate([trace["band"][edge] if "band" in trace else trace["y"] for trace in traces])
+        for edge in ("least", "greatest")
+    )
+    swings = np.fmax(greatest[1:], greatest[:-1]) - np.fmin(least[1:], least[:-1])
+    return len(traces) > 1 and np.nanmedian(swings) > _NOISY * (np.nanmax(greatest) - np.nanmin(least))
+
+
+def _quantity(traces: Sequence[Trace], unit: str) -> str:
+    """What the unit measures, or else the name that the channels share."""
+    names = {trace["name"].partition(".")[2].replace("_", " ").capitalize() for trace in traces}
+    return _QUANTITIES.get(unit) or (names.pop() if len(names) == 1 else "Value")
 
 
 def _shades(steps: Sequence[StepSpan]) -> list[dict[str, Any]]:

@@ -64,7 +64,9 @@ def _analyses(rig: "Rig", reader: "JournalReader", period: Period) -> dict[str, 
                 table = read_journal(reader, rig.name, period, ReadOptions())
                 if getattr(keys, "points", False):
                     table = measured_points(table)
-                reports[name] = analyse(Sensors(table, rig, keys.uncertainty), keys)
+                sensors = Sensors(table, rig, keys.uncertainty)
+                sensors.table.utc_offset = 0  # the clock of the rest of the report
+                reports[name] = analyse(sensors, keys)
             except InputError as error:
                 reports[name] = Report(f"No {name} analysis", notices=[f"no {name} analysis: {error}"])
     return reports

@@ -36,7 +36,8 @@ function template({ card, muted, rule, series }) {
 function band({ x, band: { least, greatest }, yaxis }, colour, legendgroup) {
   const pieces = [[]];
   least.forEach((value, n) => (value === null ? pieces.push([]) : pieces.at(-1).push(n)));
-  const around = (out, back) => pieces.flatMap((p) => [...p.map((n) => out[n]), ...p.map((n) => back[n]).reverse(), null]);
+  const around = (out, back) =>
+    pieces.flatMap((p) => [...p.map((n) => out[n]), ...p.map((n) => back[n]).reverse(), null]);
   const style = { fill: "toself", fillcolor: colour, opacity: 0.25, line: { width: 0.7, color: colour } };
   const quiet = { showlegend: false, hoverinfo: "skip", legendgroup };
   return { type: "scatter", mode: "lines", x: around(x, x), y: around(greatest, least), yaxis, ...style, ...quiet };

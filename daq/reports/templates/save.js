@@ -11,9 +11,9 @@ async function save(plot, format) {
 
 async function image(plot, format) {
   const { data, layout } = themed(plot, PAPER);
-  const subtitle = { text: plot.subject, font: { size: 10 } };
+  const subtitle = { text: [plot.subject, plot.origin].filter(Boolean).join("<br>"), font: { size: 10 } };
   layout.title = { text: plot.title, subtitle, font: { size: 14, color: PAPER.ink }, y: 0.95, yanchor: "top" };
-  layout.margin = { t: plot.figure.layout.polar ? 84 : 60 };
+  layout.margin = { t: plot.figure.layout.polar ? 98 : 74 };
   const scale = format === "png" ? DPI / 96 : 1;
   const text = await Plotly.toImage({ data, layout }, { ...SAVED, format, scale, imageDataOnly: true });
   return format === "svg" ? text : withResolution(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)));

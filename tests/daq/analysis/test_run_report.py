@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -59,6 +60,16 @@ def test_simulated_run_never_passes_for_a_real_one(wattrig, plate):
     wattrig("simulate", plate, "--record", "--for", "5min")
     outcome = wattrig("report", plate)
     assert (outcome.code, "add --sim" in outcome.err) == (2, True)
+
+
+def test_plots_share_one_clock_name_their_quantities_and_part_noisy_channels(wattrig, tmp_path):
+    wattrig("simulate", "evacuated-tubes", "--scenario", "efficiency", "--for", "2h", "--record")
+    assert wattrig("report", "evacuated-tubes", "--sim", "--out", "a.html").code == 0
+    plots = json.loads(re.search(r'id="figures"[^>]*>(.*?)</script>', (tmp_path / "a.html").read_text("utf-8"))[1])
+    layouts = [plot["figure"]["layout"] for plot in plots]
+    across, up = ([layout[axis]["title"]["text"] for layout in layouts] for axis in ("xaxis", "yaxis"))
+    assert {title for title in across if title.startswith("Time")} == {"Time (UTC)"}  # though its site is at UTC+8
+    assert "Temperature [°C]" in up and up.count("Flow [mL/min]") == 6
 
 
 def test_page_draws_offline_in_chromium_and_keeps_markup_as_text(wattrig, plate, tmp_path):

@@ -37,7 +37,7 @@ PETALS = [
 ]
 ROSE = {"data": PETALS, "layout": {"title": {"text": "Rose"}, "polar": {}, "legend": {"orientation": "v", "y": 0}}}
 NOISE = chart("Time [s]", "Flow [L/s]", line(np.arange(9000), np.random.default_rng(1).normal(size=9000), "flow"))
-REPORT = Report("Bench", sections=[Section("Sweep", figures=[CURVE, ROSE, NOISE])])
+REPORT = Report("Bench", "Simulated", sections=[Section("Sweep", figures=[CURVE, ROSE, NOISE])])
 PAPER_COLOUR = "(plot) => plot.querySelector('.main-svg').style.background"
 
 
@@ -48,7 +48,7 @@ def check(files):
     assert image.convert("RGBA").getpixel((2, 2)) == (255, 255, 255, 255)
     assert any(blue - red > 150 for _, (red, _, blue) in image.convert("RGB").getcolors(2**24))
     texts = set(ElementTree.fromstring(files["svg"]).itertext())
-    assert {"Current, by voltage", "Bench: Sweep", "Voltage [V]", "Current [A]", TRAP} <= texts
+    assert {"Current, by voltage", "Bench: Sweep", "Simulated", "Voltage [V]", "Current [A]", TRAP} <= texts
     assert list(csv.reader(files["csv"].decode("utf-8-sig").splitlines())) == ROWS
 
 
@@ -70,7 +70,7 @@ def test_an_archive_has_each_plot_as_svg_png_and_csv(tmp_path):
 def test_bars_stand_side_by_side_or_stacked_and_the_legend_is_outside_the_axes():
     both = bars(["a", "b"], [1, 2], "one"), bars(["a", "b"], [3, 4], "two")
     figures = [("", chart("", "y", *both)), ("", chart("", "y", *both, barmode="stack")), ("", ROSE)]
-    beside, stacked, rose = map(drawn, plots_of("", figures))
+    beside, stacked, rose = map(drawn, plots_of("", "", figures))
     assert [bar.get_center()[0] for bar in beside.axes[0].patches] == pytest.approx([-0.22, 0.78, 0.22, 1.22])
     assert [bar.get_y() + bar.get_height() for bar in stacked.axes[0].patches] == [1, 2, 4, 6]
     rose.draw_without_rendering()

@@ -15,7 +15,9 @@ export function toAutomatic(rig, state, controller) {
       const left = state.outputs[key].lapses_in;
       return `This ends ${asked(rig, state, key)}${left === null ? "" : `, which has ${duration(left)} left`}.`;
     });
-  return ended.length ? confirmed(`Give ${controller} its outputs?`, ended, "Auto", "mode", body) : operate("mode", body);
+  return ended.length
+    ? confirmed(`Give ${controller} its outputs?`, ended, "Auto", "mode", body)
+    : operate("mode", body);
 }
 
 /** `turn` names the question, so that the service refuses an answer that is meant for an earlier one. */
@@ -25,5 +27,7 @@ export function answer(sequence, turn) {
 
 export function resetHint({ latched, can_reset }) {
   if (!latched) return "It clears by itself when its condition does.";
-  return can_reset ? "Its condition has cleared: it can be reset now." : "It can be reset once its condition has cleared.";
+  return can_reset
+    ? "Its condition has cleared: it can be reset now."
+    : "It can be reset once its condition has cleared.";
 }

@@ -31,7 +31,11 @@ export function alertBar(rig) {
       }
       rows.get(id).show(alert);
     }
-    if (!still) arrange(list, [...alerts.keys()].map((id) => rows.get(id).element));
+    if (!still)
+      arrange(
+        list,
+        [...alerts.keys()].map((id) => rows.get(id).element),
+      );
     element.hidden = !rows.size;
     element.dataset.tone = ["bad", "accent", "warn"].find((tone) => list.querySelector(`[data-tone=${tone}]`)) ?? "";
     setText(counts, counted([...alerts.values()]));

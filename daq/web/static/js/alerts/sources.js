@@ -79,7 +79,8 @@ function* overruled(rig, state) {
 function* controllers(rig, state) {
   for (const [subject, { status, cause }] of Object.entries(state.controllers)) {
     const alert = { kind: "idle controller", subject, tone: "warn" };
-    if (status === "stale" || status === "failed") yield { ...alert, title: `${subject} is not in control`, text: cause };
+    if (status === "stale" || status === "failed")
+      yield { ...alert, title: `${subject} is not in control`, text: cause };
     if (status !== "manual") continue;
     const action = { label: "Back to auto", act: () => toAutomatic(rig, state, subject) };
     yield { ...alert, title: `${subject} is in manual`, text: "It does not move its outputs.", action };

@@ -123,7 +123,10 @@ function captionText(rig, selection, cursor, interval, marks) {
 /** Says where the record is, when a period holds none of it. */
 function vacancyNote(selection) {
   let run = null;
-  const [text, button] = [el("span"), el("button.small", { onclick: () => selection.showPeriod(run) }, "Go to that run")];
+  const [text, button] = [
+    el("span"),
+    el("button.small", { onclick: () => selection.showPeriod(run) }, "Go to that run"),
+  ];
   const element = el("p.line.vacant", { hidden: true }, text, button);
   const show = async (vacant) => {
     run = vacant && nearestRun(await recordedRuns(), vacant);

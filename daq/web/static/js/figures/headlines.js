@@ -47,5 +47,5 @@ function headline(channel, interlocks, traces) {
     el("span", {}, capital(words(channel.name))),
     channel.key.split(".")[0] + (interlocks ? `, watched by “${interlocks.map(words).join("”, “")}”` : ""),
   );
-  return { element: el("li.card.headline", {}, name, value.element, spark), update };
+  return { element: el("li.card.headline.steady", {}, name, value.element, spark), update };
 }

@@ -32,13 +32,7 @@ export function controllers(rig) {
     const element = el(
       "li.steady",
       { "data-controller": name },
-      el(
-        ".line",
-        {},
-        el("div", {}, el("h3", {}, name), type !== name && el("small", {}, type)),
-        status.element,
-        mode,
-      ),
+      el(".line", {}, el("div", {}, el("h3", {}, name), type !== name && el("small", {}, type)), status.element, mode),
       reasons,
       cause,
     );

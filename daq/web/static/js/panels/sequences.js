@@ -31,7 +31,11 @@ export function sequences(first) {
       );
     };
     const title = el(".line", {}, el("h3", {}, name), status.element);
-    const actions = el(".actions", {}, buttons.map((button) => button.element));
+    const actions = el(
+      ".actions",
+      {},
+      buttons.map((button) => button.element),
+    );
     const parts = [title, el("p.muted", {}, description), actions, progress.element, step, timing, cause];
     return { element: el("li.steady", { "data-sequence": name }, parts), update };
   });
@@ -49,5 +53,11 @@ function act(sequence, action, turn) {
   const body = { sequence, action };
   if (action === "confirm") return answer(sequence, turn);
   if (action !== "abort") return operate("sequence", body);
-  return confirmed(`Abort ${sequence}?`, ["It loses its place, and lets go of its outputs."], "Abort", "sequence", body);
+  return confirmed(
+    `Abort ${sequence}?`,
+    ["It loses its place, and lets go of its outputs."],
+    "Abort",
+    "sequence",
+    body,
+  );
 }
