@@ -17,11 +17,16 @@ export function nearestRun(runs, { start, end }) {
   return runs.reduce((best, run) => (distance(run) < distance(best) ? run : best), runs[0]);
 }
 
-export async function goTo(selection) {
-  // Dates still work when the journal cannot be read, which the chart reports.
-  const runs = (await recordedRuns().catch(() => [])).slice(-MOST_RUNS).reverse();
-  const options = runs.map(({ id, start, end }, n) => [`${id}: ${moment(start)}, ${duration(end - start)}`, n]);
-  const run = select([["Any", ""], ...options], { onchange: () => run.value && period.fill(runs[run.value]) });
+export function goTo(selection) {
+  let runs = [];
+  const run = select([["Any", ""]], { onchange: () => run.value && period.fill(runs[run.value]) });
+  const offer = (found) => {
+    runs = found.slice(-MOST_RUNS).reverse();
+    runs.forEach(({ id, start, end }, n) =>
+      run.add(new Option(`${id}: ${moment(start)}, ${duration(end - start)}`, n)),
+    );
+  };
+  recordedRuns().then(offer, () => {}); // the chart reports a journal that cannot be read, and dates still work
   const period = periodFields(selection.window(), () => (run.value = ""));
   const show = () => {
     const { start, end, problem } = period.read();

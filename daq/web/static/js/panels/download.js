@@ -24,11 +24,14 @@ const FORMATS = [
   ["Parquet", "parquet"],
 ];
 
-export async function download(rig, selection) {
-  const runs = await recordedRuns().catch(() => []); // the download itself reports a journal that cannot be read
-  const first = runs.reduce((earliest, run) => Math.min(earliest, run.start), selection.now - 1);
-  const preset = () => {
-    const start = span.value === "all" ? first : selection.now - span.value;
+export function download(rig, selection) {
+  // The download itself reports a journal that cannot be read.
+  const first = recordedRuns().then(
+    (runs) => runs.reduce((earliest, run) => Math.min(earliest, run.start), selection.now - 1),
+    () => selection.now - 1,
+  );
+  const preset = async () => {
+    const start = span.value === "all" ? await first : selection.now - span.value;
     if (span.value) period.fill(span.value === "chart" ? selection.window() : { start, end: selection.now });
   };
   const spans = [["What the chart shows", "chart"], ...SPANS, ["Everything", "all"], ["As typed", ""]];
@@ -40,6 +43,7 @@ export async function download(rig, selection) {
   ]);
   const [every, format] = [select(INTERVALS), select(FORMATS)];
   const save = async () => {
+    if (span.value === "all") await preset();
     const { problem, ...typed } = period.read();
     if (problem) return problem;
     const [from, to] = onTheClock(typed, Number(every.value) || 1);
