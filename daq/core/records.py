@@ -1,12 +1,13 @@
 """What flows through the service: channels, their owners, scans and events."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
-from daq.core.measures import Measure
+if TYPE_CHECKING:  # `import daq` reads this file in every run of pytest
+    from daq.core.measures import Measure
 
 Source = Literal["real", "sim"]
 OwnerKind = Literal["device", "derived", "setpoints", "controller", "sequence", "plant", "health"]
@@ -29,7 +30,7 @@ class Channel:
     writable: bool = False
     min: float | None = None
     max: float | None = None
-    measure: Measure | None = field(default=None, compare=False, repr=False)
+    measure: "Measure | None" = field(default=None, compare=False, repr=False)
     """What expressions know of it beyond `unit`, such as that its K are a difference."""
 
     @property
@@ -48,6 +49,16 @@ class Owner:
     max_age: float
     index: int = 0
     slots: slice = field(default_factory=lambda: slice(0, 0))
+
+
+def states_of(owners: Iterable[Owner]) -> set[str]:
+    """The channels whose numbers are names, and so have no mean: states, and the steps of sequences."""
+    return {
+        channel.key
+        for owner in owners
+        for channel in owner.channels
+        if channel.labels or (owner.kind, channel.name) == ("sequence", "step")
+    }
 
 
 class Scan(NamedTuple):

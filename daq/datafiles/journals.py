@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.core.clock import SECOND
 from daq.core.errors import InputError
-from daq.core.records import Event, iso
+from daq.core.records import Event, iso, states_of
 from daq.core.rows import Column
 from daq.datafiles import limits
 from daq.datafiles.alignment import Group, aligned
@@ -38,7 +38,8 @@ def export_journal(
     start, end = _closed(reader, period)
     columns = reader.columns(start, end, channels)
     # Without a start, intervals begin on round times of the clock.
-    resampler = Resampler(columns, min(round(every * SECOND), 2**62), period.start or 0) if every else None
+    states = states_of(reader.owners(start, end))
+    resampler = Resampler(columns, min(round(every * SECOND), 2**62), period.start or 0, states) if every else None
     with open_writer(out, columns, source=reader.source) as writer:
         for block in reader.blocks(start, end, channels):
             writer.write(resampler.add(block) if resampler else block)

@@ -40,6 +40,11 @@ class Guard:
         self._next_check = min(self._next_check, lapses_at)
         output.fire(Rank.OPERATOR, value)
 
+    def lapse_at(self, output: Output, time: float) -> None:
+        """Move the time at which an operator's value lapses."""
+        output.lapses_at = time
+        self._next_check = min(self._next_check, time)
+
     def pulses_of(self, device: str) -> list[Output]:
         return [output for output in self.outputs.values() if output.pulse and output.channel.owner == device]
 

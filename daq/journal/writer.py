@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import shutil
 import sqlite3
 import time
@@ -16,11 +17,14 @@ from daq.core.records import Event, Scan
 from daq.journal import files, retention
 from daq.journal.file_monitor import FileMonitor
 from daq.journal.forecast import Forecast
+from daq.journal.logbook import Logbook, RunKey, RunName
 from daq.journal.previous_run import PreviousRun, read_previous_run
 from daq.journal.rate_limited_events import RateLimitedEvents
 from daq.journal.schema import is_damage
 from daq.journal.store import Batch, RunHeader, Store
 from daq.rig.schema.storage import JournalConfig
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -48,6 +52,7 @@ class JournalWriter:
         self.committed = asyncio.Event()
         self.replaced = asyncio.Event()  # the file has been opened anew, and a damaged one set aside
         self.forwarding = False  # whether InfluxDB keeps a second copy
+        self.name = RunName()  # of each run that it begins
         self.lost = 0
         self.size = 0
         self.disk_free = 0
@@ -269,11 +274,16 @@ class JournalWriter:
         store = Store(self.path, self._config.max_size)
         try:
             self._previous = read_previous_run(store, self._header)
-            store.begin(self._header, now, shift)
+            run = store.begin(self._header, now, shift)
         except BaseException:
             store.close()
             raise
         self._store, self._watch = store, FileMonitor(store)
+        if self.name != RunName():
+            try:
+                Logbook(self.path).name_run(RunKey(run, now - shift), self.name)
+            except (RunError, InputError) as error:  # which must not cost the record
+                log.warning("this run has no label or tags: %s", error)
         return store
 
     def _recover(self, store: Store, error: sqlite3.Error) -> None:

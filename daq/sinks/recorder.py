@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from daq.core.clock import SECOND, Clock, ClockStep, Response
 from daq.core.records import Event, Owner, Scan, Sink, Source, iso
+from daq.journal.logbook import RunName
 from daq.journal.rate_limited_events import RateLimitedEvents
 from daq.journal.schema import journal_path
 from daq.journal.store import RunHeader
@@ -88,6 +89,10 @@ class Recorder:
             self._mqtt = live.MqttPublisher(
                 self.broker, _identifier(path), rig, source, owners, self.commands, notices, mqtt.home_assistant
             )
+
+    def name_run(self, name: RunName) -> None:
+        """Gives the run its label and tags, before it begins."""
+        self._journal.name = name
 
     def scan(self, scan: Scan) -> None:
         if self._correction is not None:

@@ -1,0 +1,159 @@
+"""What people say of the record: the labels and tags of runs, and notes.
+
+It is a file of its own beside the journal. So it can be written with or without a service, and neither retention nor
+damage to the journal costs a note.
+"""
+
+import json
+import sqlite3
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from daq.core.errors import InputError, RunError
+
+APPLICATION_ID = 0x57524C42  # "WRLB"
+FORMAT = 1
+LONGEST_NOTE = 2000
+LONGEST_LABEL = 200
+MOST_TAGS = 50
+
+_TABLES = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS names (
+    id INTEGER PRIMARY KEY, run INTEGER NOT NULL, within INTEGER NOT NULL, label TEXT NOT NULL, tags TEXT NOT NULL
+);
+CREATE TABLE IF NOT EXISTS notes (
+    id INTEGER PRIMARY KEY, first INTEGER NOT NULL, last INTEGER, text TEXT NOT NULL, bad TEXT NOT NULL,
+    author TEXT NOT NULL, written INTEGER NOT NULL, withdrawn INTEGER
+);
+PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class RunName(NamedTuple):
+    label: str = ""
+    tags: Mapping[str, str] = {}
+
+    def edited(self, label: str | None, tags: Sequence[str] | None) -> "RunName":
+        """With the options --label TEXT and --tag KEY=VALUE. An empty text or value takes one away."""
+        label = self.label if label is None else _checked("--label", label, LONGEST_LABEL)
+        if label.isdecimal():
+            raise InputError(f'--label: "{label}" would be taken for a run\'s number; write it as "test {label}"')
+        found = dict(self.tags)
+        for tag in tags or ():
+            key, equals, value = (part.strip() for part in _checked("--tag", tag, LONGEST_LABEL).partition("="))
+            if not (key and equals):
+                raise InputError(f"--tag: {tag!r:.60} is not KEY=VALUE; write it as in --tag glazing=double")
+            found[key] = value
+        if len(found := {key: value for key, value in found.items() if value}) > MOST_TAGS:
+            raise InputError(f"--tag: a run may have at most {MOST_TAGS} tags")
+        return RunName(label, found)
+
+
+class RunKey(NamedTuple):
+    """Tells a run from one of the same number in another file, as after the journal was removed."""
+
+    number: int  # in its own file
+    within: int  # a time of the run as the journal stores it, which no correction of the clock changes
+
+
+class Note(NamedTuple):
+    id: int
+    start: int
+    end: int | None  # not included; None for a moment
+    text: str
+    bad: Sequence[str]  # the channels and owners whose values in the span are not to be used
+    author: str
+    written: int
+
+
+class Logbook:
+    """The logbook of one journal. It holds nothing open, and no row of it is ever deleted."""
+
+    def __init__(self, journal: Path) -> None:
+        self.path = journal.with_suffix(".logbook")
+
+    def name_run(self, run: RunKey, name: RunName) -> None:
+        with self._writing() as db:
+            db.execute("INSERT INTO names VALUES (NULL, ?, ?, ?, ?)", (*run, name.label, json.dumps(dict(name.tags))))
+
+    def names(self) -> list[tuple[RunKey, RunName]]:
+        """Oldest first. The last that fits a run stands."""
+        with self._reading() as db:
+            rows = db.execute("SELECT run, within, label, tags FROM names ORDER BY id").fetchall()
+        return [(RunKey(run, within), RunName(label, json.loads(tags))) for run, within, label, tags in rows]
+
+    def add_note(self, text: str, author: str, start: int, end: int | None = None, bad: Sequence[str] = ()) -> Note:
+        if not (text := _checked("the note", text, LONGEST_NOTE)):
+            raise InputError("the note is empty; say what happened")
+        written = time.time_ns()
+        with self._writing() as db:
+            row = (start, end, text, json.dumps(list(bad)), author, written)
+            number = db.execute("INSERT INTO notes VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL)", row).lastrowid or 0
+        return Note(number, start, end, text, list(bad), author, written)
+
+    def withdraw(self, number: int) -> Note:
+        """The note stays in the file, and no longer counts."""
+        if not (found := [note for note in self.notes() if note.id == number]):
+            raise InputError(f"there is no note {number}; `wattrig note RIG` lists them")
+        with self._writing() as db:
+            db.execute("UPDATE notes SET withdrawn = ? WHERE id = ?", (time.time_ns(), number))
+        return found[0]
+
+    def notes(self, start: int | None = None, end: int | None = None) -> list[Note]:
+        """Those that touch a span, in order of time."""
+        query = (
+            "SELECT id, first, last, text, bad, author, written FROM notes WHERE withdrawn IS NULL "
+            "AND (:end IS NULL OR first < :end) AND (:start IS NULL OR coalesce(last, first + 1) > :start) "
+            "ORDER BY first, id"
+        )
+        with self._reading() as db:
+            rows = db.execute(query, {"start": start, "end": end}).fetchall()
+        return [Note(*row)._replace(bad=json.loads(row[4])) for row in rows]
+
+    @contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
+        """One that cannot be read is an error: without it, values that are known to be bad would be used."""
+        try:
+            if self.path.exists():
+                with closing(sqlite3.connect(self.path)) as db:
+                    if self._has_tables(db):
+                        yield db
+                        return
+            with closing(sqlite3.connect(":memory:")) as db:
+                db.executescript(_TABLES)
+                yield db
+        except sqlite3.Error as error:
+            raise RunError(f"cannot read the logbook {self.path}: {error}; restore it, or move it away") from None
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with closing(sqlite3.connect(self.path)) as db:
+                if not self._has_tables(db):
+                    db.executescript(_TABLES)
+                with db:
+                    yield db
+        except (sqlite3.Error, OSError) as error:
+            raise RunError(f"cannot write the logbook {self.path}: {error}") from None
+
+    def _has_tables(self, db: sqlite3.Connection) -> bool:
+        application, version, tables = db.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if tables and application != APPLICATION_ID:
+            raise sqlite3.DatabaseError("it is not a Wattrig logbook")
+        if version > FORMAT:
+            raise InputError(f"{self.path} is in format {version}, and this Wattrig knows {FORMAT}; upgrade Wattrig")
+        return bool(tables)
+
+
+def _checked(what: str, text: str, longest: int) -> str:
+    if len(text := text.strip()) > longest:
+        raise InputError(f"{what}: {len(text):,} characters are more than the limit of {longest:,}")
+    return text.encode(errors="backslashreplace").decode()  # an argument in another encoding has half surrogates
