@@ -9,7 +9,7 @@ _TURNS = dict.fromkeys(("°", "deg", "degree", "degrees"), 360.0) | dict.fromkey
 _WIND_DIRECTION = r"(wind|wave|gust) ?(dir|richtung)|\b(wdir|m?wd)\b|azimut"
 _DIRECTION = re.compile(
     rf"{_WIND_DIRECTION}|dir\b|direction|direccion|dirección|direzione|richtung"
-    r"|heading|bearing|compass|course|vane\b|yaw|phase|\b(phi|azi?|hdg|cog|[at]wa|twd)\b"
+    r"|heading|bearing|compass|course|vane\b|\bwind( m| deg)?$|yaw|phase|\b(phi|azi?|hdg|cog|[at]wa|twd)\b"
 )
 # A bare "angle" is as likely a flap's or a servo's. These words make it a phase, or the wind's.
 _CIRCULAR_ANGLE = re.compile(r"\b(wind|grid|mains|network|bus|tie|pcc|breaker|cb|switch|sync\w*|voltage|current)\b")

@@ -31,7 +31,9 @@ class Bench:
     ) -> None:
         self.weather = weather = Weather(rig, duration)
         self._rig, self._loop = rig, loop
-        self._engine = engine = Engine(rig, utc=lambda: 0, on_event=lambda event: None, submit=lambda job, done: None)
+        engine = Engine(rig, utc=lambda: 0, on_event=lambda event: None, submit=lambda job, done: None)
+        self.image = engine.image
+        """The plants' true signals, and a copy of the service's channels."""
         engine.start()  # which gives the set-points that plants read their first values
         names = [name for name, device in rig.devices.items() if not device.driver_type.simulated]
         self.emulation = emulation = Emulation(engine, OperatorCommands(engine), weather, names, rig.plants, loop.time)
@@ -52,8 +54,8 @@ class Bench:
         """Plants may read set-points and other channels of the service."""
         if service:
             for slots in self._copied:
-                self._engine.image.values[slots] = service.image.values[slots]
-        self._engine.image.now = self._loop.time()
+                self.image.values[slots] = service.image.values[slots]
+        self.image.now = self._loop.time()
         self.emulation.advance()
 
     def idle(self) -> None:

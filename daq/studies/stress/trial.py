@@ -26,6 +26,7 @@ from daq.simulation.scenario import REBOOT_TIME, WHO, give_commands
 from daq.studies.stress.bench import Bench
 from daq.studies.stress.conditions import Conditions
 from daq.studies.stress.judge import Judge, Violation
+from daq.studies.stress.own_rules import OwnRules
 from daq.studies.stress.virtual_loop import PROCESS, Process, VirtualLoop
 from simulators.faults import Fault
 
@@ -69,6 +70,7 @@ class _Trial:
         self._bench = Bench(rig, loop, duration, lambda *write: self._judge.write(*write))
         self._conditions = Conditions(rig, self._bench, loop)
         self._judge: Judge = Judge(rig, self._bench, self._conditions, loop)
+        self._own_rules = OwnRules(rig, self._bench.image, self._judge.fail)
         self._ending: asyncio.Future[UpsetConfig | None] = loop.create_future()
         self._service: Service | None = None
         self._over = False
@@ -82,7 +84,7 @@ class _Trial:
             self._loop.call_at(event.at, self._begin, event)
         self._loop.call_at(self._duration, self._finish)
         with (
-            periodic_timer(self._bench.emulation.period, 0.0, lambda due: self._bench.step(self._judge.engine)),
+            periodic_timer(self._bench.emulation.period, 0.0, lambda due: self._step()),
             periodic_timer(_LOOK_EVERY, 0.0, lambda due: self._look()),
         ):
             while not self._over:
@@ -172,6 +174,10 @@ class _Trial:
         self._processes.append(task := self._loop.create_task(work, context=context))
         return task
 
+    def _step(self) -> None:
+        self._bench.step(self._judge.engine)
+        self._own_rules.look()
+
     def _look(self) -> None:
         self._conditions.look()
         self._by_themselves(self._bench.idle)
@@ -241,7 +247,7 @@ class _Trial:
         steps = math.ceil(seconds / _LOOK_EVERY)
         for _ in range(steps):
             self._loop.freeze(seconds / steps)
-            self._bench.step(None)
+            self._step()
             self._by_themselves(self._bench.idle)
         self._conditions.trouble_all()
 

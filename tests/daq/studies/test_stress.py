@@ -88,3 +88,32 @@ def test_workers_give_the_same_result_and_leave_no_data_folder(wattrig, tmp_path
     (tmp_path / "rig.toml").write_text(RIG.read_text())
     results = [wattrig("stress", "rig.toml", "--runs", 2, "--workers", workers, "--json").out for workers in (1, 2)]
     assert results[0] == results[1] and [path.name for path in tmp_path.iterdir()] == ["rig.toml"]
+
+
+@pytest.mark.parametrize(("watchdog", "failures"), [("", 1), ('watchdog = "3s"\nwatchdog_register.register = 9', 0)])
+def test_a_users_own_rule_shows_the_need_of_a_watchdog(wattrig, tmp_path, watchdog, failures):
+    (tmp_path / "kettle.toml").write_text(f"""
+        name = "kettle"
+        expect.no_boiling.always = "water.temperature < 75"
+        [devices.io]
+        driver = "modbus"
+        link = "tcp://127.0.0.1:5020"
+        {watchdog}
+        channels.temperature = {{ table = "input", register = 0, signal = "water.temperature" }}
+        channels.heater = {{ register = 0, type = "bool", writable = true, safe = 0 }}
+        [plants.water]
+        type = "expression"
+        inputs.on = "io.heater"
+        signals.temperature = "20 + integral(2 * on)"
+        [interlocks.hot]
+        when = "io.temperature > 50"
+        set = {{ "io.heater" = 0 }}
+        [scenarios.cable]
+        duration = 60
+        events = [
+            {{ at = 2, set = {{ "io.heater" = 1 }} }},
+            {{ at = 5, upset = {{ kind = "cable", device = "io", for = 50 }} }},
+        ]
+    """)
+    found = json.loads(wattrig("stress", "kettle.toml", "--scenario", "cable", "--json").out)["failures"]
+    assert [failure["invariant"] for failure in found] == ["expect.no_boiling"] * failures
