@@ -8,6 +8,7 @@ from typing import Any
 from daq.core.errors import InputError, suggest
 from daq.core.records import Channel
 from daq.rig import wiring
+from daq.rig.alarms import wire_alarms
 from daq.rig.blocks import Block, load_block
 from daq.rig.catalog import find_rig
 from daq.rig.channels import Channels
@@ -18,6 +19,7 @@ from daq.rig.expectations import wire_expectations
 from daq.rig.health import HEALTH_PERIOD, health_channels
 from daq.rig.mentions import mentions
 from daq.rig.nominals import share_nominals
+from daq.rig.registers import check_registers
 from daq.rig.rig import Rig
 from daq.rig.schema.control import SetpointConfig
 from daq.rig.schema.root import RigConfig
@@ -27,7 +29,7 @@ from daq.rig.timing import device_periods, time_owners
 
 Overrides = Mapping[str, object] | Iterable[str] | None
 
-_SWITCHABLE = ("devices", "controllers", "interlocks", "plants", "sequences", "expect")
+_SWITCHABLE = ("devices", "controllers", "interlocks", "plants", "sequences", "expect", "alarms", "notify")
 
 
 def load_rig(
@@ -134,6 +136,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
             raise ConfigError((*block.where, "initial", key), unknown_key(key, [pin.name for pin in block.outputs]))
     channels.add("health", "health", health_channels(devices, config.interlocks), ())
     _check_headlines(config, channels)
+    check_registers(config.modbus_server, channels)
 
     each(controllers | plants, lambda _, block: block.wire(channels))
     wiring.check_one_writer(controllers)
@@ -168,6 +171,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
         derived=derived,
         controllers=controllers,
         interlocks=interlocks,
+        alarms=wire_alarms(config.alarms, channels),
         sequences=wire_sequences(config, channels, virtual=virtual),
         plants=plants,
         signals=signals,
@@ -194,7 +198,7 @@ def _setpoint(owner: str, name: str, table: SetpointConfig) -> Channel:
         raise ConfigError(
             ("setpoints", owner, name, "safe"), f"must lie between min and max, {table.min:g} and {table.max:g}"
         )
-    return Channel(owner=owner, name=name, writable=True, **table.model_dump(exclude={"safe", "slew"}))
+    return Channel(owner=owner, name=name, writable=True, **table.model_dump(exclude={"safe", "slew", "retain"}))
 
 
 def _weather_channels(config: RigConfig) -> list[Channel]:

@@ -44,6 +44,8 @@ class Rig:
     """In an order in which each comes after those that it reads."""
     controllers: Mapping[str, Block]
     interlocks: Mapping[str, Interlock]
+    alarms: Mapping[str, Interlock]
+    """Each as an interlock that sets nothing."""
     sequences: Mapping[str, Any]
     plants: Mapping[str, Block]
     signals: Mapping[str, Channel | float]

@@ -4,10 +4,12 @@ from typing import Any
 
 from pydantic import Field
 
+from daq.rig.schema.alarms import AlarmConfig, NotifyConfig
 from daq.rig.schema.analysis import AnalysisConfig
 from daq.rig.schema.common import Tables
 from daq.rig.schema.control import ControllerConfig, Formulas, InterlockConfig, SetpointConfig
 from daq.rig.schema.expect import ExpectConfig
+from daq.rig.schema.modbus_server import ModbusServerConfig
 from daq.rig.schema.mqtt import MqttConfig
 from daq.rig.schema.simulation import PlantConfig, ScenarioConfig, SimulationConfig, SiteConfig, WeatherConfig
 from daq.rig.schema.storage import InfluxConfig, JournalConfig
@@ -22,11 +24,14 @@ class RigConfig(StrictModel):
     mqtt: MqttConfig | None = None
     influxdb: InfluxConfig | None = None
     web: WebConfig | None = None
+    modbus_server: ModbusServerConfig | None = None
+    notify: dict[str, NotifyConfig] = {}
     devices: Tables = {}
     setpoints: dict[str, dict[str, SetpointConfig]] = {}
     derived: dict[str, Formulas] = {}
     controllers: dict[str, ControllerConfig] = {}
     interlocks: dict[str, InterlockConfig] = {}
+    alarms: dict[str, AlarmConfig] = {}
     sequences: Tables = {}
     site: SiteConfig = Field(default_factory=SiteConfig)
     weather: WeatherConfig = Field(default_factory=WeatherConfig)
