@@ -12,6 +12,7 @@ from daq.cli.signals import on_stop_signal
 from daq.cli.trace import tracing
 from daq.rig.rig import Rig
 from daq.rig.schema.web import WebConfig
+from daq.service.judging import ServiceJudge
 from daq.service.service import Companion, Service
 from daq.service.supervision import supervised
 
@@ -24,7 +25,7 @@ def serve(
     trace: Path | None = None,
     page: WebConfig | None = None,
     any_port: bool = False,
-) -> None:
+) -> ServiceJudge:
     """With `any_port`, the page takes a free port when its own is taken."""
     log = Log()
 
@@ -42,6 +43,7 @@ def serve(
     try:
         with asyncio.Runner() as runner:
             service, loop = runner.run(make()), runner.get_loop()
+            judge = ServiceJudge(service)
             running = loop.create_task(main(service))
             while not running.done():
                 try:
@@ -51,6 +53,7 @@ def serve(
             running.result()
     finally:
         log.close()
+    return judge
 
 
 @asynccontextmanager

@@ -7,6 +7,7 @@ import typer
 
 from daq.cli import options
 from daq.cli.terminal import print_notices
+from daq.cli.verdicts import JunitOption, judged
 from daq.core.errors import FAULTS, InputError, RunError, described
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def command(
     weather: options.WeatherOption = None,
     seed: options.SeedOption = None,
     trace: options.TraceOption = None,
+    junit: JunitOption = None,
     settings: options.SetOption = None,
 ) -> None:
     """Acquire, control and record, until stopped.
@@ -53,7 +55,10 @@ def command(
         web = loaded.config.web if page is None else (loaded.config.web or WebConfig()) if page else None
         if not sim and not read_only:
             _make_dropped_safe(loaded, rig, settings, only or [])
-        serve(loaded, emulate, seconds, read_only, trace, web)
+        with judged(loaded, junit, scenario) as outcome:
+            judge = serve(loaded, emulate, seconds, read_only, trace, web)
+            outcome.verdicts, outcome.duration = judge.verdicts(seconds), judge.elapsed
+            outcome.show()
     except FAULTS as error:
         if not sim and not read_only:
             _make_safe_if_left(rig, settings, only or [])

@@ -43,3 +43,13 @@ def test_on_hardware_what_reads_a_plant_is_skipped_and_the_rest_is_judged(tmp_pa
         False,
         True,
     )
+
+
+def test_run_judges_too(wattrig, tmp_path):
+    (tmp_path / "x.toml").write_text('name = "x"\nsetpoints.a.b = { min = 0, max = 9, safe = 3 }')
+    for limit, code in ((2, 0), (4, 1)):
+        done = wattrig(
+            "run", "x.toml", "--for", "0.2s", "--junit", "x.xml", "--set", f"expect.b.eventually=a.b > {limit}"
+        )
+        assert done.code == code and f"a.b = 3, limit {limit}" in done.out
+        assert f'failures="{code}"' in (tmp_path / "x.xml").read_text()
