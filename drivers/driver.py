@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.durations import Period
 from drivers.links.link import Link
@@ -35,6 +35,14 @@ class Point(StrictModel):
     flash_writes: float = Field(288, ge=1, description="The most writes a day to a flash channel, but for safe values.")
     pulse: bool = Field(False, description="A momentary command: sent once, never refreshed or read back.")
     read_back: bool = Field(True, description="False where reading does not return what was written.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bool_is_a_switch(cls, table: Any) -> Any:
+        """`type = "bool"`, for a driver whose channels have no `type` of their own."""
+        if not isinstance(table, dict) or "type" in cls.model_fields or table.get("type") != "bool":
+            return table
+        return {key: value for key, value in table.items() if key != "type"} | {"resolution": 1, "min": 0, "max": 1}
 
     @property
     def boolean(self) -> bool:

@@ -119,7 +119,7 @@ class Scpi(Driver[ScpiSettings, ScpiPoint, StreamLink[Any]]):
 
     settings_type = ScpiSettings
     point_type = ScpiPoint
-    schemes = ("serial", "tcp", "prologix")
+    schemes = ("serial", "tcp", "prologix", "visa")
 
     def __init__(self, settings: ScpiSettings, points: Mapping[str, ScpiPoint], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)

@@ -53,7 +53,7 @@ class Sr630(Driver[Sr630Settings, Sr630Point, StreamLink[Any]]):
 
     settings_type = Sr630Settings
     point_type = Sr630Point
-    schemes = ("serial", "tcp", "prologix")
+    schemes = ("serial", "tcp", "prologix", "visa")
 
     def __init__(self, settings: Sr630Settings, points: Mapping[str, Sr630Point], link: StreamLink[Any]) -> None:
         super().__init__(settings, points, link)

@@ -4,6 +4,7 @@ Right values cross real sockets and ptys. Faults run in virtual time, on sockets
 """
 
 import asyncio
+import inspect
 import math
 from contextlib import asynccontextmanager, suppress
 from functools import cache
@@ -21,10 +22,13 @@ from drivers.driver import Driver
 from drivers.errors import DeviceError
 from drivers.streaming import StreamingDriver
 from simulators.faults import Fault
-from simulators.ports import bus
+from simulators.ports import bus, calls, http
 from simulators.ports.tcp import behind_socket
-from tests.support.wires import Terminals, device, emulated, in_virtual_time, node, now, scan
+from testbed.manual import ROOT
+from tests.support.wires import Terminals, device, emulated, in_virtual_time, made, node, now, scan
 
+ON_OFF = {"writable": True, "safe": 0}
+SWITCH = {"type": "bool", **ON_OFF}
 # What a rig file must say to a driver that has no channels of its own.
 DECLARED = {
     "modbus": {
@@ -62,9 +66,60 @@ DECLARED = {
             "enable": {"command": "INP {}", "query": "INP?", "type": "bool", "writable": True, "safe": 0},
         },
     },
+    "lines": {
+        "channels": {
+            "voltage": {"field": 0, "typical": 17.3},
+            "current": {"field": 1, "typical": -2.5},
+            "enable": {"field": 2, "command": "pump={}", **SWITCH},
+        }
+    },
+    "hwmon": {
+        "chip": "ina226",
+        "shunt": 0.02,
+        "channels": {"voltage": {"input": "in1", "typical": 17.3}, "current": {"input": "curr1", "typical": -2.5}},
+    },
+    "iio": {"channels": {"voltage": {"input": "voltage0", "typical": 1.73}, "air": {"input": "temp", "typical": -4}}},
+    "pwm": {
+        "channels": {
+            "fan": {"output": 0, "frequency": 25000, "writable": True, "min": 0, "max": 80, "safe": 80},
+            "other": {"output": 1, "frequency": 50, "typical": 7.5},
+        }
+    },
+    "gpio": {"channels": {"wind": {"pin": 17, "edge": "falling", "typical": 12}, "enable": {"pin": 27, **ON_OFF}}},
+    "http": {
+        "channels": {
+            "power": {"path": "/status?id=0", "field": "meters.0.power", "typical": 17.3},
+            "enable": {"path": "/relay", "command": "/relay?turn={}", "words": {"off": 0, "on": 1}, **SWITCH},
+        }
+    },
+    "keysight-34970": {
+        "channels": {
+            "outlet": {"input": 101, "thermocouple": "K", "typical": 61.5},
+            "block": {"input": 102, "measure": "pt100", "typical": -4},
+            "sun": {"input": 205, "raw_unit": "mV", "unit": "mV", "typical": 12.16},
+        }
+    },
+    "can": {
+        "dbc": str(ROOT / "tests/drivers/instruments/charger.dbc"),
+        "channels": {
+            "voltage": {"field": "Status.Voltage", "unit": "V", "typical": 17.3},
+            "enable": {"command": "Control.Enable", "field": "Status.Running", **SWITCH},
+            "current_ref": {"command": "Control.Current", "field": "Status.Limit", "min": 0, "max": 9, **ON_OFF},
+        },
+    },
+    "opcua": {
+        "channels": {"power": {"node": "ns=2;s=Power", "typical": 17.3}, "enable": {"node": "ns=2;i=7", **SWITCH}}
+    },
 }
 # Its messages have no checksum, and any eight bytes are one.
 NO_CHECK = {"horizon"}
+
+
+@pytest.fixture(autouse=True)
+def no_web_server_in_virtual_time(request, monkeypatch):
+    """aiohttp needs the kernel's sockets, so calls stand in for it. test_http.py has the faults on real ones."""
+    if not inspect.iscoroutinefunction(request.function):
+        monkeypatch.setattr(http, "serve", calls.serve)
 
 
 def _driver_type(name):
@@ -78,7 +133,7 @@ def _names():
 
 def _links(name, *, virtual):
     kind = _driver_type(name)
-    links = [scheme for scheme in kind.schemes if not (virtual and scheme == "serial")]
+    links = [scheme for scheme in kind.schemes if not (virtual and scheme in ("serial", "https", "visa"))]
     is_modbus = any(cls.__module__.endswith(".modbus") for cls in kind.__mro__)
     return links + ["rtu-gateway"] * is_modbus + ["prologix-usb"] * ("prologix" in links and not virtual)
 
@@ -323,8 +378,8 @@ async def test_frames_may_arrive_in_pieces(name, link, size):
 @in_virtual_time
 async def test_a_lost_port_is_opened_again(name, link):
     it = described(name, link)
-    driver, truth = it.make_driver(it.make_link()), Terminals(true_values(it))
-    served = node(it.make_driver(driver.link), truth)
+    driver, truth = made(it, it.make_link()), Terminals(true_values(it))
+    served = node(made(it, driver.link), truth)
     async with bus.serve(driver.link, [served]) as driver.link.target:
         await expect_recovery(driver, truth)
     await asyncio.sleep(driver.settings.timeout + 0.2)

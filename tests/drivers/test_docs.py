@@ -33,7 +33,10 @@ def test_the_table_of_drivers_names_each_one():
     assert {name for name in names if f"`{name}`" not in "".join(rows)} == set()
 
 
-@pytest.mark.parametrize("text", examples("docs/devices.md", "toml"), ids=lambda text: tomllib.loads(text)["name"])
+EXAMPLES = [text for page in ("devices", "pi", "general-drivers") for text in examples(f"docs/{page}.md", "toml")]
+
+
+@pytest.mark.parametrize("text", EXAMPLES, ids=lambda text: tomllib.loads(text)["name"])
 def test_each_example_rig_gives_the_signals_that_it_names(tmp_path, text):
     (tmp_path / "rig.toml").write_text(text)
     result = daq.simulate(tmp_path / "rig.toml", "20s")

@@ -22,6 +22,12 @@ LINKS = {
     "prologix": "prologix://127.0.0.1:1",
     "prologix-usb": "prologix:///dev/null",
     "can": "can://virtual/unused",
+    "sysfs": "sysfs:///nonexistent",
+    "gpio": "gpio:///nonexistent",
+    "http": "http://127.0.0.1:1",
+    "https": "https://127.0.0.1:1",
+    "opcua": "opcua://127.0.0.1:1",
+    "visa": "visa://TCPIP::127.0.0.1::1::SOCKET",
 }
 
 
@@ -45,6 +51,13 @@ def now():
 
 def device(driver, link="tcp", folder=Path(), **keys):
     return load_device("it", {"driver": driver, "link": LINKS.get(link, link), **keys}, folder)
+
+
+def made(described, link):
+    """Its driver, told of a simulated run."""
+    driver = described.make_driver(link)
+    driver.attach(Path(), "sim", None)
+    return driver
 
 
 async def scan(driver):
@@ -77,8 +90,8 @@ def node(driver, terminals):
 async def emulated(described, values):
     """Yields the driver, before its setup, and its emulator's station."""
     link = described.make_link()
-    driver = described.make_driver(link)
-    served = node(described.make_driver(link), Terminals(values))
+    driver = made(described, link)
+    served = node(made(described, link), Terminals(values))
     async with bus.serve(link, [served]) as link.target:
         try:
             yield driver, served

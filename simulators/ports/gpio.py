@@ -1,0 +1,5 @@
+"""Emulated GPIO chips."""
+
+from simulators.ports.calls import serve
+
+__all__ = ["serve"]

@@ -1,0 +1,5 @@
+"""Emulated folders of the kernel's."""
+
+from simulators.ports.calls import serve
+
+__all__ = ["serve"]
