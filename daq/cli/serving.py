@@ -10,6 +10,7 @@ from pathlib import Path
 from daq.cli.console import Log, showing
 from daq.cli.signals import on_stop_signal
 from daq.cli.trace import tracing
+from daq.journal.logbook import RunName
 from daq.rig.rig import Rig
 from daq.rig.schema.web import WebConfig
 from daq.service.judging import ServiceJudge
@@ -25,6 +26,7 @@ def serve(
     trace: Path | None = None,
     page: WebConfig | None = None,
     any_port: bool = False,
+    name: RunName | None = None,
 ) -> ServiceJudge:
     """With `any_port`, the page takes a free port when its own is taken."""
     log = Log()
@@ -33,6 +35,7 @@ def serve(
         return Service(rig, emulate=emulate, read_only=read_only)
 
     async def main(service: Service) -> None:
+        service.recorder.name_run(name or RunName())
         service.recorder.listeners.append(log)
         on_stop_signal(service.stop)
         companions: list[Companion] = [partial(_with_page, log, page, any_port)] if page else []

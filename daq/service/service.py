@@ -25,6 +25,7 @@ from daq.service.hardware import identify
 from daq.service.health import Health
 from daq.service.last_good_rig import LastGoodRig
 from daq.service.latches import Latches, refuse_past_real_holds
+from daq.service.leases import Leases
 from daq.service.ledger import Ledger
 from daq.service.lock import keep_up, locked
 from daq.service.machine import Machine
@@ -93,6 +94,7 @@ class Service:
             retained=self._retained, start_hour=weather.start_hour if weather else site_hour(rig, self.clock.utc()),
         )  # fmt: skip
         self.operator = OperatorCommands(engine, read_only=read_only)
+        self.leases = Leases(engine, self.operator)
         if commands := self.recorder.commands:
             commands.pulses = {key for key, output in engine.guard.outputs.items() if output.pulse}
         self.emulation: Emulation | None = None
@@ -289,6 +291,8 @@ class Service:
             "about": lambda who: self.snapshot.about(),
             "held_elsewhere": lambda who: self.snapshot.held_elsewhere(),
             "output": lambda who, key: self.snapshot.output(key),
+            "lease": partial(self.operate, self.leases.request),
+            "note": lambda who, subject, text: self.engine.report("note", str(subject)[:130], str(text)),
         }
 
     def _submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:

@@ -25,6 +25,10 @@ def command(
     page: Annotated[
         bool | None, typer.Option("--page/--no-page", help="Serve the live page. Default: if the rig has a web table.")
     ] = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help="A name for this run.")] = None,
+    tags: Annotated[
+        list[str] | None, typer.Option("--tag", metavar="KEY=VALUE", help="Tag this run. Repeatable.")
+    ] = None,
     scenario: options.ScenarioOption = None,
     weather: options.WeatherOption = None,
     seed: options.SeedOption = None,
@@ -37,6 +41,7 @@ def command(
     Example: wattrig run pv-bench --sim --for 1min
     """
     from daq.cli.serving import serve
+    from daq.journal.logbook import RunName
     from daq.rig.load import load_rig
     from daq.rig.schema.web import WebConfig
 
@@ -47,6 +52,7 @@ def command(
     if not sim:
         _refuse_a_second(rig, settings)
     try:
+        name = RunName().edited(label, tags)
         loaded = load_rig(rig, settings, scenario=scenario, weather=weather, seed=seed)
         emulate = list(loaded.devices) if sim else only
         simulated = emulate is not None or any(plant.live for plant in loaded.config.plants.values())
@@ -56,7 +62,7 @@ def command(
         if not sim and not read_only:
             _make_dropped_safe(loaded, rig, settings, only or [])
         with judged(loaded, junit, scenario) as outcome:
-            judge = serve(loaded, emulate, seconds, read_only, trace, web)
+            judge = serve(loaded, emulate, seconds, read_only, trace, web, name=name)
             outcome.verdicts, outcome.duration = judge.verdicts(seconds), judge.elapsed
             outcome.show()
     except FAULTS as error:
