@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from daq.engine.expectations.verdict import Verdict
 from daq.rig.load import Overrides, load_rig
 from daq.simulation.virtual_time import Simulation
 from drivers.durations import seconds
+
+if TYPE_CHECKING:
+    import pandas
 
 MAX_VALUES = 250_000_000
 
@@ -47,6 +51,17 @@ class Result(Mapping[str, Floats]):
     def at(self, key: str, elapsed: float | str) -> float:
         """A channel's value in the last row at or before a time."""
         return float(self[key][self.elapsed.searchsorted(seconds(elapsed) + 1e-7, "right") - 1])
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A column for each channel, by the time in UTC. `attrs["units"]` has their units."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_pandas needs pandas; install it with: pip install pandas") from None
+        times = self.start + np.round(self.elapsed * 1e6).astype(np.int64) * 1000
+        frame = pandas.DataFrame(dict(self.channels), index=pandas.to_datetime(times, utc=True).rename("time"))
+        frame.attrs["units"] = dict(self.units)
+        return frame
 
 
 def simulate(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from daq.core.errors import InputError
-from daq.core.records import Event, Scan, Sink
+from daq.core.records import Event, Scan, Sink, states_of
 from daq.core.rows import Column, Rows
 from daq.devices.health import rig_health
 from daq.engine.control_loop import run_job
@@ -125,7 +125,7 @@ class Simulation:
         if not math.isclose(every / self.step, round(every / self.step)):
             raise InputError(f"--every must be a whole number of the simulation's steps of {self.step:g} s")
         start = self.weather.start
-        resampler = Resampler(self.columns, round(every * 1e6) * 1000, start)
+        resampler = Resampler(self.columns, round(every * 1e6) * 1000, start, states_of(self.rig.owners.values()))
         for times, values in self.blocks():
             yield resampler.add(Rows(times[times > start] - 1, values[times > start]))
         yield resampler.finish()

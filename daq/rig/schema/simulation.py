@@ -1,6 +1,7 @@
 """The keys of a rig's simulated side: site, weather, plants and scenarios."""
 
-from datetime import datetime, time
+from datetime import datetime, time, timedelta, tzinfo
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,7 +10,7 @@ from daq.core.enums import SequenceAction
 from daq.rig.document import flatten
 from daq.rig.schema.common import Values
 from daq.rig.schema.control import BlockConfig
-from daq.rig.schema.data_file import ReadOptions
+from daq.rig.schema.data_file import ReadOptions, zone
 from daq.rig.schema.expect import ExpectConfig
 from drivers.durations import Duration, Period
 from drivers.settings import StrictModel
@@ -41,12 +42,31 @@ class SiteConfig(StrictModel):
     longitude: float = Field(0.0, ge=-180, le=180)
     altitude: float = 0.0
     utc_offset: float | None = Field(None, ge=-12, le=14, description="Hours. Default: from the longitude.")
+    timezone: str | None = Field(None, description='Such as "Europe/Paris". `hour` then follows summer time.')
     tilt: float = Field(0.0, ge=0, le=90)
     azimuth: float | None = Field(None, ge=0, le=360, description="From north. Default: facing the equator.")
 
+    @model_validator(mode="after")
+    def _has_one_known_zone(self) -> Self:
+        if self.timezone is not None:
+            zone(self.timezone)
+            if self.utc_offset is not None:
+                raise ValueError("give timezone or utc_offset, not both")
+        return self
+
+    @cached_property
+    def zone(self) -> tzinfo | None:
+        return None if self.timezone is None else zone(self.timezone)
+
     @property
     def offset(self) -> float:
-        return round(self.longitude / 15) if self.utc_offset is None else self.utc_offset
+        """The hours by which standard time is ahead of UTC."""
+        if self.utc_offset is not None:
+            return self.utc_offset
+        if self.zone:
+            offsets = [self.zone.utcoffset(datetime(2025, month, 1)) or timedelta() for month in (1, 7)]
+            return min(offsets) / timedelta(hours=1)
+        return round(self.longitude / 15)
 
     @property
     def facing(self) -> float:
