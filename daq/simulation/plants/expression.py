@@ -1,6 +1,7 @@
 """A plant with no code of its own: its signals are expressions of time, of its inputs and of one another."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,9 +11,11 @@ from typing import Annotated
 from daq.core.measures import Measure
 from daq.core.records import Channel
 from daq.rig.expressions import StatefulCall, compile_expression
+from daq.simulation.plants.expression_windows import with_fixed_windows
+from drivers.durations import seconds
 from simulators.components.lag import lag
 
-_STATEFUL = {"integral": False, "lag": True}
+_STATEFUL = {"integral": False, "lag": True, "delay": True}
 _MOST_SWINGS = 12  # in a row; noise does that less than once in a billion steps
 
 
@@ -49,15 +52,20 @@ class Expression:
     """A model of your own, whose signals are expressions of time, of inputs and of one another.
 
     Signals are worked out in order. One that names itself or a later one gets its last value, at first 0.
-    Any other bare name is an input. Beside the usual functions there are `integral(x)` and `lag(x, "60s")`.
+    Any other bare name is a parameter, or else an input. Beside the usual functions there are `integral(x)`,
+    `lag(x, "60s")` and `delay(x, "10s")`, whose times may be given by parameters.
     """
 
     signals: Annotated[dict[str, str | float], "", "An expression or a number for each signal."]
+    parameters: Annotated[dict[str, float | str], "", "Named numbers, or times, that signals use."] = field(
+        default_factory=dict
+    )
 
     def __post_init__(self) -> None:
         if not self.signals:
             raise ValueError('give it a signal, like signals.temperature = "20 + time / 60"')
-        self._slots = {name: slot for slot, name in enumerate(self.signals)}
+        self._numbers = {name: self._number(name, given) for name, given in self.parameters.items()}
+        self._slots = {name: slot for slot, name in enumerate([*self.signals, *self.parameters])}
         self._values: list[float] = []
         self._moment = SimpleNamespace(now=0.0, hour=0.0, dt=0.0)
         self._start_hour = 0.0
@@ -65,10 +73,10 @@ class Expression:
         self._measures: dict[str, Measure] = {}
         self._formulas = self._compile_all()
         self._swings = {slot: _Swing(name) for slot, name in enumerate(self.signals) if self._feeds_back(slot)}
-        self._values += [0.0] * len(self._slots)
+        self._values += [self._numbers.get(name, 0.0) for name in self._slots]
 
     def members(self, port: str) -> list[str]:
-        return [name for name in self._slots if (name in self.signals) == (port == "signal")]
+        return [*self.signals] if port == "signal" else [*self._slots][len(self.signals) + len(self.parameters) :]
 
     def configure(self, start: int, utc_offset: float, input_channels: Mapping[str, Channel]) -> None:
         self._start_hour = start / 3.6e12 + utc_offset
@@ -79,7 +87,7 @@ class Expression:
         moment, values, count = self._moment, self._values, len(self.signals)
         moment.now, moment.dt = round(moment.now + dt, 9), dt
         moment.hour = (self._start_hour + moment.now / 3600) % 24
-        before, values[count:] = values[:count], inputs.values
+        before, values[count + len(self._numbers) :] = values[:count], inputs.values
         for slot, formula in enumerate(self._formulas):
             values[slot] = formula()
         signals = ExpressionSignals(values[:count])
@@ -88,6 +96,14 @@ class Expression:
                 values[slot] = before[slot]  # or else it would stay undefined for ever
             swing.watch(values[slot] - before[slot], dt)
         return signals
+
+    def _number(self, name: str, given: float | str) -> float:
+        if name in self.signals:
+            raise ValueError(f"parameters.{name:.60}: a signal has this name too; rename one")
+        try:
+            return seconds(given) if isinstance(given, str) else given
+        except ValueError:
+            raise ValueError(f'parameters.{name:.60}: expected a number, or a time like "5min"') from None
 
     def _feeds_back(self, slot: int) -> bool:
         reached: set[int] = set()
@@ -100,6 +116,7 @@ class Expression:
 
     def _compile(self, name: str, text: str) -> Callable[[], float]:
         try:
+            text = with_fixed_windows(text, ("lag", "delay"), self._numbers)
             expression = compile_expression(text, self._resolve, stateful_calls=_STATEFUL)
         except ValueError as error:
             raise ValueError(f"signals.{name}: {error}") from None
@@ -118,6 +135,8 @@ class Expression:
 
     def _stateful(self, call: StatefulCall) -> Callable[[], float]:
         argument, moment = call.argument.bind(self._values, self._moment, self._stateful), self._moment
+        if call.function == "delay":
+            return _delayed(argument, call.window, moment)
         state = 0.0 if call.function == "integral" else math.nan
 
         def remember() -> float:
@@ -132,6 +151,24 @@ class Expression:
             return state
 
         return remember
+
+
+def _delayed(argument: Callable[[], float], dead_time: float, moment: SimpleNamespace) -> Callable[[], float]:
+    """Interpolated between steps, so that a dead time need not be a whole number of them."""
+    past: deque[tuple[float, float]] = deque()
+
+    def recall() -> float:
+        past.append((moment.now, argument()))
+        wanted: float = round(moment.now - dead_time, 9)
+        while len(past) > 1 and past[1][0] <= wanted:
+            past.popleft()
+        earlier, old = past[0]
+        if wanted <= earlier:
+            return old
+        later, new = past[1]
+        return old + (new - old) * (wanted - earlier) / (later - earlier)
+
+    return recall
 
 
 def _is_built_in(name: str) -> bool:

@@ -57,3 +57,30 @@ def test_equation_that_is_too_fast_for_the_period_fails_and_does_not_give_number
 
 def test_integral_of_a_growing_swing_that_it_does_not_cause_is_no_fault(tmp_path):
     assert simulate(tmp_path, 'signals.x = "integral(time * cos(pi * time))"')["p.x"][-1] == pytest.approx(50)
+
+
+def test_parameters_stand_for_numbers_and_for_times(tmp_path):
+    plant = """inputs.k = 3
+    parameters = { a = -2, capacity = 100, loss = 4, tau = "50s" }
+    signals = { x = "k * a ** 2", y = "lag(time > 0, tau)", z = "lag(time > 0, 2 * capacity / loss)" }"""
+    result = simulate(tmp_path, plant)
+    assert [result.at(f"p.{name}", 50) for name in "xyz"] == pytest.approx([12, 1 - 1 / math.e, 1 - 1 / math.e])
+    assert [key for key in result if key.startswith("p.")] == ["p.x", "p.y", "p.z"]
+
+
+@pytest.mark.parametrize("dead_time", [0, 0.25, 7, 12.5])
+def test_delay_need_not_be_a_whole_number_of_steps(tmp_path, dead_time):
+    result = simulate(tmp_path, f'parameters.d = {dead_time}\nsignals.x = "delay(5 + time, d)"')
+    assert result["p.x"] == pytest.approx(5 + (result.elapsed - dead_time).clip(0), abs=1e-5)
+
+
+@pytest.mark.parametrize(("plant", "message"), [
+    ('parameters.tau = 5\nsignals.a = "lag(time, tua)"', "made of parameters, and tua is none"),
+    ('parameters.tau = 5\nsignals.a = "lag(time, tau * time)"', "must stay the same"),
+    ('parameters.tau = -5\nsignals.a = "delay(time, tau)"', "must be 0 or more"),
+    ('parameters.a = 5\nsignals.a = "1"', "a signal has this name too"),
+    ('parameters.k = "much"\nsignals.a = "k"', "expected a number"),
+])  # fmt: skip
+def test_mistake_with_a_parameter_is_named(tmp_path, plant, message):
+    with pytest.raises(InputError, match=message):
+        simulate(tmp_path, plant)
