@@ -1,6 +1,5 @@
 """wattrig size"""
 
-import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import options
+from daq.cli.study_options import ReportOption, SchedulerOption, WorkersOption, check_destination, new_rig_file
 from daq.cli.terminal import progress
 from daq.core.errors import InputError, RunError
 
@@ -21,14 +21,15 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="F.toml", help="The sized rig file. Default: NAME-sized.toml.")
     ] = None,
-    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also write a report with plots.")] = None,
+    report: ReportOption = None,
     budget: Annotated[
         str | None, typer.Option(metavar="T", help='For the search; confirming comes after. Default: "5min".')
     ] = None,
     designs: Annotated[
         int | None, typer.Option(min=1, max=1_000_000, metavar="N", help="Try this many, in place of a budget.")
     ] = None,
-    workers: Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Default: all cores.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     duration: Annotated[str, typer.Option("--for", metavar="T", help="How long each design runs.")] = "365d",
     scenario: options.ScenarioOption = None,
     weather: options.WeatherOption = None,
@@ -36,14 +37,14 @@ def command(
     settings: options.SetOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Find the cheapest sizes that meet a rig's target LPSP, by running its own controllers.
+    """Search for the cheapest sizes that meet a rig's target LPSP, by running its own controllers.
 
     Example: wattrig size hydrogen-house --budget 2min --out house.toml
     """
     from daq.reports.report import deliver
-    from daq.studies.pool import cores
+    from daq.studies.pool import cores, mapper
+    from daq.studies.rig_file import write_rig
     from daq.studies.sizing.report import sizing_report
-    from daq.studies.sizing.rig_file import write_rig
     from daq.studies.sizing.search import CONFIRM_STEP
     from daq.studies.sizing.size import size
     from daq.studies.sizing.study import Study
@@ -54,14 +55,11 @@ def command(
     allowed = options.duration("--budget", budget) or (None if designs else _DEFAULT_BUDGET)
     study = Study(rig, tuple(settings or ()), scenario, weather, seed, seconds)
     loaded = study.load()
-    out = out or Path(f"{loaded.name}-sized.toml")
-    _check_destination("--out", out, ".toml")
-    if out.exists() and out.samefile(loaded.document.path):
-        raise InputError(f"--out: {out} is the rig file that is being sized; name another")
-    if report:
-        _check_destination("--report", report, ".html")
+    out = new_rig_file(out, loaded.document.path, loaded.name, "sized")
+    check_destination("--report", report, ".html")
 
-    sizing = size(study, budget=allowed, designs=designs, workers=workers or cores(), progress=progress)
+    with mapper(workers or cores(), scheduler) as run_all:
+        sizing = size(study, budget=allowed, designs=designs, run_all=run_all, progress=progress)
     if sizing.best.shortfall:
         deliver(sizing_report(loaded.name, sizing, None, None), as_json=as_json, out=report)
         raise RunError("no design met the target with its stores kept; widen the ranges, or raise lpsp or --budget")
@@ -72,11 +70,3 @@ def command(
         ["wattrig", "simulate", str(out), "--for", duration, *(["--scenario", scenario] if scenario else [])]
     )
     deliver(sizing_report(loaded.name, sizing, out, confirm), as_json=as_json, out=report)
-
-
-def _check_destination(option: str, path: Path, suffix: str) -> None:
-    """Before the search, so that minutes of work are not lost to a slip."""
-    if path.suffix.lower() != suffix:
-        raise InputError(f"{option}: end the name in {suffix}")
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{option}: cannot write {path}; name a file in a folder that can be written")

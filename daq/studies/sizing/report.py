@@ -45,7 +45,7 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
     sizes = [f"{item} [{part.unit}]" if part.unit else item for item, part in config.parts.items()]
     sections = [
         Section(
-            "The nearest design, which misses the target" if best.shortfall else "The cheapest design",
+            _title(sizing),
             facts=facts,
             tables=tables,
             figures=[chart("", "Cost a year", bars(list(best.costs), list(best.costs.values())))],
@@ -72,6 +72,7 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
         "seed": sizing.seed,
         "designs": sizing.designs,
         "tried": len(sizing.tried),
+        "converged": sizing.converged,
         "target_lpsp": config.lpsp,
         **_described(best),
         "rig_file": written,
@@ -80,6 +81,16 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
     }
     subtitle = f"{len(sizing.tried)} designs tried, with seed {sizing.seed}"
     return Report(f"Sizing of {name}", subtitle, data, sizing.notices, sections)
+
+
+def _title(sizing: Sizing) -> str:
+    if sizing.best.shortfall:
+        return "The nearest design, which misses the target"
+    return (
+        "The cheapest design found: at hourly steps, no neighbour costs less"
+        if sizing.converged
+        else "The best design found"
+    )
 
 
 def _described(outcome: Outcome) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from daq.studies.sizing.workers import Runner
 
 SEARCH_STEP = 3600.0
 CONFIRM_STEP = 60.0
-_EVOLVING, _DESCENDING = 0.6, 0.9  # the shares of the designs, and of the time, by which each stage ends
+_EVOLVING = 0.4  # the share of the designs, and of the time, that comes before the descent
 _BATCH = 8
 _MARGINS = (1.05, 1.12, 1.25, 1.6, 3.0)
 _SHORT = 1e15  # above any cost
@@ -41,10 +41,11 @@ class Search:
         self._largest = tuple(part.steps for part in self._parts)
         self._allowed, self._until = designs, deadline
 
-    def explore(self) -> None:
+    def explore(self, *, until_converged: bool = False) -> None:
+        """With `until_converged`, only the clock can end the descent, and not the number of designs."""
         # Whatever the clock says, there is one design to show.
         self.tried = {each.design: each for each in self._run([self._largest], SEARCH_STEP, math.inf) if each}
-        stages = [(self._evolve, _EVOLVING), (self._descend, _DESCENDING), (self._trace_front, 1.0), (self._descend, 1)]
+        stages = [(self._evolve, _EVOLVING), (self._descend, 1.0), (self._trace_front, 1.0), (self._descend, 1.0)]
         if self._study.config.designs <= self._designs:
             # The descent comes first, or a clock that runs out would leave only one corner of the range tried.
             every = product(*(range(steps + 1) for steps in self._largest))
@@ -52,8 +53,16 @@ class Search:
         began = time.monotonic()
         for stage, share in stages:
             self._allowed, self._until = math.ceil(share * self._designs), began + share * (self._deadline - began)
+            if until_converged and stage != self._evolve:
+                self._allowed = self._study.config.designs
             with suppress(_Spent):
                 stage()
+
+    @property
+    def converged(self) -> bool:
+        """Whether every neighbour of the best design has been tried, and so none is better."""
+        near = self._neighbours(self.best.design, [1] * len(self._parts), Random(self._seed))
+        return all(design in self.tried for design in near)
 
     @property
     def best(self) -> Outcome:
@@ -123,11 +132,25 @@ class Search:
             for first in range(0, len(near), _BATCH):
                 self._try(near[first : first + _BATCH])
                 if self.best is not centre:
+                    self._press_on(centre, near[first : first + _BATCH])
                     break
             if self.best is centre:
                 if max(strides) == 1:
                     return
                 reach /= 2
+
+    def _press_on(self, centre: Outcome, batch: list[Design]) -> None:
+        """Make all the moves that helped at once, and then the best move again, further each time that it helps."""
+        start = np.array(centre.design)
+        helped = [np.array(design) - start for design in batch if self.tried[design].rank < centre.rank]
+        furthest = np.array(self.best.design) - start
+        targets = [start + sum(helped), start + 2 * furthest]
+        while True:
+            best = self.best
+            self._try(tuple(np.clip(target, 0, self._largest).tolist()) for target in targets)
+            if self.best is best:
+                return
+            targets = [start + factor * (np.array(self.best.design) - start) for factor in (2, 3)]
 
     def _neighbours(self, centre: Design, strides: list[int], random: Random) -> list[Design]:
         """One part less or none of it, one part more, and trades of one for another that cost less to buy."""

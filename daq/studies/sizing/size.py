@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from daq.core.errors import InputError
+from daq.studies.pool import Mapper
 from daq.studies.sizing.search import CONFIRM_STEP, SEARCH_STEP, Search
 from daq.studies.sizing.study import YEAR, Outcome, Study
 from daq.studies.sizing.workers import runner
@@ -24,6 +25,8 @@ class Sizing:
     front: list[Outcome]
     finalists: list[Outcome]
     """At one-minute steps, the best first."""
+    converged: bool
+    """Whether the best has no cheaper neighbour that meets the target, at hourly steps."""
     notices: list[str]
 
     @property
@@ -31,8 +34,8 @@ class Sizing:
         return self.finalists[0]
 
 
-def size(study: Study, *, budget: float | None, designs: int | None, workers: int, progress: Progress) -> Sizing:
-    """Tries `designs`, or as many as should fit in `budget` seconds; the clock ends the search if they do not."""
+def size(study: Study, *, budget: float | None, designs: int | None, run_all: Mapper, progress: Progress) -> Sizing:
+    """Tries `designs`, or else goes on until it has converged. The clock ends either after `budget` seconds."""
     deadline = time.monotonic() + (budget or math.inf)
     parts = study.config.parts.values()
     study.simulation(None, SEARCH_STEP)  # so that a mistake elsewhere in the rig is not laid to the ranges
@@ -43,30 +46,38 @@ def size(study: Study, *, budget: float | None, designs: int | None, workers: in
         raise InputError(f"the rig must load with all of [sizing.parts] at min, and all at max:\n{message}") from None
     # Estimated and not timed, so that the same command tries the same designs.
     each = 0.02 + least.steps * (25e-6 + 0.5e-6 * len(least.columns))
-    designs = min(designs or max(1, int((budget or 0.0) * workers / each)), study.config.designs)
+    until_converged = designs is None
+    designs = min(designs or max(1, int((budget or 0.0) * run_all.count / each)), study.config.designs)
     seed = least.rig.config.simulation.seed
-    with runner(study, workers) as run:
-        with progress(f"Searching {designs} designs", designs) as done:
-            search = Search(study, run, designs, deadline, seed, done)
-            search.explore()
-        finalists: list[Outcome] = []
-        for number, round_ in enumerate(search.finalists(), 1):
-            with progress(f"Confirming at one minute, round {number}", len(round_)) as done:
-                for count, outcome in enumerate(filter(None, run(round_, CONFIRM_STEP, math.inf)), 1):
-                    finalists.append(outcome)
-                    done(count)
-            if any(not outcome.shortfall for outcome in finalists):
-                break
+    run = runner(study, run_all)
+    with progress(f"Searching {designs} designs", designs) as done:
+        search = Search(study, run, designs, deadline, seed, done)
+        search.explore(until_converged=until_converged)
+    finalists: list[Outcome] = []
+    for number, round_ in enumerate(search.finalists(), 1):
+        with progress(f"Confirming at one minute, round {number}", len(round_)) as done:
+            for count, outcome in enumerate(filter(None, run(round_, CONFIRM_STEP, math.inf)), 1):
+                finalists.append(outcome)
+                done(count)
+        if any(not outcome.shortfall for outcome in finalists):
+            break
     finalists.sort(key=lambda outcome: outcome.rank)
     notices = list(finalists[0].notices)
+    converged = search.converged and finalists[0].design == search.best.design and not finalists[0].shortfall
     if search.cut_short:
         notices.append(
-            f"the budget ran out after {len(search.tried)} of {designs} designs, so a cheaper one may exist; "
+            f"the budget ran out after {len(search.tried)} designs, so a cheaper one may exist; "
             "raise --budget, or give --designs in its place"
+        )
+    elif not search.converged:
+        notices.append(f"{designs} designs were too few to try every neighbour, so one may be cheaper; raise --designs")
+    elif not converged and not finalists[0].shortfall:
+        notices.append(
+            "the best design at hourly steps is not the best at one minute, and this one's neighbours may be cheaper"
         )
     if abs(study.duration / YEAR - 1) > 0.01:
         notices.append(f"yearly figures are scaled from {study.duration / 86400:.4g} days")
     for (name, part), index in zip(study.config.parts.items(), finalists[0].design, strict=True):
         if index == part.steps > 0 and part.price:
             notices.append(f"{name} is at the top of its range; a higher max may be cheaper")
-    return Sizing(study, seed, designs, search.tried, search.front, finalists, notices)
+    return Sizing(study, seed, designs, search.tried, search.front, finalists, converged, notices)

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
 from daq.core.errors import InputError
-from daq.rig.document import parse_setting
-from daq.rig.load import load_rig
 from daq.rig.rig import Rig
 from daq.simulation.virtual_time import Simulation
 from daq.simulation.weather import Weather
+from daq.studies.recipe import Parcel, Recipe
 from daq.studies.sizing.config import SizingConfig, read_sizing, scale_to
 
 YEAR = 365 * 86400.0
@@ -67,6 +66,16 @@ class Study:
     weather: Path | None = None
     seed: int | None = None
     duration: float = YEAR
+    parcel: Parcel | None = None
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.rig, self.settings, self.scenario, self.weather, self.seed, parcel=self.parcel)
+
+    def packed(self) -> "Study":
+        """For workers on other machines."""
+        recipe = self.recipe.packed()
+        return replace(self, weather=recipe.weather, parcel=recipe.parcel)
 
     @property
     def config(self) -> SizingConfig:
@@ -76,12 +85,12 @@ class Study:
         return {name: part.size(index) for (name, part), index in zip(self.config.parts.items(), design, strict=True)}
 
     def load(self, design: Design | None = None, step: float | None = None) -> Rig:
-        overrides = dict(map(parse_setting, self.settings))
+        overrides: dict[str, object] = {}
         for name, size in self.sizes(design).items() if design else ():
             overrides |= dict.fromkeys(self.config.parts[name].keys, size)
         if step:
             overrides["simulation.step"] = step
-        return load_rig(self.rig, overrides, scenario=self.scenario, weather=self.weather, seed=self.seed, virtual=True)
+        return self.recipe.load(overrides)
 
     def simulation(self, design: Design | None, step: float) -> Simulation:
         return Simulation(self.load(design, step), self.duration, weather=_prepared(self)[1])
@@ -90,7 +99,7 @@ class Study:
         try:
             simulation = self.simulation(design, step)
         except InputError as error:  # sizes that are each allowed may not be so together
-            return Outcome(design, self.sizes(design), notices=(str(error),))
+            return Outcome(design, self.sizes(design), notices=(self.recipe.as_at_home(str(error)),))
         for _ in simulation.blocks():
             pass
         return _assess(design, self.sizes(design), simulation, self.config)

@@ -7,7 +7,7 @@ import pytest
 
 from daq.rig.catalog import bundled_rigs, find_rig
 from daq.rig.load import load_rig
-from daq.studies.sizing.rig_file import write_rig
+from daq.studies.rig_file import write_rig
 from daq.studies.sizing.search import Search
 from daq.studies.sizing.study import Outcome, Study, annuity
 
@@ -66,6 +66,13 @@ def test_it_finds_an_optimum_that_can_be_worked_out_by_hand(size, wattrig, tmp_p
     assert "Cost against reliability" in (tmp_path / "toy.html").read_text()
 
 
+def test_a_design_is_called_the_cheapest_only_once_its_neighbours_have_been_tried(size, wattrig):
+    for designs in (3, 12, 60):
+        report = json.loads(size("--designs", designs).out)
+        text = wattrig("size", "toy.toml", "--for", "1d", "--workers", 1, "--designs", designs)
+        assert report["converged"] == ("cheapest" in text.out) == ("too few" not in text.err) == (designs == 60)
+
+
 def test_the_seed_settles_the_search_whatever_the_number_of_workers(size):
     one, two, other = (
         size("--designs", 14, "--seed", seed, "--workers", n).out for seed, n in ((1, 1), (1, 2), (2, 1))
@@ -80,7 +87,7 @@ def test_a_peak_that_hourly_steps_hide_is_caught_at_one_minute_and_met_with_marg
         size("--designs", 150, "--set", f"plants.load.pattern={pattern}", "--set", "sizing.lpsp=0.1").out
     )
     assert report["front"][-1]["sizes"] == {"pv": 600, "wind": 400}
-    assert report["sizes"] == {"pv": 600, "wind": 500}
+    assert (report["sizes"], report["converged"]) == ({"pv": 600, "wind": 500}, False)
 
 
 def test_a_target_out_of_reach_fails_with_the_nearest_design_and_writes_no_rig(size, tmp_path):
@@ -171,6 +178,18 @@ def test_the_search_comes_within_two_percent_of_trying_every_design(tmp_path, se
     assert len(search.tried) <= 500
     assert search.best.shortfall == 0
     assert search.best.cost <= 1.02 * optimum[1]
+
+
+def test_time_that_is_left_is_spent_on_the_descent(tmp_path):
+    """A formula stands in for the simulation. The estimate of 10 designs is far too low."""
+    (rig := tmp_path / "toy.toml").write_text(TOY.replace("step = 100", "step = 10"))
+
+    def run(designs, *_):
+        return (Outcome(each, {}, {"all": abs(each[0] - 41) + abs(each[1] - 7)}, 0, shortfall=0) for each in designs)
+
+    search = Search(Study(str(rig), duration=86400), run, 10, math.inf, 0, id)
+    search.explore(until_converged=True)
+    assert (search.converged, search.best.design) == (True, (41, 7))
 
 
 def test_a_small_range_that_the_clock_cuts_short_has_had_its_best_part_tried(tmp_path):

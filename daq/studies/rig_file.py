@@ -1,10 +1,8 @@
-"""Writes the sized rig: the user's own file, comments and all, with the new sizes in it."""
+"""Writes a study's result as a rig: the user's own file, comments and all, with the new values in it."""
 
 import copy
 import os
-import re
 import tomllib
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,19 +12,18 @@ from tomlkit.exceptions import TOMLKitError
 
 from daq.datafiles.writers import replacing
 from daq.rig.rig import Rig
-
-_PATH = re.compile(r"(.+\.(?:py|toml))(:\w+)?")
+from daq.studies.rig_paths import named_files
 
 
 def write_rig(rig: Rig, out: Path, scenario: str | None = None) -> None:
     """Write the rig with all its overrides, so that it runs as it is from its new folder."""
     tree = copy.deepcopy(rig.document.tree)
-    if scenario:  # its keys are in the tree already, and would otherwise override the sizes
+    if scenario:  # its keys are in the tree already, and would otherwise override the new values
         tree["scenarios"][scenario].pop("set", None)
     if rig.folder.resolve() != out.parent.resolve():
-        for table, key, path, rest in _paths(tree):
+        for table, where, path, rest in named_files(tree):
             if not Path(path).expanduser().is_absolute():
-                table[key] = os.path.abspath(rig.folder / path) + rest
+                table[where[-1]] = os.path.abspath(rig.folder / path) + rest
     with replacing(out) as file:
         file.write(_edited(rig.document.text, tree).encode())
 
@@ -67,15 +64,3 @@ def _inline(value: Any) -> Any:
         items.extend(map(_inline, value))
         return items
     return value
-
-
-def _paths(node: Any) -> Iterator[tuple[Any, str, str, str]]:
-    """Each table and key that names a file, with its path and what follows it."""
-    for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
-        if isinstance(value, dict | list):
-            yield from _paths(value)
-        elif isinstance(value, str) and isinstance(key, str):
-            if value and (key == "file" or key.endswith("_file")):
-                yield node, key, value, ""
-            elif key in ("type", "driver", "model") and (found := _PATH.fullmatch(value)):
-                yield node, key, found[1], found[2] or ""
