@@ -92,7 +92,7 @@ def _source(
 def reads_source(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command, whose first parameter is a DataSource, the SOURCE argument and the options for reading it.
 
-    If that parameter may be None, SOURCE may be left out.
+    If that parameter may be None, SOURCE may be left out. A command's RIG comes before it.
     """
     argument, *shared = inspect.signature(_source).parameters.values()
     first, *own = inspect.signature(command).parameters.values()
@@ -101,6 +101,7 @@ def reads_source(command: Callable[..., None]) -> Callable[..., None]:
     # The prefix leaves the command free to name its own parameters as it likes.
     renamed = {f"read_{each.name}": each for each in shared}
     parameters = [argument, *own, *(each.replace(name=name) for name, each in renamed.items())]
+    parameters.sort(key=lambda each: each.name != "rig")
 
     @functools.wraps(command)
     def wrapped(source: str | None, **values: Any) -> None:

@@ -1,0 +1,1 @@
+"""Finds the parameters with which a rig's plants best repeat a record."""

@@ -1,0 +1,1 @@
+"""Finds a PID controller's gains on the rig's plant."""
