@@ -1,5 +1,6 @@
 """Wattrig's service. docs/python.md describes these names."""
 
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,9 +9,20 @@ from daq.core.errors import InputError, RunError
 from daq.core.records import Event
 
 if TYPE_CHECKING:
+    from daq.client.connection import Connection, connect
+    from daq.client.records import load
     from daq.simulation.result import Result, simulate
 
-__all__ = ["Event", "InputError", "Result", "RunError", "simulate"]
+__all__ = ["Connection", "Event", "InputError", "Result", "RunError", "connect", "load", "simulate"]
+
+# Imported on use: they need NumPy and much else, which `wattrig run` and pytest's start do without.
+_HOMES = {
+    "Connection": "daq.client.connection",
+    "connect": "daq.client.connection",
+    "load": "daq.client.records",
+    "Result": "daq.simulation.result",
+    "simulate": "daq.simulation.result",
+}
 
 
 def _refuse_shadowed_packages() -> None:
@@ -27,9 +39,6 @@ _refuse_shadowed_packages()
 
 
 def __getattr__(name: str) -> object:
-    # These two need NumPy, which `wattrig run` does without.
-    if name in ("Result", "simulate"):
-        from daq.simulation import result
-
-        return getattr(result, name)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'daq' has no attribute {name!r}")

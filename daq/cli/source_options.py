@@ -5,7 +5,7 @@ import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
@@ -15,11 +15,11 @@ from daq.datafiles.period import read_period
 from daq.datafiles.source import DataSource
 from daq.rig.schema.data_file import ReadOptions, as_flag
 
-if TYPE_CHECKING:
-    pass
-
 OutOption = Annotated[Path | None, typer.Option("--out", metavar="F.html", help="Also write a report with plots.")]
 SimOption = Annotated[bool, typer.Option("--sim", help="Read the journal of the rig's simulated runs.")]
+RunOption = Annotated[
+    str | None, typer.Option("--run", metavar="LABEL", help="Only the runs with this label, or the one of this number.")
+]
 FromOption = Annotated[
     str | None, typer.Option("--from", metavar="T", help='The first time, such as 2024-01-31T13:30Z, or "2h" ago.')
 ]
@@ -62,6 +62,7 @@ def _option(key: str, metavar: str) -> Any:
 def _source(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="A data file, or a rig whose journal is read.")],
     sim: SimOption = False,
+    run: RunOption = None,
     from_time: FromOption = None,
     to_time: ToOption = None,
     timezone: Annotated[str | None, _option("timezone", "ZONE")] = None,
@@ -82,7 +83,7 @@ def _source(
         raise InputError("--unit: write a name, = and a unit, as in --unit Demand=kW")
     given["units"] = {name: unit for name, _, unit in pairs}
     try:
-        return DataSource(source, ReadOptions(**given), sim, read_period(from_time, to_time))
+        return DataSource(source, ReadOptions(**given), sim, read_period(from_time, to_time), run)
     except ValidationError as error:
         first = error.errors()[0]
         flag = as_flag(str(first["loc"][0]), str(first["input"])[:60])

@@ -23,6 +23,11 @@ def aligned(rows: Sequence[Sequence[str]], right: Collection[int]) -> list[str]:
     return ["".join(piece.text for piece in line).rstrip() for line in console.render_lines(table, pad=False)]
 
 
+def printable(text: str) -> str:
+    """On one line, and with nothing that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def plain(value: Any) -> Any:
     """A value as JSON can hold it: arrays become lists, and NaN becomes null."""
     if hasattr(value, "to_plotly_json"):

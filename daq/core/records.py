@@ -52,12 +52,12 @@ class Owner:
 
 
 def states_of(owners: Iterable[Owner]) -> set[str]:
-    """The channels whose numbers are names, and so have no mean: states, and the steps of sequences."""
+    """The channels whose numbers are names, and so have no mean: states, and the steps and rounds of sequences."""
     return {
         channel.key
         for owner in owners
         for channel in owner.channels
-        if channel.labels or (owner.kind, channel.name) == ("sequence", "step")
+        if channel.labels or (owner.kind == "sequence" and channel.name in ("step", "round"))
     }
 
 

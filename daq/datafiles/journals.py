@@ -5,21 +5,22 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from daq.core.clock import SECOND
 from daq.core.errors import InputError
-from daq.core.records import Event, iso, states_of
+from daq.core.records import Event, iso
 from daq.core.rows import Column
 from daq.datafiles import limits
 from daq.datafiles.alignment import Group, aligned
+from daq.datafiles.extract import Extract
 from daq.datafiles.period import Period
-from daq.datafiles.resample import Resampler
 from daq.datafiles.table import DataTable, Series
 from daq.datafiles.time.calendar import standard_offset
 from daq.datafiles.writers import open_writer
 from daq.journal.reader import JournalReader, Run
+from daq.rig.rig import Rig
 from daq.rig.schema.data_file import ReadOptions, zone
 
 
@@ -31,43 +32,54 @@ class JournalTable(DataTable):
     events: list[Event]  # from the start of the first run, since a step may have begun before the first row
 
 
+class Exported(NamedTuple):
+    rows: int
+    columns: list[Column]
+    notices: list[str]
+
+
 def export_journal(
-    reader: JournalReader, out: Path, period: Period, channels: Sequence[str] | None, every: float | None
-) -> tuple[int, list[Column]]:
-    """Write the scans, or their means over `every` seconds. Returns the number of rows, and the columns."""
-    start, end = _closed(reader, period)
-    columns = reader.columns(start, end, channels)
-    # Without a start, intervals begin on round times of the clock.
-    states = states_of(reader.owners(start, end))
-    resampler = Resampler(columns, min(round(every * SECOND), 2**62), period.start or 0, states) if every else None
-    with open_writer(out, columns, source=reader.source) as writer:
-        for block in reader.blocks(start, end, channels):
-            writer.write(resampler.add(block) if resampler else block)
-        if resampler:
-            writer.write(resampler.finish())
+    reader: JournalReader,
+    out: Path,
+    period: Period,
+    channels: Sequence[str] | None,
+    every: float | None,
+    recalibrate: Rig | None = None,
+) -> Exported:
+    """Write the scans, or their means over `every` seconds."""
+    extract = Extract(reader, closed(reader, period), channels, every, recalibrate)
+    with open_writer(out, extract.columns, source=reader.source, notices=extract.notices) as writer:
+        for block in extract.blocks():
+            writer.write(block)
         if not writer.rows:
-            raise _nothing_in(reader)
-    return writer.rows, columns
+            raise nothing_in(reader)
+    return Exported(writer.rows, extract.columns, extract.notices)
 
 
-def read_journal(reader: JournalReader, origin: str, period: Period, options: ReadOptions) -> DataTable:
-    """Every channel but the service's own health, in common rows."""
-    start, end = _closed(reader, period)
+def read_journal(
+    reader: JournalReader, origin: str, period: Period, options: ReadOptions, channels: Sequence[str] | None = None
+) -> DataTable:
+    """These channels, or all but the service's own health, in common rows."""
+    start, end = closed(reader, period)
+    if channels is None:
+        channels = [owner.name for owner in reader.owners(start, end) if owner.kind != "health"]
+    by_owner: dict[str, list[str]] = {}
+    for column in reader.columns(start, end, list(dict.fromkeys(channels))):
+        by_owner.setdefault(column.name.partition(".")[0], []).append(column.name)
     groups: list[Group] = []
-    for owner in dict.fromkeys(each.name for each in reader.owners(start, end) if each.kind != "health"):
-        columns, blocks, rows = reader.columns(start, end, [owner]), [], 0
-        for block in reader.blocks(start, end, [owner]):
+    for keys in by_owner.values():
+        columns, blocks, rows = reader.columns(start, end, keys), [], 0
+        for block in reader.blocks(start, end, keys):
             blocks.append(block)
             rows += len(block.times)
             limits.check_shape(origin, rows, len(columns))
         if blocks:
             times, values = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-            uses = Counter(column.name for column in columns)  # A channel has a column for each unit it has had.
-            names = [column.name if uses[column.name] == 1 else column.heading for column in columns]
+            names = distinct_names(columns)
             units = [options.units.get(name, column.unit) for name, column in zip(names, columns, strict=True)]
             groups.append((times, list(map(Series, names, units, values.T))))
     if not groups:
-        raise _nothing_in(reader)
+        raise nothing_in(reader)
     runs = reader.runs_read(start, end)
     table = JournalTable(
         origin=origin,
@@ -75,6 +87,7 @@ def read_journal(reader: JournalReader, origin: str, period: Period, options: Re
         format="journal",
         simulated=reader.source == "sim",
         options=options,
+        notices=reader.left_out.notices(),
         runs=runs,
         events=reader.events(min((run.first for run in runs), default=start), end),
     )
@@ -83,14 +96,20 @@ def read_journal(reader: JournalReader, origin: str, period: Period, options: Re
     return aligned(table, groups)
 
 
-def _closed(reader: JournalReader, period: Period) -> Period:
+def distinct_names(columns: Sequence[Column]) -> list[str]:
+    """A channel has a column for each unit that it has had, and then the unit is part of the name."""
+    uses = Counter(column.name for column in columns)
+    return [column.name if uses[column.name] == 1 else column.heading for column in columns]
+
+
+def closed(reader: JournalReader, period: Period) -> Period:
     """The period with an end, so that a run that starts meanwhile cannot add columns."""
     if period.end is not None:
         return period
     return Period(period.start, max([time.time_ns(), *(run.last + 1 for run in reader.runs())]))
 
 
-def _nothing_in(reader: JournalReader) -> InputError:
+def nothing_in(reader: JournalReader) -> InputError:
     if not (runs := reader.runs()):
         return InputError(f"{reader.path}: the journal is empty; run the rig first")
     first, last = iso(min(run.first for run in runs)), iso(max(run.last for run in runs))

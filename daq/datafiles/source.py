@@ -19,12 +19,13 @@ class DataSource:
     options: ReadOptions = field(default_factory=ReadOptions)
     sim: bool = False
     period: Period = field(default_factory=Period)
+    run: str | None = None  # a label or a number
 
     @property
     def path(self) -> Path | None:
-        """The data file, or None if the source is a rig."""
+        """The data file, or None if the source is a rig or a copy of its journal."""
         path = Path(self.name)
-        return None if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()) else path
+        return None if path.suffix.lower() in (".toml", ".sqlite") or not (path.suffix or path.is_file()) else path
 
     def choosing(self, columns: list[str] | None, main: str) -> "DataSource":
         """With the columns that --column names. A name alone is that of the `main` quantity."""
@@ -39,9 +40,16 @@ class DataSource:
     def open(self, *, as_written: bool = False, spell: Spell = as_flag) -> "DataTable":
         if self.path is None:
             return self._journal()
+        from daq.datafiles.extract import leave_out_flagged
         from daq.datafiles.reader import read_table
 
+        if self.run is not None:
+            raise InputError(
+                f"--run chooses among the runs of a journal, and {self.name} is a file; use --from and --to"
+            )
         table = read_table(self.path, self.options, spell, as_written=as_written)
+        if not as_written:
+            leave_out_flagged(table)
         if self.period != Period():
             first, last = (table.written(time) for time in table.clock()[[0, -1]])
             start, end = self.period
@@ -56,10 +64,18 @@ class DataSource:
         from daq.journal.reader import JournalReader
         from daq.rig.load import load_rig
 
-        rig = load_rig(self.name)
-        reader = JournalReader(rig.data_folder, "sim" if self.sim else "real")
-        table = read_journal(reader, self.name, self.period, self.options)
-        if (site := rig.config.site).model_fields_set & {"longitude", "utc_offset"} and table.utc_offset is None:
+        rig = None if Path(self.name).suffix.lower() == ".sqlite" else load_rig(self.name)
+        if rig is None:
+            reader = JournalReader.of_copy(Path(self.name))
+        else:
+            reader = JournalReader(rig.data_folder, "sim" if self.sim else "real")
+        if self.run is not None:
+            reader = reader.only([run.id for run in reader.runs_called(self.run)])
+        table = read_journal(reader.without_bad(*self.period), self.name, self.period, self.options)
+        if rig is None:
+            return table
+        site = rig.config.site
+        if site.model_fields_set & {"longitude", "utc_offset", "timezone"} and table.utc_offset is None:
             table.utc_offset = site.offset
         if site.model_fields_set >= {"latitude", "longitude"}:
             table.site = Site(site.latitude, site.longitude, site.altitude, site.offset)

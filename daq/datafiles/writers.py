@@ -2,13 +2,14 @@
 
 import csv
 import io
+import json
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from pydantic_core import to_json
@@ -22,7 +23,21 @@ SHEET_ROWS = 1_048_576  # Excel's limit; further rows go to further sheets.
 _ROWS_AT_ONCE = 8192
 
 Append = Callable[[Rows], None]
-Format = Callable[[BinaryIO, list[str], bool], AbstractContextManager[Append]]
+
+
+class Header(NamedTuple):
+    """What a file says before its rows. Only Parquet has room for more than the headings."""
+
+    columns: Sequence[Column]  # those that hold numbers
+    simulated: bool
+    notices: Sequence[str]
+
+    @property
+    def headings(self) -> list[str]:
+        return ["time", *(column.heading for column in self.columns), *(["source"] if self.simulated else [])]
+
+
+Format = Callable[[BinaryIO, Header], AbstractContextManager[Append]]
 
 
 class Writer:
@@ -43,20 +58,22 @@ class Writer:
 
 
 @contextmanager
-def open_writer(path: Path, columns: Sequence[Column], *, source: Source, start: int | None = None) -> Iterator[Writer]:
+def open_writer(
+    path: Path, columns: Sequence[Column], *, source: Source, start: int | None = None, notices: Sequence[str] = ()
+) -> Iterator[Writer]:
     """A writer in the format of the path's suffix. Elapsed time counts from `start`, or else from the first row."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: cannot tell the format; end the name in .csv, .parquet or .xlsx")
     form, package = _FORMATS[path.suffix.lower()]
     require(package, path)
-    headings = [
-        "time",
-        "elapsed [s]",
-        *(column.heading for column in columns),
-        *(["source"] if source == "sim" else []),
-    ]
-    with replacing(path) as file, form(file, headings, source == "sim") as append:
+    header = Header([Column("elapsed", "s"), *columns], source == "sim", notices)
+    with replacing(path) as file, form(file, header) as append:
         yield Writer(append, start)
+
+
+def inert(text: str) -> str:
+    """Text for a cell of a CSV file. A spreadsheet would run one that starts like a formula."""
+    return "'" + text if text.lstrip().startswith(tuple("=+-@")) else text
 
 
 def require(package: str, path: Path) -> None:
@@ -87,12 +104,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _csv(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Append]:
+def _csv(file: BinaryIO, header: Header) -> Iterator[Append]:
     line = io.StringIO()
-    # A spreadsheet would run a cell that starts like a formula.
-    csv.writer(line).writerow("'" + text if text.lstrip().startswith(tuple("=+-@")) else text for text in headings)
+    csv.writer(line).writerow(map(inert, header.headings))
     file.write(line.getvalue().removesuffix("\r\n").encode() + b"\n")
-    ending = b",sim\n" if simulated else b"\n"
+    ending = b",sim\n" if header.simulated else b"\n"
 
     def append(block: Rows) -> None:
         stamps = block.times.astype("datetime64[ns]").astype("datetime64[us]").astype("S26").tolist()
@@ -104,25 +120,30 @@ def _csv(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Appen
 
 
 @contextmanager
-def _parquet(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Append]:
+def _parquet(file: BinaryIO, header: Header) -> Iterator[Append]:
     import pyarrow as arrow
     from pyarrow.parquet import ParquetWriter
 
-    kinds = [arrow.timestamp("ns", "UTC"), *[arrow.float64()] * (len(headings) - 1 - simulated), arrow.string()]
-    schema = arrow.schema(list(zip(headings, kinds, strict=False)))
+    stamp = arrow.timestamp("ns", "UTC")
+    fields = [arrow.field("time", stamp)]
+    fields += [arrow.field(each.heading, arrow.float64(), metadata={"unit": each.unit}) for each in header.columns]
+    fields += [arrow.field("source", arrow.string())] if header.simulated else []
+    # pandas gives what is under this key as a DataFrame's `attrs`.
+    attrs = {"units": {each.heading: each.unit for each in header.columns}, "notices": list(header.notices)}
+    schema = arrow.schema(fields, {"PANDAS_ATTRS": json.dumps(attrs)})
     with ParquetWriter(file, schema, compression="zstd") as writer:
 
         def append(block: Rows) -> None:
-            arrays = [arrow.array(block.times, kinds[0])]
+            arrays = [arrow.array(block.times, stamp)]
             arrays += [arrow.array(column, mask=np.isnan(column)) for column in block.values.T]
-            arrays += [arrow.repeat("sim", len(block.times))] if simulated else []
+            arrays += [arrow.repeat("sim", len(block.times))] if header.simulated else []
             writer.write_table(arrow.table(arrays, schema=schema))
 
         yield append
 
 
 @contextmanager
-def _xlsx(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Append]:
+def _xlsx(file: BinaryIO, header: Header) -> Iterator[Append]:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -135,7 +156,7 @@ def _xlsx(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Appe
         sheet.freeze_panes = "B2"
         sheet.column_dimensions["A"].width = 24
         # A spreadsheet's times have no zone, so the heading gives it.
-        texts = ["time [UTC]", *headings[1:]]
+        texts = ["time [UTC]", *header.headings[1:]]
         cells = [WriteOnlyCell(sheet, "".join(filter(str.isprintable, text))) for text in texts]
         for cell in cells:
             cell.data_type = "s"  # never a formula
@@ -152,7 +173,11 @@ def _xlsx(file: BinaryIO, headings: list[str], simulated: bool) -> Iterator[Appe
             stamp: Any = WriteOnlyCell(sheet, moment)
             stamp.number_format = "yyyy-mm-dd hh:mm:ss.000"
             sheet.append(
-                [stamp, *(None if math.isnan(value) else value for value in row), *(["sim"] if simulated else [])]
+                [
+                    stamp,
+                    *(None if math.isnan(value) else value for value in row),
+                    *(["sim"] if header.simulated else []),
+                ]
             )
             room -= 1
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from daq.core.errors import InputError, RunError
+from daq.core.records import iso
 
 APPLICATION_ID = 0x57524C42  # "WRLB"
 FORMAT = 1
@@ -69,6 +70,21 @@ class Note(NamedTuple):
     bad: Sequence[str]  # the channels and owners whose values in the span are not to be used
     author: str
     written: int
+
+    @property
+    def when(self) -> str:
+        start, end = (f"{iso(time)[:19]}Z" for time in (self.start, self.end or 0))
+        return f"at {start}" if self.end is None else f"from {start} to {end}"
+
+    def as_event(self) -> tuple[str, str]:
+        """The subject and the message of the event that tells of it, short enough for the service's socket."""
+        marks = f", marking {', '.join(self.bad):.100} as bad" if self.bad else ""
+        return f"note {self.id}", f"{self.text:.280} (by {self.author}, {self.when}{marks})"
+
+    def described(self) -> dict[str, object]:
+        """For JSON."""
+        end = None if self.end is None else iso(self.end)
+        return self._asdict() | {"start": iso(self.start), "end": end, "written": iso(self.written)}
 
 
 class Logbook:
@@ -151,6 +167,19 @@ class Logbook:
         if version > FORMAT:
             raise InputError(f"{self.path} is in format {version}, and this Wattrig knows {FORMAT}; upgrade Wattrig")
         return bool(tables)
+
+
+def note_span(start: int | None, end: int | None, *, marks: bool, now: int) -> tuple[int, int | None]:
+    """With no times a note is on this moment. One that `marks` values as bad lasts until now, unless it has an end."""
+    if start is None:
+        if marks or end is not None:
+            raise InputError('say when it began, as in --from 10min for "10 minutes ago"')
+        return now, None
+    if marks and end is None:
+        if start >= now:
+            raise InputError(f"{iso(start)} is yet to come; give the time's offset from UTC, or an end")
+        return start, now
+    return start, end
 
 
 def _checked(what: str, text: str, longest: int) -> str:

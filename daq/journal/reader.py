@@ -1,5 +1,6 @@
 """Reading a journal, safely beside the service that writes it."""
 
+import copy
 import logging
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Sequence, Set
@@ -9,10 +10,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from daq.core.errors import InputError, suggest
+from daq.core.errors import InputError, RunError, suggest
 from daq.core.records import Event, Owner, Scan, Source, iso
 from daq.core.rows import Column, Rows
 from daq.journal import codec, schema
+from daq.journal.bad_spans import BadSpans
+from daq.journal.logbook import Logbook, Note, RunKey, RunName
 from daq.journal.merge import Part, merge
 from daq.journal.overview import Overview, OverviewBuilder
 from daq.journal.schema import EARLIEST, LATEST, OwnerLayout
@@ -28,6 +31,11 @@ _NOT_REPLACED = """NOT virtual_time OR NOT EXISTS (
     WHERE later.virtual_time AND later.id > run.id AND later.first < run.last AND later.last > run.first
 )"""
 
+_IS_SIMULATED = """
+SELECT EXISTS (SELECT 1 FROM main.runs WHERE virtual_time) OR EXISTS (SELECT 1 FROM layouts WHERE kind = 'plant')
+OR EXISTS (SELECT 1 FROM events WHERE kind = 'start' AND message LIKE 'running %simulated%')
+"""
+
 
 class Run(NamedTuple):
     id: int
@@ -37,6 +45,8 @@ class Run(NamedTuple):
     version: str  # of Wattrig
     rig_text: str
     closed: bool  # False while it runs, or if it was cut short
+    key: RunKey = RunKey(0, 0)
+    name: RunName = RunName()
 
 
 class _Selection(NamedTuple):
@@ -68,13 +78,22 @@ class JournalReader:
 
     Journals that were set aside as damaged are read with it, as far as they can be, and so is one that turns out to be
     damaged. With `check` a small journal is searched for damage first; without, damage is found when it is met.
+
+    `file` names a copy of a journal, to be read in place of the data folder's.
     """
 
     def __init__(
-        self, data_folder: Path, source: Source, runs: Collection[int] | None = None, *, check: bool = True
+        self,
+        data_folder: Path,
+        source: Source,
+        runs: Collection[int] | None = None,
+        *,
+        check: bool = True,
+        file: Path | None = None,
     ) -> None:
         self.source = source
-        self.path = schema.journal_path(data_folder, source)
+        self.path = file or schema.journal_path(data_folder, source)
+        self.logbook = Logbook(self.path)
         self._volumes = volumes(self.path)
         if not self._volumes:
             other: Source = "real" if source == "sim" else "sim"
@@ -83,7 +102,7 @@ class JournalReader:
                 hint = "there is a simulated one: add --sim" if other == "sim" else "there is a real one: drop --sim"
             raise InputError(f"there is no journal of {source} runs in {data_folder}; {hint}")
         self._told_of_rigs = False
-        self._told_of_damage: set[Volume] = set()
+        self._told_of_damage: set[Path] = set()
         if check:
             with suppress(FoundDamaged):
                 self._volumes[-1].check()
@@ -91,6 +110,33 @@ class JournalReader:
             self._want_all_but_replaced()
         else:
             self._want(runs)
+        self.left_out = BadSpans([], [], [])
+
+    @classmethod
+    def of_copy(cls, file: Path) -> "JournalReader":
+        """Of a backup, whatever its name. What it holds says whether it is simulated."""
+        if not file.is_file():
+            raise InputError(f"{file}: there is no such file")
+        try:
+            reader = cls(file.parent, "real", file=file)
+            if reader._read(lambda dbs: any(db.execute(_IS_SIMULATED).fetchone()[0] for db in dbs.values())):
+                reader.source = "sim"
+        except RunError as error:
+            raise InputError(str(error)) from None
+        return reader
+
+    def only(self, runs: Collection[int]) -> "JournalReader":
+        """A view of these runs."""
+        view = copy.copy(self)
+        view._volumes = [copy.copy(volume) for volume in self._volumes]
+        view._want(runs)
+        return view
+
+    def without_bad(self, start: int | None = None, end: int | None = None) -> "JournalReader":
+        """A view whose `blocks` and `overview`, between these times, have a gap where a note marks values as bad."""
+        view = copy.copy(self)
+        view.left_out = self.bad_spans(start, end)
+        return view
 
     @property
     def damaged(self) -> list[Path]:
@@ -105,13 +151,45 @@ class JournalReader:
         """Those that the other methods read between two times."""
         return self._runs("runs", *_span(start, end))
 
+    def runs_called(self, name: str | int) -> list[Run]:
+        """The run of this number, or all that have this label. Of recordings of one virtual time, the last."""
+        runs, wanted = self.runs_with_names(), str(name).strip()
+        if found := [run for run in runs if wanted and wanted in (str(run.id), run.name.label)]:
+            return found if self.source == "real" else latest_of_overlapping(found)
+        if wanted.isdecimal():
+            latest = ", ".join(str(run.id) for run in runs[-20:]) or "none"
+            raise InputError(f"no run matches --run {wanted:.60}; the latest are {latest}")
+        labels = {run.name.label for run in runs} - {""}
+        raise InputError(f'no run has the label "{wanted:.60}"; {suggest(wanted, labels)}')
+
+    def runs_with_names(self) -> list[Run]:
+        """Every run, with the label and tags that the logbook gives it."""
+        names: dict[int, list[tuple[int, RunName]]] = {}
+        for key, name in self.logbook.names():
+            names.setdefault(key.number, []).append((key.within, name))
+        runs = []
+        for run in self.runs():
+            first, last = run.key.within, run.key.within + run.last - run.first
+            fitting = [name for within, name in names.get(run.key.number, ()) if first <= within <= last]
+            runs.append(run._replace(name=fitting[-1]) if fitting else run)
+        return runs
+
+    def notes(self, start: int | None = None, end: int | None = None) -> list[Note]:
+        return self.logbook.notes(*_span(start, end))
+
+    def bad_spans(self, start: int | None = None, end: int | None = None) -> BadSpans:
+        if not (notes := [note for note in self.notes(start, end) if note.bad]):
+            return BadSpans([], [], [])
+        recorded = [(run.first, run.last, run.rig_text) for run in self.runs_read(start, end)]
+        return BadSpans(notes, self.owners(start, end), recorded)
+
     def _runs(self, table: str, start: int, end: int) -> list[Run]:
         query = (
-            "SELECT id + ?, rig, first + shift, last + shift, version, text, closed "
+            "SELECT id + ?, rig, first + shift, last + shift, version, text, closed, id, first "
             f"FROM {table} JOIN rig_files ON run = id ORDER BY id"
         )
         rows = self._read(lambda dbs: [row for v, db in dbs.items() for row in db.execute(query, (v.runs_before,))])
-        runs = (Run(*row)._replace(closed=bool(row[-1])) for row in rows)
+        runs = (Run._make([*row[:6], bool(row[6]), RunKey(*row[7:]), RunName()]) for row in rows)
         return [run for run in runs if run.last >= start and run.first < end]
 
     def owners(self, start: int | None = None, end: int | None = None) -> list[Owner]:
@@ -166,7 +244,9 @@ class JournalReader:
             rolled_up = {
                 (volume, layout.id)
                 for volume, layout, positions, places in selections
-                if not volume.salvaged and builder.add_rollups(dbs[volume], layout, positions, places)
+                if not volume.salvaged
+                and not self.left_out.touches(layout.owner, start, end)  # roll-ups hold the bad values too
+                and builder.add_rollups(dbs[volume], layout, positions, places)
             }
             return builder, _entries(dbs, selections, start, end, plain_only=rolled_up)
 
@@ -202,8 +282,8 @@ class JournalReader:
         except FoundDamaged:
             return self._read(job)
         for volume in self._volumes:
-            if volume.path in self.damaged and volume not in self._told_of_damage:
-                self._told_of_damage.add(volume)
+            if volume.path in self.damaged and volume.path not in self._told_of_damage:
+                self._told_of_damage.add(volume.path)
                 log.warning("%s is damaged: what survives in it is read, and the rest is a gap", volume.path)
         return result
 
@@ -219,12 +299,15 @@ class JournalReader:
 
     def _parts(self, entries: list[_Entry], start: int, end: int) -> Iterator[Part]:
         for entry, chunk in self._chunks(entries, whole=False):
-            volume, layout, _, places = entry.selection
+            volume, layout, positions, places = entry.selection
             times = np.array(chunk.times, np.int64) + layout.shift
             values = np.frombuffer(chunk.values).reshape(len(times), len(places))
             order = np.argsort(times, kind="stable")
             order = order[(times[order] >= start) & (times[order] < end)]
             values = np.where(np.isfinite(values), values, np.nan)
+            if self.left_out:
+                keys = [layout.owner.channels[position].key for position in positions]
+                values[self.left_out.mask(keys, times)] = np.nan
             yield Part(entry.first, volume.runs_before + layout.run, places, times[order], values[order])
 
     def _chunks(self, entries: list[_Entry], whole: bool) -> Iterator[tuple[_Entry, codec.Chunk]]:
@@ -243,6 +326,11 @@ class JournalReader:
                 except codec.DamagedChunk:
                     name = entry.selection.layout.owner.name
                     log.warning("%s: scans of %s from %s are damaged, and left out", self.path, name, iso(entry.first))
+
+
+def latest_of_overlapping(runs: Sequence[Run]) -> list[Run]:
+    """Recordings in virtual time may cover the same hours, and the later replaces the earlier."""
+    return [a for a in runs if not any(b.id > a.id and b.first <= a.last and a.first <= b.last for b in runs)]
 
 
 def _span(start: int | None, end: int | None) -> tuple[int, int]:

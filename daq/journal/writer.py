@@ -223,7 +223,7 @@ class JournalWriter:
         if time_left := self._forecast.warning(now, self._room_left, self.size):
             remedy = "free some of the disk" if self._config.max_size is None else "raise its cap, and check the disk"
             message = f"the journal will be full in {time_left}, and records that no database has will then be lost"
-            self._notices.say("journal", f"{message}; {remedy}, or export them", "warning")
+            self._notices.say("journal", f"{message}; {remedy}, or export them", "warning", "disk")
 
     async def expire(self, unsent_too: bool) -> None:
         """Deletes what is older than the retention, for as long as the run lasts."""

@@ -73,7 +73,11 @@ def _cartesian(axes: Axes, plot: Plot) -> list[Any]:
         handles.append(bars.add(trace, colour) if trace["type"] == "bar" else _scatter(on, trace, colour))
     for shape in layout.get("shapes", ()):
         start, end = _positions([shape["x0"], shape["x1"]])
-        axes.axvspan(start, end, color="grey", alpha=0.15, linewidth=0, zorder=0)
+        outline = shape.get("line", {})
+        axes.axvspan(start, end, color=outline.get("color", "grey"), alpha=0.15, linewidth=0, zorder=0)
+        if label := shape.get("label"):
+            axes.axvline(start, color=outline["color"], linewidth=outline["width"], zorder=0)
+            axes.text(start, 0.99, f" {label['text']}", transform=axes.get_xaxis_transform(), va="top")
     axes.set(xlabel=plot.axis_title("xaxis"), ylabel=plot.axis_title("yaxis"))
     if isinstance(locator := axes.xaxis.get_major_locator(), AutoDateLocator):
         # matplotlib's own note gives the last tick's month, which reads as that of the whole plot.

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from daq.core.errors import InputError
-from daq.core.presentation import aligned, plain
+from daq.core.presentation import aligned, plain, printable
 from daq.reports.plots import Plot, as_csv, plots_of
 
 Figure = Any  # plotly's {"data": [...], "layout": {...}}, as daq.reports.charts makes it
@@ -59,7 +59,7 @@ def deliver(report: Report, *, as_json: bool = False, out: Path | None = None) -
     else:
         print_tables(report)
     for notice in report.notices:
-        print("notice:", _printable(notice), file=sys.stderr)
+        print("notice:", printable(notice), file=sys.stderr)
     if out is not None:
         print(f"wrote {out}", file=sys.stderr)
 
@@ -71,7 +71,7 @@ def shown(value: object) -> str:
     if isinstance(value, Integral):
         return f"{int(value):,}" if abs(int(value)) >= 10_000 else str(value)
     if not isinstance(value, Real):
-        return "–" if value is None else _printable(str(value))
+        return "–" if value is None else printable(str(value))
     number = float(value) + 0.0
     if not math.isfinite(number):
         return "–"
@@ -79,14 +79,14 @@ def shown(value: object) -> str:
 
 
 def print_tables(report: Report) -> None:
-    lines = [_printable(text) for text in (report.title, report.subtitle) if text]
+    lines = [printable(text) for text in (report.title, report.subtitle) if text]
     for section in report.sections:
         tables = [_aligned(section.facts)] if section.facts else []
         tables += [_aligned(grid.rows, grid.headings) for grid in section.tables if grid.terminal]
         if not tables and section.text and not section.figures and not section.tables:
-            tables = [[f"  {_printable(section.text)}"]]
+            tables = [[f"  {printable(section.text)}"]]
         for index, table in enumerate(tables):
-            lines += ["", _printable(section.title), *table] if section.title and not index else ["", *table]
+            lines += ["", printable(section.title), *table] if section.title and not index else ["", *table]
     encoding = sys.stdout.encoding or "utf-8"
     print("\n".join(lines).encode(encoding, "replace").decode(encoding))
 
@@ -157,10 +157,6 @@ def _inert(value: Any) -> Any:
     if isinstance(value, float):
         return float(f"{value:.7g}") if abs(value) < 1e6 else value
     return value.replace("&", "&amp;").replace("<", "&lt;") if isinstance(value, str) else value
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _numeric_columns(rows: Sequence[Sequence[object]]) -> set[int]:

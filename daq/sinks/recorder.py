@@ -111,6 +111,11 @@ class Recorder:
         for listener in self.listeners:
             listener.event(event)
 
+    def retain(self, topic: str, content: dict[str, object]) -> None:
+        """A state for the broker to keep, such as the list of alarms."""
+        if self._mqtt is not None:
+            self._mqtt.retain(topic, content)
+
     def health(self) -> dict[str, float]:
         """The figures of RECORDER_HEALTH. Whether an sink is online is NaN if the rig has no such sink."""
         journal, forwarder, mqtt = self._journal, self._forwarder, self._mqtt

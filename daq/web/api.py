@@ -11,7 +11,7 @@ from aiohttp import web
 from pydantic_core import to_json
 
 from daq.service.service import Service
-from daq.web import requests
+from daq.web import notes, requests
 from daq.web.auth import Auth, Refusal
 from daq.web.cache import CachedAnswer
 from daq.web.description import describe
@@ -55,6 +55,9 @@ class Api:
             web.get("/healthz", self._get_health),
             web.get("/metrics", self._get_metrics),
             command("set", requests.Set, lambda c, who: operator.set(c.channel, c.value, who, c.lapse or math.inf)),
+            command("lease", requests.Lease, lambda c, who: self._service.leases.request(who=who, **c.model_dump())),
+            web.get("/api/notes", self._get_notes),
+            web.post("/api/note", self._post_note),
             command("mode", requests.Mode, lambda c, who: operator.set_manual(c.controller, c.manual, who)),
             command("reset", requests.Reset, lambda c, who: operator.reset(c.interlock, who)),
             command("sequence", requests.Sequence, lambda c, who: operator.sequence(c.sequence, c.action, who, c.turn)),
@@ -93,12 +96,25 @@ class Api:
         kind = "text/plain; version=0.0.4; charset=utf-8"
         return web.Response(body=self._metrics.get(), headers={"Content-Type": kind})
 
+    async def _get_notes(self, request: web.Request) -> web.Response:
+        return as_json(
+            {"notes": await notes.listed(self._service, requests.from_query(requests.Span, request.query.items()))}
+        )
+
+    async def _post_note(self, request: web.Request) -> web.Response:
+        note = from_body(requests.Note, await _body(request))
+        self._refuse_another_run(request)
+        return as_json(await notes.written(self._service, note, f"the page at {request.remote}"))
+
+    def _refuse_another_run(self, request: web.Request) -> None:
+        """A page that showed a simulation must not work the hardware that has since taken its port."""
+        if request.headers.get("Wattrig-Run", self._run) != self._run:
+            raise Refusal(409, "the service has restarted since this page was loaded")
+
     def _command(self, name: str, model: type[Model], action: Callable[[Model, str], str | None]) -> web.RouteDef:
         async def handler(request: web.Request) -> web.Response:
             command = from_body(model, await _body(request))
-            # A page that showed a simulation must not work the hardware that has since taken its port.
-            if request.headers.get("Wattrig-Run", self._run) != self._run:
-                raise Refusal(409, "the service has restarted since this page was loaded")
+            self._refuse_another_run(request)
             if refusal := self._service.operate(partial(action, command, f"the page at {request.remote}")):
                 raise Refusal(409, refusal)
             self._state.expire()

@@ -20,9 +20,9 @@ MAX_CHARTED = 32
 _LATEST = 4e9
 
 
-def _unix_seconds(text: str) -> float:
+def _unix_seconds(given: object) -> float:
     """Unix seconds, or whatever --from takes."""
-    moment = -1.0
+    text, moment = str(given), -1.0
     try:
         moment = float(text)
     except ValueError:
@@ -53,6 +53,20 @@ class Set(Command):
     channel: _Name
     value: float | None
     lapse: _Lapse = None
+
+
+class Lease(Command):
+    script: Annotated[str, Field(min_length=1, max_length=64)]
+    channel: _Name | None = None
+    value: float | None = None
+    end: bool = False
+
+
+class Note(Command):
+    text: str
+    start: Annotated[_Moment | None, Field(alias="from")] = None
+    end: Annotated[_Moment | None, Field(alias="to")] = None
+    bad: Annotated[list[_Name], Field(max_length=100)] = []
 
 
 class Mode(Command):

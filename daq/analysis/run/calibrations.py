@@ -1,21 +1,15 @@
 """The calibrations that each run was made with, from its recorded rig file, which need no longer be valid."""
 
-import ast
-import re
-import tomllib
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from daq.journal.reader import Run
-
-Table = dict[str, Any]
+from daq.journal.recorded_rig import Table, recorded_tables, table_in
 
 _SENSORS = ("thermocouple", "its90", "rtd", "thermopile", "pulses")
 _SCALING = ("scale", "offset", "invert", "raw_unit", "unit")
 _UNCERTAINTIES = ("uncertainty", "relative_uncertainty")
-_OVERRIDE = re.compile(r"^# (?:--set|scenario .* sets) (devices\.[\w.-]+)=(.*)$", re.MULTILINE)
 
 
 class Conditioning(NamedTuple):
@@ -65,36 +59,10 @@ def conditioning_in(rig_text: str) -> dict[str, Conditioning]:
     return {
         f"{device}.{name}": Conditioning(
             {key: keys[key] for key in _SENSORS if key in keys},
-            _table(keys, "calibration"),
+            table_in(keys, "calibration"),
             {key: keys[key] for key in _SCALING if key in keys},
         )
-        for device, table in _table(recorded_tables(rig_text), "devices").items()
-        for name, keys in _table(table, "channels").items()
+        for device, table in table_in(recorded_tables(rig_text), "devices").items()
+        for name, keys in table_in(table, "channels").items()
         if isinstance(keys, dict)
     }
-
-
-def recorded_tables(rig_text: str) -> Table:
-    """With the devices' overrides, which the record lists as comments at its end."""
-    try:
-        tables = tomllib.loads(rig_text)
-    except ValueError:
-        return {}
-    for key, text in _OVERRIDE.findall(rig_text.rpartition("\n\n")[2]):
-        *path, last = key.split(".")
-        node: Any = tables
-        with suppress(ValueError, SyntaxError, LookupError, TypeError, AttributeError):
-            for part in path:
-                node = node[int(part)] if isinstance(node, list) else node.setdefault(part, {})
-            dates_as_text = re.sub(r"datetime\.date\((\d+), (\d+), (\d+)\)", _date_text, text)
-            node[int(last) if isinstance(node, list) else last] = ast.literal_eval(dates_as_text)
-    return tables
-
-
-def _table(parent: object, key: str) -> Table:
-    found = parent.get(key) if isinstance(parent, dict) else None
-    return found if isinstance(found, dict) else {}
-
-
-def _date_text(match: re.Match[str]) -> str:
-    return "'{}-{:0>2}-{:0>2}'".format(*match.groups())

@@ -9,6 +9,7 @@ from daq.analysis.run.survey import StepSpan
 from daq.core.clock import SECOND
 from daq.core.records import Owner
 from daq.core.rows import Column
+from daq.journal.logbook import Note
 from daq.journal.overview import Overview
 from daq.journal.reader import JournalReader
 from daq.reports.charts import Trace, band, chart, line, moments
@@ -25,7 +26,12 @@ _TITLES = {"device": "Instruments", "derived": "Derived", "setpoints": "Set-poin
 
 
 def run_charts(
-    reader: JournalReader, owners: Iterable[Owner], start: int, end: int, steps: Sequence[StepSpan]
+    reader: JournalReader,
+    owners: Iterable[Owner],
+    start: int,
+    end: int,
+    steps: Sequence[StepSpan],
+    notes: Sequence[Note],
 ) -> list[dict[str, Any]]:
     groups: dict[tuple[str, str, str], list[Trace]] = {}
     states: dict[str, dict[int, str]] = {}
@@ -36,7 +42,7 @@ def run_charts(
             apart = column.name if labels.get(column.name) else "" if column.unit else owner.name
             groups.setdefault((_TITLES.get(owner.kind, "Sequences"), column.unit, apart), []).append(trace)
             states[column.name] = labels.get(column.name, {})
-    charts = []
+    charts, shapes = [], _shades(steps) + _note_marks(notes, start, end)
     for (title, unit, apart), traces in groups.items():
         axis = {"tickvals": list(states[apart]), "ticktext": list(states[apart].values())} if apart in states else {}
         together = 1 if _is_noise(traces) else _MOST_LINES
@@ -44,7 +50,7 @@ def run_charts(
             some = traces[first : first + together]
             heading = some[0]["name"] if len(some) == 1 else apart or f"{title}, in {unit}"
             up = _quantity(some, unit) + (f" [{unit}]" if unit else "")
-            charts.append(chart("Time (UTC)", up, *some, title=heading, shapes=_shades(steps), yaxis=axis))
+            charts.append(chart("Time (UTC)", up, *some, title=heading, shapes=shapes, yaxis=axis))
     return charts
 
 
@@ -94,4 +100,21 @@ def _shades(steps: Sequence[StepSpan]) -> list[dict[str, Any]]:
     return [
         {"x0": moments(step.start), "x1": moments(step.end), "fillcolor": "rgba(128, 128, 128, 0.15)", **style}
         for step in (holds if len(holds) <= _MOST_SHADED else ())
+    ]
+
+
+def _note_marks(notes: Sequence[Note], start: int, end: int) -> list[dict[str, Any]]:
+    """A moment is a span of no width, of which the outline shows."""
+    style = {
+        "type": "rect",
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "layer": "below",
+        "fillcolor": "rgba(230, 159, 0, 0.15)",
+    }
+    return [
+        {"x0": moments(max(note.start, start)), "x1": moments(min(note.end or note.start, end)), **style}
+        | {"line": {"width": 1, "color": "#e69f00"}, "label": {"text": str(note.id), "textposition": "top left"}}
+        for note in notes[:_MOST_SHADED]
     ]

@@ -5,16 +5,20 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from daq.analysis.run.calibrations import InForce, calibrations, recorded_tables
+import numpy as np
+
+from daq.analysis.run.calibrations import InForce, calibrations
 from daq.analysis.run.charts import run_charts
 from daq.analysis.run.survey import MOST_GAPS, MOST_STEPS, StepSpan, Survey, step_spans, survey
 from daq.analysis.uncertainty import rounded
 from daq.core.clock import SECOND
 from daq.core.errors import InputError
-from daq.core.records import Event, iso
+from daq.core.records import Event, iso, states_of
 from daq.core.rows import Column
 from daq.datafiles.period import Period
-from daq.journal.reader import JournalReader, Run
+from daq.journal.logbook import Note
+from daq.journal.reader import JournalReader, Run, latest_of_overlapping
+from daq.journal.recorded_rig import recorded_tables
 from daq.reports.report import Fact, Grid, Report, Section, shown
 
 _MOST_EVENTS = 500
@@ -23,20 +27,19 @@ _MOST_CELLS = 40_000
 _COLUMNS_A_TABLE = 4
 
 
-def choose_runs(reader: JournalReader, number: int | None, period: Period) -> list[Run]:
+def choose_runs(reader: JournalReader, name: str | None, period: Period) -> list[Run]:
     """Those asked for; else the last, with the runs before it whose sequence it took up."""
-    runs = reader.runs()
+    runs = reader.runs_with_names()
     if not runs:
         raise InputError(f"{reader.path}: the journal is empty; run the rig first")
-    chosen = [run for run in runs if number in (None, run.id)]
+    chosen = runs if name is None else reader.runs_called(name)
     chosen = [run for run in chosen if run.last >= (period.start or run.last) and run.first < (period.end or 2**63)]
     if not chosen:
         known = "; ".join(f"{run.id} from {_time(run.first)} to {_time(run.last)}" for run in runs[-10:])
         raise InputError(f"no run matches what was asked for; the latest are {known}")
-    # Recordings in virtual time may cover the same hours, and the later replaces the earlier.
     if reader.source == "sim":
-        chosen = [a for a in chosen if not any(b.id > a.id and b.first <= a.last and a.first <= b.last for b in chosen)]
-    if number is None and period == Period():
+        chosen = latest_of_overlapping(chosen)
+    if name is None and period == Period():
         chosen = runs[-1:]
         while len(chosen) < len(runs) and _takes_up(reader, chosen[0]):
             chosen = runs[-len(chosen) - 1 :]
@@ -58,6 +61,8 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
         if not run.closed
     ]
     notices += [f"{path.name} is damaged, and what could not be read of it is a gap" for path in reader.damaged]
+    notices += reader.left_out.notices()
+    notes = reader.notes(start, end)
     everything = reader.events(None, end)  # a step may have begun before --from
     events = [event for event in everything if event.time >= start]
     steps = step_spans(everything, [min(run.last, end) for run in runs])
@@ -69,18 +74,18 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
         notices.append(f"{doubtful} of the holds were overruled, or came after a wait that timed out; each is marked")
     owners = {owner.name: owner for owner in reader.owners(start, end) if owner.kind not in ("health", "plant")}
     surveys = [survey(reader, owner, start, end, steps) for owner in owners.values()]
-    charts = run_charts(reader, owners.values(), start, end, steps)
+    charts = run_charts(reader, owners.values(), start, end, steps, notes)
     if len(charts) > _MOST_CHARTS:
         notices.append(f"only the first {_MOST_CHARTS} of {len(charts)} plots are shown")
     data: dict[str, Any] = {"rig": runs[-1].rig, "source": reader.source, "start": iso(start), "end": iso(end)}
-    data["runs"] = [{"id": run.id, "version": run.version, "closed": run.closed} for run in runs]
-    sections = [_summary(runs, start, end, surveys, events)]
+    data["runs"] = [{"id": run.id, "version": run.version, "closed": run.closed} | run.name._asdict() for run in runs]
+    sections = [_summary(runs, start, end, surveys, events), *_notes(notes, data)]
     for name, analysis in analyses.items():
         sections += analysis.sections
-        notices += analysis.notices
+        notices += [notice for notice in analysis.notices if notice not in notices]
         data[name] = analysis.data
     sections += [
-        Section("Plots", "Shaded stretches are the steps that hold." if steps else "", figures=charts[:_MOST_CHARTS]),
+        Section("Plots", _legend(steps, notes), figures=charts[:_MOST_CHARTS]),
         *_steps(steps, surveys, data),
         _channels(surveys, data),
         _gaps(surveys, data),
@@ -96,6 +101,8 @@ def run_report(reader: JournalReader, runs: Sequence[Run], period: Period, analy
 def _summary(runs: Sequence[Run], start: int, end: int, surveys: list[Survey], events: list[Event]) -> Section:
     facts = [
         Fact("Run", ", ".join(str(run.id) for run in runs[-8:])),
+        *(Fact("Label", label) for label in dict.fromkeys(run.name.label for run in runs) if label),
+        *(Fact(*tag) for tag in dict.fromkeys(tag for run in runs for tag in run.name.tags.items())),
         Fact("Duration", _length(end - start)),
         Fact("Values", int(sum(each.statistics.count[0].sum() for each in surveys))),
         Fact("Gaps", sum(each.gap_count for each in surveys)),
@@ -105,9 +112,29 @@ def _summary(runs: Sequence[Run], start: int, end: int, surveys: list[Survey], e
     return Section("", str(recorded_tables(runs[-1].rig_text).get("description", "")), facts)
 
 
+def _legend(steps: Sequence[StepSpan], notes: Sequence[Note]) -> str:
+    return " ".join(
+        text
+        for text, any_ in (("Grey stretches are the steps that hold.", steps), ("Amber ones have a note.", notes))
+        if any_
+    )
+
+
+def _notes(notes: Sequence[Note], data: dict[str, Any]) -> list[Section]:
+    data["notes"] = [note.described() for note in notes]
+    rows = [
+        (note.id, _time(note.start), _time(note.end) if note.end else "", note.text, ", ".join(note.bad), note.author)
+        for note in notes
+    ]
+    return [Section("Notes", tables=[Grid(["Note", "From", "To", "Text", "Marked bad", "By"], rows)])] if rows else []
+
+
 def _figures(each: Survey, span: int) -> dict[str, dict[str, Any]]:
     found = each.statistics
-    arrays = {"mean": found.mean, "deviation": found.deviation, "min": found.lowest, "max": found.highest}
+    states = states_of([each.owner])
+    is_state = [column.name in states for column in each.columns]
+    mean, deviation = (np.where(is_state, np.nan, figure) for figure in (found.mean, found.deviation))
+    arrays = {"mean": mean, "deviation": deviation, "min": found.lowest, "max": found.highest}
     return {
         _key(each, column): {"unit": column.unit, "count": int(found.count[span, at])}
         | {name: float(array[span, at]) for name, array in arrays.items()}
@@ -153,7 +180,7 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
 
 def _spread(figures: dict[str, Any] | None) -> str:
     if not figures or math.isnan(figures["mean"]):
-        return "–"
+        return shown(figures["min"]) if figures and figures["min"] == figures["max"] else "–"  # a state that stood
     mean, deviation = figures["mean"], figures["deviation"]
     return "{} ({})".format(*rounded(mean, deviation)) if deviation > 1e-9 * abs(mean) else shown(mean)
 
@@ -189,7 +216,7 @@ def _gaps(surveys: list[Survey], data: dict[str, Any]) -> Section:
 
 
 def _events(events: list[Event], data: dict[str, Any]) -> Section:
-    others = [event for event in events if event.kind != "step"]
+    others = [event for event in events if event.kind not in ("step", "note")]
     data["event_counts"] = Counter(event.kind for event in events)
     gravest = sorted(others, key=lambda event: ("error", "warning", "info").index(event.level))[:_MOST_EVENTS]
     kept = sorted(gravest, key=lambda event: event.time)

@@ -220,4 +220,6 @@ class _GapFinder:
 
 def _reason(reader: JournalReader, owner: Owner, time: int) -> str:
     reasons = {reason for scan in reader.scans(owner.name, time, time + 1) for reason in scan.reasons.values()}
+    if reader.left_out.touches(owner, time, time + 1):
+        reasons.add("marked bad")
     return ", ".join(sorted(reasons)) or "not in this run"

@@ -1,21 +1,23 @@
 """wattrig export"""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from daq.cli.options import EveryOption, JsonOption, RigArgument, SetOption, duration
-from daq.cli.source_options import FromOption, SimOption, ToOption
-from daq.core.records import Source
+from daq.cli.options import EveryOption, JsonOption, SetOption, duration
+from daq.cli.source_options import FromOption, RunOption, SimOption, ToOption
+from daq.cli.terminal import print_json, print_notices
+from daq.core.errors import InputError
 from daq.datafiles.period import read_period
-from daq.reports.report import Report, deliver
 
 
 def command(
-    rig: RigArgument,
-    out: Annotated[Path, typer.Option("--out", metavar="F", help="A name that ends in .csv, .parquet or .xlsx.")],
+    rig: Annotated[str, typer.Argument(metavar="RIG", help="A rig, or a backup of its journal, ending in .sqlite.")],
+    out: Annotated[Path, typer.Option("--out", metavar="F", help="A name that ends in .csv, .parquet, .xlsx or .zip.")],
+    run: RunOption = None,
     from_time: FromOption = None,
     to_time: ToOption = None,
     every: EveryOption = None,
@@ -23,24 +25,49 @@ def command(
         list[str] | None,
         typer.Option("--channel", metavar="NAME", help="Only this channel or owner. Repeat it, or list several: A,B."),
     ] = None,
+    recalibrate: Annotated[
+        bool, typer.Option("--recalibrate", help="Work the values out anew from raw readings, by today's rig file.")
+    ] = False,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="Of a .zip.")] = None,
+    authors: Annotated[
+        list[str] | None, typer.Option("--author", metavar="NAME", help="Of a .zip. Repeatable.")
+    ] = None,
+    license: Annotated[str | None, typer.Option(metavar="ID", help="Of a .zip, such as CC-BY-4.0.")] = None,
     sim: SimOption = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a rig's journal to a CSV, Parquet or XLSX file. The rig may be running.
+    """Write a rig's journal to a CSV, Parquet or XLSX file, or to a data package. The rig may be running.
 
     Example: wattrig export bench.toml --from 2024-06-01 --every 1min --out june.csv
     """
+    from daq.analysis.run.package import Credit, export_package
+    from daq.client.journals import is_copy, open_journal
     from daq.datafiles.journals import export_journal
-    from daq.journal.reader import JournalReader
-    from daq.service.locate import journal_folder
+    from daq.rig.load import load_rig
 
     period, interval = read_period(from_time, to_time), duration("--every", every)
-    source: Source = "sim" if sim else "real"
-    reader = JournalReader(journal_folder(rig, overrides, source), source)
-    names = [name.strip() for given in channels or [] for name in given.split(",") if name.strip()]
-    rows, columns = export_journal(reader, out, period, names or None, interval)
+    if (suffix := out.suffix.lower()) not in (".csv", ".parquet", ".xlsx", ".zip"):
+        raise InputError(f"{out}: cannot tell the format; end the name in .csv, .parquet, .xlsx or .zip")
+    if (title or authors or license) and suffix != ".zip":
+        raise InputError("--title, --author and --license are for a data package; end the name in .zip")
+    if license and not re.fullmatch(r"[-a-zA-Z0-9._]+", license):
+        raise InputError(f"--license: {license!r:.60} is not an identifier; write it as in CC-BY-4.0")
+    if recalibrate and is_copy(rig):
+        raise InputError(
+            "--recalibrate needs a rig file: put the backup in a folder as real.sqlite, "
+            "and give the rig with --set journal.path=FOLDER"
+        )
+    reader = open_journal(rig, overrides, sim, run)
+    names = [name.strip() for given in channels or [] for name in given.split(",") if name.strip()] or None
+    today = load_rig(rig, overrides) if recalibrate else None
+    if suffix == ".zip":
+        credit = Credit(title, authors or (), license)
+        rows, columns, notices = export_package(reader, out, period, names, interval, today, credit)
+    else:
+        rows, columns, notices = export_journal(reader, out, period, names, interval, today)
     if as_json:
-        facts = {"out": out, "rows": rows, "columns": [c.heading for c in columns], "source": source}
-        deliver(Report("", data=facts), as_json=True)
+        headings = [column.heading for column in columns]
+        print_json({"out": out, "rows": rows, "columns": headings, "source": reader.source, "notices": notices})
+    print_notices(notices)
     print(f"wrote {rows:,} rows of {len(columns)} channels to {out}", file=sys.stderr)

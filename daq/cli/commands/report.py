@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.options import JsonOption, RigArgument, SetOption
-from daq.cli.source_options import FromOption, SimOption, ToOption
+from daq.cli.source_options import FromOption, RunOption, SimOption, ToOption
 from daq.core.errors import InputError
 from daq.datafiles.period import Period, read_period
 from daq.reports.report import Report, deliver, write_page
@@ -21,14 +21,16 @@ if TYPE_CHECKING:
 def command(
     rig: RigArgument,
     out: Annotated[Path | None, typer.Option(metavar="F.html", help="Default: NAME-report.html.")] = None,
-    run: Annotated[int | None, typer.Option(metavar="N", min=1, help="Which run. Default: the last.")] = None,
+    run: RunOption = None,
     from_time: FromOption = None,
     to_time: ToOption = None,
     sim: SimOption = False,
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write one self-contained page for a run: plots, steps, gaps, events, calibrations, and the rig's analyses.
+    """Write one self-contained page for a run: plots, steps, gaps, notes, events, calibrations and analyses.
+
+    With no --run, --from or --to, it is of the last run.
 
     Example: wattrig report tubes.toml --out tubes.html
     """
@@ -39,7 +41,7 @@ def command(
     loaded, period = load_rig(rig, settings), read_period(from_time, to_time)
     journal = JournalReader(loaded.data_folder, "sim" if sim else "real")
     runs = choose_runs(journal, run, period)
-    reader = JournalReader(loaded.data_folder, journal.source, [each.id for each in runs])
+    reader = journal.only([each.id for each in runs]).without_bad(*span_of(runs, period))
     report = run_report(reader, runs, period, _analyses(loaded, reader, Period(*span_of(runs, period))))
     if others := len(journal.runs()) - len(runs):
         report.notices = [*report.notices, f"the journal has {others} more run(s); choose with --run, --from or --to"]

@@ -1,0 +1,60 @@
+"""wattrig runs"""
+
+from typing import Annotated
+
+import typer
+
+from daq.cli import options
+from daq.cli.source_options import RunOption, SimOption
+from daq.cli.terminal import print_json, print_notices, print_table
+from daq.core.errors import InputError
+from daq.core.presentation import printable
+from daq.core.records import iso
+
+
+def command(
+    rig: options.RigArgument,
+    run: RunOption = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help='Give --run this label; "" takes it away.')] = None,
+    tags: Annotated[
+        list[str] | None,
+        typer.Option("--tag", metavar="KEY=VALUE", help="Give --run this tag; KEY= takes it away. Repeatable."),
+    ] = None,
+    sim: SimOption = False,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """List a rig's runs, or change their labels and tags.
+
+    Example: wattrig runs bench.toml --run 3 --label "double glazing" --tag flow=low
+    """
+    from daq.client.journals import open_journal
+
+    reader = open_journal(rig, settings, sim or None)
+    runs = reader.runs_with_names() if run is None else reader.runs_called(run)
+    if label is not None or tags:
+        if run is None:
+            raise InputError("say which run to change, with --run; `wattrig runs RIG` lists them")
+        runs = [each._replace(name=each.name.edited(label, tags)) for each in runs]
+        for each in runs:
+            reader.logbook.name_run(each.key, each.name)
+    if as_json:
+        described = [
+            {"id": each.id, "start": iso(each.first), "end": iso(each.last), "closed": each.closed}
+            | {"version": each.version, **each.name._asdict()}
+            for each in runs
+        ]
+        print_json({"runs": described, "source": reader.source})
+        return
+    rows = [
+        (
+            each.id,
+            *(iso(time)[:19].replace("T", " ") for time in (each.first, each.last)),
+            "stopped" if each.closed else "running or cut short" if each is runs[-1] else "cut short",
+            printable(each.name.label),
+            printable(", ".join(f"{key}={value}" for key, value in each.name.tags.items())),
+        )
+        for each in runs
+    ]
+    print_table(rows, ["Run", "From (UTC)", "To", "State", "Label", "Tags"])
+    print_notices(["these runs are simulated"] if reader.source == "sim" else [])

@@ -1,0 +1,1 @@
+"""A rig as other programs see it: its records, and its running service."""
