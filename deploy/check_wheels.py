@@ -12,6 +12,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # Each release's Python, and the minor version of its glibc 2.
 RELEASES = {"Bookworm": ("3.11", 36), "Trixie": ("3.13", 41)}
+INSTALLED_EXTRAS = ("can", "opcua", "tables", "visa")  # by install.sh
 
 
 def download(requirements: list[str], python: str, glibc: int, folder: str) -> bool:
@@ -25,7 +26,8 @@ def download(requirements: list[str], python: str, glibc: int, folder: str) -> b
 
 def main() -> int:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    requirements = project["dependencies"] + project["optional-dependencies"]["tables"]
+    extras = project["optional-dependencies"]
+    requirements = project["dependencies"] + [each for name in INSTALLED_EXTRAS for each in extras[name]]
     failures = 0
     for release, (python, glibc) in RELEASES.items():
         with tempfile.TemporaryDirectory() as folder:

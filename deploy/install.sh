@@ -17,6 +17,8 @@ rigs=$root/etc/wattrig
 launcher=$root/usr/local/bin/wattrig
 unit=$root/etc/systemd/system/wattrig@.service
 rules=$root/etc/udev/rules.d/70-wattrig.rules
+access=$root/usr/lib/udev/rules.d/71-wattrig-access.rules
+watchdog=$root/usr/lib/systemd/system.conf.d/40-wattrig-watchdog.conf
 
 fail() {
     echo "install.sh: $*" >&2
@@ -51,7 +53,7 @@ build_release() {
     echo "Installing into $release"
     rm -rf "$release"
     if ! { "$python" -m venv "$release" && "$release/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --no-cache-dir --constraint "$source/constraints.txt" "${source}[tables]"; }; then
+        --no-cache-dir --constraint "$source/constraints.txt" "${source}[can,opcua,tables,visa]"; }; then
         rm -rf "$release"
         fail "the installation failed, as said above; whatever was installed before is unchanged"
     fi
@@ -90,9 +92,12 @@ install_service() {
     systemd-sysusers ${root:+--root="$root"} - <"$source/deploy/systemd/sysusers.conf"
     install -D -m 644 "$source/deploy/systemd/wattrig@.service" "$unit"
     [ -e "$rules" ] || install -D -m 644 "$source/deploy/udev/70-wattrig.rules" "$rules"
+    install -D -m 644 "$source/deploy/udev/71-wattrig-access.rules" "$access"
+    install -D -m 644 "$source/deploy/systemd/watchdog.conf" "$watchdog"
     if systemd_runs; then
         systemctl daemon-reload
         udevadm control --reload || true
+        udevadm trigger --subsystem-match=gpio --subsystem-match=pwm || true
     fi
 }
 
@@ -124,7 +129,7 @@ remove() {
     for release in "$program"/releases/*; do
         ! in_use "$release" || fail "Wattrig is still running from $release; stop it first"
     done
-    rm -rf "$program" "$launcher" "$unit" "${unit%/*}"/*.wants/wattrig@*.service
+    rm -rf "$program" "$launcher" "$unit" "$access" "$watchdog" "${unit%/*}"/*.wants/wattrig@*.service
     if systemd_runs; then systemctl daemon-reload; fi
     echo "Removed. Kept: $rigs, $root/var/lib/wattrig, $rules and the user wattrig"
 }

@@ -64,7 +64,8 @@ def place_of(device: Device, entry: DeviceChannel) -> str:
     places = [_own_keys(each.point, kind, Point) for each in outputs_of(device)]
     ours = _own_keys(entry.point, kind, Point)
     if ours and places.count(ours) == 1:
-        return str(getattr(entry.point, "command", None) or ours)
+        command = ours.get("command")
+        return str(command if command and [each.get("command") for each in places].count(command) == 1 else ours)
     return entry.name
 
 

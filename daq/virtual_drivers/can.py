@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from daq.core.errors import InputError
 from daq.core.units import conversion
+from drivers.driver import Row
 from drivers.errors import DeviceError
 from drivers.frames.dbc import Database, Place
 from drivers.links.can import CanLink, Frame
@@ -78,7 +79,7 @@ class Can(StreamingDriver[CanSettings, CanPoint, CanLink]):
             self.report(values)
             self._heard.set()
 
-    async def read(self) -> list[float | str]:
+    async def read(self) -> Row:
         row = await super().read()
         return [value if name in self.fields else "write_only" for name, value in zip(self.points, row, strict=True)]
 

@@ -1,7 +1,8 @@
-"""Channels from MQTT: any topic that carries JSON or a bare number, or another Wattrig's data."""
+"""Channels from MQTT: any topic that carries JSON or a bare number, or another Wattrig's data; and outputs."""
 
 import asyncio
 import contextlib
+import hashlib
 import json
 import math
 import re
@@ -10,22 +11,21 @@ import time
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from daq.rig.schema.login import Login, check_url
 from daq.sinks.mqtt.topics import topic_root
-from drivers.driver import Driver, Point, Row, Settings
+from drivers.driver import Driver, Row, Settings
 from drivers.durations import Duration, Period
 from drivers.errors import DeviceError
+from drivers.text_values import ABSENT, OneLine, TextPoint, find
 
 if TYPE_CHECKING:
     from daq.sinks.mqtt.client import Broker
 
 LARGEST_PAYLOAD = 256_000
-_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
-_ABSENT = object()
 _REAL_DATA = re.compile("wattrig/([^/]+)/data/([^/]+)")
 _ANY_DATA = re.compile("(wattrig/[^/]+/(?:sim/)?)data/([^/]+)")
 
@@ -46,7 +46,7 @@ class MqttSettings(Settings, Login):
     max_skew: Duration = Field(5.0, description="How far another Wattrig's clock may be behind ours.")
     accept_retained: bool = Field(False, description="Take a retained message as new, although its age is unknown.")
     accept_sim: bool = Field(False, description="Take simulated values in a real run.")
-    timeout: Period = Field(2.0, description="How long the first scan waits for messages.")
+    timeout: Period = Field(2.0, description="How long the first scan, or a command, waits for messages.")
 
     @field_validator("url")
     @classmethod
@@ -54,13 +54,23 @@ class MqttSettings(Settings, Login):
         return url and check_url(url, ("mqtt", "mqtts"))
 
 
-class MqttPoint(Point):
+class MqttPoint(TextPoint):
     topic: Topic | None = None
     field: str | None = Field(None, description='Where in the JSON, like "ENERGY.Power". Default: the channel\'s name.')
+    command_topic: Topic | None = Field(None, description="Where an output's commands are published.")
+    payload: OneLine = Field("{}", description="Of a command, with {} where the value goes.")
+
+    @model_validator(mode="after")
+    def _can_be_written(self) -> Self:
+        if self.writable and not (self.command_topic and self.payload.count("{}") == 1):
+            raise ValueError('a writable channel needs a command_topic, like "cmnd/plug/POWER", and one {} in payload')
+        if self.writable and not self.read_back:
+            raise ValueError("a broker does not say whether a device has heard, so an output must be read back")
+        return self
 
 
 class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
-    """Channels from any JSON topic or from another Wattrig, with staleness."""
+    """Channels from any JSON topic or from another Wattrig, with staleness, and outputs that a device reports."""
 
     settings_type = MqttSettings
     point_type = MqttPoint
@@ -74,6 +84,15 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
             if (topic := point.topic or settings.topic) is None:
                 raise ValueError(f'{name} has no topic; add one, like topic = "wattrig/house/data/battery"')
             self._listeners.setdefault(topic, []).append(name)
+        commands = sorted({point.command_topic or "" for point in points.values() if point.writable})
+        if commands and not settings.url:
+            raise ValueError("a device with outputs needs its own url, by which they are made safe after a crash")
+        if not self._listeners.keys().isdisjoint(commands):
+            raise ValueError("a command would be taken for the device's answer; read the topic on which it reports")
+        # A broker ends a client's earlier connection, so a command that is stuck in one cannot overtake a later one.
+        self._commander = f"wattrig{hashlib.sha256(repr(commands).encode()).hexdigest()[:16]}"
+        self._subscribed = asyncio.Event()
+        self._reported = {name: asyncio.Event() for name in points}
         self._twins: dict[str, str] = {}  # for the topic of a Wattrig's simulated run, that of its real one
         for topic in self._listeners:
             if found := _REAL_DATA.fullmatch(topic):
@@ -120,6 +139,28 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
             raise DeviceError("offline", f"no broker at {self._broker.url}: {self._failure}")
         return row
 
+    async def write(self, name: str, value: float) -> None:
+        """Returns once the device has reported the channel after the command, which is never retained."""
+        from daq.sinks.mqtt.client import explain
+
+        point, broker, timeout = self.points[name], self._broker, self.settings.timeout
+        assert broker and point.command_topic
+        payload = point.payload.replace("{}", point.encode(value))
+        self._task = self._task or asyncio.create_task(self._listen(broker), name="mqtt device")
+        try:
+            async with asyncio.timeout(timeout):
+                await self._subscribed.wait()
+                async with broker.connect(self._commander) as connection:
+                    self._reported[name].clear()
+                    await connection.publish(point.command_topic, payload)
+                await self._reported[name].wait()
+        except TimeoutError:
+            if not self._subscribed.is_set():
+                raise DeviceError("offline", f"no broker at {broker.url}: {self._failure}") from None
+            raise DeviceError("timeout", f"{name} was not reported within {timeout:g} s of its command") from None
+        except OSError as error:
+            raise DeviceError("offline", f"no broker at {broker.url}: {explain(error)}") from None
+
     async def close(self) -> None:
         while self._task is not None and not self._task.done():
             self._task.cancel()
@@ -133,10 +174,12 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
                 async with broker.connect(f"wattrig{secrets.token_hex(8)}") as connection:
                     await connection.subscribe(list({*self._described, *self._listeners, *self._twins}), 0)
                     self._failure = None
+                    self._subscribed.set()
                     async for message in connection.messages():
                         self.receive(message.topic, bytes(message.payload), bool(message.retain))
             except OSError as error:
                 self._failure = explain(error)
+                self._subscribed.clear()
                 self._settled.set()
             await asyncio.sleep(1)
 
@@ -153,7 +196,11 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
             self._check_units(names, self._units[topic])
         refusal = self._refusal(content, retained)
         for name in names:
+            if retained and self.points[name].writable:  # it may be from before any command
+                continue
             value = refusal or _value(content, name, self.points[name])
+            if isinstance(value, float):
+                self._reported[name].set()
             if value is not None:
                 self._latest[name] = (value, now)
             elif name not in self._latest:
@@ -175,13 +222,13 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
         return now - self._heard_at.get(topic, -math.inf) <= self._message_timeout
 
     def _refusal(self, content: object, retained: bool) -> str | None:
-        if content is _ABSENT:
+        if content is ABSENT:
             return "corrupt"
-        if _find(content, "source") == "sim" and not self._accept_sim:
+        if find(content, "source") == "sim" and not self._accept_sim:
             return "simulated"
         if _is_scan(content):
             try:
-                age = time.time() - datetime.fromisoformat(_find(content, "time")).timestamp()
+                age = time.time() - datetime.fromisoformat(find(content, "time")).timestamp()
             except (ValueError, TypeError, OverflowError):
                 return "corrupt"
             if age > self._message_timeout + self.settings.max_skew:
@@ -191,7 +238,7 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
     def _check_units(self, names: list[str], meta: object) -> None:
         for name in names:
             point = self.points[name]
-            theirs = _find(meta, f"channels.{(point.field or name).removeprefix('values.')}.unit")
+            theirs = find(meta, f"channels.{(point.field or name).removeprefix('values.')}.unit")
             self._wrong_unit.discard(name)
             if point.unit and isinstance(theirs, str) and theirs and theirs != point.unit:
                 self._wrong_unit.add(name)
@@ -199,35 +246,18 @@ class Mqtt(Driver[MqttSettings, MqttPoint, Any]):
 
 def _parse(payload: bytes) -> object:
     if len(payload) > LARGEST_PAYLOAD:
-        return _ABSENT
+        return ABSENT
     try:
         return json.loads(payload)
     except RecursionError:
-        return _ABSENT
+        return ABSENT
     except ValueError:
         text = payload.decode(errors="replace").strip()
-        return _ABSENT if text.startswith(("{", "[")) else text
+        return ABSENT if text.startswith(("{", "[")) else text
 
 
 def _is_scan(content: object) -> bool:
-    return _find(content, "source") in ("real", "sim") and isinstance(_find(content, "values"), dict)
-
-
-def _find(content: object, path: str) -> Any:
-    """Follows keys and list positions that are joined by dots. A key may itself hold dots."""
-    while True:
-        if isinstance(content, list):
-            content = {str(position): item for position, item in enumerate(content)}
-        if not isinstance(content, dict):
-            return _ABSENT
-        if path in content:
-            return content[path]
-        key = (
-            max((key for key in content if path.startswith(f"{key}.")), key=len, default=None) if "." in path else None
-        )
-        if key is None:
-            return _ABSENT
-        content, path = content[key], path[len(key) + 1 :]
+    return find(content, "source") in ("real", "sim") and isinstance(find(content, "values"), dict)
 
 
 def _value(content: object, name: str, point: MqttPoint) -> float | str | None:
@@ -235,17 +265,11 @@ def _value(content: object, name: str, point: MqttPoint) -> float | str | None:
     path = point.field or name
     if _is_scan(content):
         path = path.removeprefix("values.")
-        if (found := _find(content, f"values.{path}")) is None:
-            reason = _find(content, f"quality.{path}")
+        if (found := find(content, f"values.{path}")) is None:
+            reason = find(content, f"quality.{path}")
             return reason if isinstance(reason, str) and reason.isidentifier() and len(reason) <= 40 else "no_value"
     else:
-        found = _find(content, path) if point.field or isinstance(content, dict | list) else content
-    if found is _ABSENT:
+        found = find(content, path) if point.field or isinstance(content, dict | list) else content
+    if found is ABSENT:
         return None
-    if isinstance(found, str):
-        words = _WORDS | {label.lower(): float(code) for code, label in point.labels.items()}
-        found = words.get(found.strip().lower(), found)
-    try:
-        return number if math.isfinite(number := float(found)) else "no_value"
-    except (TypeError, ValueError, OverflowError):
-        return "no_value"
+    return point.decode(found)

@@ -41,6 +41,11 @@ _TEXTS = (
     _Text(b"*IDN?\r\n", rb"([ -~]*,SR630,[ -~]*)[\r\n]", {"driver": "sr630", **_THERMOCOUPLE}),
     _Text(
         b"*IDN?\r\n",
+        rb"([ -~]*,(?:3497[02]A|DAQ97[03]A),[ -~]*)[\r\n]",
+        {"driver": "keysight-34970", "period": "10s", "channels": {"temperature": {"input": 101, "thermocouple": "K"}}},
+    ),
+    _Text(
+        b"*IDN?\r\n",
         rb"(?:^|[\r\n])([A-Za-z][ -+\--~]*,[ -+\--~]+,[ -~]*)[\r\n]",
         {"driver": "scpi", "channels": {"voltage": {"query": "MEAS:VOLT?", "unit": "V"}}},
     ),

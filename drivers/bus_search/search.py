@@ -38,7 +38,7 @@ class Search:
     def __init__(self, address: str, addresses: Sequence[int], wait: float) -> None:
         self._scheme, _, given = split_address(address)
         if self._scheme not in ("serial", "tcp"):
-            raise ValueError(f'cannot scan "{self._scheme:.20}"; give a serial:// or a tcp:// link')
+            raise ValueError(f'cannot scan "{self._scheme:.20}"; give a serial:// or a tcp:// link, or sysfs:///sys')
         make_link(address)
         self._port = address.strip().partition("?")[0]
         self._addresses = addresses

@@ -20,7 +20,7 @@ _UNITS: dict[str, Units] = {
     "humidity": {"%": 1e-3},
     "fan": {"rpm": 1},
 }
-_INPUT = re.compile(f"({'|'.join(_UNITS)})([0-9]{{1,3}})")
+INPUT = re.compile(f"({'|'.join(_UNITS)})([0-9]{{1,3}})")
 # The shunt voltage, in whole mV, at which a chip's converter is at its end.
 _FULL_SCALE = {"ina219": 320, "ina220": 320, "ina226": 82, "ina230": 82, "ina231": 82}
 
@@ -38,7 +38,7 @@ class HwmonPoint(Point):
         if not isinstance(table, dict) or "input" not in table:
             return table
         name = str(table["input"]).removesuffix("_input")
-        if (match := _INPUT.fullmatch(name)) is None:
+        if (match := INPUT.fullmatch(name)) is None:
             raise ValueError(f'an input is one of {", ".join(_UNITS)} and a number, like input = "temp1"')
         if table.get("writable"):
             raise ValueError("a sensor cannot be written")

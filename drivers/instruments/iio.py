@@ -21,7 +21,7 @@ _UNITS: dict[str, Units] = {
     "pressure": {"kPa": 1},
     "humidityrelative": {"%": 1e-3},
 }
-_INPUT = re.compile(rf"({'|'.join(_UNITS)})[0-9]{{0,3}}(-\1[0-9]{{1,3}}|_[a-z]{{1,20}})?")
+INPUT = re.compile(rf"({'|'.join(_UNITS)})[0-9]{{0,3}}(-\1[0-9]{{1,3}}|_[a-z]{{1,20}})?")
 _FINEST_ADS1015_SCALE = 0.125  # mV
 
 
@@ -40,7 +40,7 @@ class IioPoint(Point):
         if not isinstance(table, dict) or "input" not in table:
             return table
         name = str(table["input"]).removeprefix("in_").removesuffix("_raw").removesuffix("_input")
-        if (match := _INPUT.fullmatch(name)) is None:
+        if (match := INPUT.fullmatch(name)) is None:
             raise ValueError(f'an input starts with one of {", ".join(_UNITS)}, like input = "voltage0"')
         if table.get("writable"):
             raise ValueError("a sensor cannot be written")

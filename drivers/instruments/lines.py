@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from drivers.driver import Row
 from drivers.durations import Period
 from drivers.errors import DeviceError
 from drivers.frames.printed_lines import Columns, Line, checked, checksum, pairs, take_lines
@@ -74,9 +75,13 @@ class Lines(StreamingDriver[LinesSettings, LinesPoint, StreamLink[Any]]):
         self.buffer += data
         for line in take_lines(self.buffer):
             if values := self._decode(line):
-                self.report({name: "write_only" for name in self.points if name not in self.fields} | dict(values))
+                self.report(values)
                 self._latest |= values
                 self._line.set()
+
+    async def read(self) -> Row:
+        row = await super().read()
+        return [value if name in self.fields else "write_only" for name, value in zip(self.points, row, strict=True)]
 
     async def write(self, name: str, value: float) -> None:
         """Returns once the board is heard after the command. Scans then show whether it has obeyed."""

@@ -21,7 +21,7 @@ async def serve(link: CallLink[Any], nodes: Sequence[DeviceModel], at: str | Non
             raise OSError("its emulator has stopped")
         if settings is None:
             return None
-        node = next(node for node in nodes if node.emulator.driver.settings is settings)
+        node = next(node for node in nodes if node.emulator.driver.settings == settings)
         return await perform(node, operation, *arguments)
 
     link.stand_in = stand_in

@@ -63,7 +63,8 @@ def test_installing_again_changes_nothing_and_upgrading_and_removing_keep_the_da
     assert "not installed" in install("add", "mine.toml", code=2)
     install()
     groups = {line.split(":")[0] for line in (root / "etc/group").read_text().split() if line.endswith(":wattrig")}
-    assert groups == {"dialout", "plugdev"}
+    assert groups == {"dialout", "gpio", "plugdev"}
+    assert {path.suffix for path in (root / "usr/lib").rglob("*wattrig*")} == {".rules", ".conf"}
     for text, message in ((RIG + "oops = 1", "oops"), (RIG + 'journal.path = "x"', "journal.path"), (RIG, None)):
         (tmp_path / "mine.toml").write_text(text)
         assert (message or "wattrig@bench") in install("add", "mine.toml", code=2 if message else 0)
@@ -92,4 +93,5 @@ def test_installing_again_changes_nothing_and_upgrading_and_removing_keep_the_da
     install("remove")
     install("remove")
     assert {folder: snapshot(root / folder) for folder in kept} == kept
+    assert not list((root / "usr/lib").rglob("*wattrig*"))
     assert not shutil.which(wattrig) and not list((root / "opt").iterdir()) and not list(root.rglob("*.service"))

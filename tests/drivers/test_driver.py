@@ -2,6 +2,7 @@
 
 import pytest
 
+from daq.rig.devices import load_device
 from daq.rig.errors import ConfigError
 from tests.support.wires import device
 
@@ -35,3 +36,21 @@ def test_a_driver_that_cannot_serve_its_channels_is_refused(tmp_path, name, chan
     (tmp_path / "mine.py").write_text(SOURCE)
     with pytest.raises(ConfigError, match=cause):
         device(f"mine.py:{name}", folder=tmp_path, channels=channels)
+
+
+def test_a_users_driver_takes_switches_in_its_presets_and_in_the_rig_file(tmp_path):
+    (tmp_path / "relays.py").write_text(
+        "from drivers import Driver\n"
+        "class Relays(Driver):\n"
+        "    schemes = ()\n"
+        "    @classmethod\n"
+        "    def presets(cls, settings): return {'a': {'type': 'bool', 'writable': True}, 'b': {'writable': True}}\n"
+        "    async def read(self): return [0, 0]\n"
+        "    async def write(self, name, value): pass\n"
+    )
+    channels = {"a": {"writable": True, "safe": 0}, "b": {"type": "bool", "writable": True, "safe": 1}}
+    points = load_device("it", {"driver": "relays.py:Relays", "channels": channels}, tmp_path).points
+    assert [(each.point.boolean, each.point.min, each.point.max) for each in points] == [(True, 0, 1)] * 2
+    channels["b"]["safe"] = 0.5
+    with pytest.raises(ConfigError, match="a switch is 0 or 1"):
+        load_device("it", {"driver": "relays.py:Relays", "channels": channels}, tmp_path)

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +12,7 @@ from daq.cli import options
 from daq.cli.terminal import print_json, progress
 from daq.core.errors import InputError, RunError
 
+Findings = Sequence[tuple[str, Mapping[str, Any]]]
 _ADVICE = "check the wiring, name the baud, or raise --timeout. Pylontech and Horizon devices are not looked for"
 
 
@@ -24,10 +26,34 @@ def command(
 ) -> None:
     """Find what is on one link, and print its tables for a rig file. It only reads.
 
-    It finds Modbus, SCPI, SR630, ADAM, Alicat, NMEA and VE.Direct instruments, and exits with 1 when nothing answers.
+    It finds Modbus, SCPI, SR630, 34970A, ADAM, Alicat, NMEA and VE.Direct instruments, and exits with 1 when nothing
+    answers. With sysfs:///sys it lists the computer's own sensors.
 
     Example: wattrig scan serial:///dev/ttyUSB0 >> bench.toml
     """
+    if link.startswith("sysfs://"):
+        findings, failure = _own_sensors(link.removeprefix("sysfs://"))
+    else:
+        findings, failure = _on_a_bus(link, addresses, timeout)
+    if as_json:
+        print_json([{"description": description, **keys} for description, keys in findings])
+    if not findings:
+        raise RunError(failure)
+    if not as_json:
+        print("\n".join(_tables(findings)))
+
+
+def _own_sensors(folder: str) -> tuple[Findings, str]:
+    """What is found, and what to say if that is nothing."""
+    from drivers.bus_search.kernel import find_sensors
+
+    if not (Path(folder).is_absolute() and Path(folder, "bus").is_dir()):
+        raise InputError("to list this computer's own sensors, write sysfs:///sys")
+    return find_sensors(Path(folder)), "the kernel shows no sensor; check the wiring, and the overlays in config.txt"
+
+
+def _on_a_bus(link: str, addresses: str, timeout: str) -> tuple[Findings, str]:
+    """What is found, and what to say if that is nothing."""
     import asyncio
 
     from daq.rig.errors import ConfigError, validate
@@ -51,15 +77,10 @@ def command(
             findings = asyncio.run(search.run())
         except DeviceError as error:
             raise RunError(str(error)) from None
-    if as_json:
-        print_json([{"description": found.description, **found.keys} for found in findings])
-    if not findings:
-        raise RunError(f"nothing answered at {search.coverage}; {_ADVICE}")
-    if not as_json:
-        print("\n".join(_tables(findings)))
+    return findings, f"nothing answered at {search.coverage}; {_ADVICE}"
 
 
-def _tables(findings: Sequence[tuple[str, Mapping[str, Any]]]) -> Iterator[str]:
+def _tables(findings: Findings) -> Iterator[str]:
     seen: Counter[str] = Counter()
     for description, keys in findings:
         name = keys.get("kind") or keys["driver"].replace("-", "_")

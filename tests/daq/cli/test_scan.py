@@ -86,6 +86,7 @@ async def test_the_baud_is_found():
     ("query", "reply", "driver"),
     [
         (b"*IDN?", b"StanfordResearchSystems,SR630,00000,1.0\r\n", "sr630"),
+        (b"*IDN?", b"HEWLETT-PACKARD,34970A,0,13-2-2\r\n", "keysight-34970"),
         (b"*IDN?", b"RIGOL TECHNOLOGIES,DL3021,DL3A1,00.01\n", "scpi"),
         (b"$01M", b"!014018\r", "adam-4018"),
         (b"", b"$IIMWV,070,R,03.49,N,A*1A\r\n", "nmea-wind"),

@@ -125,7 +125,7 @@ async def test_old_news_is_not_taken_for_new():
     [
         ({"a": {}}, {"topic": None}, "a has no topic"),
         ({"a": {}}, {"topic": "tele/+/SENSOR"}, "no . or #"),
-        ({"a": {"writable": True}}, {}, "only reads"),
+        ({"a": {"writable": True}}, {}, "needs a command_topic"),
         ({"a": {}}, {"url": "mqtt://me:secret@127.0.0.1"}, "password_env"),
     ],
 )

@@ -16,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from daq.rig.errors import ConfigError
+from daq.service.hardware import place_of
 from drivers.errors import DeviceError
 from drivers.text_values import ABSENT, TextPoint, find
 from tests.support.wires import device, emulated
@@ -93,6 +94,12 @@ async def test_commands_are_sent_once_and_words_stay_text():
         ("POST", "/switch/pump/turn_off", b""),
         ("POST", "/switch/pump/turn_on", b""),
     ]
+
+
+def test_outputs_that_share_a_url_have_latches_of_their_own():
+    channels = {name: {"command": "/rpc", "body": f"{name}={{}}", **SWITCH} for name in "ab"}
+    it = device("http", "http", channels=channels)
+    assert len({place_of(it, entry) for entry in it.points}) == 2
 
 
 async def test_a_late_reply_is_a_timeout_and_never_the_next_scans():

@@ -1,6 +1,7 @@
 """Ordinary files stand in for sysfs. Names, units and scratchpads are those of the kernel's documents."""
 
 import asyncio
+import json
 import os
 import shutil
 
@@ -204,3 +205,24 @@ async def test_a_chips_thermocouple_type_must_be_the_wired_one(read):
 def test_mistakes_are_explained(link, keys, said):
     with pytest.raises(ConfigError, match=said):
         device("hwmon", link, channels={"it": keys})
+
+
+def test_scan_prints_tables_that_read_the_sensors(wattrig, tmp_path):
+    root, chips = tmp_path / "sys", tmp_path / "sys/devices/i2c-1"
+    folders = {
+        "bus/w1/devices": (root / "devices/w1/28-0005e2", {"w1_slave": w1("72 01 4b 46 7f ff 0e 10 57", 23125)}),
+        "class/hwmon": (chips / "1-0044/hwmon/hwmon3", {"name": "sht3x", "temp1_input": 21500, "temp1_max": 9}),
+        "bus/iio/devices": (chips / "1-0048/iio:device0", {"name": "ads1115", "in_voltage0-voltage1_input": 250}),
+    }
+    for listing, (folder, files) in folders.items():
+        folder.mkdir(parents=True)
+        fill(folder, files)
+        (root / listing).mkdir(parents=True)
+        (root / listing / folder.name).symlink_to(folder)
+    tables = wattrig("scan", f"sysfs://{root}").out
+    assert "1-0044/hwmon/hwmon*" in tables
+    (tmp_path / "r.toml").write_text(f'name = "r"\n{tables}')
+    channels = json.loads(wattrig("read", "r.toml", "--json").out)
+    found = {key: reading["value"] for key, reading in channels.items()}
+    assert found == {"ds18b20.temperature": 23.125, "hwmon.temp1": 21.5, "iio.voltage0_voltage1": 0.25}
+    assert wattrig("scan", f"sysfs://{chips}").code == 2

@@ -131,6 +131,14 @@ async def test_a_command_crosses_a_pty_with_its_checksum():
 
 
 @in_virtual_time
+async def test_names_may_be_spread_over_lines_beside_an_output_that_is_not_printed():
+    led = {"command": "L{}", "read_back": False, "type": "bool", "writable": True, "safe": 0}
+    async with scripted(device("lines", channels=NAMED | {"led": led}), script := Script()) as driver:
+        script.say([b"\n", *[b"t=1\n", 0.3, b"p=2\n", 0.3] * 5])
+        assert [await driver.read(), await driver.read()] == [[1, 2, "write_only"]] * 2
+
+
+@in_virtual_time
 async def test_only_banners_are_an_error_and_no_value():
     async with scripted(device("lines", channels=NAMED), script := Script()) as driver:
         script.say([1.0, BOOT, json.dumps({"other": 1}).encode() + b"\n"])
