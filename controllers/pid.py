@@ -88,7 +88,7 @@ class Pid:
             self._integral *= math.exp(-dt / self.transfer_time)
         elif abs(error) >= self.deadband:
             self._integrate(self.ki * acting * dt, low - direct, high - direct)
-            self._unwind(error, idle, dt)
+            self._unwind(error, idle, direct, dt)
         demand = direct + self._integral
         self._setpoint, self._measurement, self._overhang = setpoint, measurement, demand - self._limited(demand)
         self.output = min(max(demand, low), high)
@@ -119,9 +119,10 @@ class Pid:
         if self.ki and self.setpoint_weight < 1 and kick * self._overhang <= 0:
             self._integral -= (1 - self.setpoint_weight) * _between(kick + self._overhang, 0.0, kick)
 
-    def _unwind(self, error: float, idle: float, dt: float) -> None:
+    def _unwind(self, error: float, idle: float, direct: float, dt: float) -> None:
         """At a limit, an integral that opposes the error fades: an oven that is off forgets what kept it hot."""
-        if self.kp and self._overhang * error > 0 > (self._integral - idle) * error:
+        at_limit = self._integral <= self._low - direct if error < 0 else self._integral >= self._high - direct
+        if self.kp and at_limit and (self._integral - idle) * error < 0:
             self._integral = idle + (self._integral - idle) * math.exp(-dt * self.ki / self.kp)
 
     def _derivative(self, measurement: float, dt: float) -> float:

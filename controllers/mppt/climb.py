@@ -22,7 +22,9 @@ class Climb:
 
     def __init__(self, now: PvReading, dither: float, actuator: Actuator) -> None:
         self._dither, self._actuator, self._steps = dither, actuator, StepSize(dither)
-        self._side, self._slowness, self._width = 1, 1.0, dither
+        self.width = dither
+        """Of the swing each way, as a share of the voltage. Coarse and noisy sensors widen it."""
+        self._side, self._slowness = 1, 1.0
         self._slope = self._noise = 0.0
         self.jumped = False
         """Whether the last reading broke the trend by more than a cloud can."""
@@ -39,20 +41,20 @@ class Climb:
     @property
     def lasting_slope(self) -> float:
         """The elasticity of the last few moves, less what noise would explain."""
-        return copysign(max(abs(self._lasting) - _DOUBT * self._noise / self._width, 0.0), self._lasting)
+        return copysign(max(abs(self._lasting) - _DOUBT * self._noise / self.width, 0.0), self._lasting)
 
     def aim(self, now: PvReading) -> float:
         actuator = self._actuator
         # A slow converter makes only part of each swing, and noise would then walk the centre off the peak.
         self._slowness += 0.1 * (min(actuator.latency, _SLOWEST) - self._slowness)
-        self._width = max(
+        self.width = max(
             self._steps.share,
             min(_NOISE_WIDTH * sqrt(self._noise), _WIDEST),
             actuator.smallest_step(now) / 2,
             self._dither * self._slowness if actuator.roams else 0.0,
         )
         self._side, self._command = -self._side, actuator.command
-        return self.centre * (1 + self._side * self._width)
+        return self.centre * (1 + self._side * self.width)
 
     def arrive(self, before: PvReading, now: PvReading) -> PvReading | None:
         """The peak as it now seems; None until there are readings enough."""
@@ -60,7 +62,7 @@ class Climb:
         if now.current <= 0 or now.voltage <= 0:
             self.restart(0.97 * now.voltage)
             return None
-        width, wanted = self._width, self.centre * (1 + self._side * self._width)
+        width, wanted = self.width, self.centre * (1 + self._side * self.width)
         if abs(now.voltage - wanted) > (2 * width + 0.01 * self._actuator.slack) * self.centre:
             self.centre = now.voltage  # the converter cannot go there
         if self._command != self._actuator.command:
@@ -74,7 +76,7 @@ class Climb:
         return PvReading(now.time, self.centre, power / self.centre, power) if power > 0 else None
 
     def _follow(self, slope: float, elapsed: float) -> None:
-        surprise, self._slope = abs(slope - self._slope) * self._width, slope
+        surprise, self._slope = abs(slope - self._slope) * self.width, slope
         self.jumped = surprise > _JUMP / 4 * min(max(10 * elapsed, 1), 3) + 6 * self._noise
         self._noise += 0.02 * (min(surprise, 3 * self._noise + 1e-4) - self._noise)
         slope = min(max(slope, -_STEEPEST), _STEEPEST)

@@ -45,7 +45,7 @@ class GlobalMppt(PvTracker):
                 trigger.jumped()
             if peak is None or not actuator.roams or now.power > _NEAR_LIMIT * actuator.power_limit:
                 continue
-            if voltage := self._follower.visit_due(peak, climb.lasting_slope):
+            if voltage := self._follower.visit_due(peak, climb.lasting_slope, climb.width):
                 there = yield voltage
                 now = yield from self._choose(now, there, self._follower.prefers(now, there))
             elif not actuator.can_search():

@@ -4,6 +4,7 @@ from controllers.mppt.reading import PvReading
 from controllers.mppt.search import rivals
 
 _LEAST_FALL = 0.015  # of the power, before a visit to the left and between two
+_FALL_IN_WIDTHS = 3.0  # or this many swings, where poor sensors have widened them
 _FURTHER = 0.3  # after a visit in vain, the fall must grow by this share
 _PATIENCE = 20  # moves, after which it need not
 _KNEE_SLOPE = 0.35  # an elasticity that lasts only while the current is held down by a dimming substring
@@ -43,12 +44,12 @@ class ShadeFollower:
         self._tried = 0.0  # the fall at the last visit in vain
         self._least: PvReading | None = None  # on a dim hill, since the last visit from it
 
-    def visit_due(self, peak: PvReading, slope: float) -> float | None:
-        """A voltage that may give more than `peak`, where the elasticity has lately been `slope`."""
+    def visit_due(self, peak: PvReading, slope: float, width: float) -> float | None:
+        """A voltage that may give more than `peak`. The elasticity has lately been `slope`, in swings of `width`."""
         return (
             self._known_left(peak)
             or self._whole_string(peak)
-            or self._below_the_knee(peak, slope)
+            or self._below_the_knee(peak, slope, width)
             or self._lit_part(peak, slope)
         )
 
@@ -73,19 +74,20 @@ class ShadeFollower:
         self._left = None
         return left.voltage
 
-    def _below_the_knee(self, peak: PvReading, slope: float) -> float | None:
+    def _below_the_knee(self, peak: PvReading, slope: float, width: float) -> float | None:
         home, self._moves = self._home, self._moves + 1
         if peak.power >= home.power:
             self._home, self._tried = peak, 0.0
             return None
         fall = 1 - peak.power / home.power
-        if slope < _KNEE_SLOPE and peak.voltage < home.voltage * (1 + _WANDER + _KNEE_RISE * fall):
+        wander, least = max(_WANDER, width), max(_LEAST_FALL, _FALL_IN_WIDTHS * width)
+        if slope < _KNEE_SLOPE and peak.voltage < home.voltage * (1 + wander + _KNEE_RISE * fall):
             if fall > _TELLING:
                 self._home, self._tried = _towards(home, peak), 0.0
             return None
-        further = fall > self._tried * (1 + _FURTHER * (self._moves < _PATIENCE)) + _LEAST_FALL
+        further = fall > self._tried * (1 + _FURTHER * (self._moves < _PATIENCE)) + least
         # With its current unchanged, it is only left of its own peak.
-        if not further or peak.current >= (1 - _LEAST_FALL) * home.current:
+        if not further or peak.current >= (1 - least) * home.current:
             return None
         self._tried, self._moves = fall, 0
         self._saw_shade(home.current)

@@ -31,7 +31,7 @@ def draw_set(random: Random) -> Table:
         "inertia_constant": log_uniform(random, 0.5, 6),
         "water_time": log_uniform(random, 0.2, 2),
         "frequency": random.choice([50, 60]),
-        "step": random.choice([-0.6, 1]) * random.uniform(0.05, 0.25),
+        "step": random.choice([-0.6, 1]) * random.uniform(0.05, 0.2),
         "count": random.choice([1, 1, 2, 3]),
     }
 

@@ -99,3 +99,10 @@ def test_a_heater_that_is_taken_over_above_its_setpoint_only_falls():
     pid.take_over(50.0)
     outputs = [pid.update(setpoint, 65.0, 1.0) for setpoint in [40] * 3 + [60] * 60]
     assert max(outputs) == outputs[0] == 50 and outputs[-1] < 25
+
+
+def test_an_integral_that_has_just_brought_the_output_to_its_limit_is_forgotten_too():
+    pid = Pid(1.0, 0.1, min=0.0, max=100.0)
+    pid.take_over(50.0)
+    assert [pid.update(5.0, 25.0, 1.0) for _ in range(200)][-1] == 0
+    assert pid.update(24.0, 25.0, 1.0) == 0
