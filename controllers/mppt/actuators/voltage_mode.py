@@ -138,7 +138,9 @@ class VoltageModeActuator(Actuator):
                 if goal < now.voltage and abs(now.voltage - self._floor) < 0.05 * self._floor:
                     break
                 if pace < 0.05 * fastest:
-                    self._floor = now.voltage if goal < now.voltage else self._floor
+                    # A lag slows in proportion to the way that is left. Only a floor stops it with more to go.
+                    if goal < now.voltage and (now.voltage - goal) * fastest > 2 * pace * (start.voltage - goal):
+                        self._floor = now.voltage
                     break
             elif periods > 2 * self.latency + 1 and (self.latency > 1 or now.time - start.time > self.timeout / 3):
                 break

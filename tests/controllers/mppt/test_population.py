@@ -24,3 +24,9 @@ def test_on_drawn_strings_searching_costs_little_and_shade_is_followed():
     assert min(both(string, "even")[0] for string in quick) > 99.5
     ours, plain = zip(*(both(string, "moving shade") for string in quick), strict=True)
     assert fmean(ours) > max(95, fmean(plain))
+
+
+def test_a_slow_converters_lag_is_not_taken_for_its_lowest_voltage():
+    module = Module(62.78, 2.23, 79.95, 2.51, 0.008, -0.291, power_coefficient=-0.298)
+    string = strings.String(module, 14, 922, Shadow(0.585, 15.05, 358), 16, 0.114, 1.27, 0.623)
+    assert strings.efficiencies(string, "still shade", [GlobalMppt()])[0] > 99
