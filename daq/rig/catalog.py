@@ -92,7 +92,11 @@ def profiles() -> list[str]:
 
 
 def find(kind: Kind, name: str, folder: Path) -> type[Any]:
-    """The class for a name, "file.py:Class" or an entry point. Raises ValueError."""
+    """The class for a name, "file.py:Class", "model.fmu" or an entry point. Raises ValueError."""
+    if kind in ("controller", "plant") and name.lower().endswith(".fmu"):
+        from daq.rig.fmu.block import load_fmu
+
+        return load_fmu(folder / name, is_controller=kind == "controller")
     if ":" in name:
         return load_class(name, folder, kind)
     if found := lookup(kind, name):

@@ -44,7 +44,9 @@ def describe(name: str) -> dict[str, dict[str, Any]]:
         found["rig"] = {"description": rig.get("description", ""), "scenarios": scenarios}
     classes = {kind: catalog.lookup(kind, name) for kind in _HEADINGS}
     try:
-        if ":" in name:
+        if name.lower().endswith(".fmu"):
+            classes["plant"] = catalog.find("plant", name, Path())
+        elif ":" in name:
             cls = catalog.load_class(name, Path())
             classes[next(kind for kind in _HEADINGS if hasattr(cls, catalog.METHODS[kind]))] = cls
         if classes.pop("driver") or own_profile or name in catalog.profiles():
