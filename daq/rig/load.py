@@ -24,7 +24,8 @@ from daq.rig.rig import Rig
 from daq.rig.schema.control import SetpointConfig
 from daq.rig.schema.root import RigConfig
 from daq.rig.schema.simulation import WEATHER_UNITS, ScenarioConfig
-from daq.rig.sequences import sequence_channels, wire_sequences
+from daq.rig.sequence_channels import RESULTS_MAX_AGE, read_sequences
+from daq.rig.sequences import wire_sequences
 from daq.rig.timing import device_periods, time_owners
 
 Overrides = Mapping[str, object] | Iterable[str] | None
@@ -121,8 +122,11 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
     for name, setpoints in config.setpoints.items():
         own = [_setpoint(name, key, table) for key, table in setpoints.items()]
         channels.add(name, "setpoints", own, ("setpoints", name))
-    for name in config.sequences:
-        channels.add(name, "sequence", sequence_channels(name), ("sequences", name))
+    sequences = read_sequences(config)
+    for sequence in sequences:
+        channels.add(sequence.name, "sequence", sequence.channels(), sequence.where[:2])
+        if figures := sequence.result_channels():
+            channels.add(sequence.results, "sequence", figures, sequence.where[:2])
     for name, group in config.derived.items():
         own = [Channel(owner=name, name=key, **table.model_dump(exclude={"expr"})) for key, table in group.items()]
         channels.add(name, "derived", own, ("derived", name))
@@ -155,7 +159,8 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
     fastest = min((device.keys.period for device in devices.values()), default=1.0)
     periods: dict[str, tuple[float, float | None]] = {"health": (HEALTH_PERIOD, None)}
     periods |= device_periods(devices)
-    periods |= dict.fromkeys([*config.setpoints, *config.sequences], (max(fastest, 1.0), None))
+    periods |= dict.fromkeys([*config.setpoints, *(each.name for each in sequences)], (max(fastest, 1.0), None))
+    periods |= {each.results: (max(fastest, 1.0), RESULTS_MAX_AGE) for each in sequences if each.result_channels()}
     periods |= {name: (table.period or fastest, None) for name, table in config.plants.items()}
     periods["weather"] = (min((periods[name][0] for name in plants), default=fastest), None)
     reads = {channel.slot: expression.slots for channel, expression in derived}
@@ -172,7 +177,7 @@ def _assemble(document: Document, config: RigConfig, scenario: str | None, virtu
         controllers=controllers,
         interlocks=interlocks,
         alarms=wire_alarms(config.alarms, channels),
-        sequences=wire_sequences(config, channels, virtual=virtual),
+        sequences=wire_sequences(sequences, config, channels, virtual=virtual),
         plants=plants,
         signals=signals,
         summary=summary,

@@ -36,6 +36,8 @@ class Result(Mapping[str, Floats]):
     summary: Mapping[str, float]
     notices: list[str]
     expectations: Mapping[str, Verdict] = field(default_factory=dict)
+    results: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    """For each sequence that records figures, its table as columns."""
 
     def __getitem__(self, key: str) -> Floats:
         if key not in self.channels:
@@ -91,4 +93,5 @@ def simulate(
         summary=simulation.statistics.figures(),
         notices=simulation.notices,
         expectations=simulation.verdicts(),
+        results=simulation.results(),
     )

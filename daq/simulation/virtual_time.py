@@ -3,15 +3,15 @@
 import heapq
 import math
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
 import numpy as np
 
 from daq.core.errors import InputError
-from daq.core.records import Event, Scan, Sink, states_of
-from daq.core.rows import Column, Rows
+from daq.core.records import Event, Owner, Scan, Sink, states_of
+from daq.core.rows import Column, Floats, Rows
 from daq.devices.health import rig_health
 from daq.engine.control_loop import run_job
 from daq.engine.engine import Engine
@@ -77,9 +77,21 @@ class Simulation:
         self.steps = math.ceil(self.duration / self.step - 1e-9)
         self.columns = [Column(channel.key, channel.unit) for channel in rig.channels if channel.owner != "health"]
         self.statistics = Statistics(rig, len(self.columns), self.step)
+        self._results: dict[str, tuple[Owner, list[Sequence[float]]]] = {}
+        for name, run in engine.sequences.items():
+            if results := run.position.results:
+                self._results[name] = (results.owner, [])
+                results.listeners.append(self._results[name][1].append)
         self._judge = Judge(rig, engine.image, engine.report, real_time=False)
         if rig.expectations:
             engine.observers.append(self._judge.look)
+
+    def results(self) -> dict[str, dict[str, Floats]]:
+        """For each sequence that records figures, the columns of its rows so far."""
+        return {
+            name: {channel.name: np.array([row[at] for row in rows]) for at, channel in enumerate(owner.channels)}
+            for name, (owner, rows) in self._results.items()
+        }
 
     def verdicts(self) -> dict[str, Verdict]:
         """On each expectation, once the run is over."""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from daq.simulation.virtual_time import Simulation
 
 _EVENTS_SHOWN = 15
+_RESULTS_SHOWN = 40
 
 
 def command(
@@ -109,6 +110,13 @@ def _document(simulation: "Simulation") -> dict[str, Any]:
             column.name: {"unit": column.unit} | {key: float(values[at]) for key, values in columns.items()}
             for at, column in enumerate(simulation.columns)
         },
+        "results": {
+            name: {
+                key: {"unit": rig.channels[f"{rig.sequences[name].results}.{key}"].unit, "values": values.tolist()}
+                for key, values in table.items()
+            }
+            for name, table in simulation.results().items()
+        },
         "events": [
             event._asdict() | {"time": iso(event.time), "elapsed": (event.time - start) / 1e9}
             for event in simulation.events
@@ -126,6 +134,17 @@ def _print(document: dict[str, Any]) -> None:
         print_table((f"{e['elapsed']:.10g} s", e["kind"], e["subject"], e["message"]) for e in events[:_EVENTS_SHOWN])
         if len(events) > _EVENTS_SHOWN:
             print(f"and {len(events) - _EVENTS_SHOWN} more events; --json lists them")
+    for name, table in document["results"].items():
+        _print_results(name, table)
     if summary := document["summary"]:
         print()
         print_table((name.replace("_", " "), figure["value"], figure["unit"]) for name, figure in summary.items())
+
+
+def _print_results(name: str, table: dict[str, Any]) -> None:
+    from daq.core.rows import Column
+
+    rows = list(zip(*(column["values"] for column in table.values()), strict=True))
+    shown = f", of which these are the last {_RESULTS_SHOWN}" if len(rows) > _RESULTS_SHOWN else ""
+    print(f"\n{name}: {len(rows):,} rows of results{shown}")
+    print_table(rows[-_RESULTS_SHOWN:], [Column(key, column["unit"]).heading for key, column in table.items()])

@@ -57,9 +57,10 @@ class Interruptions:
         """A step has ended, or an operator has asked for another try."""
         self._failures, self._failure = 0, None
 
-    def find(self, index: int, now: float, *, active: bool) -> Interruption | None:
+    def find(self, index: int, furthest: int, now: float, *, active: bool) -> Interruption | None:
+        """`furthest` is beyond `index` where a loop has gone back."""
         config = self._sequence.config
-        if found := self._by_interlocks(active) or self._by_outputs(index, now):
+        if found := self._by_interlocks(active) or self._by_outputs(furthest, now):
             return found
         if stale := self._missing(index, now):
             return Interruption("suspended", f"no fresh value of {', '.join(stale)}")
@@ -113,11 +114,12 @@ class Interruptions:
         return self._failure[1]
 
     def _missing(self, index: int, now: float) -> list[str]:
-        """The channels that the step cannot do without: those that it waits on, and any that is ramped."""
+        """The channels that the step cannot do without: those that it reads, and any that is ramped."""
         steps = self._sequence.steps
         # Nothing is set for a step that could not watch it.
         reads = next((steps[at].reads for at in range(index, len(steps)) if not steps[at].config.set), ())
-        stale = [channel.key for channel in reads if now > self._image.first_stale([channel.slot])]
+        needed = {channel.key: channel.slot for channel in (*reads, *steps[index].needs)}
+        stale = [key for key, slot in needed.items() if now > self._image.first_stale([slot])]
         return stale + [key for key in self._ramped if math.isnan(self._outputs.present(key))]
 
     def _is_allowed(self, formula: Formula, now: float) -> bool:

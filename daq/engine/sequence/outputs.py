@@ -52,11 +52,14 @@ class SequenceOutputs:
         return {key for key in self._claimed if self.outputs[key].rank is Rank.OPERATOR}
 
     def orders(self, step: StepConfig, before: dict[str, float] | None = None) -> list[Order]:
-        """What a step asks for. A ramp's rate counts from its value in `before`, or else from the present one."""
+        """What a step, with its values worked out, asks for.
+
+        A ramp's rate counts from its value in `before`, or else from the present one.
+        """
         orders = [Order(key, None) for key in step.release if key in self.outputs]
-        orders += [Order(key, target) for key, target in step.set.items()]
-        for key, target in step.ramp.items():
-            output = self.outputs[key]
+        orders += [Order(key, float(target)) for key, target in step.set.items()]
+        for key, value in step.ramp.items():
+            output, target = self.outputs[key], float(value)
             distance = abs(target - (self._claimed if before is None else before).get(key, self.present(key)))
             orders.append(Order(key, target, (distance if distance > 0 else output.max - output.min) / step.over))
         return orders

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from daq.engine.guard import Guard
 from daq.engine.sequence.outputs import Order, SequenceOutputs
 from daq.rig.rig import Rig
-from daq.rig.sequences import Step
+from daq.rig.schema.sequence import StepConfig
 
 
 class Replay:
@@ -15,7 +15,7 @@ class Replay:
     a dose or a spark, are never repeated.
     """
 
-    def __init__(self, steps: Iterable[Step], outputs: SequenceOutputs, guard: Guard, rig: Rig) -> None:
+    def __init__(self, steps: Iterable[StepConfig], outputs: SequenceOutputs, guard: Guard, rig: Rig) -> None:
         stops = {(key, output.safe) for key, output in guard.outputs.items() if output.pulse and abs(output.safe) > 0}
         forced = (pair for interlock in rig.config.interlocks.values() for pair in interlock.set.items())
         own = {_device(key) for key, _ in stops}
@@ -26,7 +26,7 @@ class Replay:
         sent: dict[str, list[Order]] = {}  # to each machine since its last stop
         for step in steps:
             targets = {key: order.target for key, order in last.items() if order.target is not None}
-            for order in outputs.orders(step.config, targets):
+            for order in outputs.orders(step, targets):
                 device = _device(order.key)
                 if order.key not in pulses:
                     last.pop(order.key, None)

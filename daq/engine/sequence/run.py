@@ -3,23 +3,26 @@
 import math
 from collections.abc import Mapping, MutableMapping
 from enum import Enum, auto
-from itertools import accumulate
 from typing import Any, Protocol
 
 from daq.core import state_keys
 from daq.core.errors import suggest
 from daq.core.records import Level, Owner
+from daq.engine.formula import Formula
 from daq.engine.guard import Guard
 from daq.engine.interlock import InterlockMonitor
 from daq.engine.output import Output
 from daq.engine.process_image import ProcessImage
 from daq.engine.sequence.interruptions import Interruptions
 from daq.engine.sequence.outputs import SequenceOutputs
+from daq.engine.sequence.position import NO_CONDITION, Position
 from daq.engine.sequence.replay import Replay
 from daq.engine.sequence.waits import ConditionWait, SteadyStateWait, Wait
 from daq.engine.totals import take_up
 from daq.rig.rig import Rig
-from daq.rig.sequences import STATES, Sequence, Step, duration_text
+from daq.rig.sequence_channels import STATES
+from daq.rig.sequence_steps import Step, duration_text
+from daq.rig.sequences import Sequence
 
 ACTIONS: Mapping[str, tuple[str, ...]] = {
     "start": ("idle", "done", "aborted"),
@@ -31,13 +34,16 @@ ACTIONS: Mapping[str, tuple[str, ...]] = {
 """What an operator may do, and in which states."""
 
 _ACTIVE = ("running", "asking")
+_ENDED = ("done", "aborted")
 _SCAN_MARGIN = 1.5  # times as long as its last, that a device's scan may take
+_TIME_TO_WORK_OUT = 10.0  # s, or three of its slowest input's periods, for which an expression may have no value
 
 
 class _Phase(Enum):
     """Of a sequence that is running."""
 
     RETURNING = auto()  # to the values of the earlier steps, after an interruption
+    WORKING_OUT = auto()  # the values of its own step, which are expressions
     WORKING = auto()  # at its own step
 
 
@@ -63,7 +69,7 @@ class SequenceRun:
         self.name, self.sequence = sequence.name, sequence
         self.state = "idle"
         self.cause = ""
-        self.index = 0
+        self.position = Position(sequence, engine.rig, engine.image)
         self.turn = 0
         """Counts the steps and questions, so that an answer can say which one it is for."""
         self.barred = ""
@@ -75,10 +81,9 @@ class SequenceRun:
             sequence, self._outputs, engine.rig, engine.image, engine.guard, engine.interlocks
         )
         self.only_while = self._interruptions.only_while
-        self._ends = list(accumulate((max(step.least_time, 1.0) for step in self._steps), initial=0.0))
+        self._entered_at = self._looped_at = -math.inf
         self._key, self._fingerprint = state_keys.sequence_place(self.name), sequence.fingerprint
         self._wait: Wait | None = None
-        self._elapsed = 0.0
         self._confirmed = self._started_by_hand = False
         self._phase = _Phase.WORKING
         self._in_force_at = math.inf
@@ -90,8 +95,12 @@ class SequenceRun:
         self._place: dict[str, Any] = {}  # shared with the retained state
 
     @property
+    def index(self) -> int:
+        return self.position.index
+
+    @property
     def step(self) -> Step:
-        return self._steps[self.index]
+        return self.position.step
 
     @property
     def under_way(self) -> bool:
@@ -105,8 +114,8 @@ class SequenceRun:
     @property
     def progress(self) -> float:
         """In %, by the least time that each step can take."""
-        done = self._ends[self.index] + min(self._elapsed, self.step.least_time)
-        return 100.0 if self.state == "done" else round(100 * done / self._ends[-1], 2)
+        share = self.position.rounds.share_done(self.index, self.position.elapsed)
+        return 100.0 if self.state == "done" else round(100 * share, 2)
 
     def describe(self) -> dict[str, Any]:
         """All that the page and `status` show, as JSON."""
@@ -116,9 +125,9 @@ class SequenceRun:
             "cause": self.cause,
             "step": self.step_number,
             "steps": len(self._steps),
-            "label": self.step.label if self.under_way else "",
+            "label": self.position.label if self.under_way else "",
             "question": self.step.text if self.state == "asking" else None,
-            "elapsed": self._elapsed,
+            "elapsed": self.position.elapsed,
             "turn": self.turn,
             "overruled": sorted(self._outputs.overruled),
             "waiting_for": self._waiting_for(),
@@ -155,24 +164,37 @@ class SequenceRun:
         dt, self._cycled_at = now - self._cycled_at, now
         if self.state in ACTIONS["pause"]:
             self._run(now, dt)
-            self._place["elapsed"] = self._elapsed
+            self._place["elapsed"] = self.position.elapsed
         if now >= self._publish_at:
             self._publish_at = now + self._owner.period - 1e-9
-            row = [float(STATES.index(self.state)), float(self.step_number), self.progress]
-            self._engine.accept(self._owner, row, now)
+            self._engine.accept(self._owner, self._row(), now)
+        if self.position.results:
+            self.position.results.publish(self._engine.accept)
+
+    def _row(self) -> list[float]:
+        row = [float(STATES.index(self.state)), float(self.step_number), self.progress]
+        for channel in self._owner.channels[len(row) :]:
+            if channel.name == "round":
+                row.append(float(self.position.round if self.under_way else 0))
+            else:
+                codes = {label: code for code, label in channel.labels.items()}
+                row.append(float(codes.get(self.position.ended_by, 0)))
+        return row
 
     def _waiting_for(self) -> str:
         if self.state not in _ACTIVE:
             return ""
         if unconfirmed := self._outputs.unconfirmed:
             return f"{', '.join(output.channel.key for output in unconfirmed)} to be in force"
-        return self.step.config.wait or (f"steady {', '.join(self.step.config.steady)}" if self._wait else "")
+        return " or ".join(self.step.config.conditions.values()) or (
+            f"steady {', '.join(self.step.config.steady)}" if self._wait else ""
+        )
 
     def _time_left(self) -> float | None:
         """Until the step ends, or times out."""
         config = self.step.config
         length = config.timeout if config.wait or config.steady or config.ask else self.step.least_time
-        return max(0.0, length - self._elapsed) if length and self.state in _ACTIVE else None
+        return max(0.0, length - self.position.elapsed) if length and self.state in _ACTIVE else None
 
     def _run(self, now: float, dt: float) -> None:
         if self._interrupted(now):
@@ -180,16 +202,20 @@ class SequenceRun:
         if self.state == "suspended" or self._has_lost_a_value():
             self._take_up()
         else:
-            self._elapsed += dt if self._phase is _Phase.WORKING else 0.0
+            if self._phase is _Phase.WORKING:
+                self.position.spend(dt)
             self._outputs.move(min(dt, self._engine.guard.longest_step))
             if self._phase is _Phase.RETURNING and self._has_settled(now):
                 self._enter()
+            elif self._phase is _Phase.WORKING_OUT:
+                self._give_values()
         while self.state in _ACTIVE and self._phase is _Phase.WORKING and (following := self._next(now)) is not None:
             self._interruptions.forgive()
             if following == len(self._steps) and not self.sequence.config.loop:
                 self._halt("done", "")
                 return
-            self._go_to(following % len(self._steps))
+            self.position.go_on(following)
+            self._wait = None
             if self._interrupted(now):
                 return
             self._enter()
@@ -220,9 +246,10 @@ class SequenceRun:
     def _take_up(self) -> None:
         """Put the outputs back as the earlier steps left them, and go on from the last place that makes sense."""
         if self.step.resume_at < self.index or self.step.config.steady or self.step.config.ask:
-            self._go_to(self.step.resume_at)
+            self.position.go_back(self.step.resume_at)
+            self._wait = None
         self._losses = {output: output.losses for output in self._outputs.outputs.values()}
-        replay = Replay(self._steps[: self.index], self._outputs, self._engine.guard, self._engine.rig)
+        replay = Replay(self.position.earlier_steps(), self._outputs, self._engine.guard, self._engine.rig)
         if replay.in_doubt and not self._started_by_hand:
             problem = f"{' and '.join(replay.in_doubt)} had several commands, and may have been stopped since"
             self._halt("paused", f"{problem}; start it yourself, and then resume", "error")
@@ -237,22 +264,42 @@ class SequenceRun:
             self._mark("ramp back to its values", "info")
             self._changed()
 
-    def _go_to(self, index: int) -> None:
-        self.index, self._elapsed, self._wait = index, 0.0, None
-
     def _enter(self) -> None:
-        step, config = self.step, self.step.config
+        config = self.step.config
         self.state, self.cause = "asking" if config.ask else "running", ""
-        self._phase, self._confirmed = _Phase.WORKING, False
-        if orders := self._outputs.orders(config):
-            self._in_force_at = math.inf
-            self._outputs.give(orders)
+        self._phase, self._confirmed, self._entered_at = _Phase.WORKING_OUT, False, self._image.now
+        self._image.values[self._owner.slots] = self._row()  # a value may be worked out from its round
+        if not self.position.elapsed:
+            self.position.values.forget(self.index)
+        self._give_values()
+        if self.state not in _ACTIVE:
+            return
         if self._wait:
             self._wait.restart()
         elif config.wait or config.steady:
             self._wait = self._new_wait()
-        self._mark(step.label, "warning" if config.ask else "info")
+        self._mark(self.position.label, "warning" if config.ask else "info")
         self._changed()
+
+    def _give_values(self) -> None:
+        try:
+            if not self.position.values.work_out(self.index):
+                self._pause_if_overdue()
+                return
+        except ValueError as error:
+            self._halt("paused", f"step {self.index + 1}: {error}", "error")
+            return
+        self._phase = _Phase.WORKING
+        if orders := self._outputs.orders(self.position.values.config(self.index)):
+            self._in_force_at = math.inf
+            self._outputs.give(orders)
+
+    def _pause_if_overdue(self) -> None:
+        """An input that is missing for long suspends it. This is for an expression that has no value all the same."""
+        owners = [self._engine.rig.owners[channel.owner] for channel in (*self.step.needs, *self.step.reads)]
+        patience = max([_TIME_TO_WORK_OUT, *(owner.max_age for owner in owners if owner.kind != "sequence")])
+        if self._image.now > self._entered_at + patience:
+            self._halt("paused", f"step {self.index + 1}: an expression cannot be worked out", "error")
 
     def _new_wait(self) -> Wait:
         return (ConditionWait if self.step.config.wait else SteadyStateWait)(self.step, self._engine.rig, self._image)
@@ -264,58 +311,100 @@ class SequenceRun:
 
     def _next(self, now: float) -> int | None:
         """The step to go to, once this one is over."""
-        config, elapsed = self.step.config, self._elapsed + 1e-6
+        config, elapsed = self.step.config, self.position.elapsed + 1e-6
         if (config.set or config.ramp or config.release) and not self._has_settled(now):
             return None
+        if config.repeat:
+            return self._after_round(now)
         if config.ask:
             met = self._confirmed or elapsed >= (self.sequence.answer_after or math.inf)
         elif self._wait:
             met = self._wait.met(now)
         else:
-            return self.index + 1 if elapsed >= self.step.least_time else None
+            return self._complete() if elapsed >= self.step.least_time else None
         if met or elapsed < config.timeout:
-            return self.index + 1 if met else None
+            return self._complete() if met else None
         choice = config.on_timeout or ("pause" if config.ask else "abort")
         cause = f"step {self.index + 1} timed out after {duration_text(config.timeout)}"
         if choice in ("pause", "abort"):
-            self._elapsed = 0.0
+            self.position.elapsed = 0.0
             self._halt("paused" if choice == "pause" else "aborted", cause, "error")
             return None
         message = f"{cause}; its point is skipped" if choice == "skip" else cause
         self._engine.report("timeout", self.name, message, "warning")
-        return self.step.skip_to if choice == "skip" else self.index + 1
+        return self.step.skip_to if choice == "skip" else self._complete()
+
+    def _complete(self) -> int:
+        """Note how the step has ended, and give the next."""
+        if self._wait and isinstance(self.step.config.wait, dict):
+            self.position.ended_by = self._wait.ended_by or NO_CONDITION
+            self._image.values[self._owner.slots] = self._row()
+            if self._wait.ended_by:
+                self._engine.report("ended", self.name, f"step {self.index + 1} was ended by {self.position.ended_by}")
+        return self.position.complete()
+
+    def _after_round(self, now: float) -> int | None:
+        """No two rounds end in one cycle, so that a round which takes no time cannot hold up the engine."""
+        until = self.step.conditions.get("")
+        is_met = Formula(until, self._engine.rig, self._image).evaluate() if until else 0.0
+        if math.isnan(is_met):
+            self._pause_if_overdue()
+        if math.isnan(is_met) or now == self._looped_at:
+            return None
+        following = self.position.rounds.after_round(self.step.loops[-1], is_met=bool(is_met))
+        if following < self.index:
+            self._looped_at = now
+        return following
 
     def _interrupted(self, now: float) -> bool:
-        if found := self._interruptions.find(self.index, now, active=self.state in _ACTIVE):
+        furthest = self.position.rounds.furthest(self.index)
+        if found := self._interruptions.find(self.index, furthest, now, active=self.state in _ACTIVE):
             self._halt(*found)
         return found is not None
 
     def _halt(self, state: str, cause: str, level: Level | None = "info") -> None:
         if (state, cause) != (self.state, self.cause):
+            has_ended = self.under_way and state in _ENDED
             self.state, self.cause = state, cause
             self._outputs.let_go()
             if level:
                 self._engine.report("sequence", self.name, f"{state}: {cause}" if cause else state, level)
+            if has_ended and self.position.results:
+                self.position.results.close_row()
             self._changed()
+            if has_ended:
+                for other in self._engine.sequences.values():
+                    if other.sequence.cleans_up_after == self.name:
+                        other.clean_up()
+
+    def clean_up(self) -> None:
+        """Start, since the sequence whose `finally` this is has ended."""
+        if not self._recalled:
+            self._recall()
+        self._ready(afresh=True)
+        if rival := self._rival():
+            self._halt("paused", rival, "error")
 
     def _ready(self, *, afresh: bool) -> None:
         """It runs from the next cycle in which nothing stands in its way."""
         self._interruptions.forgive()
         if afresh:
-            self._go_to(0)
-            self._started_by_hand = False
+            self.position.start_afresh()
+            self._wait, self._started_by_hand = None, False
         self._halt("suspended", "about to run", None)
 
     def _rival(self) -> str | None:
         for other in self._engine.sequences.values():
             shared = [key for key in other.sequence.outputs if key in self._outputs.outputs]
+            if other.sequence.cleans_up_after == self.name and other.under_way:
+                return f"{other.name} has not ended; let it, or abort it first"
             if other is not self and other.state in ACTIONS["pause"] and shared:
                 return f"{other.name} is under way, and sets {shared[0]} too; pause or abort it first"
         return None
 
     def _changed(self) -> None:
         self._publish_at = 0.0
-        self._place = {"steps": self._fingerprint, "state": self.state, "index": self.index, "elapsed": self._elapsed}
+        self._place = {"steps": self._fingerprint, "state": self.state, **self.position.saved()}
         if self._wait and self._wait.integrals:
             self._place["integrals"] = [integral.total for integral in self._wait.integrals]
         self._engine.retained[self._key] = self._place
@@ -328,7 +417,7 @@ class SequenceRun:
             self.cause = self.barred
         elif self._is_ours(place):
             assert place is not None
-            self.index, self._elapsed = place["index"], place["elapsed"]
+            self.position.restore(place)
             if self.step.config.wait:
                 self._wait = self._new_wait()
                 take_up(self._wait.integrals, place.get("integrals"))
@@ -337,6 +426,7 @@ class SequenceRun:
             elif config.on_restart == "resume" and not self._rival():
                 self._halt("suspended", f"the service restarted in step {self.index + 1}")
             else:
+                self.state = "suspended"  # so that an abort is the end of one that was under way
                 state = "aborted" if config.on_restart == "abort" else "paused"
                 self._halt(state, f"the service restarted in step {self.index + 1}", "warning")
         else:
@@ -344,7 +434,7 @@ class SequenceRun:
                 self._engine.report("sequence", self.name, "its steps have changed; its place is forgotten", "warning")
             if config.autostart and not self._rival():
                 self._ready(afresh=True)
-            else:
+            elif not self.sequence.cleans_up_after:
                 self._engine.report("sequence", self.name, "idle: it waits to be started")
 
     def _is_ours(self, place: object) -> bool:

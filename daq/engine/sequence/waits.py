@@ -7,7 +7,7 @@ from daq.engine.formula import Formula
 from daq.engine.process_image import ProcessImage
 from daq.engine.stateful_functions import Integral
 from daq.rig.rig import Rig
-from daq.rig.sequences import Step
+from daq.rig.sequence_steps import Step
 
 _MEANS_IN_A_WINDOW = 20  # ISO 9806 compares 30 s means over 10 minutes
 
@@ -24,11 +24,12 @@ class Wait:
         self._owners = [owner for owner in sources if owner.kind not in ("health", "sequence")]
         self._sources = sum(1 << owner.index for owner in self._owners)
         self.integrals: list[Integral] = []
+        self.ended_by = ""
+        """The name of the condition that was met, if it has one."""
         self.restart()
 
     def restart(self) -> None:
         self._began, self._awaited = self._image.now, self._sources
-        self._since = math.inf
 
     def met(self, now: float) -> bool:
         # A derived channel follows its scan by a cycle, since tasks run first.
@@ -43,20 +44,28 @@ class Wait:
 
 
 class ConditionWait(Wait):
-    """An expression, true without a break for the step's `for`. Its integrals count from the start of the step."""
+    """The first of some expressions to be true without a break for the step's `for`. Integrals start with the step."""
 
     def __init__(self, step: Step, rig: Rig, image: ProcessImage) -> None:
         super().__init__(step, rig, image)
-        assert step.condition
-        self._formula = Formula(step.condition, rig, image)
-        self.integrals = self._formula.integrals
+        self._formulas = {name: Formula(condition, rig, image) for name, condition in step.conditions.items()}
+        self.integrals = [integral for formula in self._formulas.values() for integral in formula.integrals]
+
+    def restart(self) -> None:
+        super().restart()
+        self._true_since: dict[str, float] = {}
 
     def _judge(self, now: float, ready: bool) -> bool:
-        value = self._formula.evaluate()
-        if math.isnan(value) or not ready:
-            return False
-        self._since = min(self._since, now) if value else math.inf
-        return now - self._since >= self._step.config.span - 1e-9
+        for name, formula in self._formulas.items():
+            value = formula.evaluate()
+            if math.isnan(value) or not ready:
+                continue
+            if not value:
+                self._true_since.pop(name, None)
+            elif now - self._true_since.setdefault(name, now) >= self._step.config.span - 1e-9:
+                self.ended_by = name
+                return True
+        return False
 
 
 class SteadyStateWait(Wait):
@@ -64,7 +73,7 @@ class SteadyStateWait(Wait):
 
     def restart(self) -> None:
         super().restart()
-        config = self._step.config
+        config, self._since = self._step.config, math.inf
         self._length = config.average or config.span / _MEANS_IN_A_WINDOW
         self._means: deque[tuple[float, list[float]]] = deque()
         self._sums, self._count = [0.0] * len(self._step.reads), 0

@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from daq.rig.document import flatten
-from daq.rig.schema.common import Values
+from daq.rig.schema.control import Formulas
 from drivers.durations import Period, seconds
 from drivers.settings import StrictModel
 
 MAX_STEPS = 10_000
+MAX_ROUNDS = 1_000_000
 
 # Each action, with the keys that it needs and the keys that it may have.
 _ACTIONS: dict[str, tuple[set[str], set[str]]] = {
@@ -25,7 +26,8 @@ _ACTIONS: dict[str, tuple[set[str], set[str]]] = {
     "steady": ({"for", "timeout"}, {"average", "on_timeout"}),
     "ask": (set(), {"timeout", "on_timeout"}),
     "sweep": ({"steps"}, set()),
-    "repeat": ({"steps"}, set()),
+    "repeat": ({"steps"}, {"until"}),
+    "record": (set(), set()),
 }
 
 
@@ -74,6 +76,7 @@ def _range(table: dict[str, Any]) -> list[float]:
 Tolerance = Annotated[tuple[float, float], BeforeValidator(_tolerance)]
 Tolerances = Annotated[dict[str, Tolerance], BeforeValidator(flatten)]
 Axes = Annotated[dict[str, Annotated[list[float], Field(min_length=1)]], BeforeValidator(_axes)]
+Values = Annotated[dict[str, Annotated[float | str, Field(union_mode="left_to_right")]], BeforeValidator(flatten)]
 OnTimeout = Literal["abort", "pause", "skip", "continue"]
 
 
@@ -84,7 +87,7 @@ class StepConfig(StrictModel):
     ramp: Values = {}
     over: Period = 0.0
     hold: Period = 0.0
-    wait: str = ""
+    wait: str | dict[str, str] = Field("", description="A condition, or several by name, of which the first ends it.")
     steady: Tolerances = {}
     span: Period = Field(0.0, alias="for", description="How long the condition or the steady state must last.")
     average: Period | None = Field(None, description="`steady` compares means over this. Default: a 20th of `for`.")
@@ -92,12 +95,18 @@ class StepConfig(StrictModel):
     timeout: Period = 3600.0
     on_timeout: OnTimeout | None = Field(None, description="Default: pause for `ask`, otherwise abort.")
     sweep: Axes = {}
-    repeat: int = Field(0, ge=1, le=MAX_STEPS)
+    repeat: int = Field(0, ge=1, le=MAX_ROUNDS)
+    until: str = Field("", description="Ends a repeat, if it is true at the end of a round.")
+    record: Formulas = Field({}, description="Figures of this step, as in [summary].")
     steps: list["StepConfig"] = Field([], min_length=1)
 
     @property
     def action(self) -> str:
         return next(action for action in _ACTIONS if getattr(self, action))
+
+    @property
+    def conditions(self) -> dict[str, str]:
+        return self.wait if isinstance(self.wait, dict) else {"": self.wait} if self.wait else {}
 
     @model_validator(mode="before")
     @classmethod
@@ -113,9 +122,11 @@ class StepConfig(StrictModel):
         actions = [action for action in _ACTIONS if getattr(self, action)]
         if not actions:
             raise ValueError(f"this step does nothing; give it one of {', '.join(_ACTIONS)}")
-        if len(actions) > 1:
+        if self.record and self.steps:
+            raise ValueError("`record` goes on one of the steps within; each round or point then makes a row")
+        if len(actions := [action for action in actions if action != "record"]) > 1:
             raise ValueError(f"a step does one thing; make separate steps of {' and '.join(actions)}")
-        given = {"for" if key == "span" else key for key in self.model_fields_set} - {"name", self.action}
+        given = {"for" if key == "span" else key for key in self.model_fields_set} - {"name", "record", self.action}
         needed, optional = _ACTIONS[self.action]
         if missing := sorted(needed - given):
             raise ValueError(f"`{self.action}` needs {' and '.join(f'`{key}`' for key in missing)}")
@@ -131,6 +142,7 @@ class StepConfig(StrictModel):
 class SequenceConfig(StrictModel):
     description: str = ""
     steps: list[StepConfig] = Field(min_length=1)
+    last_steps: list[StepConfig] = Field([], alias="finally", description="Run once it is done or aborted.")
     autostart: bool = Field(False, description="Starts with the service, unless it has run already.")
     loop: bool = Field(False, description="Begins again when it ends.")
     window: list[Annotated[float, BeforeValidator(_hour)]] | None = Field(None, description="From and to, each day.")

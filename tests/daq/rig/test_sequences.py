@@ -26,7 +26,7 @@ HOLD = "steps = [{ hold = 1 }]"
     ('steps = [{ ask = "To {io.fan}" }]', "is not swept"),
     (f'steps = [{{ sweep = {{ "io.fan" = [10, 200] }}, {HOLD} }}]', "200 is outside"),
     (f'steps = [{{ sweep = {{ "io.fan" = {{ from = 0, to = 9, step = 1e-9 }} }}, {HOLD} }}]', "limit of 10000"),
-    (f"steps = [{{ repeat = 9999, steps = [{{ repeat = 9999, {HOLD} }}] }}]", "limit of 10000"),
+    (f"steps = [{{ repeat = 9999999, {HOLD} }}]", "less than or equal to 1000000"),
     (f'window = ["8h", "16:00"]\n{HOLD}', "not a time of day"),
     ('window = ["08:00", "09:00"]\nsteps = [{ sweep = { "io.fan" = [1] }, steps = [{ hold = "2h" }] }]', "never end"),
     (f'interlocks = ["bursts"]\n{HOLD}', 'did you mean "burst"'),

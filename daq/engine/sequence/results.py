@@ -1,0 +1,105 @@
+"""The figures that a sequence's steps record, gathered into a row for each point or round."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+from daq.core.directions import full_turn
+from daq.core.records import Owner
+from daq.engine.process_image import ProcessImage
+from daq.engine.tally import Tally
+from daq.rig.expressions import StatefulCall
+from daq.rig.rig import Rig
+from daq.rig.sequence_steps import Step
+
+
+class Results:
+    """A row is one scan of `owner`. Between rows, expressions see each figure's latest value."""
+
+    def __init__(self, steps: Sequence[Step], owner: Owner, rig: Rig, image: ProcessImage) -> None:
+        self.owner = owner
+        self.listeners: list[Callable[[Sequence[float]], None]] = []
+        """Each is given every row."""
+        self._steps, self._image = steps, image
+        self._channels = {channel.slot: channel for channel in rig.channels}
+        self._latest: dict[str, float] = {}
+        self._in_row: dict[str, int] = {}  # the step that has recorded each figure of the open row
+        self._rows: deque[list[float]] = deque()
+        self._tallies: dict[int, Tally] = {}
+        self._unsampled = 0.0
+
+    @property
+    def saved(self) -> dict[str, Any]:
+        """For the retained state, which shares the tallies as they grow."""
+        return {"latest": self._latest, "row": self._in_row, "tallies": [vars(each) for each in self._tallies.values()]}
+
+    def restore(self, index: int, saved: object) -> None:
+        self.begin(index)
+        match saved:
+            case {"latest": dict(latest), "row": dict(row), "tallies": list(tallies)}:
+                self._latest, self._in_row = latest, row
+                self._tallies = {slot: Tally(**each) for slot, each in zip(self._tallies, tallies, strict=True)}
+                self._show()
+
+    def clear(self) -> None:
+        self._latest, self._in_row = {}, {}
+        self._show()
+
+    def begin(self, index: int) -> None:
+        calls = [call for figure in self._steps[index].figures.values() for call in figure.stateful_calls]
+        channels = [self._channels[call.argument.own_slots[0]] for call in calls]
+        self._tallies = {channel.slot: Tally(full_turn(channel.key, channel.unit)) for channel in channels}
+        self._unsampled = 0.0
+
+    def add(self, dt: float) -> None:
+        """The next good value stands for a gap too. One long enough to go stale suspends the sequence."""
+        values = self._image.values
+        self._unsampled += dt
+        if not any(math.isnan(values[slot]) for slot in self._tallies):
+            for slot, tally in self._tallies.items():
+                tally.add(values[slot], self._unsampled)
+            self._unsampled = 0.0
+
+    def record(self, index: int, elapsed: float, round_: int) -> None:
+        """A figure that the open row has already begins the next."""
+
+        def statistic(call: StatefulCall) -> Callable[[], float]:
+            return lambda: getattr(self._tallies[call.argument.own_slots[0]], call.function)
+
+        figures, moment = self._steps[index].figures, SimpleNamespace(now=elapsed, hour=self._image.hour)
+        if self._in_row.keys() & figures.keys():
+            self.close_row()
+        for name, figure in figures.items():
+            self._latest["round"], self._in_row[name] = round_, index
+            self._show()
+            self._latest[name] = figure.bind(self._image.values, moment, statistic)()
+            self._show()
+
+    def reach(self, index: int) -> None:
+        ends = [self._steps[recorder].row_ends_at or len(self._steps) for recorder in self._in_row.values()]
+        if any(end <= index for end in ends):
+            self.close_row()
+
+    def take_back(self, first: int, last: int) -> None:
+        """These steps are to be run again."""
+        self._in_row = {name: index for name, index in self._in_row.items() if not first <= index <= last}
+
+    def close_row(self) -> None:
+        if self._in_row:
+            kept = {name: self._latest[name] for name in ("round", *self._in_row)}
+            self._rows.append([float(kept.get(channel.name, math.nan)) for channel in self.owner.channels])
+            self._in_row = {}
+
+    def publish(self, accept: Callable[[Owner, list[float], float], None]) -> None:
+        """At most one row in a cycle, since two scans may not have one time."""
+        if self._rows:
+            accept(self.owner, row := self._rows.popleft(), self._image.now)
+            self._show()
+            for listener in self.listeners:
+                listener(row)
+
+    def _show(self) -> None:
+        row = [float(self._latest.get(channel.name, math.nan)) for channel in self.owner.channels]
+        self._image.store(self.owner, row, self._image.now)

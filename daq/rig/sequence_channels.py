@@ -1,0 +1,89 @@
+"""The sequences that a rig file's tables make, and the channels of each."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from daq.core.records import Channel
+from daq.rig.channels import check_name
+from daq.rig.errors import ConfigError, Key, each, validate
+from daq.rig.schema.root import RigConfig
+from daq.rig.schema.sequence import SequenceConfig, StepConfig
+
+STATES = ("idle", "running", "asking", "suspended", "paused", "done", "aborted")
+RESULTS_MAX_AGE = 366 * 86400.0
+"""A result stands until the next."""
+
+
+class SequenceTable(NamedTuple):
+    name: str
+    config: SequenceConfig
+    where: Key
+    """Of its list of steps."""
+    cleans_up_after: str = ""
+
+    @property
+    def results(self) -> str:
+        """The owner of the figures that it records."""
+        return f"{self.name}_results"
+
+    def channels(self) -> list[Channel]:
+        owner, steps = self.name, [step for step, _ in _walk(self.config.steps, self.where)]
+        channels = [
+            Channel(owner=owner, name="state", labels=dict(enumerate(STATES))),
+            Channel(
+                owner=owner, name="step", resolution=1.0, description="Counted from 1; 0 when it is not under way."
+            ),
+            Channel(owner=owner, name="progress", unit="%", resolution=0.01),
+        ]
+        if any(step.repeat for step in steps):
+            channels.append(_round(owner))
+        if names := list(dict.fromkeys(name for step in steps for name in step.conditions if name)):
+            channels.append(Channel(owner=owner, name="ended_by", labels=dict(enumerate(["none", *names]))))
+        return channels
+
+    def result_channels(self) -> list[Channel]:
+        """None unless it records figures."""
+        own = {channel.key: channel for channel in self.channels()}
+        figures: dict[str, Channel] = {}
+        for step, where in _walk(self.config.steps, self.where):
+            for name in filter(None, step.conditions):
+                check_name(name, (*where, "wait", name), ["none"])
+            for name, table in step.record.items():
+                check_name(name, (*where, "record", name), ["round", "time", "rig", "source"])
+                labels = table.labels or (own[table.expr].labels if table.expr in own else {})
+                figure = Channel(
+                    owner=self.results, name=name, unit=table.unit, description=table.description, labels=labels
+                )
+                if (first := figures.setdefault(name, figure)).unit != table.unit:
+                    raise ConfigError(
+                        (*where, "record", name), f'an earlier step records it in "{first.unit}"; keep to that'
+                    )
+        has_rounds = figures and f"{self.name}.round" in own
+        return [*([_round(self.results)] if has_rounds else []), *figures.values()]
+
+
+def read_sequences(config: RigConfig) -> list[SequenceTable]:
+    """A sequence's `finally` is a sequence of its own, which minds only the interlocks that hold its outputs."""
+    found = []
+    tables = each(config.sequences, lambda name, table: validate(SequenceConfig, table, ("sequences", name)))
+    for name, table in tables.items():
+        found.append(SequenceTable(name, table, ("sequences", name, "steps")))
+        if table.last_steps:
+            clean_up = SequenceConfig(
+                description=f"Runs when {name} has ended or been aborted.",
+                steps=table.last_steps,
+                interlocks=[],
+                on_restart="pause" if table.on_restart == "pause" else "resume",
+            )
+            found.append(SequenceTable(f"{name}_finally", clean_up, ("sequences", name, "finally"), name))
+    return found
+
+
+def _round(owner: str) -> Channel:
+    return Channel(owner=owner, name="round", resolution=1.0, description="Of the outermost repeat; 0 outside one.")
+
+
+def _walk(steps: list[StepConfig], where: Key) -> Iterator[tuple[StepConfig, Key]]:
+    for index, step in enumerate(steps):
+        yield step, (*where, index)
+        yield from _walk(step.steps, (*where, index, "steps"))

@@ -1,0 +1,235 @@
+"""Loops, worked-out values, several conditions, `finally` and results."""
+
+import csv
+import json
+import math
+
+import pytest
+
+import daq
+from daq.core.enums import OutputState
+from daq.engine.engine import Engine
+from daq.rig.load import load_rig
+from simulators.plants.cell_cycler import CellCycler, CyclerInputs
+from testbed.manual import ROOT, examples
+from tests.support.sequences import Oven, write_rig
+
+
+def oven_with(folder, steps, more="", **keys):
+    oven = Oven(folder, f"autostart = true\nsteps = [{steps}]\n{more}", **keys)
+    oven.rows = []
+    if results := oven.sequence.position.results:
+        results.listeners.append(oven.rows.append)
+    return oven
+
+
+def saved(oven):
+    return json.loads(json.dumps(oven.engine.retained))
+
+
+def value(oven, key):
+    return oven.engine.image.values[oven.rig.channels[key].slot]
+
+
+def test_until_is_tested_at_the_end_of_each_round(tmp_path):
+    oven = oven_with(tmp_path, '{ repeat = 9, until = "io.temperature > 35", steps = [{ hold = 10 }] }')
+    assert (oven.run(29, lambda now: now + 14), value(oven, "test.round")) == ("running", 3)
+    assert oven.run(1, lambda now: now + 14) == "done"
+    assert oven.messages("step")[-2] == "1/2 hold for 10 s [round 3]"
+
+
+def test_until_that_never_comes_ends_with_the_count(tmp_path):
+    oven = oven_with(tmp_path, '{ repeat = 3, until = "io.temperature > 99", steps = [{ hold = 10 }] }')
+    assert (oven.run(15), oven.sequence.progress) == ("running", pytest.approx(100 * 16 / 33, abs=0.01))
+    assert (oven.run(14), oven.run(1)) == ("running", "done")
+
+
+def test_until_decides_nothing_without_a_value(tmp_path):
+    oven = oven_with(tmp_path, '{ repeat = 3, until = "sqrt(io.temperature) > 9", steps = [{ hold = 2 }] }')
+    assert (oven.run(20, lambda now: -1), value(oven, "test.round")) == ("paused", 1)
+    assert "cannot be worked out" in oven.sequence.cause
+
+
+def test_a_long_repeat_is_not_unrolled_and_an_inner_one_starts_again(tmp_path):
+    inner = '{ repeat = 2, steps = [{ set = { "io.heater" = "test.round" } }, { hold = 1 }] }'
+    oven = oven_with(tmp_path, f"{{ repeat = 100000, steps = [{inner}] }}")
+    oven.run(7)
+    holds = [message.partition("[")[2] for message in oven.messages("step") if "hold" in message]
+    assert holds == [f"round {outer}, sub-round {inner}]" for outer in (1, 2, 3, 4) for inner in (1, 2)]
+    assert (len(oven.sequence.sequence.steps), oven.output("heater")) == (4, 4)
+
+
+def test_rounds_that_take_no_time_do_not_hold_up_the_engine(tmp_path):
+    oven = oven_with(tmp_path, '{ repeat = 1000000, steps = [{ set = { "io.heater" = 5 } }] }')
+    assert oven.run(3) == "running" and value(oven, "test.round") < 10
+
+
+def test_a_restart_keeps_the_round_and_what_the_round_before_had_set(tmp_path):
+    steps = '{ set = { "io.fan" = 20 } }, { repeat = 3, until = "false > 1", steps = [{ hold = 10 }, { set = { "io.fan" = 70 } }] }'
+    oven = oven_with(tmp_path, steps, 'on_restart = "resume"')
+    oven.run(15)
+    again = oven_with(tmp_path, steps, 'on_restart = "resume"', retained=saved(oven))
+    assert (again.output("fan"), value(again, "test.round"), again.run(14), again.run(1)) == (70, 2, "running", "done")
+
+
+def test_a_value_is_worked_out_once_and_outlasts_a_restart(tmp_path):
+    steps = '{ set = { "target.temperature" = "io.temperature + 5" } }, { hold = 99 }'
+    oven = oven_with(tmp_path, steps, 'on_restart = "resume"')
+    oven.run(5, lambda now: 50)
+    again = oven_with(tmp_path, steps, 'on_restart = "resume"', retained=saved(oven))
+    again.run(5, lambda now: 70)
+    assert value(oven, "target.temperature") == value(again, "target.temperature") == 25
+
+
+@pytest.mark.parametrize(
+    ("expression", "said"), [("io.pressure * 200", "200 is outside the range"), ("1 / (io.pressure - 1)", "cannot be")]
+)
+def test_a_value_that_is_out_of_range_or_undefined_pauses_and_sets_nothing(tmp_path, expression, said):
+    oven = oven_with(tmp_path, f'{{ set = {{ "io.lamp" = 1, "io.vent" = "{expression}" }} }}, {{ hold = 99 }}')
+    assert oven.run(15) == "paused" and said in oven.sequence.cause
+    assert ("io.lamp", 1) not in oven.writes and not any(key == "io.vent" for key, _ in oven.writes)
+
+
+@pytest.mark.parametrize(("temperature", "pressure", "name"), [(60, 1, "hot"), (20, 3, "full")])
+def test_a_wait_says_which_of_its_conditions_ended_it(tmp_path, temperature, pressure, name):
+    wait = '{ wait = { hot = "io.temperature > 50", full = "io.pressure > 2" }, timeout = 99, record.why = "test.ended_by" }'
+    oven = oven_with(tmp_path, wait)
+    assert oven.run(5) == "running"
+    oven.temperature, oven.pressure = temperature, pressure
+    assert (oven.run(1), oven.messages("ended")) == ("done", [f"step 1 was ended by {name}"])
+    assert oven.rig.channels["test_results.why"].labels[oven.rows[0][0]] == name
+
+
+HEAT = '{ set = { "io.heater" = 80 } }, { wait = "io.temperature > 50", timeout = 20 }'
+PURGE = 'finally = [{ set = { "io.lamp" = 1 } }, { hold = 10 }]\non_trip = "abort"\non_restart = "abort"'
+
+
+@pytest.mark.parametrize("ending", ["done", "abort", "timeout", "trip", "restart"])
+def test_finally_runs_once_however_the_sequence_ends(tmp_path, ending):
+    oven = oven_with(tmp_path, HEAT, PURGE)
+    oven.run(18 if ending == "timeout" else 2)
+    assert (oven.output("heater"), oven.output("lamp")) == (80, 0)
+    oven.temperature, oven.pressure = 60 if ending == "done" else 20, 9 if ending == "trip" else 1
+    if ending == "abort":
+        oven.tell("abort")
+    if ending == "restart":
+        oven = oven_with(tmp_path, HEAT, PURGE, retained=saved(oven))
+    assert oven.run(4) == ("done" if ending == "done" else "aborted")
+    assert (oven.output("heater"), oven.output("lamp")) == (0, 1) and "has not ended" in oven.tell("start")
+    oven.run(10)
+    assert (oven.output("lamp"), oven.engine.sequences["test_finally"].state) == (0, "done")
+    assert ("io.lamp", 1) not in oven_with(tmp_path, HEAT, PURGE, retained=saved(oven)).writes
+
+
+def test_finally_does_not_run_on_a_pause_and_yields_to_an_interlock_that_holds_its_output(tmp_path):
+    oven = oven_with(tmp_path, HEAT, PURGE.replace('"io.lamp" = 1', '"io.fan" = 30'))
+    oven.tell("pause")
+    oven.pressure = 9
+    oven.run(2)
+    assert oven.engine.sequences["test_finally"].state == "idle"
+    oven.tell("abort")
+    oven.run(20)
+    assert oven.output("fan") == 100
+    oven.pressure = 1
+    oven.run(3)
+    assert oven.output("fan") == 30
+
+
+def test_each_round_makes_a_row_and_its_figures_feed_until(tmp_path):
+    hold = (
+        '{ hold = 10, record = { level = "mean(io.temperature)", area = "integral(io.temperature)", took = "time" } }'
+    )
+    steps = f'{{ repeat = 9, until = "twice > 50", steps = [{hold}, {{ record.twice = "2 * level" }}] }}'
+    oven = oven_with(tmp_path, steps)
+    assert oven.run(40, lambda now: now - 1) == "done"
+    assert oven.rows == [[1, 5.5, 55, 10, 11], [2, 15.5, 155, 10, 31], [3, 25.5, 255, 10, 51]]
+
+
+def test_a_point_that_is_skipped_or_begun_again_leaves_no_old_figure_and_no_second_row(tmp_path):
+    steps = """{ sweep = { "io.heater" = [10, 20, 30] }, steps = [
+      { hold = 4, record.a = "last(io.pressure)" },
+      { wait = "io.temperature > 0", timeout = 3, on_timeout = "skip" },
+      { hold = 4, record.b = "last(io.pressure)" }] }"""
+    oven = oven_with(tmp_path, steps)
+    oven.run(7)
+    oven.tell("pause"), oven.tell("resume")
+    for pressure, temperature in ((2, 20), (3, -1), (4, 20)):
+        oven.pressure, oven.temperature, count = pressure, temperature, len(oven.rows)
+        while len(oven.rows) == count:
+            oven.run(1)
+    assert oven.rows == [[2, 2], [3, pytest.approx(math.nan, nan_ok=True)], [4, 4]]
+
+
+def test_a_lost_scan_loses_none_of_an_integral(tmp_path):
+    oven = oven_with(tmp_path, '{ hold = 10, record.area = "integral(io.temperature)" }')
+    oven.run(10, lambda now: math.nan if now == 5 else 20)
+    assert oven.rows == [[200]]
+
+
+@pytest.mark.parametrize(
+    ("steps", "said"),
+    [
+        ('{ hold = 1, until = "time > 1" }', "`until` does not go with `hold`"),
+        ('{ repeat = 2, until = "rate(io.pressure) > 1", steps = [{ hold = 1 }] }', 'unknown function "rate"'),
+        ('{ repeat = 2, record.a = "1", steps = [{ hold = 1 }] }', "goes on one of the steps within"),
+        ('{ set = { "target.temperature" = "io.pressure" } }', "cannot be converted"),
+        ('{ record.a = "mean(io.pressure)" }', "takes no time"),
+        ('{ record.round = "1" }', "is reserved"),
+        ('{ record.a = "1" }, { record.a = { expr = "1", unit = "V" } }', "an earlier step"),
+        ('{ wait = { hot = "io.temprature > 1" }, timeout = 1 }', "wait.hot: unknown channel"),
+        ('{ hold = 1 }]\nfinally = [{ set = { "io.fan" = 101 } }', r"finally.*outside the range"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, steps, said):
+    with pytest.raises(daq.InputError, match=said):
+        load_rig(write_rig(tmp_path, f"steps = [{steps}]"))
+
+
+def test_the_cyclers_table_has_the_cells_true_charge_through_a_restart():
+    """The cell is stepped here. The state that the second engine gets is 2 s old, as after a kill."""
+    rig, cell, rows = load_rig("battery-cycler", scenario="life"), CellCycler(initial_soc=5), []
+    held, retained, signals = dict.fromkeys(("current_ref", "voltage_limit", "enable"), 0.0), {}, None
+
+    def taking(output):
+        def take(value):
+            held[output.channel.name], output.state = value, OutputState.CONFIRMED
+
+        return take
+
+    for seconds in (10_000, 5_300):
+        engine = Engine(rig, utc=lambda: 0, on_event=lambda event: None, submit=None, retained=retained)
+        engine.sequences["life"].position.results.listeners.append(rows.append)
+        for output in engine.guard.outputs.values():
+            output.send = taking(output)
+        engine.start()
+        for now in range(seconds):
+            signals = cell.step(CyclerInputs(**held), 1.0)
+            engine.image.store(rig.owners["cycler"], [signals.voltage, signals.current, *held.values()], now)
+            engine.cycle(now)
+            if now == seconds - 3:
+                retained = json.loads(json.dumps(engine.retained))
+            if rows:
+                break
+    (row,) = (dict(zip((each.name for each in rig.owners["life_results"].channels), row, strict=True)) for row in rows)
+    assert (row["charge"], row["discharge"]) == pytest.approx((signals.charged, signals.discharged), rel=1e-3)
+
+
+def test_the_table_is_in_python_the_terminal_and_the_export(wattrig, tmp_path):
+    steps = '{ repeat = 3, steps = [{ hold = 5, record.level = { expr = "mean(io.pressure)", unit = "kPa" } }] }'
+    path = write_rig(tmp_path, f"autostart = true\nsteps = [{steps}]")
+    table = daq.simulate(path, "1min").results["test"]
+    assert (table["round"].tolist(), table["level"].tolist()) == ([1, 2, 3], [100] * 3)
+    assert "round  level [kPa]\n    1          100" in wattrig("simulate", path, "--for", "1min", "--record").out
+    assert wattrig("export", path, "--sim", "--channel", "test_results", "--out", "x.csv").code == 0
+    with open(tmp_path / "x.csv", encoding="utf-8-sig") as file:
+        assert [float(row["test_results.round"]) for row in csv.DictReader(file)] == [1, 2, 3]
+
+
+def test_the_manuals_pulse_test_runs(tmp_path):
+    path = tmp_path / "x.toml"
+    path.write_text((ROOT / "daq/rigs/battery-cycler.toml").read_text() + examples("docs/sequences.md", "toml")[1])
+    result = daq.simulate(path, "1h", set={"sequences.pulses.autostart": True, "plants.cell.initial_soc": 30})
+    table = result.results["pulses"]
+    assert table["why"].tolist() == [2] * (len(table["why"]) - 1) + [1] and len(table["why"]) > 2
+    assert table["given"].sum() == pytest.approx(result["cell.discharged"][-1], rel=1e-3)
+    assert result["pulses_finally.state"][-1] == 5 and result["cell.charged"][-1] > 0
