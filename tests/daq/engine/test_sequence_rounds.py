@@ -65,7 +65,8 @@ def test_rounds_that_take_no_time_do_not_hold_up_the_engine(tmp_path):
 
 
 def test_a_restart_keeps_the_round_and_what_the_round_before_had_set(tmp_path):
-    steps = '{ set = { "io.fan" = 20 } }, { repeat = 3, until = "false > 1", steps = [{ hold = 10 }, { set = { "io.fan" = 70 } }] }'
+    steps = """{ set = { "io.fan" = 20 } },
+      { repeat = 3, until = "false", steps = [{ hold = 10 }, { set = { "io.fan" = 70 } }] }"""
     oven = oven_with(tmp_path, steps, 'on_restart = "resume"')
     oven.run(15)
     again = oven_with(tmp_path, steps, 'on_restart = "resume"', retained=saved(oven))
@@ -87,13 +88,13 @@ def test_a_value_is_worked_out_once_and_outlasts_a_restart(tmp_path):
 def test_a_value_that_is_out_of_range_or_undefined_pauses_and_sets_nothing(tmp_path, expression, said):
     oven = oven_with(tmp_path, f'{{ set = {{ "io.lamp" = 1, "io.vent" = "{expression}" }} }}, {{ hold = 99 }}')
     assert oven.run(15) == "paused" and said in oven.sequence.cause
-    assert ("io.lamp", 1) not in oven.writes and not any(key == "io.vent" for key, _ in oven.writes)
+    assert ("io.lamp", 1) not in oven.writes and math.isnan(oven.output("vent"))
 
 
 @pytest.mark.parametrize(("temperature", "pressure", "name"), [(60, 1, "hot"), (20, 3, "full")])
 def test_a_wait_says_which_of_its_conditions_ended_it(tmp_path, temperature, pressure, name):
-    wait = '{ wait = { hot = "io.temperature > 50", full = "io.pressure > 2" }, timeout = 99, record.why = "test.ended_by" }'
-    oven = oven_with(tmp_path, wait)
+    wait = 'wait = { hot = "io.temperature > 50", full = "io.pressure > 2" }'
+    oven = oven_with(tmp_path, f'{{ {wait}, timeout = 99, record.why = "test.ended_by" }}')
     assert oven.run(5) == "running"
     oven.temperature, oven.pressure = temperature, pressure
     assert (oven.run(1), oven.messages("ended")) == ("done", [f"step 1 was ended by {name}"])
