@@ -62,10 +62,11 @@ class _Fmu(metaclass=_FmuType):
 
 def load_fmu(path: Path, *, is_controller: bool) -> type[Any]:
     """Raises ValueError."""
-    return _fmu_class(read_description(path.resolve()), is_controller)
+    cls: type[Any] = _fmu_class(read_description(path.resolve()), is_controller)
+    return cls
 
 
-def _fmu_class(description: Description, is_controller: bool) -> type[Any]:
+def _fmu_class(description: Description, is_controller: bool) -> Any:
     """A plant's unwired input keeps its start value; a controller's must be wired."""
     parameters = _keyed(description.parameters, (*_TAKEN_BY_KEYS, *_TAKEN_BY_METHODS))
     inputs, outputs = _keyed(description.inputs, ()), _keyed(description.outputs, _TAKEN_BY_CHANNELS)
