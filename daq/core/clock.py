@@ -4,6 +4,7 @@ import asyncio
 import sys
 import time
 from collections.abc import Callable
+from datetime import datetime, timedelta, tzinfo
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -187,3 +188,9 @@ class Clock:
             elif abs(jump) > _LARGE_STEP:
                 self._settled = True
         self.on_step(ClockStep(jump, response, reported))
+
+
+def hour_in(zone: tzinfo, utc: int) -> float:
+    """The time of day on a zone's clocks, in hours."""
+    offset = datetime.fromtimestamp(utc // SECOND, zone).utcoffset() or timedelta()
+    return (utc + round(offset.total_seconds()) * SECOND) % (86400 * SECOND) / (3600 * SECOND)

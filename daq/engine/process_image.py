@@ -1,7 +1,7 @@
 """The latest value of every channel, and when a missing one turns stale."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from daq.core.records import Owner
 
@@ -21,6 +21,8 @@ class ProcessImage:
         self.now = 0.0
         """Monotonic seconds since the start."""
         self.start_hour = start_hour
+        self.hour_at: Callable[[float], float] | None = None
+        """Gives the time of day for a `now`, where summer time keeps it from running evenly."""
         self.scan_durations: dict[Owner, float] = {}
         """How long each owner's last scan took, where it took any time."""
         self._owners = {owner.index: owner for owner in owners}
@@ -30,7 +32,7 @@ class ProcessImage:
     @property
     def hour(self) -> float:
         """The site's time of day."""
-        return (self.start_hour + self.now / 3600) % 24
+        return self.hour_at(self.now) if self.hour_at else (self.start_hour + self.now / 3600) % 24
 
     def store(self, owner: Owner, row: Sequence[float], now: float) -> None:
         """Take a scan whose values are finite or NaN."""

@@ -123,6 +123,8 @@ class JournalReader:
                 reader.source = "sim"
         except RunError as error:
             raise InputError(str(error)) from None
+        if not reader.logbook.path.exists():
+            log.warning("there is no %s, so no labels, notes or marks of bad values are read", reader.logbook.path)
         return reader
 
     def only(self, runs: Collection[int]) -> "JournalReader":

@@ -4,6 +4,7 @@ import time
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
+from daq.core.clock import hour_in
 from daq.core.errors import InputError, suggest
 from daq.core.records import Source
 from daq.rig.devices import Device
@@ -85,6 +86,8 @@ def but_real(devices: Collection[str]) -> str:
 
 
 def site_hour(rig: Rig, utc: int) -> float:
-    """The time of day on hardware: by [site] utc_offset, or else the machine's own zone."""
+    """The time of day on hardware: by [site] timezone or utc_offset, or else the machine's own zone."""
+    if zone := rig.config.site.zone:
+        return hour_in(zone, utc)
     offset = rig.config.site.utc_offset
     return (utc / 3.6e12 + (time.localtime(utc // 10**9).tm_gmtoff / 3600 if offset is None else offset)) % 24

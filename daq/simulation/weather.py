@@ -1,12 +1,12 @@
 """The weather that plants see: from a file, steady values and a model, in that order of precedence."""
 
 import math
-from datetime import datetime, time, timedelta, timezone
+from datetime import datetime, time, timedelta, timezone, tzinfo
 from pathlib import Path
 
 import numpy as np
 
-from daq.core.clock import SECOND
+from daq.core.clock import SECOND, hour_in
 from daq.core.errors import InputError
 from daq.core.records import nanoseconds
 from daq.core.rows import Floats
@@ -66,7 +66,11 @@ class Weather:
     @property
     def start_hour(self) -> float:
         """The site's time of day at the start."""
-        return (self.start / SECOND / 3600 + self.site.offset) % 24
+        return self.hour_at(0.0)
+
+    def hour_at(self, now: float) -> float:
+        """The site's time of day, `now` seconds from the start."""
+        return hour_in(self._zone, self.start + round(now * 1e6) * 1000)
 
     def row(self, now: float) -> list[float]:
         """The signals in the order of `names`, at `now` seconds from the start."""
@@ -91,8 +95,8 @@ class Weather:
         return nanoseconds(moment if moment.tzinfo else moment.replace(tzinfo=self._zone))
 
     @property
-    def _zone(self) -> timezone:
-        return timezone(timedelta(hours=self.site.offset))
+    def _zone(self) -> tzinfo:
+        return self.site.zone or timezone(timedelta(hours=self.site.offset))
 
     def _read_file(self) -> dict[str, Series]:
         from daq.datafiles.table import Site
@@ -101,7 +105,8 @@ class Weather:
         config, site = self._rig.config.weather, self.site
         path = self._rig.folder / Path(config.file or "").expanduser()
         place = Site(site.latitude, site.longitude) if site.model_fields_set >= {"latitude", "longitude"} else None
-        found = read_weather(path, config, tilt=site.tilt, azimuth=site.facing, utc_offset=site.utc_offset, site=place)
+        offset = site.offset if site.zone else site.utc_offset
+        found = read_weather(path, config, tilt=site.tilt, azimuth=site.facing, utc_offset=offset, site=place)
         if found.site:
             self.site = site.model_copy(update={key: getattr(found.site, key) for key in ("latitude", "longitude")})
         if found.utc_offset is not None:

@@ -62,6 +62,8 @@ class World:
         self.held = [0.0] * len(rig.channels)
         self.plants: dict[str, object] = {}
         self._image = image
+        if weather.site.zone:
+            image.hour_at = weather.hour_at
         self._scope = codegen.Scope(image.values, self.held)
         self._devices = devices
         self._elsewhere = elsewhere

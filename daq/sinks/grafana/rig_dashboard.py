@@ -44,6 +44,7 @@ def rig_dashboard(rig: Rig) -> Json:
     annotations = [
         _annotation("Trips and errors", "error", "red", shown=True),
         _annotation("Warnings", "warning", "orange", shown=True),
+        _annotation("Notes", "note", "green", shown=True, field="kind"),
         _annotation("Other events", "info", "blue", shown=False),
     ]
     return panels.dashboard(_uid(rig.name), rig.name, rig.config.description, _variables(rig), annotations, rows)
@@ -65,8 +66,8 @@ def _variables(rig: Rig) -> list[Json]:
     ]
 
 
-def _annotation(name: str, level: str, colour: str, *, shown: bool) -> Json:
-    where = f"\"level\" = '{level}' AND {CHOSEN}"
+def _annotation(name: str, value: str, colour: str, *, shown: bool, field: str = "level") -> Json:
+    where = f"\"{field}\" = '{value}' AND {CHOSEN}"
     text = f'SELECT "subject", "message", "kind" FROM "events" WHERE {where} ORDER BY time DESC LIMIT 500'
     columns = {"titleColumn": "subject", "textColumn": "message", "tagsColumn": "kind"}
     target = {"refId": "Anno", "query": text, "rawQuery": True, "fromAnnotations": True} | columns

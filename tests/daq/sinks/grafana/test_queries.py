@@ -10,6 +10,7 @@ from datetime import datetime
 import pytest
 
 from daq import InputError
+from daq.cli.main import main
 from daq.testing.running_rig import RunningRig
 from testbed.counting_rig import CountingMeter, Service
 from testbed.servers import wait_for
@@ -22,12 +23,13 @@ def has_data(rows):
 
 
 def run_with_trouble(name, folder, settings):
-    """A virtual run records no `health`, so a short live one does, with an event of each level."""
+    """A virtual run records no `health`, so a short live one does, with an event of each level and a note."""
     with RunningRig(name, folder, set=settings) as rig:
         device = next(iter(rig.status()["devices"]))
         rig.wait_until(lambda: rig[f"health.{device}_online"] == 1)
         with pytest.raises(InputError):
             rig.reset("nothing")
+        assert main(["note", name, "cleaned", "--sim", f"--set=journal.path={folder}"]) == 0
         rig.fault(device, "corrupt")
         rig.wait_until(lambda: rig[f"health.{device}_online"] == 0)
 

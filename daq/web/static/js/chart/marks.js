@@ -1,4 +1,4 @@
-// The events that are marked on the chart.
+// The events and notes that are marked on the chart.
 import { get } from "../api.js";
 
 const COLOURS = { trip: "var(--bad)", step: "var(--accent)", command: "var(--warn)" };
@@ -6,14 +6,25 @@ const MOST = 2000;
 
 /** Each is { time, colour, text }. */
 export async function loadMarks({ start, end }) {
-  const { events } = await get("events", { from: start, to: end, last: MOST });
+  const [{ events }, { notes }] = await Promise.all([
+    get("events", { from: start, to: end, last: MOST }),
+    get("notes", { from: start, to: end }),
+  ]);
+  const ofNotes = notes.flatMap((note) =>
+    [note.start, note.end].filter(Boolean).map((time, isEnd) => ({
+      time: Date.parse(time) / 1000,
+      colour: "var(--good)",
+      text: `${isEnd ? "end of " : ""}note ${note.id}: ${note.text}`,
+    })),
+  );
   return events
     .filter(({ kind }) => Object.hasOwn(COLOURS, kind))
     .map(({ time, kind, subject, message }) => ({
       time: Date.parse(time) / 1000,
       colour: COLOURS[kind],
       text: `${kind} ${subject}: ${message}`,
-    }));
+    }))
+    .concat(ofNotes);
 }
 
 /** The text of the mark nearest to a time, if there is one within reach. */

@@ -1,7 +1,8 @@
-// How the record fares, and downloading it.
+// How the record fares, its notes, and downloading it.
 import { el } from "../dom.js";
 import { card, elements, joined, pill, reading } from "../widgets.js";
 import { download } from "./download.js";
+import { showNotes } from "./notes.js";
 
 const SINKS = { influxdb: "InfluxDB", mqtt: "MQTT" };
 
@@ -16,7 +17,8 @@ export function record(rig, selection) {
     ...figures.filter(Boolean).map(([label, name]) => fact(label, reading(rig.channels[`health.${name}`]))),
   ];
   const button = el("button.small", { onclick: () => download(rig, selection) }, "Download");
-  const element = card("Record", button, el("ul.facts", {}, elements(parts)));
+  const notes = el("button.small.quiet", { onclick: () => showNotes(rig, selection) }, "Notes");
+  const element = card("Record", [notes, button], el("ul.facts", {}, elements(parts)));
   element.classList.add("last");
   return joined(element, parts);
 }

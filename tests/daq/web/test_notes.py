@@ -1,0 +1,41 @@
+"""Notes through the API, and from the page in Chromium."""
+
+from playwright.sync_api import expect
+
+from daq.journal.logbook import Logbook
+from testbed.browser import button
+from testbed.pages import MARKUP, running_bench
+
+
+async def test_the_api_writes_and_lists_notes_and_refuses_mistakes(bench):
+    assert (await bench.post("/api/note", headers={}, text="no token"))[0] == 401
+    for body, cause in [
+        ({"text": " "}, "is empty"),
+        ({"text": "x", "bad": ["dcdc"]}, "say when it began"),
+        ({"text": "x", "from": "1min", "bad": ["dcdc.volts"]}, 'did you mean "dcdc.voltage"'),
+        ({"text": "x", "from": "1min", "to": "2min"}, "must be before"),
+        ({"text": "x", "from": [1]}, "is not a time"),
+    ]:
+        status, answer = await bench.post("/api/note", **body)
+        assert (status, cause in answer["error"]) == (400, True), answer
+    status, note = await bench.post("/api/note", text="loose lead", bad=["dcdc"], **{"from": 1750000000, "to": "now"})
+    assert (status, note["start"], note["bad"]) == (200, "2025-06-15T15:06:40.000000Z", ["dcdc"])
+    assert await bench.get("/api/notes") == (200, {"notes": [note]})
+    assert await bench.get("/api/notes", to="2020-01-01") == (200, {"notes": []})
+    assert bench.said("loose lead")
+
+
+def test_the_page_marks_a_period_as_bad_and_shows_the_note_as_text(page, tmp_path):
+    with running_bench(tmp_path) as service:
+        page.goto(service.link)
+        button(page, "Notes").click()
+        button(page, "Write a note").click()
+        page.get_by_label("Text").fill(MARKUP)
+        page.get_by_label("About").select_option("A period")
+        page.get_by_label("Mark as bad").select_option("dcdc.voltage")
+        button(page, "Save").click()
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        button(page, "Notes").click()
+        expect(page.get_by_role("dialog")).to_contain_text(MARKUP)
+    (note,) = Logbook(tmp_path / "pv-bench.data" / "sim.sqlite").notes()
+    assert (note.text, note.bad, note.end > note.start) == (MARKUP, ["dcdc.voltage"], True)
