@@ -1,7 +1,7 @@
 """How commands give verdicts: in the terminal, as JSON, as JUnit XML and by their exit code."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,9 +15,7 @@ if TYPE_CHECKING:
     from daq.engine.expectations.verdict import Verdict
     from daq.rig.rig import Rig
 
-JunitOption = Annotated[
-    Path | None, typer.Option("--junit", metavar="FILE", help="Write the verdicts on [expect] as JUnit XML.")
-]
+JunitOption = Annotated[Path | None, typer.Option("--junit", metavar="FILE", help="Write the verdicts as JUnit XML.")]
 
 
 class Outcome:
@@ -40,12 +38,17 @@ class Outcome:
         )
 
 
-@contextmanager
-def judged(rig: "Rig", junit: Path | None, scenario: str | None = None) -> Iterator[Outcome]:
-    """Around a run. Writes the JUnit file however the run ends, and raises RunError if an expectation has failed."""
+def judged(rig: "Rig", junit: Path | None, scenario: str | None = None) -> AbstractContextManager[Outcome]:
+    """Around a run that is judged by the rig's expectations."""
     if junit and not rig.expectations:
         raise InputError(f"--junit: {rig.document.path.name} has no [expect.NAME], so there is nothing to judge")
-    outcome, suite = Outcome(), f"{rig.name}.{scenario}" if scenario else rig.name
+    return giving_verdicts(f"{rig.name}.{scenario}" if scenario else rig.name, junit, "expectations")
+
+
+@contextmanager
+def giving_verdicts(suite: str, junit: Path | None, noun: str) -> Iterator[Outcome]:
+    """Writes the JUnit file however the run ends, and raises RunError if a verdict is that it failed."""
+    outcome = Outcome()
     try:
         _write(junit, suite, outcome, "the run has not ended")  # which stands if it is killed
     except OSError as error:
@@ -57,7 +60,7 @@ def judged(rig: "Rig", junit: Path | None, scenario: str | None = None) -> Itera
         raise
     _write(junit, suite, outcome, "")
     if failed := [name for name, verdict in outcome.verdicts.items() if verdict.failed]:
-        raise RunError(f"{len(failed)} of {len(outcome.verdicts)} expectations failed: {', '.join(failed)}")
+        raise RunError(f"{len(failed)} of {len(outcome.verdicts)} {noun} failed: {', '.join(failed)}")
 
 
 def _write(path: Path | None, suite: str, outcome: Outcome, problem: str) -> None:

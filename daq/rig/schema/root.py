@@ -9,6 +9,7 @@ from daq.rig.schema.analysis import AnalysisConfig
 from daq.rig.schema.common import Tables
 from daq.rig.schema.control import ControllerConfig, Formulas, InterlockConfig, SetpointConfig
 from daq.rig.schema.expect import ExpectConfig
+from daq.rig.schema.ieee1547 import Ieee1547Config
 from daq.rig.schema.modbus_server import ModbusServerConfig
 from daq.rig.schema.mqtt import MqttConfig
 from daq.rig.schema.simulation import PlantConfig, ScenarioConfig, SimulationConfig, SiteConfig, WeatherConfig
@@ -41,6 +42,7 @@ class RigConfig(StrictModel):
     summary: Formulas = {}
     expect: dict[str, ExpectConfig] = {}
     analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)
+    ieee1547: Ieee1547Config | None = None
     sizing: dict[str, Any] = {}
 
     @property

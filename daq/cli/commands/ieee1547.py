@@ -1,0 +1,83 @@
+"""wattrig ieee1547"""
+
+from typing import Annotated, Any
+
+import typer
+
+from daq.cli import options
+from daq.cli.source_options import SimOption
+from daq.cli.terminal import print_json, print_notices, print_table
+from daq.cli.verdicts import JunitOption, giving_verdicts
+from daq.core.errors import InputError
+from daq.core.records import Source
+
+_NO_CERTIFICATE = "These tests are after IEEE 1547.1, and are only a part of it. They certify nothing."
+
+
+def command(
+    rig: options.RigArgument,
+    sequence: Annotated[
+        bool, typer.Option("--sequence", help="Print the tests as a sequence, to add to the rig file for hardware.")
+    ] = False,
+    journal: Annotated[bool, typer.Option("--journal", help="Judge the last run of that sequence.")] = False,
+    sim: SimOption = False,
+    seed: options.SeedOption = None,
+    junit: JunitOption = None,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Test an inverter's grid support after IEEE 1547.1: in virtual time, or from a run on hardware.
+
+    It touches no hardware itself, and certifies nothing. The exit code is 1 if a test fails.
+
+    Example: wattrig ieee1547 inverter-bench.toml
+    """
+    from daq.journal.reader import JournalReader
+    from daq.rig.document import parse_setting
+    from daq.rig.load import load_rig
+    from daq.service.locate import journal_folder
+    from daq.studies.ieee1547 import criteria, measurements
+    from daq.studies.ieee1547.plan import plan
+    from daq.studies.ieee1547.sequence import NAME, sequence_table
+
+    if (sequence and journal) or (sim and not journal):
+        raise InputError("give --sequence or --journal, and --sim only with --journal")
+    loaded = load_rig(rig, settings, virtual=not (sequence or journal))
+    if not (config := loaded.config.ieee1547):
+        raise InputError(
+            f"{rig} has no [ieee1547] table, which names the source, the meter and the inverter's settings"
+        )
+    points = plan(config)
+    with loaded.document.explained():
+        table = sequence_table(loaded, config, points)
+    if sequence:
+        print_json(table) if as_json else print(_as_toml(NAME, table))
+        return
+    with giving_verdicts(f"{loaded.name}.{NAME}", junit, "tests") as outcome:
+        source: Source = "real" if journal and not sim else "sim"
+        if journal:
+            rows, problem = measurements.recorded(JournalReader(journal_folder(rig, settings, source), source)), ""
+        else:
+            overrides = dict(map(parse_setting, settings or ())) | {f"sequences.{NAME}": table | {"autostart": True}}
+            rows, problem = measurements.simulated(load_rig(rig, overrides, seed=seed, virtual=True), points)
+        print_notices(filter(None, [problem]))
+        checks = list(criteria.checks(config, points, rows))
+        outcome.verdicts, outcome.duration = criteria.verdicts(checks), sum(point.dwell for point in points)
+        if as_json:
+            listed = [check._asdict() | {"unit": check.unit, "passed": check.passed} for check in checks]
+            facts = {"rig": loaded.name, "source": source, "notices": [_NO_CERTIFICATE]}
+            print_json(facts | {"tests": outcome.document(), "checks": listed})
+            return
+        print(f"{loaded.name}{' (simulated)' if source == 'sim' else ''}: {len(points)} points. {_NO_CERTIFICATE}")
+        if failed := [(*check, check.unit) for check in checks if check.margin < 0]:
+            print()
+            print_table(failed, ["test", "point", "criterion", "of", "value", "low", "high", "unit"])
+        outcome.show()
+
+
+def _as_toml(name: str, table: dict[str, Any]) -> str:
+    import tomlkit
+
+    steps = tomlkit.array().multiline(True)
+    steps.extend(table["steps"])
+    return "\n" + tomlkit.dumps({"sequences": {name: table | {"steps": steps}}})
