@@ -3,6 +3,20 @@
 from drivers.driver import Driver, Point, Row, Settings
 from drivers.errors import DeviceError
 from drivers.lines import parse_number, take_line
+from drivers.links.can import Frame
 from drivers.links.stream import StreamLink
+from drivers.streaming import StreamingDriver, StreamingSettings
 
-__all__ = ["DeviceError", "Driver", "Point", "Row", "Settings", "StreamLink", "parse_number", "take_line"]
+__all__ = [
+    "DeviceError",
+    "Driver",
+    "Frame",
+    "Point",
+    "Row",
+    "Settings",
+    "StreamLink",
+    "StreamingDriver",
+    "StreamingSettings",
+    "parse_number",
+    "take_line",
+]

@@ -17,7 +17,6 @@ from daq.rig.device_channels import DeviceChannel
 from daq.rig.devices import Device
 from daq.rig.rig import Rig
 from drivers.driver import Point, Settings
-from drivers.links.link import split_address
 from drivers.links.tcp import host_and_port
 from drivers.modbus.registers import Register
 
@@ -79,7 +78,7 @@ def is_new_pty(device: Device, since: float) -> bool:
 
 
 def _target(device: Device) -> str:
-    return split_address(device.link_url)[1].rstrip("/") if device.link_url else ""
+    return link.target.rstrip("/") if (link := device.make_link()) else ""
 
 
 def _host_and_port(target: str) -> tuple[str, int] | None:

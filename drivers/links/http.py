@@ -42,13 +42,15 @@ class HttpLink(CallLink[HttpOptions]):
     options_type = HttpOptions
 
     def __init__(self, scheme: str, target: str, options: HttpOptions) -> None:
-        super().__init__(scheme, target, options)
         host, _, path = target.partition("/")
+        if ":" not in host.rpartition("]")[2]:
+            host += ":443" if scheme == "https" else ":80"
+        super().__init__(scheme, host, options)
         query = options.model_dump()
         if "@" in host or _SECRETS & {key.lower() for key in query}:
             raise ValueError("a rig file holds no secret; use username, and password_env or password_file")
         try:
-            host_and_port(host if ":" in host.rpartition("]")[2] else f"{host}:80")
+            host_and_port(host)
         except ValueError:
             raise ValueError('give a host, like "http://plug.local/status"') from None
         self.path = f"/{quote(path, safe='/:,')}?{urlencode(query, quote_via=quote)}".removesuffix("?")
@@ -60,7 +62,7 @@ class HttpLink(CallLink[HttpOptions]):
 
     async def _request(self, method: str, path: str, body: str | None, access: Access) -> tuple[int, bytes]:
         """The status and the body. It follows no redirection, and uses no proxy."""
-        url = f"{'http' if self.emulated else self.scheme}://{self.target.partition('/')[0]}{path}"
+        url = f"{'http' if self.emulated else self.scheme}://{self.target}{path}"
         headers = {"Content-Type": "application/json"} if body and body.startswith(("{", "[")) else {}
         middlewares = []
         if access.username and access.digest:

@@ -40,9 +40,11 @@ class OpcuaLink(CallLink[NoOptions]):
     options_type = NoOptions
 
     def __init__(self, scheme: str, target: str, options: NoOptions) -> None:
-        super().__init__(scheme, target, options)
+        host, slash, path = target.partition("/")
+        super().__init__(scheme, host, options)
+        self._path = slash + path
         try:
-            host_and_port(target.partition("/")[0])
+            host_and_port(host)
         except ValueError:
             raise ValueError('give a host and a port, like "opcua://10.0.0.5:4840"') from None
         self._sessions: dict[Access, tuple[Any, TcpTransport]] = {}
@@ -85,7 +87,7 @@ class OpcuaLink(CallLink[NoOptions]):
 
     async def _session(self, access: Access) -> Any:
         if access not in self._sessions:
-            client = await _client(f"opc.tcp://{self.target}", access)
+            client = await _client(f"opc.tcp://{self.target}{self._path}", access)
             try:
                 await client.connect()
             except BaseException:

@@ -9,11 +9,12 @@ import pytest
 
 import daq
 from daq.rig import catalog
+from drivers import Frame
 from testbed.manual import ROOT, examples
 from tests.support.wires import Script, device, in_virtual_time, scripted
 
 PROFILE, RIG, ENTRY_POINT = examples("docs/extending.md", "toml")
-(DRIVER,) = examples("docs/extending.md", "python")
+DRIVER, STREAMER = examples("docs/extending.md", "python")
 
 
 @pytest.fixture
@@ -63,6 +64,20 @@ def test_a_profile_and_a_driver_by_path_run_against_their_emulators(wattrig, ben
     rows = list(csv.DictReader((bench / "out.csv").read_text().splitlines()))
     expected = {"balance.mass [kg]": 0.25, "chiller.flow [L/min]": 4.5, "chiller.temperature_ref [°C]": 20}
     assert {key: [float(row[key]) for row in rows if row[key]][-1] for key in expected} == expected
+
+
+@in_virtual_time
+async def test_the_manuals_can_driver_reads_its_frames(tmp_path):
+    (tmp_path / "tacho.py").write_text(STREAMER)
+    it = device("tacho.py:Tacho", "can://virtual/tacho", tmp_path)
+    driver, other_node, row = it.make_driver(it.make_link()), it.make_link(), []
+    await driver.setup()
+    for data in (b"\xdc\x05", b"\xff\xff"):
+        await other_node.send(Frame(0x120, data))
+        row += await driver.read()
+    driver.link.close()
+    other_node.close()
+    assert row == [1500, "no_value"]
 
 
 @in_virtual_time

@@ -10,13 +10,14 @@ import subprocess
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from daq.rig.errors import ConfigError
-from daq.service.hardware import place_of
+from daq.service.hardware import identify, place_of
 from drivers.errors import DeviceError
 from drivers.text_values import ABSENT, TextPoint, find
 from tests.support.wires import device, emulated
@@ -100,6 +101,13 @@ def test_outputs_that_share_a_url_have_latches_of_their_own():
     channels = {name: {"command": "/rpc", "body": f"{name}={{}}", **SWITCH} for name in "ab"}
     it = device("http", "http", channels=channels)
     assert len({place_of(it, entry) for entry in it.points}) == 2
+
+
+def test_a_device_is_its_host_whatever_path_is_read():
+    links = {"a": "http://127.0.0.1/status", "b": "http://127.0.0.1:80/rpc?id=1", "c": "https://127.0.0.1"}
+    rig = SimpleNamespace(devices={name: device("http", link, channels={"it": {}}) for name, link in links.items()})
+    a, b, c = (identity.names for identity in identify(rig, links).values())
+    assert a == b != c
 
 
 async def test_a_late_reply_is_a_timeout_and_never_the_next_scans():
