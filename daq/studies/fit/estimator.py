@@ -18,7 +18,7 @@ _WIDE = 20.0  # a range whose ends differ by this factor is searched by its loga
 _NUDGE = 1e-5
 _MOST_STEPS = 60
 _MOST_WEIGHINGS = 6
-_UNDEFINED = 100.0  # the residual, in units of noise, of a sample for which the plant has no value
+_UNDEFINED = 100.0  # the residual, in units of noise, of a sample that a step of the search leaves undefined
 
 Residuals = list[Floats]
 """For each measured channel, the model less the record."""
@@ -116,6 +116,7 @@ class Estimator:
 
     def _descend(self, start: Floats, residuals: Residuals, noise: Floats, until: float) -> Solution:
         known = {start.tobytes(): residuals}
+        defined = np.isfinite(np.concatenate(self._before(residuals, until)))
 
         def at(point: Floats) -> Residuals:
             if point.tobytes() not in known:
@@ -123,7 +124,8 @@ class Estimator:
             return known[point.tobytes()]
 
         def weighted(arrays: list[Floats]) -> Floats:
-            return np.concatenate([each / size for each, size in zip(self._before(arrays, until), noise, strict=True)])
+            parts = [each / size for each, size in zip(self._before(arrays, until), noise, strict=True)]
+            return np.concatenate(parts)[defined]
 
         def jacobian(point: Floats) -> Floats:
             here = at(point)
