@@ -42,8 +42,8 @@ class Recipe:
     parcel: Parcel | None = field(default=None, kw_only=True)
     """With one, the rig is loaded from its files and not from this machine's."""
 
-    def load(self, changes: Mapping[str, object] | None = None) -> Rig:
-        """For virtual time. Raises InputError."""
+    def load(self, changes: Mapping[str, object] | None = None, *, virtual: bool = True) -> Rig:
+        """`virtual` applies [simulation] step. Raises InputError."""
         overrides, rig = self._overrides(changes or {}), self.rig
         if self.parcel:
             root = _unpacked(self.parcel)
@@ -51,7 +51,7 @@ class Recipe:
             for named in self._named(rig, overrides):
                 key = ".".join(f'"{part}"' for part in named.where)
                 overrides[key] = root + _absolute(named.path, self.parcel.folder, self.parcel.home) + named.rest
-        return load_rig(rig, overrides, scenario=self.scenario, virtual=True)
+        return load_rig(rig, overrides, scenario=self.scenario, virtual=virtual)
 
     def packed(self, variants: Iterable[Mapping[str, object]] = ()) -> "Recipe":
         """With a parcel of every file that the rig reads, as it is and with each of these changes."""
@@ -84,9 +84,7 @@ class Recipe:
         folder, paths = os.path.abspath(Document(source).folder), {Path(os.path.abspath(source))}
         for changes in ({}, *variants):
             for named in self._named(self.rig, self._overrides(changes)):
-                paths.add(path := Path(_absolute(named.path, folder, str(Path.home()))))
-                if path.suffix == ".py":  # it may import those beside it
-                    paths.update(path.parent.glob("*.py"))
+                paths.add(Path(_absolute(named.path, folder, str(Path.home()))))
         return sorted(path for path in paths if path.is_file())
 
     def _overrides(self, changes: Mapping[str, object]) -> dict[str, object]:

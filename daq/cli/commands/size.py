@@ -1,6 +1,7 @@
 """wattrig size"""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,12 @@ def command(
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     duration: Annotated[str, typer.Option("--for", metavar="T", help="How long each design runs.")] = "365d",
+    confirm_seeds: Annotated[
+        int, typer.Option(min=0, max=100, metavar="N", help="It must hold with the next N seeds' weather and load too.")
+    ] = 0,
+    confirm_weather: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="It must hold in this weather too. Repeatable.")
+    ] = None,
     scenario: options.ScenarioOption = None,
     weather: options.WeatherOption = None,
     seed: options.SeedOption = None,
@@ -58,8 +65,12 @@ def command(
     out = new_rig_file(out, loaded.document.path, loaded.name, "sized")
     check_destination("--report", report, ".html")
 
+    own_seed = loaded.config.simulation.seed
+    years = [replace(study, seed=own_seed + more) for more in range(1, confirm_seeds + 1)]
+    years += [replace(study, weather=file, seed=own_seed) for file in confirm_weather or []]
+
     with mapper(workers or cores(), scheduler) as run_all:
-        sizing = size(study, budget=allowed, designs=designs, run_all=run_all, progress=progress)
+        sizing = size(study, other_years=years, budget=allowed, designs=designs, run_all=run_all, progress=progress)
     if sizing.best.shortfall:
         deliver(sizing_report(loaded.name, sizing, None, None), as_json=as_json, out=report)
         raise RunError("no design met the target with its stores kept; widen the ranges, or raise lpsp or --budget")

@@ -21,7 +21,7 @@ def fit_report(rig: Rig, fit: Fit, source: str, notices: Sequence[str], written:
     channels = {
         key: {
             "unit": rig.channels[key].unit,
-            "samples": len(match.residuals),
+            "samples": int(np.isfinite(match.residuals).sum()),
             "noise": match.noise or None,
             "rmse": rms(match.residuals),
             "held_out_rmse": match.held_out,

@@ -6,7 +6,7 @@ from typing import Any
 from daq.reports.charts import bars, chart, line, points
 from daq.reports.report import Fact, Grid, Report, Section
 from daq.studies.sizing.size import Sizing
-from daq.studies.sizing.study import Outcome
+from daq.studies.sizing.study import Outcome, Study
 
 _FRONT_SHOWN = 12
 
@@ -28,6 +28,10 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
     tables = [Grid(["Part", "Size", "Unit", "Cost a year"], parts)]
     if best.stores:
         tables.append(Grid(["Store", "First", "Last"], [[key, *ends] for key, ends in best.stores.items()]))
+    years = [(_year_name(year), outcome) for year, outcome in sizing.other_years]
+    if years:
+        rows = [[year, each.cost, each.lpsp, each.keeps_stores] for year, each in years]
+        tables.append(Grid(["Other year", "Cost a year", "LPSP [%]", "Stores kept"], rows))
     finalists = [
         [each.cost, each.lpsp, each.keeps_stores, not each.shortfall, *each.sizes.values()] for each in sizing.finalists
     ]
@@ -77,10 +81,15 @@ def sizing_report(name: str, sizing: Sizing, written: Path | None, confirm: str 
         **_described(best),
         "rig_file": written,
         "finalists": [_described(each) for each in sizing.finalists],
+        "other_years": [{"year": year, **_described(each)} for year, each in years],
         "front": [_described(each) for each in sizing.front],
     }
     subtitle = f"{len(sizing.tried)} designs tried, with seed {sizing.seed}"
     return Report(f"Sizing of {name}", subtitle, data, sizing.notices, sections)
+
+
+def _year_name(year: Study) -> str:
+    return ", ".join([*([year.weather.name] if year.weather else []), f"seed {year.seed}"])
 
 
 def _title(sizing: Sizing) -> str:

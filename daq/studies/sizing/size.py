@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from daq.core.errors import InputError
 from daq.studies.pool import Mapper
 from daq.studies.sizing.search import CONFIRM_STEP, SEARCH_STEP, Search
-from daq.studies.sizing.study import YEAR, Outcome, Study
+from daq.studies.sizing.study import YEAR, Design, Outcome, Study
 from daq.studies.sizing.workers import runner
 
 Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
@@ -25,6 +25,8 @@ class Sizing:
     front: list[Outcome]
     finalists: list[Outcome]
     """At one-minute steps, the best first."""
+    other_years: list[tuple[Study, Outcome]]
+    """The best design in each other year on which it had to be confirmed."""
     converged: bool
     """Whether the best has no cheaper neighbour that meets the target, at hourly steps."""
     notices: list[str]
@@ -34,11 +36,21 @@ class Sizing:
         return self.finalists[0]
 
 
-def size(study: Study, *, budget: float | None, designs: int | None, run_all: Mapper, progress: Progress) -> Sizing:
+def size(
+    study: Study,
+    *,
+    other_years: Sequence[Study],
+    budget: float | None,
+    designs: int | None,
+    run_all: Mapper,
+    progress: Progress,
+) -> Sizing:
     """Tries `designs`, or else goes on until it has converged. The clock ends either after `budget` seconds."""
     deadline = time.monotonic() + (budget or math.inf)
     parts = study.config.parts.values()
     study.simulation(None, SEARCH_STEP)  # so that a mistake elsewhere in the rig is not laid to the ranges
+    for year in other_years:
+        year.simulation(None, SEARCH_STEP)
     try:
         least, _ = (study.simulation(tuple(share * part.steps for part in parts), SEARCH_STEP) for share in (0, 1))
     except InputError as error:
@@ -54,11 +66,13 @@ def size(study: Study, *, budget: float | None, designs: int | None, run_all: Ma
         search = Search(study, run, designs, deadline, seed, done)
         search.explore(until_converged=until_converged)
     finalists: list[Outcome] = []
+    elsewhen: dict[Design, list[tuple[Study, Outcome]]] = {}
+    years = [study, *other_years]
     for number, round_ in enumerate(search.finalists(), 1):
-        with progress(f"Confirming at one minute, round {number}", len(round_)) as done:
-            for count, outcome in enumerate(filter(None, run(round_, CONFIRM_STEP, math.inf)), 1):
-                finalists.append(outcome)
-                done(count)
+        with progress(f"Confirming at one minute, round {number}", len(round_) * len(years)) as done:
+            for own, *others in _confirm(years, round_, run_all, done):
+                finalists.append(replace(own, shortfall=max(each.shortfall for each in (own, *others))))
+                elsewhen[own.design] = list(zip(other_years, others, strict=True))
         if any(not outcome.shortfall for outcome in finalists):
             break
     finalists.sort(key=lambda outcome: outcome.rank)
@@ -73,11 +87,26 @@ def size(study: Study, *, budget: float | None, designs: int | None, run_all: Ma
         notices.append(f"{designs} designs were too few to try every neighbour, so one may be cheaper; raise --designs")
     elif not converged and not finalists[0].shortfall:
         notices.append(
-            "the best design at hourly steps is not the best at one minute, and this one's neighbours may be cheaper"
+            "the search's best design was not the best one confirmed, and this one's neighbours may be cheaper"
         )
     if abs(study.duration / YEAR - 1) > 0.01:
         notices.append(f"yearly figures are scaled from {study.duration / 86400:.4g} days")
     for (name, part), index in zip(study.config.parts.items(), finalists[0].design, strict=True):
         if index == part.steps > 0 and part.price:
             notices.append(f"{name} is at the top of its range; a higher max may be cheaper")
-    return Sizing(study, seed, designs, search.tried, search.front, finalists, converged, notices)
+    return Sizing(
+        study, seed, designs, search.tried, search.front, finalists, elsewhen[finalists[0].design], converged, notices
+    )
+
+
+def _confirm(
+    years: Sequence[Study], designs: Sequence[Design], run_all: Mapper, done: Callable[[float], None]
+) -> list[list[Outcome]]:
+    """For each design, its outcome in each year."""
+    sent = [year.packed() if run_all.remote else year for year in years]
+    each_design = [design for design in designs for _ in years]
+    outcomes = []
+    for outcome in run_all(Study.run, sent * len(designs), each_design, [CONFIRM_STEP] * len(each_design)):
+        outcomes.append(outcome)
+        done(len(outcomes))
+    return [outcomes[first : first + len(years)] for first in range(0, len(outcomes), len(years))]

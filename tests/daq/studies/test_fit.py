@@ -7,7 +7,7 @@ from scipy.optimize import curve_fit
 from scipy.signal import lfilter
 
 from daq.studies.fit.uncertainty import uncertainty
-from testbed.manual import examples
+from testbed.manual import ROOT, examples
 from testbed.oven import KEY, OVEN, errors_in_stds
 
 GAIN, LAG = f"{KEY}gain", f"{KEY}time_constant"
@@ -135,6 +135,25 @@ def test_a_plant_that_changes_late_in_the_record_shows_in_the_held_out_error(fit
     outcome = fit("--vary", f"{GAIN}=1:5", "--set", f"{LAG}=0")
     assert json.loads(outcome.out)["channels"]["io.air"]["held_out_rmse"] == pytest.approx(10, rel=1e-3)
     assert "the model lacks something" in outcome.err
+
+
+def test_what_the_plant_leaves_missing_is_not_compared(fit, tmp_path):
+    (tmp_path / "oven.toml").write_text(OVEN.replace('time_constant)"', 'time_constant) if time > 100 else missing"'))
+    outcome = fit("--vary", f"{GAIN}=1:5", "--vary", f"{LAG}=10:600")
+    assert_found(outcome, {GAIN: 2.6, LAG: 60})
+    assert json.loads(outcome.out)["channels"]["io.air"]["samples"] == 200
+
+
+def test_a_real_pyranometers_temperature_is_foretold_on_hours_that_the_fit_has_not_seen(fit, field_data):
+    columns = {"temperature": "Temp_CMP22_C_Avg", "air": "Temp_C_Avg", "sun": "Global_Wm2_Avg"}
+    ranges = {"offset": "-5:5", "absorbed": "0:0.02", "time_constant": "60:7200"}
+    outcome = fit(
+        *(f"--column=body.{key}={heading}" for key, heading in columns.items()),
+        *(f"--vary=plants.body.parameters.{key}={span}" for key, span in ranges.items()),
+        rig=ROOT / "docs/examples/pyranometer.toml",
+        source=field_data / "data/toa5_sandia_met_20151111.dat",
+    )
+    assert json.loads(outcome.out)["channels"]["body.temperature"]["held_out_rmse"] < 0.2
 
 
 def test_a_value_beyond_its_range_is_said_to_be(fit):

@@ -90,6 +90,15 @@ def test_a_peak_that_hourly_steps_hide_is_caught_at_one_minute_and_met_with_marg
     assert (report["sizes"], report["converged"]) == ({"pv": 600, "wind": 500}, False)
 
 
+def test_a_design_must_hold_in_each_year_that_it_is_confirmed_on(size, tmp_path):
+    hours = [f"2025-06-{21 + hour // 24}T{hour % 24:02}:00Z,900,12" for hour in range(25)]
+    (tmp_path / "dull.csv").write_text("\n".join(["time,ghi [W/m2],wind_speed [m/s]", *hours]))
+    report = json.loads(size("--designs", 60, "--confirm-seeds", 1, "--confirm-weather", "dull.csv").out)
+    assert (report["sizes"], report["converged"]) == ({"pv": 600, "wind": 400}, False)
+    lpsps = {each["year"]: each["lpsp"] for each in report["other_years"]}
+    assert lpsps == pytest.approx({"seed 1": 0, "dull.csv, seed 0": 6}, abs=0.01)
+
+
 def test_a_target_out_of_reach_fails_with_the_nearest_design_and_writes_no_rig(size, tmp_path):
     outcome = size("--designs", 30, "--set", "sizing.parts.wind.max=100")
     assert (outcome.code, json.loads(outcome.out)["lpsp"]) == (1, pytest.approx(30))
