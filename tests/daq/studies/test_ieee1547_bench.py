@@ -109,7 +109,7 @@ def test_the_manuals_bench_passes(wattrig, tmp_path):
     ("setting", "said"),
     [
         ("devices.meter.channels.voltage.signal=400", "source voltage"),
-        ('interlocks.a={ when = "time > 100", set = { "inverter.power_limit" = 0 } }', "no measurement of 25 points"),
+        ('interlocks.a={ when = "time > 100", set = { "inverter.power_limit" = 0 } }', "no measurement of 24 points"),
     ],
 )
 def test_a_source_that_does_not_move_or_a_run_that_is_cut_short_fails(wattrig, setting, said):
