@@ -105,6 +105,8 @@ def _view(status: dict[str, Any], height: int) -> "RenderableType":
     for name, interlock in status["interlocks"].items():
         if interlock["state"] == "tripped":
             title.append(f"\n{name} has tripped: {interlock['cause']}", "red")
+    if waiting := [name for name, alarm in status["alarms"].items() if not (alarm["acknowledged"] or alarm["shelved"])]:
+        title.append(f"\nAlarms to acknowledge: {', '.join(waiting)}", "yellow")
     for key, output in status["outputs"].items():
         if output["state"] in ("refused", "unreachable"):
             title.append(f"\n{key} is {output['state']}: {output['problem']}", "red")

@@ -39,6 +39,10 @@ def serve(
         service.recorder.listeners.append(log)
         on_stop_signal(service.stop)
         companions: list[Companion] = [partial(_with_page, log, page, any_port)] if page else []
+        if rig.config.notify:
+            from daq.service.notifying import notifying
+
+            companions.append(notifying)
         with tracing(trace) as tracer:
             tracer.attach(service.pollers)
             await service.run(duration, [*companions, partial(showing, log), _short_collections, supervised])

@@ -2,6 +2,8 @@
 
 HOLD = "the stop"
 """Of the hold that `wattrig safe` puts on every output. It is also the holder's name in messages."""
+RUNNING = "running"
+"""There from a run's start to its end, so that the next can tell if it was cut short."""
 TOTALS = "total."
 """Begins the keys of what changes at every scan, and so is saved at intervals and not at once."""
 
@@ -22,3 +24,17 @@ def sequence_place(sequence: str) -> str:
 def total(channel: str) -> str:
     """Of what a channel has accumulated. Removing it zeroes the total."""
     return TOTALS + channel
+
+
+def alarm(name: str) -> str:
+    return f"alarm.{name}"
+
+
+def alarm_of(key: str) -> str | None:
+    """Which alarm's state a key is, if it is one."""
+    return key.removeprefix(alarm("")) if key.startswith(alarm("")) else None
+
+
+def outbox(receiver: str) -> str:
+    """Of the notices that wait for one receiver."""
+    return f"outbox.{receiver}"

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import threading
 import time
 from collections import UserDict
 from collections.abc import Awaitable, Callable
@@ -28,7 +29,10 @@ class RetainedState(UserDict[str, Any]):
         self._draft = self.path.with_suffix(".new")
         self._latching = [name for name, table in rig.config.interlocks.items() if table.latch]
         self._changed = asyncio.Event()
+        self.problem = ""
+        """Why it cannot be saved. Empty while it can."""
         self._closing = False
+        self._writing = threading.Lock()  # a write whose caller has given up on it may still be under way
         self._saved: str | None
         self._stamp: Stamp | None  # of the file as we last read or wrote it
         self.load()
@@ -67,18 +71,10 @@ class RetainedState(UserDict[str, Any]):
             way_out = "until `wattrig reset` and `wattrig safe --release`"
             message = f"{self.read_from} could not be read, so every latch is set and the outputs are held, {way_out}"
             report("memory", "latches", message, "error")
-        failing = False
         while True:
             self._changed.clear()
             last = self._closing
-            try:
-                if remark := await asyncio.to_thread(self._save, json.dumps(self.data)):
-                    report("memory", "latches", remark, "warning")
-                failing = False
-            except OSError as error:
-                if not failing:
-                    report("memory", "latches", f"cannot be saved, and may not outlast a restart: {error}", "error")
-                failing = True
+            await self.save(report)
             if beside:
                 await beside()
             if last:
@@ -86,6 +82,21 @@ class RetainedState(UserDict[str, Any]):
             with suppress(TimeoutError):
                 async with asyncio.timeout(_INTERVAL):
                     await self._changed.wait()
+
+    async def save(self, report: ReportEvent) -> None:
+        """Write it once, if it has changed."""
+        try:
+            if remark := await asyncio.to_thread(self._save_in_turn, json.dumps(self.data)):
+                report("memory", "latches", remark, "warning")
+            self.problem = ""
+        except OSError as error:
+            if not self.problem:
+                self.problem = f"cannot be saved, and may not outlast a restart: {error}"
+                report("memory", "latches", self.problem, "error")
+
+    def _save_in_turn(self, text: str) -> str:
+        with self._writing:
+            return self._save(text)
 
     def _save(self, text: str) -> str:
         """Returns what is to be said, if the file was not as we left it."""

@@ -63,6 +63,7 @@ class RunMode:
             (pin.where, rig.sources[pin.channel.slot]) for block in blocks for pin in block.inputs if pin.channel
         ]
         needs += [(("interlocks", name, "when"), rig.mask(each.trips.slots)) for name, each in rig.interlocks.items()]
+        needs += [(("alarms", name, "when"), rig.mask(each.trips.slots)) for name, each in rig.alarms.items()]
         fix = "run with --sim, wire a device's channel, or give the plant live = true"
         raise_all(
             [

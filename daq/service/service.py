@@ -14,11 +14,14 @@ from daq.core.records import Owner, Scan
 from daq.devices import safe_state
 from daq.devices.drivers import make_drivers
 from daq.devices.poller import Poller
+from daq.engine.alarms.alarm_list import AlarmList
+from daq.engine.alarms.conditions import watch_conditions
 from daq.engine.control_loop import run_job
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
 from daq.rig.rig import Rig
 from daq.service import crash_marker, ipc, stop_values
+from daq.service.built_in_alarms import BuiltInAlarms
 from daq.service.claims import Claims
 from daq.service.driver_context import attached, warnings_as_events
 from daq.service.hardware import identify
@@ -71,6 +74,7 @@ class Service:
         self._ended = asyncio.Event()
         self._scanned = asyncio.Event()
         self._error: Exception | None = None
+        self._failure = ""
         self._systemd = Systemd()
         self.stopping = False
         self.drives_hardware = bool(run_mode.driven) and not read_only
@@ -117,8 +121,12 @@ class Service:
             poller.scaling.retained = engine.retained
             poller.writer.connect(engine.guard.outputs, partial(self._want, poller))
         self._health = Health(engine, self.pollers)
-        self.snapshot = StatusSnapshot(engine, self.operator, run_mode, self.pollers, self.addresses, lambda: self.now)
-        self.recorder.listeners.append(self.snapshot)
+        self.alarms = AlarmList(engine.retained, engine.report, self.clock.utc)
+        self._built_in_alarms = BuiltInAlarms(engine, self.alarms, self.pollers, self._retained)
+        self.snapshot = StatusSnapshot(
+            engine, self.operator, self.alarms, run_mode, self.pollers, self.addresses, lambda: self.now
+        )
+        self.recorder.listeners += [self.snapshot, self._built_in_alarms]
 
     @property
     def now(self) -> float:
@@ -148,11 +156,12 @@ class Service:
             await stack.enter_async_context(self._workers.running())
             socket = stack.enter_context(closing(ipc.Socket(self.rig.data_folder, self.source, self._handlers())))
             await socket.open()
+            stack.push_async_callback(self._save_what_companions_left)
             for companion in companions:
                 await stack.enter_async_context(companion(self))
             if self.drives_hardware:
                 stack.enter_context(crash_marker.marked(self.rig.data_folder))
-            upkeep = self._spawn(keep_up(locks, socket, self.engine.report, self._leave_traces))
+            upkeep = self.spawn(keep_up(locks, socket, self.engine.report, self._leave_traces))
             try:
                 shortfalls = await self._operate(duration)
             finally:
@@ -176,6 +185,10 @@ class Service:
         if self.last_good:
             self.last_good.save()
 
+    async def _save_what_companions_left(self) -> None:
+        if self._origin is not None:
+            await safe_state.finish([asyncio.create_task(self._retained.save(self.engine.report))], 2.0)
+
     def _leave_traces(self) -> None:
         """Puts back what the safe values need after a kill, in a data folder that has been removed."""
         if self.last_good:
@@ -186,9 +199,9 @@ class Service:
         """Returns what the stop has not left as it should be."""
         if self._latches:
             self._latches.bind()
-        saver = self._spawn(self._retained.keep(self.engine.report, self._latches.save if self._latches else None))
-        polling = [self._spawn(poller.run()) for poller in self.pollers.values()]
-        timer = self._spawn(self._time_out(duration))
+        saver = self.spawn(self._retained.keep(self.engine.report, self._latches.save if self._latches else None))
+        polling = [self.spawn(poller.run()) for poller in self.pollers.values()]
+        timer = self.spawn(self._time_out(duration))
         try:
             with ExitStack() as timers:
                 self._guarded(self._start, timers)
@@ -196,11 +209,12 @@ class Service:
         finally:
             self.stop("cancelled")
             timer.cancel()
-            extending = self._spawn(self._systemd.stopping())
+            extending = self.spawn(self._systemd.stopping())
             await safe_state.stop(self.pollers.values(), polling)
             inherited = self._latches.inherited if self._latches else {}
             shortfalls = await stop_values.write(self.engine, self.pollers.values(), inherited)
             await safe_state.finish([extending], 0)
+            self._guarded(self._built_in_alarms.stop, "; ".join(filter(None, [self._failure, *shortfalls])))
             self._retained.close()
             await safe_state.finish([saver], 2.0)
         return shortfalls
@@ -213,6 +227,7 @@ class Service:
         self.engine.report("start", self.rig.name, f"running {mode}")
         for notice in self.emulation.world.notices if self.emulation else ():
             self.engine.report("notice", "simulation", notice)
+        self._start_alarms()
         self.operator.start()
         ticks: dict[float, list[Callable[[float], None]]] = {}
         if self.emulation:
@@ -224,6 +239,18 @@ class Service:
         for period, callbacks in ticks.items():
             timers.enter_context(periodic_timer(period, origin, partial(self._guarded, partial(_call_each, callbacks))))
         self._systemd.tell("READY=1")
+
+    def _start_alarms(self) -> None:
+        def publish(*change: object) -> None:
+            self.recorder.retain("alarms", {"alarms": self.alarms.listed()})
+
+        self.alarms.known = {*self.rig.alarms, *self._built_in_alarms.names()}
+        self.alarms.restore()
+        watch_conditions(self.engine, self.alarms)
+        self._built_in_alarms.start()
+        if self.rig.config.mqtt:
+            self.alarms.listeners.append(publish)
+            publish()
 
     def _accept(self, owner: Owner, row: Sequence[float], reasons: Mapping[int, str], duration: float) -> None:
         time = self.clock.utc()
@@ -288,6 +315,9 @@ class Service:
         }
         return handlers | {
             "status": lambda who: self.snapshot.status(),
+            "alarms": lambda who: self.alarms.listed(),
+            "acknowledge": partial(self.operate, self.alarms.acknowledge),
+            "shelve": partial(self.operate, self.alarms.shelve),
             "about": lambda who: self.snapshot.about(),
             "held_elsewhere": lambda who: self.snapshot.held_elsewhere(),
             "output": lambda who, key: self.snapshot.output(key),
@@ -315,7 +345,8 @@ class Service:
         except FAULTS as error:
             self.fail(error)
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """A task whose failure ends the run."""
         task = asyncio.create_task(work)
         task.add_done_callback(lambda done: None if done.cancelled() else self._guarded(done.result))
         return task
@@ -325,7 +356,8 @@ class Service:
         if not isinstance(error, Exception):
             error = RunError(described(error))
         self._error = self._error or error
-        self.stop(str(error) if isinstance(error, RunError) else f"internal error: {error!r}")
+        self._failure = self._failure or (str(error) if isinstance(error, RunError) else f"internal error: {error!r}")
+        self.stop(self._failure)
 
 
 def _call_each(callbacks: Sequence[Callable[[float], None]], due: float) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from daq.core.enums import OutputState
 from daq.core.records import Event, Owner, Scan, iso
 from daq.devices.poller import Poller
+from daq.engine.alarms.alarm_list import AlarmList
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
 from daq.engine.output import Output
@@ -37,12 +38,13 @@ class StatusSnapshot:
         self,
         engine: Engine,
         operator: OperatorCommands,
+        alarms: AlarmList,
         run_mode: RunMode,
         pollers: Mapping[str, Poller],
         addresses: Mapping[str, str],
         uptime: Callable[[], float],
     ) -> None:
-        self._engine, self._operator, self._run_mode = engine, operator, run_mode
+        self._engine, self._operator, self._alarms, self._run_mode = engine, operator, alarms, run_mode
         self._pollers, self._addresses, self._uptime = pollers, addresses, uptime
         self._clock = asyncio.get_running_loop().time
         self._scans: dict[Owner, tuple[Scan, float]] = {}
@@ -115,6 +117,7 @@ class StatusSnapshot:
             "read_only": self._operator.read_only,
             "held": self._operator.holding_safe,
             "addresses": self._addresses,
+            "alarms": self._alarms.listed(),
             "devices": {
                 name: {"online": poller.online, "emulated": name in run_mode.emulated, "problem": poller.problem}
                 for name, poller in self._pollers.items()

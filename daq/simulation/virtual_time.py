@@ -13,6 +13,8 @@ from daq.core.errors import InputError
 from daq.core.records import Event, Owner, Scan, Sink, states_of
 from daq.core.rows import Column, Floats, Rows
 from daq.devices.health import rig_health
+from daq.engine.alarms.alarm_list import AlarmList
+from daq.engine.alarms.conditions import watch_conditions
 from daq.engine.control_loop import run_job
 from daq.engine.engine import Engine
 from daq.engine.expectations.judge import Judge
@@ -83,6 +85,7 @@ class Simulation:
                 self._results[name] = (results.owner, [])
                 results.listeners.append(self._results[name][1].append)
         self._judge = Judge(rig, engine.image, engine.report, real_time=False)
+        watch_conditions(engine, AlarmList(engine.retained, engine.report, lambda: weather.start))
         if rig.expectations:
             engine.observers.append(self._judge.look)
 

@@ -44,7 +44,7 @@ class Api:
         self._metrics = CachedAnswer(lambda: metrics(service.snapshot.status()).encode())
 
     def routes(self) -> list[web.RouteDef]:
-        operator, command = self._service.operator, self._command
+        operator, alarms, command = self._service.operator, self._service.alarms, self._command
         return [
             web.get("/api/rig", self._get_rig),
             web.get("/api/state", self._get_state),
@@ -60,6 +60,8 @@ class Api:
             web.post("/api/note", self._post_note),
             command("mode", requests.Mode, lambda c, who: operator.set_manual(c.controller, c.manual, who)),
             command("reset", requests.Reset, lambda c, who: operator.reset(c.interlock, who)),
+            command("ack", requests.Acknowledge, lambda c, who: alarms.acknowledge(c.alarm, who)),
+            command("shelve", requests.Shelve, lambda c, who: alarms.shelve(c.alarm, who, c.lapse)),
             command("sequence", requests.Sequence, lambda c, who: operator.sequence(c.sequence, c.action, who, c.turn)),
             command("safe", requests.Safe, lambda c, who: operator.hold_safe(c.held, who)),
             command("knob", requests.Knob, lambda c, who: self._simulated.turn(c.knob, c.value, who)),

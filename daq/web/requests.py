@@ -78,6 +78,15 @@ class Reset(Command):
     interlock: _Name
 
 
+class Acknowledge(Command):
+    alarm: _Name
+
+
+class Shelve(Command):
+    alarm: _Name
+    lapse: _Lapse
+
+
 class Sequence(Command):
     sequence: _Name
     action: Annotated[str, Field(max_length=20)]

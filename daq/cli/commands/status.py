@@ -3,6 +3,7 @@
 from typing import Any
 
 from daq.cli import options
+from daq.cli.alarm_table import alarm_rows
 from daq.cli.service import reach
 from daq.cli.terminal import print_json, print_readings, print_table
 
@@ -30,6 +31,9 @@ def command(
         "held at safe": status["held"],
     }
     print(", ".join([f"{status['rig']}: running for {status['uptime']:.0f} s", *filter(marks.get, marks)]), end="\n\n")
+    if status["alarms"]:
+        print_table(("alarm", *row) for row in alarm_rows(status["alarms"]))
+        print()
     rows = [
         ("device", name, "online" if d["online"] else "offline", d["problem"]) for name, d in status["devices"].items()
     ]

@@ -27,7 +27,16 @@ def pack_block(rig: Rig, block: Block, more: object) -> bytes:
         for index, port in enumerate(getattr(block.ports, side)):
             recipes[id(port)] = (_port, (block.cls, side, index))
     bare = replace(
-        rig, devices={}, derived=(), controllers={}, interlocks={}, sequences={}, plants={}, signals={}, summary={}
+        rig,
+        devices={},
+        derived=(),
+        controllers={},
+        interlocks={},
+        alarms={},
+        sequences={},
+        plants={},
+        signals={},
+        summary={},
     )
     return _pack(block.cls, (bare, block, more), recipes)
 

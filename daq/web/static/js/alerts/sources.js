@@ -4,8 +4,9 @@ import { fixed, sentence } from "../format.js";
 import { operate } from "../operate.js";
 import { afterwards, asked, hasFailed, isOverridden, isUnconfirmed, listed } from "../outputs.js";
 import { ownerOf, progress, safety } from "../outputs.js";
+import { alarms } from "./alarms.js";
 
-const SOURCES = [hold, trips, devices, gaps, questions, overruled, controllers, overrides];
+const SOURCES = [hold, trips, devices, gaps, alarms, questions, overruled, controllers, overrides];
 
 /**
  * The gravest first. An alert is { kind, subject, tone, title, text }, with an `id` if its kind may change. It may have

@@ -1,0 +1,1 @@
+"""Alarms as notices to people, through Apprise."""
