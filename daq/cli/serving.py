@@ -43,6 +43,10 @@ def serve(
             from daq.service.notifying import notifying
 
             companions.append(notifying)
+        if rig.config.modbus_server:
+            from daq.service.modbus_serving import serving_modbus
+
+            companions.append(serving_modbus)
         with tracing(trace) as tracer:
             tracer.attach(service.pollers)
             await service.run(duration, [*companions, partial(showing, log), _short_collections, supervised])

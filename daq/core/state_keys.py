@@ -2,6 +2,8 @@
 
 HOLD = "the stop"
 """Of the hold that `wattrig safe` puts on every output. It is also the holder's name in messages."""
+OPERATOR = "operator"
+"""Of what an operator has set for good: values, manual modes and parameters."""
 RUNNING = "running"
 """There from a run's start to its end, so that the next can tell if it was cut short."""
 TOTALS = "total."

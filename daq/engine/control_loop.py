@@ -78,6 +78,11 @@ class ControlLoop:
         self._due = NEVER
         self._stop(ControllerStatus.MANUAL if manual else ControllerStatus.WAITING, "")
 
+    async def retune(self, block: Block) -> None:
+        """Go on from the outputs' present values, with this block's parameters. If it raises, nothing has changed."""
+        self._law.retune(self._rig.configured(block, self.period))
+        self.block, self._must_resume = block, True
+
     def take_over(self, output: Output) -> None:
         """Keep an output where the operator left it until the next step, if there can be one."""
         if self.status in (ControllerStatus.WAITING, ControllerStatus.RUNNING) and self._gather() is not None:

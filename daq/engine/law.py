@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from daq.core.errors import FAULTS, described
+from daq.core.errors import FAULTS, InputError, described
 from daq.core.records import Channel
 from daq.rig import codegen
 from daq.rig.blocks import Block
@@ -37,6 +37,15 @@ class Law:
         self._has_jobs = bool(self._job_input and self._job_output)
         self._job_running = False
         self._job_result: Any = None
+
+    def retune(self, instance: Any) -> None:
+        """Go on with an instance that has other parameters. Raises InputError if it would need other wiring."""
+        for port in (*self._block.ports.inputs, *self._block.ports.outputs):
+            if port.group:
+                old, new = (call_hook(each, "members", {"port": port.name}) for each in (self.instance, instance))
+                if list(old or ()) != list(new or ()):
+                    raise InputError(f"that changes the members of {port.name}; edit the rig file, and restart")
+        self.instance = instance
 
     def resume(self, inputs: Any, present: Callable[[Channel], float | None]) -> None:
         call_hook(self.instance, "resume", {"outputs": self._block.as_outputs(present), "inputs": inputs})

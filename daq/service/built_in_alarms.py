@@ -17,7 +17,7 @@ _LOOK_EVERY = 0.25
 _OUTPUT_PATIENCE = 2.0  # s, since one failed write is tried again at once
 _MOST_EVENTS = 1000
 _SEQUENCE_ENDS: dict[str, Severity] = {"done": "warning", "aborted": "critical", "paused": "warning"}
-_OF_THE_SERVICE = ("restarted", "failed", "state_unsaved", "state_lost")
+_OF_THE_SERVICE = ("restarted", "reverted", "failed", "state_unsaved", "state_lost")
 _OF_THE_JOURNAL = ("filling", "unwritable", "loss")
 
 

@@ -1,6 +1,7 @@
 """The local socket, through which commands ask or tell a running service. A line of JSON goes each way."""
 
 import asyncio
+import inspect
 import json
 import os
 import pwd
@@ -19,7 +20,10 @@ MAX_REQUEST = 4096
 _TIMEOUT = 10.0
 
 Handler = Callable[..., Any]
-"""Takes the request's arguments, and `who`. Returns data, None for done, or the reason for refusing as text."""
+"""Takes the request's arguments, and `who`. Returns data, None for done, or the reason for refusing as text.
+
+It may be a coroutine function.
+"""
 
 
 class NotRunning(RunError):
@@ -85,6 +89,8 @@ class Socket:
                 try:
                     request = json.loads(await reader.readline())
                     result = self._handlers[request.pop("do")](who=_peer(writer), **request)
+                    if inspect.isawaitable(result):
+                        result = await result
                     reply = {"refused": result} if isinstance(result, str) else {"result": result}
                 except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
                     reply = {

@@ -21,8 +21,7 @@ _TIME_TO_FINISH = 10.0
 async def notifying(service: Service) -> AsyncIterator[None]:
     """A rehearsal, which is a simulated run with no real device, sends no heartbeat and needs no URL."""
     rig, engine, clock = service.rig, service.engine, asyncio.get_running_loop().time
-    hardware = service.run_mode.hardware
-    rehearsal = service.source == "sim" and not hardware
+    hardware, rehearsal = service.run_mode.hardware, service.run_mode.rehearsal
     sender = f"{rig.name} (SIMULATED{but_real(hardware)})" if service.source == "sim" else rig.name
 
     def note(outbox: Outbox, name: str, alarm: Alarm, change: Change) -> None:

@@ -38,6 +38,8 @@ class RunMode:
         """The real devices that have outputs."""
         self.hardware = [name for name in live if rig.devices[name].link_url or name in self.driven]
         """The real devices that have outputs or a link."""
+        self.rehearsal = self.source == "sim" and not self.hardware
+        """Whether it touches nothing real."""
         self.locks: list[Source] = ["real", "sim"] if self.hardware and self.source == "sim" else [self.source]
         running = [*self.plants, "weather"] if self.source == "sim" else []
         absent = [owner for owner in rig.owners.values() if owner.kind == "plant" and owner.name not in running]

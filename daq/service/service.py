@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, closing, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from daq.core.clock import Clock
 from daq.core.errors import FAULTS, RunError, described
@@ -19,6 +19,7 @@ from daq.engine.alarms.conditions import watch_conditions
 from daq.engine.control_loop import run_job
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
+from daq.engine.tuning import Tuning
 from daq.rig.rig import Rig
 from daq.service import crash_marker, ipc, stop_values
 from daq.service.built_in_alarms import BuiltInAlarms
@@ -32,6 +33,7 @@ from daq.service.leases import Leases
 from daq.service.ledger import Ledger
 from daq.service.lock import keep_up, locked
 from daq.service.machine import Machine
+from daq.service.operator_memory import OperatorMemory
 from daq.service.retained_state import RetainedState
 from daq.service.run_mode import RunMode, but_real, site_hour
 from daq.service.status import StatusSnapshot
@@ -41,6 +43,8 @@ from daq.sinks.recorder import Recorder
 
 if TYPE_CHECKING:
     from daq.simulation.emulation import Emulation
+
+T = TypeVar("T")
 
 Companion = Callable[["Service"], AbstractAsyncContextManager[object]]
 """Runs beside the service, as the page does: entered before the first write, and left after the last."""
@@ -123,8 +127,10 @@ class Service:
         self._health = Health(engine, self.pollers)
         self.alarms = AlarmList(engine.retained, engine.report, self.clock.utc)
         self._built_in_alarms = BuiltInAlarms(engine, self.alarms, self.pollers, self._retained)
+        self.tuning = Tuning(engine, read_only=read_only)
+        self._operator_memory = OperatorMemory(engine, self.operator, self.tuning, self.alarms)
         self.snapshot = StatusSnapshot(
-            engine, self.operator, self.alarms, run_mode, self.pollers, self.addresses, lambda: self.now
+            engine, self.operator, self.alarms, self.tuning, run_mode, self.pollers, self.addresses, lambda: self.now
         )
         self.recorder.listeners += [self.snapshot, self._built_in_alarms]
 
@@ -209,6 +215,7 @@ class Service:
         finally:
             self.stop("cancelled")
             timer.cancel()
+            self._guarded(self._operator_memory.save)
             extending = self.spawn(self._systemd.stopping())
             await safe_state.stop(self.pollers.values(), polling)
             inherited = self._latches.inherited if self._latches else {}
@@ -229,6 +236,7 @@ class Service:
             self.engine.report("notice", "simulation", notice)
         self._start_alarms()
         self.operator.start()
+        self._operator_memory.start()
         ticks: dict[float, list[Callable[[float], None]]] = {}
         if self.emulation:
             ticks[self.emulation.period] = [self._step_world]
@@ -302,7 +310,7 @@ class Service:
     def _command(self, key: str, value: float, who: str, lapse: float) -> str | None:
         return self.operate(self.operator.set, key=key, value=value, who=who, lapse=lapse)
 
-    def operate(self, action: Callable[..., str | None], /, **arguments: Any) -> str | None:
+    def operate(self, action: Callable[..., T], /, **arguments: Any) -> T | str:
         """Call one of the operator's commands, unless the service is starting or stopping."""
         if self.stopping or self._origin is None:
             return f"the service is {'stopping' if self.stopping else 'starting'}"
@@ -315,6 +323,7 @@ class Service:
         }
         return handlers | {
             "status": lambda who: self.snapshot.status(),
+            "parameter": partial(self.operate, self.tuning.set),
             "alarms": lambda who: self.alarms.listed(),
             "acknowledge": partial(self.operate, self.alarms.acknowledge),
             "shelve": partial(self.operate, self.alarms.shelve),

@@ -13,6 +13,7 @@ from daq.engine.alarms.alarm_list import AlarmList
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
 from daq.engine.output import Output
+from daq.engine.tuning import Tuning
 from daq.service.locate import origin_of
 from daq.service.run_mode import RunMode
 
@@ -39,6 +40,7 @@ class StatusSnapshot:
         engine: Engine,
         operator: OperatorCommands,
         alarms: AlarmList,
+        tuning: Tuning,
         run_mode: RunMode,
         pollers: Mapping[str, Poller],
         addresses: Mapping[str, str],
@@ -46,6 +48,7 @@ class StatusSnapshot:
     ) -> None:
         self._engine, self._operator, self._alarms, self._run_mode = engine, operator, alarms, run_mode
         self._pollers, self._addresses, self._uptime = pollers, addresses, uptime
+        self._tuning = tuning
         self._clock = asyncio.get_running_loop().time
         self._scans: dict[Owner, tuple[Scan, float]] = {}
         document = engine.rig.document
@@ -89,7 +92,6 @@ class StatusSnapshot:
         return {
             "unit": channel.unit,
             "codes": {label: code for code, label in channel.labels.items()},
-            "pulse": bool(output.pulse),
         } | self._state(output)
 
     def _state(self, output: Output) -> dict[str, Any]:
@@ -104,6 +106,7 @@ class StatusSnapshot:
             "refused": output.problem if output.state is OutputState.REFUSED else "",
             "arrived": output.has_arrived,
             "lapses_in": max(0.0, lapses_in) if math.isfinite(lapses_in) else None,
+            "pulse": bool(output.pulse),
             "manual_value": output.manual_value,
         }
 
@@ -125,6 +128,7 @@ class StatusSnapshot:
             "controllers": {
                 name: {"status": loop.status.name.lower(), "cause": loop.cause} for name, loop in engine.loops.items()
             },
+            "parameters": self._tuning.changed,
             "interlocks": {
                 name: {
                     "state": monitor.state,

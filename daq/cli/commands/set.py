@@ -17,7 +17,7 @@ _TIME_TO_CONFIRM = 10.0
 
 def command(
     rig: options.RigArgument,
-    channel: Annotated[str, typer.Argument(metavar="CHANNEL", help="A writable channel, as owner.name.")],
+    channel: Annotated[str, typer.Argument(metavar="CHANNEL", help="A writable channel, or CONTROLLER.PARAMETER.")],
     value: Annotated[
         str,
         typer.Argument(metavar="VALUE", help='A number, with or without its unit, a state, or "auto" to hand it back.'),
@@ -30,11 +30,17 @@ def command(
     """Take an output of a running service, until it is handed back, --for is over or an interlock trips.
 
     It waits for the device to confirm the value, and exits with 1 if it does not.
+    A controller's parameter, such as loop.kp, holds until the run ends, or "auto" gives it the rig file's value.
 
     Example: wattrig set bench.toml dcdc.voltage_ref 17.5 --for 10min
     """
     lapse = {"lapse": options.duration("--for", duration)} if duration else {}
     service = reach(rig, settings, sim)
+    if _is_parameter(service, channel):
+        if duration:
+            raise InputError("--for is for outputs; a parameter holds until it is set again, or the run ends")
+        _set_parameter(service, channel, value, as_json)
+        return
     # A channel that is no output is left for the service to refuse, which makes it an event.
     output = service.ask("output", key=channel) or service.ask("set", key=channel, value=None)
     unit = output["unit"]
@@ -63,6 +69,21 @@ def command(
         outcome = f"is {'set' if after['arrived'] else 'slewing'} to {number:g} {unit}".strip()
     facts = {"channel": channel, "value": number, "unit": unit, "state": after["state"], "problem": after["problem"]}
     print_answer(service, f"{channel} {outcome}", as_json, **facts)
+
+
+def _is_parameter(service: Running, key: str) -> bool:
+    """Whatever begins with a controller's name, since none of a controller's channels is writable."""
+    return "." in key and key.partition(".")[0] in service.ask("status")["controllers"]
+
+
+def _set_parameter(service: Running, key: str, text: str, as_json: bool) -> None:
+    service.ask("parameter", key=key, text=text)
+    outcome = (
+        "has the rig file's value" if text == "auto" else f"is {text} until the run ends; the rig file is as it was"
+    )
+    print_answer(
+        service, f"{key} {outcome}", as_json, parameter=key, value=service.ask("status")["parameters"].get(key)
+    )
 
 
 def _awaited(service: Running, channel: str) -> dict[str, Any]:

@@ -38,6 +38,7 @@ def command(
         ("device", name, "online" if d["online"] else "offline", d["problem"]) for name, d in status["devices"].items()
     ]
     rows += [("controller", name, each["status"], each["cause"]) for name, each in status["controllers"].items()]
+    rows += [("parameter", key, str(value), "not from the rig file") for key, value in status["parameters"].items()]
     rows += [
         ("interlock", name, "latched" if each["latched"] else each["state"], each["cause"])
         for name, each in status["interlocks"].items()

@@ -27,6 +27,7 @@ class SetpointConfig(StrictModel):
     max: float
     safe: float
     slew: float | None = Field(None, gt=0)
+    retain: bool = Field(False, description="An operator's value outlasts a restart.")
 
 
 class BlockConfig(StrictModel):

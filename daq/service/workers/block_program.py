@@ -36,6 +36,12 @@ class _BlockHost:
         self._scatter = codegen.scatterer(block, math.nan)
         return [str(notice) for notice in notices]
 
+    def retune(self, packed: bytes) -> None:
+        """Go on with other parameters, or raise and change nothing."""
+        assert self._law
+        rig, block, (period, _, _) = unpack(packed)
+        self._law.retune(rig.configured(block, period))
+
     def step_controller(
         self, numbers: Sequence[float], dt: float, present: Mapping[str, float | None] | None
     ) -> list[float | None]:
@@ -73,7 +79,7 @@ def _submit(job: Callable[[], Any], done: Callable[[Any], None]) -> None:
 
 def _handlers(wire: Wire) -> Handlers:
     host = _BlockHost(wire)
-    return {"configure": host.configure, "step_controller": host.step_controller, "step_plant": host.step_plant}
+    return {name: getattr(host, name) for name in ("configure", "retune", "step_controller", "step_plant")}
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from daq.core.enums import ControllerStatus
-from daq.core.errors import WorkerError
+from daq.core.errors import InputError, WorkerError
 from daq.core.records import ReportEvent
 from daq.engine.control_loop import ControlLoop, read_pin
 from daq.engine.guard import Guard
@@ -61,10 +61,25 @@ class RemoteLoop(ControlLoop):
             self.start_worker()
         return super().cycle(now, fresh) or changed
 
+    async def retune(self, block: Block) -> None:
+        worker = self._worker
+        if worker is None or worker.problem or (self._starting and not self._starting.done()):
+            raise InputError("its process is starting; try again")
+        packed = pack_block(self._rig, block, self._surroundings)
+        self._must_resume = True  # now, since the next step may be asked for before the answer comes
+        problem = f"it has taken more than {LONGEST_STEP:g} s to take a parameter"
+        too_late = asyncio.get_running_loop().call_later(LONGEST_STEP, worker.kill, problem)
+        try:
+            await worker.ask("retune", packed)
+        finally:
+            too_late.cancel()
+        self.block, self._packed = block, packed
+
     def _prepare(self) -> None:
         pins = self.block.inputs
         codes = {index: code for index, pin in enumerate(pins) if (code := read_pin(pin))}
-        self._packed = pack_block(self._rig, self.block, (self.period, {}, list(codes)))
+        self._surroundings: tuple[float, dict[str, object], list[int]] = (self.period, {}, list(codes))
+        self._packed = pack_block(self._rig, self.block, self._surroundings)
         values, slots = self._image.values, [channel.slot for channel in self._needed]
         numbers = codegen.Scope(values).function(codegen.row(codes.values()))
         self._gather = lambda: None if any(math.isnan(values[slot]) for slot in slots) else numbers()
