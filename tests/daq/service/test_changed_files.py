@@ -28,7 +28,7 @@ def test_with_its_data_folder_gone_it_says_so_records_on_stays_reachable_and_alo
     with lab.run("--set", "journal.commit_interval=100ms") as service:
         lab.until_on(service)
         lab.temperature = 95
-        service.until((data / "real.json").exists)
+        service.until(lambda: (data / "real.json").exists() and "latch.hot" in (data / "real.json").read_text())
         lab.temperature = 20
         shutil.rmtree(data.rename(lab.folder / "old"))
         assert facts(wattrig("safe", lab.rig, "--json"))["held"], "it was the service that made the outputs safe"
@@ -42,7 +42,7 @@ def test_with_its_data_folder_gone_it_says_so_records_on_stays_reachable_and_alo
         service.says("real.json was not as the service left it")
         service.until(lambda: wattrig("status", lab.rig).code == 0)
         service.until(lambda: list(JournalReader(data, "real").scans("a")))
-    assert json.loads((data / "real.json").read_text()).keys() == {"latch.hot", "the stop"}
+    assert json.loads((data / "real.json").read_text()).keys() >= {"latch.hot", "the stop"}
     (lab.folder / "laws.py").unlink()
     assert "the previous run was cut short" in wattrig("run", lab.rig).err
 

@@ -137,7 +137,8 @@ def test_a_latch_outlasts_kill_9_until_it_is_reset(lab, wattrig):
     with lab.run() as service:
         lab.until_on(service)
         lab.temperature = 95
-        service.until((lab.folder / "lab.data" / "real.json").exists)
+        state = lab.folder / "lab.data" / "real.json"
+        service.until(lambda: state.exists() and "latch.hot" in state.read_text())
     lab.temperature = 20
     lab.devices[0].writes.clear()
     with lab.run() as service:

@@ -138,6 +138,20 @@ def test_trips_stay_in_view_with_their_causes_and_the_next_does_not_slide_under_
         assert [post["interlock"] for post in posts[2:]] == ["sun1", "sun2"]
 
 
+def test_an_alarm_shows_as_text_and_stays_until_it_is_over_and_acknowledged(page, tmp_path, wattrig):
+    table = '[alarms.bright]\nwhen = "pyranometer.irradiance > 1100"\nmessage = "<b>Draw</b> the blind"\n'
+    with running_bench(tmp_path, more=table) as service:
+        page.goto(service.link)
+        turn(page, "weather.irradiance", 1200)
+        expect(alert(page, "bright is active")).to_contain_text("<b>Draw</b> the blind")
+        assert wattrig("shelve", tmp_path / "bench.toml", "bright", "--for", "1h").code == 0
+        button(alert(page, "bright is shelved"), "Unshelve").click()
+        expect(alert(page, "bright is active")).to_be_visible()
+        button(page, "Put back weather.irradiance").click()
+        button(alert(page, "bright was raised"), "Acknowledge").click()
+        expect(alert(page, "bright")).to_have_count(0)
+
+
 def test_a_latch_whose_interlock_has_left_the_rig_file_is_shown_and_can_be_reset(page, tmp_path):
     rig = REAL + f'link = "tcp://127.0.0.1:{free_port()}"\n'
     (tmp_path / "real.toml").write_text(rig + LATCH)
