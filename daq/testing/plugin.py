@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-import daq
-
 if TYPE_CHECKING:
     from daq.simulation.result import Result
     from daq.testing.running_rig import RunningRig
@@ -18,10 +16,11 @@ if TYPE_CHECKING:
 def simulate_rig(request: pytest.FixtureRequest) -> Callable[..., "Result"]:
     """simulate_rig(rig, duration, *, scenario, weather, seed, every, set): runs a Wattrig rig in virtual time."""
     from daq.engine.expectations.verdict import failures
+    from daq.simulation import result as simulation
 
     def simulate(rig: str | Path, duration: float | str | None = None, **options: Any) -> "Result":
         __tracebackhide__ = True
-        result = daq.simulate(_beside(request, rig), duration, **_placed(request, options))
+        result = simulation.simulate(_beside(request, rig), duration, **_placed(request, options))
         if failed := failures(result.expectations):
             raise AssertionError(failed)
         return result

@@ -17,7 +17,7 @@ from daq.engine.sequence.interruptions import Interruptions
 from daq.engine.sequence.outputs import SequenceOutputs
 from daq.engine.sequence.position import NO_CONDITION, Position
 from daq.engine.sequence.replay import Replay
-from daq.engine.sequence.waits import ConditionWait, SteadyStateWait, Wait
+from daq.engine.sequence.waits import ConditionWait, FreshValuesWait, SteadyStateWait, Wait
 from daq.engine.totals import take_up
 from daq.rig.rig import Rig
 from daq.rig.sequence_channels import STATES
@@ -43,7 +43,7 @@ class _Phase(Enum):
     """Of a sequence that is running."""
 
     RETURNING = auto()  # to the values of the earlier steps, after an interruption
-    WORKING_OUT = auto()  # the values of its own step, which are expressions
+    WORKING_OUT = auto()  # until its own step's expressions have fresh values
     WORKING = auto()  # at its own step
 
 
@@ -84,6 +84,7 @@ class SequenceRun:
         self._entered_at = self._looped_at = -math.inf
         self._key, self._fingerprint = state_keys.sequence_place(self.name), sequence.fingerprint
         self._wait: Wait | None = None
+        self._fresh_values: Wait | None = None
         self._confirmed = self._started_by_hand = False
         self._phase = _Phase.WORKING
         self._in_force_at = math.inf
@@ -268,7 +269,9 @@ class SequenceRun:
         config = self.step.config
         self.state, self.cause = "asking" if config.ask else "running", ""
         self._phase, self._confirmed, self._entered_at = _Phase.WORKING_OUT, False, self._image.now
-        self._image.values[self._owner.slots] = self._row()  # a value may be worked out from its round
+        is_instant = self.step.values or config.action in ("repeat", "record")
+        reads = is_instant and (self.step.reads or self.step.needs)
+        self._fresh_values = FreshValuesWait(self.step, self._engine.rig, self._image) if reads else None
         if not self.position.elapsed:
             self.position.values.forget(self.index)
         self._give_values()
@@ -282,6 +285,8 @@ class SequenceRun:
         self._changed()
 
     def _give_values(self) -> None:
+        if self._fresh_values and not self._fresh_values.met(self._image.now):
+            return
         try:
             if not self.position.values.work_out(self.index):
                 self._pause_if_overdue()

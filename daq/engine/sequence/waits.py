@@ -1,8 +1,9 @@
-"""What a sequence's step can wait for: a condition, or steady state."""
+"""What a sequence's step can wait for: a condition, steady state, or fresh values."""
 
 import math
 from collections import deque
 
+from daq.core.records import Channel
 from daq.engine.formula import Formula
 from daq.engine.process_image import ProcessImage
 from daq.engine.stateful_functions import Integral
@@ -20,7 +21,7 @@ class Wait:
 
     def __init__(self, step: Step, rig: Rig, image: ProcessImage) -> None:
         self._step, self._image = step, image
-        sources = rig.owners_in(rig.mask(channel.slot for channel in step.reads))
+        sources = rig.owners_in(rig.mask(channel.slot for channel in self._channels()))
         self._owners = [owner for owner in sources if owner.kind not in ("health", "sequence")]
         self._sources = sum(1 << owner.index for owner in self._owners)
         self.integrals: list[Integral] = []
@@ -39,8 +40,21 @@ class Wait:
             self._awaited &= ~(self._image.fresh & sum(1 << owner.index for owner in begun))
         return self._judge(now, ready)
 
+    def _channels(self) -> tuple[Channel, ...]:
+        return self._step.reads
+
     def _judge(self, now: float, ready: bool) -> bool:
         raise NotImplementedError
+
+
+class FreshValuesWait(Wait):
+    """Before an expression is worked out at one moment: what the last step set must have shown in all that it reads."""
+
+    def _channels(self) -> tuple[Channel, ...]:
+        return (*self._step.reads, *self._step.needs)
+
+    def _judge(self, now: float, ready: bool) -> bool:
+        return ready
 
 
 class ConditionWait(Wait):

@@ -124,6 +124,8 @@ class StepConfig(StrictModel):
             raise ValueError(f"this step does nothing; give it one of {', '.join(_ACTIONS)}")
         if self.record and self.steps:
             raise ValueError("`record` goes on one of the steps within; each round or point then makes a row")
+        if self.record and (self.set or self.release):
+            raise ValueError("`record` would not yet see what this step does; make it a step of its own")
         if len(actions := [action for action in actions if action != "record"]) > 1:
             raise ValueError(f"a step does one thing; make separate steps of {' and '.join(actions)}")
         given = {"for" if key == "span" else key for key in self.model_fields_set} - {"name", "record", self.action}

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 
+import numpy as np
 import pytest
 
 import daq
@@ -33,15 +34,17 @@ def value(oven, key):
 
 def test_until_is_tested_at_the_end_of_each_round(tmp_path):
     oven = oven_with(tmp_path, '{ repeat = 9, until = "io.temperature > 35", steps = [{ hold = 10 }] }')
-    assert (oven.run(29, lambda now: now + 14), value(oven, "test.round")) == ("running", 3)
-    assert oven.run(1, lambda now: now + 14) == "done"
+    oven.run(5, lambda now: 99)
+    assert (oven.run(23), value(oven, "test.round")) == ("running", 3)
+    assert (oven.run(5, lambda now: 99), oven.run(3, lambda now: 99)) == ("running", "done")
     assert oven.messages("step")[-2] == "1/2 hold for 10 s [round 3]"
 
 
 def test_until_that_never_comes_ends_with_the_count(tmp_path):
     oven = oven_with(tmp_path, '{ repeat = 3, until = "io.temperature > 99", steps = [{ hold = 10 }] }')
-    assert (oven.run(15), oven.sequence.progress) == ("running", pytest.approx(100 * 16 / 33, abs=0.01))
-    assert (oven.run(14), oven.run(1)) == ("running", "done")
+    oven.run(17)  # a round is 10 s, and two scans for `until`; it counts as 11
+    assert oven.sequence.progress == pytest.approx(100 * 16 / 33, abs=0.01)
+    assert (oven.run(18), oven.run(1)) == ("running", "done")
 
 
 def test_until_decides_nothing_without_a_value(tmp_path):
@@ -53,7 +56,7 @@ def test_until_decides_nothing_without_a_value(tmp_path):
 def test_a_long_repeat_is_not_unrolled_and_an_inner_one_starts_again(tmp_path):
     inner = '{ repeat = 2, steps = [{ set = { "io.heater" = "test.round" } }, { hold = 1 }] }'
     oven = oven_with(tmp_path, f"{{ repeat = 100000, steps = [{inner}] }}")
-    oven.run(7)
+    oven.run(15)
     holds = [message.partition("[")[2] for message in oven.messages("step") if "hold" in message]
     assert holds == [f"round {outer}, sub-round {inner}]" for outer in (1, 2, 3, 4) for inner in (1, 2)]
     assert (len(oven.sequence.sequence.steps), oven.output("heater")) == (4, 4)
@@ -76,6 +79,7 @@ def test_a_restart_keeps_the_round_and_what_the_round_before_had_set(tmp_path):
 def test_a_value_is_worked_out_once_and_outlasts_a_restart(tmp_path):
     steps = '{ set = { "target.temperature" = "io.temperature + 5" } }, { hold = 99 }'
     oven = oven_with(tmp_path, steps, 'on_restart = "resume"')
+    oven.run(3)
     oven.run(5, lambda now: 50)
     again = oven_with(tmp_path, steps, 'on_restart = "resume"', retained=saved(oven))
     again.run(5, lambda now: 70)
@@ -234,3 +238,29 @@ def test_the_manuals_pulse_test_runs(tmp_path):
     assert table["why"].tolist() == [2] * (len(table["why"]) - 1) + [1] and len(table["why"]) > 2
     assert table["given"].sum() == pytest.approx(result["cell.discharged"][-1], rel=1e-3)
     assert result["pulses_finally.state"][-1] == 5 and result["cell.charged"][-1] > 0
+
+
+def test_an_expression_sees_what_the_step_before_it_has_set(tmp_path):
+    steps = """{ sweep = { "target.temperature" = [30, 50] }, steps = [
+      { set = { "io.heater" = "1 * oven.error" } }, { record.asked = "target.temperature" }, { hold = 2 }] }"""
+    oven = oven_with(tmp_path, steps)
+    assert oven.run(20) == "done"
+    assert ([value for key, value in oven.writes if key == "io.heater"], oven.rows) == ([0, 10, 30, 0], [[30], [50]])
+
+
+@pytest.mark.parametrize("starved", [False, True])
+def test_the_fuel_cell_bench_measures_its_plants_curve_and_purges_even_after_a_trip(starved):
+    result = daq.simulate(
+        "fuel-cell-bench",
+        scenario="curve",
+        set={"plants.stack.signals.hydrogen": "supply * (time < 200)"} if starved else {},
+    )
+    table = result.results["curve"]
+    amps = table["current"]
+    cell = 1 - 0.05 * np.log(1 + amps / 0.2) - 0.003 * amps - 0.002 * np.exp(0.07 * amps)
+    assert table["voltage"][:2] == pytest.approx(10 * cell[:2], abs=0.005)
+    assert result["valves.nitrogen"].sum() * 0.5 == pytest.approx(120, abs=1.5)
+    assert not (result["valves.nitrogen"] * result["hydrogen.flow_ref"]).any()
+    assert [each.passed for each in result.expectations.values()] == [not starved] * 2
+    if not starved:
+        assert len(amps) == 9 and table["voltage"] == pytest.approx(10 * cell, abs=0.005)
