@@ -7,7 +7,7 @@ from typing import Any
 def alarm_rows(alarms: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:
     """Name, severity, state, when it was last raised, and message."""
     return [
-        (name, alarm["severity"], _state(alarm), _second(alarm["raised_at"]), " ".join(alarm["message"].split()))
+        (name, alarm["severity"], _state(alarm), _second(alarm["raised_at"]), alarm["message"])
         if alarm["raised_at"]
         else (name, "", _state(alarm), "", "")
         for name, alarm in alarms.items()

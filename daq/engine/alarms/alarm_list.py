@@ -155,7 +155,9 @@ class AlarmList:
 
     def _raise(self, name: str, severity: Severity, message: str, *, active: bool, occasion: str = "") -> None:
         alarm = self.standing.get(name) or Alarm()
-        alarm.severity, alarm.message, alarm.occasion = severity, message[:_LONGEST_MESSAGE], occasion
+        # A device's words may be in it, and it goes to terminals and phones.
+        message = "".join(each if each.isprintable() else " " for each in message[:_LONGEST_MESSAGE])
+        alarm.severity, alarm.message, alarm.occasion = severity, message, occasion
         alarm.active, alarm.acknowledged, alarm.acknowledged_by = active, False, None
         alarm.raised_at, alarm.count = self._utc(), alarm.count + 1
         level: Level = "info" if alarm.shelf else "error" if severity == "critical" else "warning"

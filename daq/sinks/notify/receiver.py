@@ -46,8 +46,8 @@ class Receiver:
             with suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(done.set)
 
-        threading.Thread(target=work, name="notify", daemon=True).start()
-        with suppress(TimeoutError):
+        with suppress(TimeoutError, RuntimeError):  # the second, if the machine has no thread to spare
+            threading.Thread(target=work, name="notify", daemon=True).start()
             async with asyncio.timeout(_LONGEST_SEND):
                 await done.wait()
         return taken

@@ -46,7 +46,7 @@ def _digest(names: list[str], notices: Mapping[str, Notice]) -> str:
 def _line(name: str, notice: Notice, longest: int) -> str:
     times = f"{notice.rises} times, last " if notice.rises > 1 else ""
     raised = f" (raised {times}at {iso(notice.raised_at)[:19].replace('T', ' ')} UTC)" if notice.raised_at else ""
-    return f"{name}, {_state(notice)}: {' '.join(notice.message.split())[:longest]}{raised}"
+    return f"{name}, {_state(notice)}: {notice.message[:longest]}{raised}"
 
 
 def _state(notice: Notice) -> str:

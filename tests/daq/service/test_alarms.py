@@ -6,7 +6,9 @@ import signal
 
 import pytest
 
+from daq.core.errors import RunError
 from daq.rig.load import load_rig
+from daq.service.notifying import notifying
 from daq.service.service import Service
 from simulators.faults import Fault
 from testbed.manual import examples
@@ -66,6 +68,20 @@ def test_a_rehearsal_says_that_it_is_one_and_sends_no_heartbeat(wattrig, tmp_pat
         assert wattrig("run", "pv-bench", "--sim", "--for", "2s", *(f"--set={each}" for each in settings)).code == 0
     assert hook.saying("lit, warning")
     assert all("SIMULATED" in each["title"] and "heartbeat" not in each["title"] for each in hook.taken)
+
+
+async def test_a_run_that_ends_with_an_error_says_so_before_it_exits_and_not_again(room, tmp_path):
+    add(room, '[notify.hook]\nurl_file = "hook.url"\n')
+    with Webhook() as hook:
+        (tmp_path / "hook.url").write_text(hook.url)
+        service = Service(load_rig(room.rig))
+        running = asyncio.create_task(service.run(companions=[notifying]))
+        await until(lambda: service.now > 0 or running.done())
+        service.fail(RunError("the fuse has gone"))
+        with pytest.raises(RunError):
+            await running
+    assert len(hook.saying("the service has stopped: the fuse has gone")) == 1
+    assert "outbox.hook" not in json.loads((tmp_path / "lab.data/real.json").read_text())
 
 
 def test_a_run_on_hardware_does_not_start_without_its_url(room, wattrig):

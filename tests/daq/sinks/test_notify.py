@@ -149,6 +149,13 @@ def test_neither_a_shelved_alarm_nor_one_below_the_severity_is_sent():
     assert tell(story, severity="critical", repeat=50).titles == ["lab: hot, critical"]
 
 
+def test_a_devices_raw_bytes_in_a_message_do_not_keep_it_from_being_sent():
+    async def story(phone, alarms):
+        alarms.abnormal("hot", "warning", "said\udcff\x1b\nno")
+
+    assert "said   no" in tell(story).got[0].body
+
+
 def test_heartbeats_keep_their_pace_and_none_is_kept_through_an_outage():
     async def story(phone, alarms):
         beating = asyncio.create_task(phone.courier.beat(10, lambda: "runs"))
