@@ -11,6 +11,7 @@ from daq.engine.law import Law, Submit, run_job
 from daq.engine.process_image import NEVER, ProcessImage
 from daq.rig import codegen
 from daq.rig.blocks import Block, Pin
+from daq.rig.retuning import retuned_instance
 from daq.rig.rig import Rig, pacing
 
 __all__ = ["ControlLoop", "Submit", "read_pin", "run_job"]
@@ -80,7 +81,7 @@ class ControlLoop:
 
     async def retune(self, block: Block) -> None:
         """Go on from the outputs' present values, with this block's parameters. If it raises, nothing has changed."""
-        self._law.retune(self._rig.configured(block, self.period))
+        self._law.retune(retuned_instance(self._rig, block, self.period))
         self.block, self._must_resume = block, True
 
     def take_over(self, output: Output) -> None:

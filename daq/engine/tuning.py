@@ -7,7 +7,6 @@ from collections import defaultdict
 from daq.core.errors import FAULTS, InputError, described, suggest
 from daq.engine.engine import Engine
 from daq.rig.document import parse_setting
-from daq.rig.errors import ConfigError
 from daq.rig.retuning import with_parameters
 
 
@@ -47,8 +46,7 @@ class Tuning:
             json.dumps(changes)  # as the status must
             await loop.retune(with_parameters(self._engine.rig.controllers[name], changes))
         except InputError as error:
-            mistake = error.__cause__
-            return "; ".join(told for _, told in mistake.found) if isinstance(mistake, ConfigError) else str(error)
+            return str(error)
         except FAULTS as error:
             return described(error)
         self._changes[name] = changes

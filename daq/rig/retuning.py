@@ -7,6 +7,8 @@ from typing import Any
 
 from daq.core.errors import InputError
 from daq.rig.blocks import Block
+from daq.rig.errors import ConfigError
+from daq.rig.rig import Rig
 
 
 def with_parameters(block: Block, changes: Mapping[str, object]) -> Block:
@@ -24,3 +26,14 @@ def with_parameters(block: Block, changes: Mapping[str, object]) -> Block:
         except (ValueError, IndexError, AttributeError, TypeError):
             raise InputError(f'{block.name} has no parameter "{key:.60}"') from None
     return replace(block, config=block.config.model_copy(update=parameters))
+
+
+def retuned_instance(rig: Rig, block: Block, period: float) -> Any:
+    """Raises InputError, which names no line of the rig file, since the mistake is not there."""
+    try:
+        return rig.configured(block, period)
+    except (ConfigError, InputError) as error:
+        mistake = error if isinstance(error, ConfigError) else error.__cause__
+        if not isinstance(mistake, ConfigError):
+            raise
+        raise InputError("; ".join(message for _, message in mistake.found)) from None

@@ -1,5 +1,6 @@
 """Channels as Modbus registers, for a PLC, SCADA or LabVIEW. pymodbus is the server."""
 
+import logging
 import math
 import struct
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -63,6 +64,7 @@ class RegisterMap:
 @asynccontextmanager
 async def listening(device: SimDevice, host: str, port: int) -> AsyncIterator[int]:
     """Gives the port that it has."""
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would print each bad frame, on the event loop
     server = ModbusTcpServer(device, address=(host, port))
     if not await server.listen():
         raise RunError(f"modbus_server.listen: cannot listen on {host}:{port}; it is taken, or not this user's to take")

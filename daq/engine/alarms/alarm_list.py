@@ -12,7 +12,7 @@ from daq.core.clock import SECOND
 from daq.core.errors import suggest
 from daq.core.records import Level, ReportEvent, iso
 from daq.rig.schema.alarms import Severity
-from daq.rig.sequences import duration_text
+from daq.rig.sequence_steps import duration_text
 
 LONGEST_SHELF = 31 * 86400.0
 EVERY_ALARM = "*"

@@ -10,6 +10,7 @@ from typing import Any
 
 from daq.engine.law import Law, run_job
 from daq.rig import codegen
+from daq.rig.retuning import retuned_instance
 from daq.service.workers.packing import unpack
 from daq.service.workers.program import serve
 from daq.service.workers.wire import Handlers, Wire
@@ -40,7 +41,7 @@ class _BlockHost:
         """Go on with other parameters, or raise and change nothing."""
         assert self._law
         rig, block, (period, _, _) = unpack(packed)
-        self._law.retune(rig.configured(block, period))
+        self._law.retune(retuned_instance(rig, block, period))
 
     def step_controller(
         self, numbers: Sequence[float], dt: float, present: Mapping[str, float | None] | None

@@ -11,7 +11,7 @@ from daq.rig.load import load_rig
 from daq.service.notifying import notifying
 from daq.service.service import Service
 from simulators.faults import Fault
-from testbed.manual import examples
+from testbed.manual import ROOT, examples
 from testbed.servers import Mosquitto
 from tests.support.fan_room import VENTING, until
 from tests.support.receivers import SECRET, Webhook
@@ -146,6 +146,12 @@ async def test_a_silent_device_its_outputs_and_its_controller_are_alarms_until_i
         service.stop("the test has ended")
         await running
     assert set(names) <= set(service.alarms.listed())
+
+
+def test_the_tables_for_a_long_test_load(tmp_path):
+    page = (ROOT / "docs/long-tests.md").read_text()
+    (tmp_path / "bench.toml").write_text('name = "bench"' + page.split("```toml")[1].split("```")[0])
+    assert load_rig(tmp_path / "bench.toml").config.setpoints["test"]["outlet"].retain
 
 
 def test_the_manuals_tables_load(tmp_path):

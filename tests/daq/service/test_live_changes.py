@@ -93,7 +93,7 @@ async def test_a_users_controller_takes_a_parameter_in_its_own_process_and_canno
     add(room, OWN)
     async with room.service() as service:
         await until(lambda: room.state[1] == 100)
-        assert "a number" in await service.tuning.set("own.level", "high", "the test")
+        assert await service.tuning.set("own.level", "high", "the test") == "expected a number, not 'high'"
         assert await service.tuning.set("own.level", "200", "the test") is None
         await until(lambda: room.state[1] == 200)
         assert not [event for event in service.snapshot.events if event.kind == "failed"]
