@@ -79,7 +79,7 @@ class Note(NamedTuple):
     def as_event(self) -> tuple[str, str]:
         """The subject and the message of the event that tells of it, short enough for the service's socket."""
         marks = f", marking {', '.join(self.bad):.100} as bad" if self.bad else ""
-        return f"note {self.id}", f"{self.text:.280} (by {self.author}, {self.when}{marks})"
+        return str(self.id), f"{self.text:.280} (by {self.author}, {self.when}{marks})"
 
     def described(self) -> dict[str, object]:
         """For JSON."""

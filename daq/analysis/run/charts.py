@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.analysis.run.survey import StepSpan
 from daq.core.clock import SECOND
-from daq.core.records import Owner
+from daq.core.records import Owner, states_of
 from daq.core.rows import Column
 from daq.journal.logbook import Note
 from daq.journal.overview import Overview
@@ -61,7 +61,7 @@ def _traces(owner: Owner, overview: Overview) -> dict[Column, Trace]:
     breaks = np.flatnonzero(np.diff(overview.times) > 2 * overview.width + owner.max_age * SECOND) + 1
     times = moments(np.insert(overview.times, breaks, overview.times[breaks]))
     figures = (np.insert(each, breaks, np.nan, axis=0).T for each in (overview.mean, overview.min, overview.max))
-    states = {channel.key for channel in owner.channels if channel.labels}
+    states = states_of([owner])
     traces = {}
     for column, mean, least, greatest in zip(overview.columns, *figures, strict=True):
         values = np.concatenate([least, greatest])

@@ -113,11 +113,9 @@ def _summary(runs: Sequence[Run], start: int, end: int, surveys: list[Survey], e
 
 
 def _legend(steps: Sequence[StepSpan], notes: Sequence[Note]) -> str:
-    return " ".join(
-        text
-        for text, any_ in (("Grey stretches are the steps that hold.", steps), ("Amber ones have a note.", notes))
-        if any_
-    )
+    sentences = ["Grey stretches are the steps that hold."] if steps else []
+    sentences += ["Amber marks are the notes, by number."] if notes else []
+    return " ".join(sentences)
 
 
 def _notes(notes: Sequence[Note], data: dict[str, Any]) -> list[Section]:
@@ -129,7 +127,7 @@ def _notes(notes: Sequence[Note], data: dict[str, Any]) -> list[Section]:
     return [Section("Notes", tables=[Grid(["Note", "From", "To", "Text", "Marked bad", "By"], rows)])] if rows else []
 
 
-def _figures(each: Survey, span: int) -> dict[str, dict[str, Any]]:
+def figures_of(each: Survey, span: int) -> dict[str, dict[str, Any]]:
     found = each.statistics
     states = states_of([each.owner])
     is_state = [column.name in states for column in each.columns]
@@ -153,7 +151,7 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
     data["steps"] = [
         step._asdict()
         | {"start": iso(step.start), "end": iso(step.end)}
-        | {"channels": {key: value for each in measured for key, value in _figures(each, at).items()}}
+        | {"channels": {key: value for each in measured for key, value in figures_of(each, at).items()}}
         for at, step in enumerate(steps, 1)
     ]
     if not steps:
@@ -173,12 +171,12 @@ def _steps(steps: list[StepSpan], surveys: list[Survey], data: dict[str, Any]) -
     grids = []
     for first in range(0, len(columns), _COLUMNS_A_TABLE):
         some = columns[first : first + _COLUMNS_A_TABLE]
-        cells = [[label, *(_spread(own.get(keys[c])) for c in some)] for label, own in labelled]
+        cells = [[label, *(spread(own.get(keys[c])) for c in some)] for label, own in labelled]
         grids.append(Grid(["Step", *(column.heading for column in some)], cells))
     return [timeline, Section("Statistics of each step", text, tables=grids)]
 
 
-def _spread(figures: dict[str, Any] | None) -> str:
+def spread(figures: dict[str, Any] | None) -> str:
     if not figures or math.isnan(figures["mean"]):
         return shown(figures["min"]) if figures and figures["min"] == figures["max"] else "–"  # a state that stood
     mean, deviation = figures["mean"], figures["deviation"]
@@ -188,7 +186,7 @@ def _spread(figures: dict[str, Any] | None) -> str:
 def _channels(surveys: list[Survey], data: dict[str, Any]) -> Section:
     data["channels"], rows = {}, []
     for each in surveys:
-        for key, figures in _figures(each, 0).items():
+        for key, figures in figures_of(each, 0).items():
             data["channels"][key] = figures
             missing = round(100 - 100 * figures["count"] / each.scans, 2) if each.scans else 100.0
             rows.append([key, *figures.values(), missing])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.options import JsonOption, RigArgument, SetOption
-from daq.cli.source_options import FromOption, RunOption, SimOption, ToOption
+from daq.cli.source_options import FromOption, SimOption, ToOption
 from daq.core.errors import InputError
 from daq.datafiles.period import Period, read_period
 from daq.reports.report import Report, deliver, write_page
@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 def command(
     rig: RigArgument,
     out: Annotated[Path | None, typer.Option(metavar="F.html", help="Default: NAME-report.html.")] = None,
-    run: RunOption = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Option("--run", metavar="LABEL", help="The runs of this label, or this number. Repeat it to compare."),
+    ] = None,
     from_time: FromOption = None,
     to_time: ToOption = None,
     sim: SimOption = False,
@@ -34,20 +37,40 @@ def command(
 
     Example: wattrig report tubes.toml --out tubes.html
     """
-    from daq.analysis.run.report import choose_runs, run_report, span_of
     from daq.journal.reader import JournalReader
     from daq.rig.load import load_rig
 
     loaded, period = load_rig(rig, settings), read_period(from_time, to_time)
     journal = JournalReader(loaded.data_folder, "sim" if sim else "real")
-    runs = choose_runs(journal, run, period)
-    reader = journal.only([each.id for each in runs]).without_bad(*span_of(runs, period))
-    report = run_report(reader, runs, period, _analyses(loaded, reader, Period(*span_of(runs, period))))
-    if others := len(journal.runs()) - len(runs):
-        report.notices = [*report.notices, f"the journal has {others} more run(s); choose with --run, --from or --to"]
+    if names and len(names) > 1:
+        report = _comparison(journal, names, period)
+    else:
+        report = _of_one(loaded, journal, names[0] if names else None, period)
     write_page(report, out := out or Path(f"{loaded.name}{'-sim' * sim}-report.html"))
     deliver(replace(report, sections=report.sections[:1]), as_json=as_json)
     print(f"wrote {out}", file=sys.stderr)
+
+
+def _of_one(rig: "Rig", journal: "JournalReader", name: str | None, period: Period) -> Report:
+    from daq.analysis.run.report import choose_runs, run_report, span_of
+
+    runs = choose_runs(journal, name, period)
+    span = Period(*span_of(runs, period))
+    reader = journal.only([each.id for each in runs]).without_bad(*span)
+    report = run_report(reader, runs, period, _analyses(rig, reader, span))
+    if others := len(journal.runs()) - len(runs):
+        report.notices = [*report.notices, f"the journal has {others} more run(s); choose with --run, --from or --to"]
+    return report
+
+
+def _comparison(journal: "JournalReader", names: list[str], period: Period) -> Report:
+    from daq.analysis.run.comparison import MOST_COMPARED, comparison_report
+    from daq.analysis.run.report import choose_runs
+
+    if len(names) > MOST_COMPARED:
+        raise InputError(f"--run: a report compares at most {MOST_COMPARED} runs or labels")
+    chosen = {f"run {name}" if name.isdecimal() else name: choose_runs(journal, name, period) for name in names}
+    return comparison_report(journal, chosen, period)
 
 
 def _analyses(rig: "Rig", reader: "JournalReader", period: Period) -> dict[str, Report]:

@@ -88,7 +88,7 @@ def test_a_running_service_has_its_label_and_tells_of_a_note(service, wattrig):
     (run,) = json.loads(wattrig("runs", service.rig, "--json").out)["runs"]
     assert (run["label"], run["tags"]) == ("trial", {"flow": "low"})
     assert wattrig("note", service.rig, "🌞" * 2000).code == 0
-    assert [event.subject for event in daq.connect(service.rig).events if event.kind == "note"] == ["note 1"]
+    assert [event.subject for event in daq.connect(service.rig).events if event.kind == "note"] == ["1"]
     service.until(lambda: any(event.kind == "note" for event in daq.load(service.rig, run="trial", sim=True).events))
 
 

@@ -119,6 +119,16 @@ def test_an_export_of_scans_keeps_and_flags_bad_values_and_an_analysis_of_it_lea
     assert np.nansum(DataSource(out).open().columns["meter.voltage"].values) == 19
 
 
+def test_a_report_compares_runs_without_their_bad_values(ask, marked, tmp_path):
+    ask("runs", "--run", 1, "--label", "<i>early", "--tag", "flow=low")
+    compared = ask("report", "--run", "<i>early", "--run", 2, "--out", "r.html")["compared"]
+    means = {name: side["channels"]["meter.voltage"]["mean"] for name, side in compared.items()}
+    assert means == pytest.approx({"<i>early": 19 / 6, "run 2": 104.5})
+    assert [(side["tags"], len(side["notes"])) for side in compared.values()] == [({"flow": "low"}, 1), ({}, 0)]
+    page = (tmp_path / "r.html").read_text()
+    assert ("Time since the start" in page, "<i>early" in page) == (True, False)
+
+
 def test_a_withdrawn_mark_gives_the_values_back(ask, marked):
     ask("note", "--withdraw", marked["id"])
     assert ask("note")["notes"] == []

@@ -8,7 +8,7 @@ const MOST = 2000;
 export async function loadMarks({ start, end }) {
   const [{ events }, { notes }] = await Promise.all([
     get("events", { from: start, to: end, last: MOST }),
-    get("notes", { from: start, to: end }),
+    get("notes", { from: start, to: end }).catch(() => ({ notes: [] })), // which must not cost the trips' marks
   ]);
   const ofNotes = notes.flatMap((note) =>
     [note.start, note.end].filter(Boolean).map((time, isEnd) => ({
