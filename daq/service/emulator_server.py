@@ -2,7 +2,6 @@
 
 import asyncio
 from contextlib import AsyncExitStack
-from functools import partial
 from typing import TYPE_CHECKING
 
 from daq.core.clock import Clock
@@ -17,7 +16,6 @@ from daq.engine.operator import OperatorCommands
 from daq.rig.rig import Rig
 from daq.service.emulator_places import Places
 from daq.service.emulator_tap import EmulatorTap
-from daq.service.workers.workers import Workers
 from daq.simulation.emulation import Emulation
 from daq.simulation.weather import Weather
 
@@ -47,9 +45,8 @@ class EmulatorServer:
         for sequence in engine.sequences.values():
             sequence.barred = "only the instruments are emulated"
         linked = [name for name, device in rig.devices.items() if device.link_url]
-        self._workers = Workers(rig, lambda: None)
-        elsewhere = partial(self._workers.plant, engine.report)
-        self.emulation = Emulation(engine, OperatorCommands(engine), weather, linked, rig.plants, self._now, elsewhere)
+        # A user's plant stays in this process: there is no interlock to protect, and a late worker would be a gap.
+        self.emulation = Emulation(engine, OperatorCommands(engine), weather, linked, rig.plants, self._now)
         sensors = self.emulation.world.sensors
         self._taps = {name: EmulatorTap(rig.owners[name], sensors[name], self._take) for name in linked}
         for name, tap in self._taps.items():
@@ -88,7 +85,6 @@ class EmulatorServer:
             if self._recorder:
                 await stack.enter_async_context(self._recorder)
                 report("notice", "journal", self._recorder.addresses["journal"])
-            await stack.enter_async_context(self._workers.running())
             await stack.enter_async_context(self._places.serving(self.emulation, self.stop))
             await asyncio.sleep(0)  # in which each device sets the time that it last heard from a client
             self._heard_at = [model.heard_at for model in self.emulation.models.values()]
