@@ -1,7 +1,6 @@
 """What an export makes of a journal beyond its scans: states, units, today's calibration, and a data package."""
 
 import json
-from dataclasses import replace
 from zipfile import ZipFile
 
 import frictionless
@@ -19,8 +18,7 @@ from daq.core.rows import Column, Rows
 from daq.datafiles.resample import Resampler
 from daq.devices.scaling import Scaling
 from daq.rig.load import load_rig
-from daq.rig.sequences import sequence_channels
-from testbed.recording import NOON, owner, record
+from testbed.recording import NOON, record
 
 RIG = """name = "bench"
 [devices.adc]
@@ -58,10 +56,12 @@ def export(wattrig, *options, out="a.csv"):
 
 
 def test_states_and_steps_give_their_last_value_and_have_no_mean_in_a_report(wattrig, tmp_path):
-    write(tmp_path, 'unit = "V"')
-    test = replace(owner("test"), kind="sequence", channels=tuple(sequence_channels("test")))
-    rows = [[1, 1, 0], [1, 2, 10], [1, 2, 20], [5, 7, 30]]
-    record(tmp_path / "bench.data", [Scan(test, NOON + i * SECOND, row, {}) for i, row in enumerate(rows)])
+    (tmp_path / "bench.toml").write_text('name = "bench"\nsequences.test.steps = [{ hold = "1s" }]')
+    test, scans = load_rig("bench.toml").owners["test"], []
+    for second, row in enumerate([[1, 1, 0], [1, 2, 10], [1, 2, 20], [5, 7, 30]]):
+        values = dict(zip(["state", "step", "progress"], row, strict=True))
+        scans.append(Scan(test, NOON + second * SECOND, [values.get(each.name, 0) for each in test.channels], {}))
+    record(tmp_path / "bench.data", scans)
     frame, _ = export(wattrig, "--every", "4s")
     assert frame[["test.state", "test.step", "test.progress [%]"]].to_numpy().tolist() == [[5, 7, 15]]
     figures = json.loads(wattrig("report", "bench.toml", "--sim", "--json").out)["channels"]
