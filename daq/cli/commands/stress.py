@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import options
+from daq.cli.study_options import SchedulerOption, WorkersOption
 from daq.cli.terminal import print_json, progress
 from daq.core.errors import RunError
 
@@ -14,7 +15,8 @@ def command(
     runs: Annotated[int, typer.Option(min=1, max=1_000_000, metavar="N", help="How many runs.")] = 20,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="That of the first run; the next add 1.")] = 0,
     duration: Annotated[str | None, typer.Option("--for", metavar="T", help='Of each run. Default: "4min".')] = None,
-    workers: Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Default: all cores.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="S", help="Play this scenario once, in place of random faults.")
     ] = None,
@@ -34,7 +36,7 @@ def command(
     plan = Search(rig, tuple(settings or ()), scenario, weather, options.duration("--for", duration))
     seeds = range(seed, seed + (1 if scenario else runs))
     with progress("stress", len(seeds)) as advance:
-        found = search(plan, seeds, workers or cores(), advance)
+        found = search(plan, seeds, workers or cores(), advance, scheduler)
     if as_json:
         failures = [
             {**each.violation._asdict(), "seed": each.seed, "scenario": each.scenario} for each in found.failures

@@ -230,9 +230,9 @@ class Judge:
     def _check_step(self, engine: Engine, event: Event) -> None:
         """Every value that the earlier steps have set is in force when a step begins."""
         run, values = engine.sequences[event.subject], dict[str, float]()
-        for step in run.sequence.steps[: run.index] if run.step.label in event.message else ():
-            values = {key: value for key, value in values.items() if key not in step.config.release}
-            values |= step.config.set | step.config.ramp
+        for step in run.position.earlier_steps() if run.position.label in event.message else ():
+            values = {key: value for key, value in values.items() if key not in step.release}
+            values |= {key: float(value) for key, value in (step.set | step.ramp).items()}
         for key, value in values.items():
             known = key in self._points and not self._points[key].pulse and key not in self._changed_itself
             if known and self._commanded_at[key] < self._started_at and not engine.guard.outputs[key].in_manual:

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from daq.core.errors import InputError
-from daq.rig.load import load_rig
 from daq.rig.rig import Rig
 from daq.rig.schema.simulation import EventConfig
 from daq.studies.pool import mapper
+from daq.studies.recipe import Parcel, Recipe
 from daq.studies.stress.conditions import grace
 from daq.studies.stress.events import as_scenario, is_fault, random_events
 from daq.studies.stress.judge import Violation
@@ -51,10 +51,18 @@ class Search:
     scenario: str | None = None
     weather: Path | None = None
     duration: float | None = None
+    parcel: Parcel | None = None
+
+    def packed(self) -> "Search":
+        """For workers on other machines."""
+        recipe = Recipe(self.rig, self.settings, self.scenario, self.weather).packed()
+        return replace(self, weather=recipe.weather, parcel=recipe.parcel)
 
     def load(self, seed: int) -> Rig:
         given = None if self.scenario else seed
-        rig = load_rig(self.rig, self.settings, scenario=self.scenario, weather=self.weather, seed=given)
+        rig = Recipe(self.rig, self.settings, self.scenario, self.weather, given, parcel=self.parcel).load(
+            virtual=False
+        )
         if all(device.driver_type.simulated for device in rig.devices.values()):
             raise InputError(f"{rig.name} has no device, and so nothing that a fault could reach")
         return rig
@@ -94,11 +102,14 @@ class Search:
         return (lead > 0 and _still_fails(rig, failure, earlier)) or failure
 
 
-def search(plan: Search, seeds: Sequence[int], workers: int, advance: Callable[[float], None]) -> Findings:
+def search(
+    plan: Search, seeds: Sequence[int], workers: int, advance: Callable[[float], None], scheduler: str | None = None
+) -> Findings:
     """The first failure of each invariant on each output is shrunk. `advance` is told how many runs are done."""
     plan.load(seeds[0])
     results: list[Findings] = []
-    with mapper(min(workers, len(seeds))) as run_each:
+    with mapper(min(workers, len(seeds)), scheduler) as run_each:
+        plan = plan.packed() if run_each.remote else plan
         for result in run_each(plan.run, seeds):
             results.append(result)
             advance(len(results))

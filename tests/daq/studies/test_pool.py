@@ -96,6 +96,13 @@ def test_a_sizing_is_the_same_bytes_on_a_cluster(wattrig, scheduler):
     assert '"tried": 8' in there.out
 
 
+def test_stress_is_the_same_bytes_on_a_cluster(wattrig, tmp_path, scheduler):
+    (tmp_path / "oven.toml").write_text(OVEN)
+    stress = ["stress", "oven.toml", "--runs", 2, "--for", "90s", "--json"]
+    here, there = wattrig(*stress, "--workers", 1), wattrig(*stress, "--scheduler", scheduler)
+    assert (there.code, there.out) == (0, here.out)
+
+
 def test_a_sweep_is_the_same_bytes_anywhere(wattrig, tmp_path, elsewhere):
     (tmp_path / "oven.toml").write_text(OVEN)
     sweep = ["sweep", "oven.toml", "--vary", "controllers.loop.kp=-1:3", "--samples", 6, "--seeds", 2, "--for", "30s"]
