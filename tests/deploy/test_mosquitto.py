@@ -28,7 +28,7 @@ def test_nobody_gets_in_without_the_right_password(broker):
 
 
 def test_each_user_writes_and_reads_only_what_is_its_own(broker):
-    record = [f"wattrig/other/{end}" for end in ("data/a", "meta/a", "status", "events", "ack")]
+    record = [f"wattrig/other/{end}" for end in ("data/a", "meta/a", "status", "events", "alarms", "ack")]
     record.append("homeassistant/sensor/other/a/config")
     commands = ["wattrig/other/set/a/b", "wattrig/pv-bench/set/a/b"]
     # The rightful writer goes first, so that anybody else's message would replace its own.
@@ -50,7 +50,7 @@ def test_a_rig_needs_nothing_that_the_acl_forbids_and_telegrafs_paths_fit_its_me
     (telegraf,) = tomllib.loads((ROOT / "deploy/telegraf/wattrig.conf").read_text())["inputs"]["mqtt_consumer"]
     with RunningRig("pv-bench", tmp_path, set={"mqtt": table | {"commands": True, "home_assistant": True}}) as rig:
         rig.wait_until(lambda: rig["health.mqtt_online"] == 1)
-        for topic in ("wattrig/+/sim/meta/dcdc", "wattrig/+/sim/status", "homeassistant/#"):
+        for topic in ("wattrig/+/sim/meta/dcdc", "wattrig/+/sim/status", "wattrig/+/sim/alarms", "homeassistant/#"):
             assert broker.receive(topic, 1, *login("lab.viewer"))
         for user, volts in (("other", "11"), ("lab.viewer", "12"), ("lab.operator", "13")):
             broker.publish("wattrig/pv-bench/sim/set/dcdc/voltage_ref", volts, *login(user))
