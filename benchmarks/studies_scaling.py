@@ -3,7 +3,6 @@
 It needs two idle cores.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,16 +12,21 @@ from pathlib import Path
 from testbed.dask_cluster import dask_cluster
 from testbed.oven import OVEN
 
+# A child's ru_maxrss starts from its parent's, so the child reads its own peak.
+WATTRIG = """
+import sys
+from daq.cli.main import main
+assert main(sys.argv[1:]) == 0
+print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
+"""
+
 
 def sweep(folder: Path, runs: int, duration: str, *options: str) -> tuple[float, float]:
     """Seconds, and the peak memory in MB."""
-    command = [sys.executable, "-m", "daq", "sweep", "oven.toml", "--seeds", str(runs), "--for", duration, *options]
+    command = [sys.executable, "-c", WATTRIG, "sweep", "oven.toml", "--seeds", str(runs), "--for", duration, *options]
     began = time.monotonic()
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0
-    return time.monotonic() - began, usage.ru_maxrss / 1024
+    printed = subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
+    return time.monotonic() - began, int(printed.split()[-1]) / 1024
 
 
 def on_dask(folder: Path, workers: int) -> float:
