@@ -12,8 +12,8 @@ from typing import Any
 
 from daq.core.unit_spellings import known_unit
 
-KINDS = ("angle", "reactive", "apparent", "per_unit", "normal")
-"""Dimensions that SI lacks. They keep rpm from Hz, var and VA from W, and a normal litre from a litre."""
+KINDS = ("angle", "reactive", "apparent", "per_unit", "normal", "standard")
+"""Dimensions that SI lacks. They keep rpm from Hz, var and VA from W, and a normal or standard litre from a litre."""
 
 ICE_POINT = 273.15  # K
 FAHRENHEIT_ZERO = 459.67 * 5 / 9  # K
@@ -98,7 +98,14 @@ LISTED: Mapping[str, Unit] = {
     "psig": replace(_PSI, zero=ATMOSPHERE),
     "bara": _BAR,
     "barg": replace(_BAR, zero=ATMOSPHERE),
-    "NL": _LITRE * _unit(normal=1),
+    "mbarg": replace(_unit(1e2) * _PASCAL, zero=ATMOSPHERE),
+    "kPag": replace(_unit(1e3) * _PASCAL, zero=ATMOSPHERE),
+    "mbara": _unit(1e2) * _PASCAL,
+    **dict.fromkeys(("NL", "Nl"), _LITRE * _unit(normal=1)),
+    **dict.fromkeys(("NLPM", "nlpm"), _LITRE * _unit(1 / 60, normal=1, s=-1)),
+    "SL": _LITRE * _unit(standard=1),
+    **dict.fromkeys(("SLPM", "slpm"), _LITRE * _unit(1 / 60, standard=1, s=-1)),
+    **dict.fromkeys(("SCCM", "sccm"), _LITRE * _unit(1e-3 / 60, standard=1, s=-1)),
     "Nm³": _unit(m=3, normal=1),
 }
 

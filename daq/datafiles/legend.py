@@ -12,10 +12,11 @@ _LABEL = re.compile(r"\W*(?:units?|einheit(?:en)?|unités?|unidad(?:es)?)\b\W*",
 _JOINT = re.compile(r"(?:\W|and|und)*")
 # "Step (mV): 10" and "Limit: 100 mA" are settings, and say nothing of a column.
 _SETTING = re.compile(
-    r"[ _](?:step|range|limit|compliance|set ?point|resolution|accuracy|threshold|offset|height|coeff)", re.IGNORECASE
+    r"[ _](?:step|range|limit|compliance|set ?point|resolution|accuracy|uncertainty|threshold|offset|height|coeff)",
+    re.IGNORECASE,
 )
-_VALUE_AFTER = re.compile(r"[\s:=,]*[-+]?[\d.,]+\s*(?:$|[;|])")
-_VALUE_BEFORE = re.compile(r"\d ?$")
+_VALUE_AFTER = re.compile(r"[\s:=,]*[-+]?(?:[\d.,]+\s*(?:$|[;|])|\d[\d.]*(?:, | \())")
+_VALUE_BEFORE = re.compile(r"\d ?$|, [-+]?[\d.]+, $")
 _LIKE_A_UNIT = re.compile(r"\((?:in )?([^()\s]*(?:[^\W\d]/[^\W\d]|[°^²])[^()\s]*)\)")
 _CODE = re.compile(
     r"(?:missing|no[ _]?data|fill)[ _]?(?:values?|data|code)?[\s:=,]*(?:is |are |as )?"

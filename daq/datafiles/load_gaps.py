@@ -22,7 +22,8 @@ def fill_long_gaps(seconds: Floats, watts: Floats, *, metered: bool) -> tuple[Fl
     """
     known = np.isfinite(watts)
     steps = np.diff(seconds)
-    if not metered and np.count_nonzero(np.isclose(steps[1:], steps[:-1], rtol=0.1)) < 0.8 * len(steps):
+    is_even = np.isclose(steps[1:], steps[:-1], rtol=0.1) | np.isclose(steps[1:], np.median(steps), rtol=0.25)
+    if not metered and np.count_nonzero(is_even) < 0.8 * len(steps):
         return seconds, watts, 0  # a timetable, or a log of changes: each row holds until the next
     gaps = [gap for gap in zip(*long_gaps(seconds[known], seconds[0], seconds[-1]), strict=True) if gap[2] < DAY]
     sources = known & ~np.isin(seconds, [gap[0] for gap in gaps]) if metered else known

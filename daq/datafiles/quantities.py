@@ -101,7 +101,9 @@ def is_direction(series: Series) -> bool:
     if not full_turn(series.name, "°") or has(r"std|phase|phi|flag|qc|irr\w*|rad\w*|norm\w*", series):
         return False
     present = series.values[np.isfinite(series.values)]
-    return bool(present.max(initial=0) > 16 and np.mean((present >= -180) & (present <= 360)) > 0.9)
+    speed = QUANTITIES["wind_speed"]  # "Wind 80 m" may be either, and only a direction passes the strongest wind
+    least = speed.high if re.fullmatch(r"wind( \d+)?( m)?", words(series.stem)) else 16
+    return bool(present.max(initial=0) > least and np.mean((present >= -180) & (present <= 360)) > 0.9)
 
 
 def candidates(table: DataTable, name: str) -> list[Series]:

@@ -162,6 +162,10 @@ class _Reading:
         named = bool(self._plan.layout.names or self._plan.hints.names)
         if named and self._table.dated:
             return kept
+        if named and self._clock.counter is not None:
+            elapsed = self._body.numbers[self._clock.counter].values()[kept[:2]]
+            if len(elapsed) == 2 and elapsed[0] == 0 < elapsed[1]:  # an inrush at the start is a reading
+                return kept
         if not is_no_reading([column.values()[kept[:_MOST_NOTES]] for column in self._body.numbers.values()], named):
             return kept
         self._table.notice(f"the first row is unlike the readings, and is left out: {self._quote(kept[0])}")

@@ -16,7 +16,12 @@ def is_running_total(values: Floats) -> bool:
     moves = int(np.count_nonzero(changes))
     never_falls = (np.diff(present) >= 0).all()
     rises = int(np.count_nonzero((np.diff(present) if never_falls else changes) > 0))
-    if rises >= max(_FEWEST_RISES, 0.9 * moves):
+    # A day's count rises several times before it starts again. A load that steps up once and goes off does not.
+    restarts = int(np.count_nonzero(np.diff(shown) < 0))
+    if rises >= max(_FEWEST_RISES, 0.9 * moves, 2 * restarts):
+        return True
+    # A meter that was seldom used stands far above what it gains.
+    if never_falls and rises and present[-1] - present[0] < 0.01 * present[0]:
         return True
     # One that flickers still keeps setting new highs, and stays close beneath them.
     highest = np.maximum.accumulate(shown)
@@ -50,8 +55,8 @@ def rates(seconds: Floats, readings: Floats) -> tuple[Floats, Floats]:
             if tally.returned_to:
                 away = slice(seconds.searchsorted(tally.returned_to.time, "right"), first)
                 totals[away], unknown[away] = np.nan, False
-            else:
-                unknown[first] = True
+            else:  # a meter that stood still and has caught up has lost nothing
+                unknown[first] = not (readings[first] > readings[first - 1] and totals[first] > before)
     believed = np.isfinite(totals)
     rises = np.diff(totals[believed]) / np.diff(seconds[believed])
     return seconds[believed], np.append(np.where(unknown[believed][1:], np.nan, rises), np.nan)

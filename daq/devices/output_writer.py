@@ -70,6 +70,9 @@ class OutputWriter:
             output.problem = availability.problem if offline or state is OutputState.UNREACHABLE else sync.refusal
         if self._unarrived:
             self._unarrived = {sync for sync in self._unarrived if not sync.confirmed}
+            for sync in [sync for sync in self._unarrived if sync.backoff.refusal and sync.wanted != (sync.safe or 0)]:
+                self._unarrived.discard(sync)
+                self._outputs[sync].drop_operator(f"its device refuses it: {sync.backoff.refusal}")
             while offline and self._unarrived:
                 output = self._outputs[self._unarrived.pop()]
                 if output.rank is Rank.OPERATOR and output.why_not(output.value):

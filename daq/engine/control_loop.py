@@ -203,6 +203,8 @@ class ControlLoop:
 
     def _ask_to_resume(self) -> None:
         self._must_resume = True
+        if self.status is _RUNNING:  # somebody else's value must not stay for a long period
+            self._due = NEVER
 
     def _job_failed(self, problem: str) -> None:
         self._report("job", self.block.name, f"its job failed: {problem}", "warning")

@@ -7,6 +7,7 @@ from daq.engine.output import Output, Rank
 from daq.engine.process_image import ProcessImage
 
 _DAY = 86_400.0
+_RAMP_STEPS = 25  # over the whole range
 _SLEW_STEP = 5.0  # seconds between the writes of a slew
 
 
@@ -29,6 +30,7 @@ class FlashOutput(Output):
         self._image, self._budget, self._interval = image, budget, _DAY / budget
         self._spent_until = -math.inf  # when the budget will be whole again
         self._written_at = -math.inf
+        self.least_move = (self.max - self.min) / _RAMP_STEPS
         self._slewed_for = 0.0
         self._warned = False
 
@@ -36,6 +38,12 @@ class FlashOutput(Output):
         if self._is_spent() and value != self.safe:
             return f"{self.channel.key} is kept in flash, and has had its {self._budget:g} writes a day"
         return super().why_not(value)
+
+    def resolve(self, *, again: bool = False) -> None:
+        before = self.rank
+        super().resolve(again=again)
+        if before in (Rank.OPERATOR, Rank.SEQUENCE) and self.rank is Rank.CONTROLLER:
+            self._written_at = -math.inf  # their value has ended, and does not wait for the controller's pace
 
     def move(self, dt: float, read_back: float) -> None:
         if self.has_arrived:

@@ -1,6 +1,7 @@
 """The one way to the outputs: it moves their slews on, and ends the operators' values whose time is over."""
 
 import math
+from collections.abc import Mapping
 
 from daq.core.records import ReportEvent
 from daq.engine.flash_output import FlashOutput
@@ -21,6 +22,7 @@ class Guard:
         self.longest_step = 0.25
         """The most time that one cycle moves a slew or a ramp by, so that none jumps after the process was frozen."""
         self._moving = [output for output in outputs.values() if output.slew or isinstance(output, FlashOutput)]
+        self._earlier: dict[Output, float] = {}  # where a timed value returns to, on an output with no safe value
         self._moved_at = 0.0
         self._next_check = 0.0
         self._next_unmute = _CLAMP_REPORT_INTERVAL
@@ -29,6 +31,8 @@ class Guard:
         """An operator's claim, until it lapses. None hands it back: in manual, to the manual value."""
         if output.in_manual and value is not None and lapses_at == math.inf:
             output.manual_value = value
+        if math.isnan(output.safe) and output.lapses_at == math.inf and lapses_at < math.inf:
+            self._earlier[output] = self._values[output.channel.slot] if math.isnan(output.value) else output.value
         output.claim(Rank.OPERATOR, output.manual_value if value is None else value)
         output.lapses_at = math.inf if value is None else lapses_at
         self._next_check = min(self._next_check, output.lapses_at)
@@ -52,6 +56,14 @@ class Guard:
         """Its pulses that have a safe value to send."""
         return [output for output in self.pulses_of(device) if abs(output.safe) > 0]
 
+    def commands_beside(self, values: Mapping[str, float | None]) -> list[Output]:
+        """A pulse is sent once, so whoever holds one must hold its device's other commands too, but for the stops."""
+        devices = {
+            self.outputs[key].channel.owner for key, value in values.items() if value and self.outputs[key].pulse
+        }
+        pulses = (output for device in sorted(devices) for output in self.pulses_of(device))
+        return [output for output in pulses if output.channel.key not in values and not abs(output.safe) > 0]
+
     def cycle(self, now: float) -> None:
         if now >= self._next_check:
             self._check(now)
@@ -66,7 +78,11 @@ class Guard:
             for stop in self.stops_of(output.channel.owner):
                 self.fire(stop, stop.safe)
         else:
-            self.operate(output, None)
+            earlier = self._earlier.pop(output, math.nan)
+            has_heir = output.in_manual or any(
+                output.claim_of(rank) is not None for rank in (Rank.SEQUENCE, Rank.CONTROLLER)
+            )
+            self.operate(output, None if has_heir or math.isnan(earlier) else earlier)
         output.lapses_at = math.inf
         self._report("lapse", output.channel.key, "the operator's value has lapsed")
 

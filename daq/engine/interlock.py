@@ -7,7 +7,7 @@ from typing import Any, Literal
 from daq.core import state_keys
 from daq.core.records import ReportEvent
 from daq.engine.formula import Formula
-from daq.engine.guard import Guard
+from daq.engine.guard import Guard, Output
 from daq.engine.last_good import LastGoodCondition
 from daq.engine.process_image import NEVER, ProcessImage
 from daq.rig.rig import Interlock, Rig
@@ -34,7 +34,10 @@ class InterlockMonitor:
         self._trips = Formula(interlock.trips, rig, image)
         self._last_good = LastGoodCondition(interlock, self._trips, rig, image)
         self._holds = Formula(interlock.holds, rig, image) if self.config.hysteresis else None
-        self._outputs = [(guard.outputs[key], value) for key, value in self.config.set.items()]
+        self._outputs: list[tuple[Output, float | None]] = [
+            (guard.outputs[key], value) for key, value in self.config.set.items()
+        ]
+        self._outputs += [(output, None) for output in guard.commands_beside(self.config.set)]
         self._report = report
         self._retained = retained
         self._key = state_keys.latch(self.name)

@@ -37,6 +37,8 @@ class Output:
         self.safe = NO_VALUE if safe is None else safe
         self.slew = slew
         self.pulse = pulse
+        self.least_move = 0.0
+        """Of a ramp, from one write to the next."""
         self.send: Callable[[float], None] = lambda value: None
         self.on_return: Callable[[], None] = lambda: None
         """Called when its controller gets it back from a higher rank."""
@@ -100,7 +102,9 @@ class Output:
     def hold(self, holder: str, value: float | None = None) -> None:
         """For an interlock: force a value, or without one the safe value. An operator's value does not come back."""
         self._holds[holder] = (False, self.safe) if value is None else (True, min(max(value, self.min), self.max))
-        self._claims[Rank.OPERATOR], self.manual_value, self.lapses_at = None, None, math.inf
+        self._claims[Rank.OPERATOR], self.manual_value = None, None
+        if value or not self.pulse:  # to forbid a start stops no machine, so a timed one is still owed its stop
+            self.lapses_at = math.inf
         self._apply_holds(again=True)
 
     def drop_operator(self, cause: str) -> None:

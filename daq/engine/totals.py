@@ -39,7 +39,7 @@ class Totals:
         for name, formulas in self._formulas.items():
             key, subject = state_keys.total(name), self._subject(formulas[0])
             integrals = [integral for formula in formulas for integral in formula.integrals]
-            saved = self._retained.get(key)
+            saved = self._retained.get(key) or self._left_by_another_name(subject)
             if saved is not None and not (isinstance(saved, dict) and saved.get("of") == subject):
                 self._report("total", name, "what it integrates has changed, so it starts from zero", "warning")
             elif saved is not None:
@@ -62,6 +62,15 @@ class Totals:
         for formula in self._formulas.get(name, ()):
             for integral in formula.integrals:
                 integral.zero()
+        return None
+
+    def _left_by_another_name(self, subject: str) -> Any:
+        """The total of the same thing under a name that has gone, as after a renaming."""
+        in_use = {state_keys.total(name) for name in self.names}
+        for key, saved in list(self._retained.items()):
+            is_orphan = key.startswith(state_keys.TOTALS) and key not in in_use
+            if is_orphan and isinstance(saved, dict) and saved.get("of") == subject:
+                return self._retained.pop(key)
         return None
 
     def _subject(self, formula: Formula) -> str:

@@ -47,7 +47,9 @@ def stated(term: Term, unit: str) -> Term:
             _check_factors(measure, target)
         return Term(settled(term).code, target)
     if not _alike(measure, target, strictly=True):
-        if _may_differ(measure, target) or not (measure.unit.listed and target.unit.listed):
+        # A rate in a unit that is not known may be by the minute or the hour, so its integral cannot be relabelled.
+        is_unknown_total = ("s", 1) in measure.powers and any("[" in name for name in measure.unit.dimensions)
+        if _may_differ(measure, target) or not (is_unknown_total or (measure.unit.listed and target.unit.listed)):
             return term.having(target)
         raise ValueError(
             f"this gives {measure}, which cannot be converted to {unit}; "
@@ -114,8 +116,13 @@ def added(left: Term, sign: str, right: Term) -> Term:
         return Term(codegen.infix(sign, *codes), _shifted(measure, left.measure, sign, right.measure))
     target, gap, zero = _sum_of(left.measure, sign, right.measure)
     measures = (left.measure, right.measure)
+    code = codegen.infix(sign, _converted(left, target).code, _converted(right, target, gap).code)
+    if sign == "-" and all(each.wraps for each in measures):  # from one direction to another, the short way round
+        half = codegen.constant(180.0 * _ratio(Measure.of("°"), target))
+        turn = codegen.infix("+", half, half)
+        code = codegen.infix("-", codegen.infix("%", codegen.infix("+", code, half), turn), half)
     return Term(
-        codegen.infix(sign, _converted(left, target).code, _converted(right, target, gap).code),
+        code,
         replace(
             target,
             zero=zero,
@@ -216,7 +223,11 @@ def _check_factors(one: Measure, other: Measure) -> None:
         return
     given, needed = math.log(mine) - math.log(theirs), math.log(_ratio(one, other))
     is_exact = abs(given - needed) < 0.01
-    if needed and not is_exact and (one.converted or other.converted or abs(given) <= abs(given - needed)):
+    # Joules over 3600 are Wh, which is right but for a prefix where they meet kWh.
+    thousands = (given - needed) / math.log(1000)
+    lacks_prefix = abs(thousands - round(thousands)) < 1e-9 and not math.log10(mine / theirs).is_integer()
+    is_nearer_one = abs(given) <= abs(given - needed)
+    if needed and not is_exact and (one.converted or other.converted or is_nearer_one or lacks_prefix):
         raise ValueError(
             f"{one} meets {other} with a factor that does not convert it; derive a channel in {other} first, "
             f"or multiply the {one} by {_ratio(one, other):.6g} too"

@@ -95,6 +95,7 @@ class Latches:
             engine.interlocks[name] = _monitor_with_no_condition(engine, name)
             message = f"is no interlock of this rig file, but its latch holds {', '.join(held) or 'no output'}"
             engine.report("memory", name, f"{message} until `wattrig reset RIG {name}`", "error")
+        held |= {output.channel.key: None for output in engine.guard.commands_beside(held)}
         own = engine.interlocks[name].config.set
         self._inherited[name] = held = {key: value for key, value in held.items() if key not in own}
         for key, value in held.items():

@@ -174,7 +174,8 @@ class Service:
                 upkeep.cancel()
                 await asyncio.wait([upkeep])
         if shortfalls:
-            raise RunError("\n".join(shortfalls)) from self._error
+            is_safe = not self._error and shortfalls[0].startswith(stop_values.UNDONE)
+            raise (stop_values.TripUndone if is_safe else RunError)("\n".join(shortfalls)) from self._error
         if self._error:
             raise self._error
 

@@ -3,10 +3,17 @@
 import math
 from collections.abc import Collection, Mapping
 
+from daq.core.errors import RunError
 from daq.devices import safe_state
 from daq.devices.poller import Poller
 from daq.engine.engine import Engine
 from daq.engine.guard import Output
+
+UNDONE = "the stop has undone a trip:"
+
+
+class TripUndone(RunError):
+    """Every output is confirmed safe, but that has taken one from a tripped interlock."""
 
 
 async def write(engine: Engine, pollers: Collection[Poller], inherited: Mapping[str, float]) -> list[str]:
@@ -33,7 +40,7 @@ async def write(engine: Engine, pollers: Collection[Poller], inherited: Mapping[
     shortfalls = [str(safe_state.not_confirmed(unconfirmed))] if unconfirmed else []
     if undone:
         listed = "".join(f"\n  {key}: {reason}" for key, reason in undone.items())
-        shortfalls.append(f"the stop has undone a trip:{listed}\nOnly a latch's value stays through a stop")
+        shortfalls.append(f"{UNDONE}{listed}\nOnly a latch's value stays through a stop")
     return shortfalls
 
 

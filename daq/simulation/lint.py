@@ -18,7 +18,7 @@ def review(rig: Rig) -> list[str]:
         check_analysis(rig.config.analysis, rig.channels)
     for device in rig.devices.values():
         device.make_driver(device.make_link()).check(rig.folder)
-    return [*_twins(rig), *_open_commands(rig), *_of_controllers(rig), *_of_simulation(rig)]
+    return [*_twins(rig), *_of_controllers(rig), *_of_simulation(rig)]
 
 
 def _twins(rig: Rig) -> Iterator[str]:
@@ -30,16 +30,6 @@ def _twins(rig: Rig) -> Iterator[str]:
             asked += [entry.point.model_dump(exclude=set(ChannelConfig.model_fields)) for entry in device.points]
             if (first := firsts.setdefault(f"{device.link_id} {asked}", name)) != name:
                 yield f"devices.{name}: reads the same instrument as {first}; if it is another, give its address"
-
-
-def _open_commands(rig: Rig) -> Iterator[str]:
-    """A stop is sent once, so the start beside it must be held as well."""
-    for name, table in rig.config.interlocks.items():
-        for device in rig.devices.values():
-            pulses = [f"{device.name}.{e.name}" for e in device.points if e.point.pulse and e.point.writable]
-            if any(table.set.get(key) for key in pulses):
-                for key in (key for key in pulses if key not in table.set):
-                    yield f'interlocks.{name}: {key} can still be sent while it is tripped; add "{key}" = 0 to its set'
 
 
 def _of_controllers(rig: Rig) -> Iterator[str]:

@@ -15,6 +15,7 @@ from daq.engine.expectations.verdict import failures
 from daq.rig.load import load_rig
 from daq.service.judging import ServiceJudge
 from daq.service.service import Service
+from daq.service.stop_values import TripUndone
 from daq.simulation.emulation import Emulation
 from drivers.durations import seconds
 from simulators.faults import Fault, FaultKind
@@ -131,7 +132,8 @@ class RunningRig:
         self._stopped = True
         with suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self._service.stop, "the test has ended")
-        self._run.result()
+        with suppress(TripUndone):  # a test may well end in a trip
+            self._run.result()
 
     async def _serve(self) -> None:
         @asynccontextmanager

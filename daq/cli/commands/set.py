@@ -61,7 +61,7 @@ def command(
     if number is None:
         outcome = "is handed back"
     elif after["writer"] != "operator" and not output["pulse"]:
-        raise RunError(f"{channel} lapsed or was taken before it was confirmed; see `wattrig status`")
+        raise RunError(f"{channel} was refused by its device, lapsed or was taken; `wattrig status` says which")
     elif after["state"] != "confirmed" and (after["arrived"] or after["problem"]):
         why = after["problem"] or f"no scan has shown it in {_TIME_TO_CONFIRM:g} s"
         raise RunError(f"{channel} was asked for {f'{number:g} {unit}'.strip()}, and is NOT confirmed: {why}")

@@ -31,14 +31,14 @@ LABEL = r"time[ _]?zone|zeitzone|fuseau horaire|zona horaria|(?:utc|gmt|tz)[ _]?
 _LABELLED = re.compile(rf"(?:{LABEL}|\btz(?= ?[:=]))\w*(?: ?[(\[](?:h|hours?|min\w*|s)[)\]])?[\s:=,]*(.*)", re.I)
 _OF_TIME = re.compile(r"time|zeit|date|hour|heure|hora|tijd|clock|stamp|zone", re.IGNORECASE)
 _OF_THE_EXPORT = re.compile(
-    r"(?:created|generated|exported|downloaded|printed|modified).*|(?<![-+\d:])\d\d?:[\d:]+ ?\S+", re.I
+    r"(?:created|generated|exported|downloaded|printed|modified|calibrat).*|(?<![-+\d:])\d\d?:[\d:]+ ?\S+", re.I
 )
 
 
 def zone_in(text: str) -> str | None:
     """The zone in a text such as "Date Time, GMT-04:00", "time_utc" or "time [Europe/Paris]"."""
     found = [name for pattern, name in WITH_SUMMER_TIME.items() if re.search(rf"\b(?:{pattern})\b", text, re.I)]
-    found += re.findall(r"\b[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+){1,2}", text)
+    found += re.findall(r"\bEtc/GMT[-+]\d\d?|\b[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+){1,2}", text)
     text = _IN_WORDS.sub(lambda match: "".join(word[0] for word in match[0].upper().split()), text.replace("−", "-"))
     text = re.sub(r"(?<=[a-z])(?=UTC|GMT)", " ", text)
     offsets = re.findall(r"(?<![a-z])(?:utc|gmt|ut(?= ?[+-]))[ _]?([+-]) ?(\d\d?(?:[:.]?\d\d?)?)(?!\d)", text, re.I)
@@ -88,6 +88,9 @@ def stated_zone(table: DataTable, headings: str, notes: Sequence[str], local: Ti
                 unread.append(note)
         if names == ["UTC"] and re.search(r"\b(?:local|not|add|subtract|ahead|behind)\b", line, re.IGNORECASE):
             unread.append(note)
+        if region := next((name for name in names if "/" in name), None):  # as in "Europe/Berlin (CEST)"
+            summer = standard_offset(zone(region), int(local[0])) + 1
+            names = [name for name in names if "/" in name or standard_offset(zone(name), int(local[0])) != summer]
         for name in sorted(names, key=lambda name: "/" not in name):
             zones.setdefault(standard_offset(zone(name), int(local[0])), name)
     if (unread or len(zones) > 1) and not table.options.timezone:

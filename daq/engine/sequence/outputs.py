@@ -83,17 +83,18 @@ class SequenceOutputs:
                 return
             self._take_next()
 
-    def let_go(self) -> None:
+    def let_go(self, *, done: bool = False) -> None:
         """Hand every output back to its controller, or to its safe value, the last taken first.
 
         A pulse leaves no claim to hand back: one that still waits is withdrawn, and what was started gets its stop.
+        Only a sequence that is `done`, and never sends that stop itself, leaves its machine running.
         """
         for output in self.unconfirmed:
             if output.pulse and output.rank is not Rank.INTERLOCK:
                 output.send(0.0)
         self._waiting.clear()
         self._in_hand, self.waiting_since = [], math.inf
-        for key, output in self.outputs.items():
+        for key, output in (self.outputs if done else self._guard.outputs).items():
             if key in self._stops_owed and output.rank is Rank.SAFE:
                 output.fire(Rank.SAFE, output.safe)
         self._stops_owed.clear()
@@ -129,9 +130,10 @@ class SequenceOutputs:
             return False
         near = value == target or abs(target - value) <= rate * dt * (1 + 1e-6)
         value = target if near else value + math.copysign(rate * dt, target - value)
-        if self._claimed.get(key) != value:
-            self._claimed[key] = value
-            self.outputs[key].claim(Rank.SEQUENCE, value)
+        self._claimed[key], output = value, self.outputs[key]
+        asked = output.claim_of(Rank.SEQUENCE)
+        if asked != value and (near or asked is None or abs(value - asked) >= output.least_move):
+            output.claim(Rank.SEQUENCE, value)
         return near
 
     def _has_arrived(self, order: Order) -> bool:
@@ -143,7 +145,7 @@ class SequenceOutputs:
         if output.pulse:
             return not order.target or output.state is OutputState.CONFIRMED
         if output.rank is Rank.OPERATOR:  # a point may be measured at another number, but no switch is taken on trust
-            return not output.is_switch or order.target in (None, output.value)
+            return not output.is_switch or output.value == (order.target if order.target is not None else output.safe)
         if output.rank is Rank.CONTROLLER:
             return True
         return output.has_arrived and output.state in (OutputState.CONFIRMED, OutputState.LEFT_ALONE)

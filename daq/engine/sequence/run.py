@@ -6,12 +6,13 @@ from enum import Enum, auto
 from typing import Any, Protocol
 
 from daq.core import state_keys
+from daq.core.enums import OutputState
 from daq.core.errors import suggest
 from daq.core.records import Level, Owner
 from daq.engine.formula import Formula
 from daq.engine.guard import Guard
 from daq.engine.interlock import InterlockMonitor
-from daq.engine.output import Output
+from daq.engine.output import Output, Rank
 from daq.engine.process_image import ProcessImage
 from daq.engine.sequence.interruptions import Interruptions
 from daq.engine.sequence.outputs import SequenceOutputs
@@ -36,6 +37,7 @@ ACTIONS: Mapping[str, tuple[str, ...]] = {
 _ACTIVE = ("running", "asking")
 _ENDED = ("done", "aborted")
 _SCAN_MARGIN = 1.5  # times as long as its last, that a device's scan may take
+_TIME_TO_BE_SAFE = 10.0  # s, the longest that `finally` waits for the safe values
 _TIME_TO_WORK_OUT = 10.0  # s, or three of its slowest input's periods, for which an expression may have no value
 
 
@@ -81,7 +83,7 @@ class SequenceRun:
             sequence, self._outputs, engine.rig, engine.image, engine.guard, engine.interlocks
         )
         self.only_while = self._interruptions.only_while
-        self._entered_at = self._looped_at = -math.inf
+        self._entered_at = self._looped_at = self._cleans_up_by = -math.inf
         self._key, self._fingerprint = state_keys.sequence_place(self.name), sequence.fingerprint
         self._wait: Wait | None = None
         self._fresh_values: Wait | None = None
@@ -200,7 +202,10 @@ class SequenceRun:
     def _run(self, now: float, dt: float) -> None:
         if self._interrupted(now):
             return
-        if self.state == "suspended" or self._has_lost_a_value():
+        if self.state == "suspended":
+            if not self._waits_for_safe_values(now):
+                self._take_up()
+        elif self._has_lost_a_value():
             self._take_up()
         else:
             if self._phase is _Phase.WORKING:
@@ -226,11 +231,21 @@ class SequenceRun:
                 self._engine.report("overruled", self.name, f"an operator has {key}; the sequence goes on", "warning")
             self._overruled = overruled
 
+    def _waits_for_safe_values(self, now: float) -> bool:
+        """`finally` starts from the safe values, but no silent or refusing device may hold up a purge."""
+        if now > self._cleans_up_by:
+            return False
+        main = self._engine.sequences[self.sequence.cleans_up_after or self.name]
+        outputs = (self._engine.guard.outputs[key] for key in main.sequence.outputs)
+        on_their_way = (OutputState.WANTED, OutputState.SENT)
+        return any(output.rank is Rank.SAFE and output.state in on_their_way for output in outputs)
+
     def _has_lost_a_value(self) -> bool:
         """Whether a device was seen to forget one, as by restarting. What was measured since is worth nothing."""
         lost = [output for output in self._outputs.claimed if output.losses != self._losses.get(output, 0)]
         if lost:
             self._engine.report("sequence", self.name, f"interrupted: {lost[0].channel.key} was lost", "warning")
+            self._outputs.let_go()  # or the lost value would be written again at once, past its ramp
         return bool(lost)
 
     def _has_settled(self, now: float) -> bool:
@@ -371,7 +386,7 @@ class SequenceRun:
         if (state, cause) != (self.state, self.cause):
             has_ended = self.under_way and state in _ENDED
             self.state, self.cause = state, cause
-            self._outputs.let_go()
+            self._outputs.let_go(done=state == "done")
             if level:
                 self._engine.report("sequence", self.name, f"{state}: {cause}" if cause else state, level)
             if has_ended and self.position.results:
@@ -386,6 +401,7 @@ class SequenceRun:
         """Start, since the sequence whose `finally` this is has ended."""
         if not self._recalled:
             self._recall()
+        self._cleans_up_by = self._image.now + _TIME_TO_BE_SAFE
         self._ready(afresh=True)
         if rival := self._rival():
             self._halt("paused", rival, "error")
@@ -437,7 +453,10 @@ class SequenceRun:
         else:
             if self._engine.retained.pop(self._key, None) is not None:
                 self._engine.report("sequence", self.name, "its steps have changed; its place is forgotten", "warning")
-            if config.autostart and not self._rival():
+            if config.last_steps and isinstance(place, dict) and place.get("state") in ACTIONS["abort"]:
+                self.state = "suspended"  # so that its `finally` is run
+                self._halt("aborted", "its steps have changed", "warning")
+            elif config.autostart and not self._rival():
                 self._ready(afresh=True)
             elif not self.sequence.cleans_up_after:
                 self._engine.report("sequence", self.name, "idle: it waits to be started")

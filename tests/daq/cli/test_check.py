@@ -142,12 +142,6 @@ channels.stop = { table = "coil", register = 1, writable = true, pulse = true, s
 """
 
 
-def test_an_interlock_that_stops_a_device_should_hold_its_start_too(check):
-    rig = SWITCHES + '[interlocks.leak]\nwhen = "d.level > 1"\nset."d.stop" = 1\n'
-    assert 'add "d.start" = 0' in check(rig)[0]
-    assert check(rig + 'set."d.start" = 0') == []
-
-
 @pytest.mark.parametrize(("keys", "said"), [("safe = 0.5", "0 or 1"), ("safe = 0, slew = 1", "cannot be ramped")])
 def test_a_switch_has_nothing_between_off_and_on(check, keys, said):
     assert said in check(SWITCHES.replace("pulse = true, safe = 0", keys))

@@ -93,3 +93,18 @@ def test_hours_that_no_day_has_are_refused_unless_the_power_was_off(tmp_path):
 def test_a_timetables_rows_hold_until_the_next(tmp_path):
     found = dated(tmp_path, "kW", ROWS + 1.0, [0, 6, 7, 8, 17, 18, 22, 23])
     assert found[[5, 6, 16, 21]] == pytest.approx([1000, 7000, 9000, 19000])
+
+
+def test_a_load_that_steps_up_once_a_day_is_no_total(tmp_path):
+    energies = np.where(ROWS % 24 < 12, 1, 3) * (ROWS % 24 >= 8) * (ROWS % 24 < 18)
+    assert watts(tmp_path, energies).sum() == pytest.approx(220_000)
+
+
+def test_a_meter_that_rises_in_few_rows_is_a_total(tmp_path):
+    assert watts(tmp_path, 5000 + 11 * np.clip(np.arange(48) - 18, 0, 4)).sum() == pytest.approx(44_000)
+
+
+def test_a_meter_that_stands_still_and_catches_up_loses_nothing(tmp_path):
+    hours = np.arange(240)
+    readings = 5000 + 0.5 * np.where((hours > 50) & (hours < 190), 50, hours)
+    assert watts(tmp_path, readings).sum() == pytest.approx(120_000, rel=0.01)

@@ -407,3 +407,9 @@ def test_a_workbooks_numbers_are_never_taken_for_thousands(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "typed.xlsx")
     assert read_table(tmp_path / "typed.xlsx").find("power").values == pytest.approx([987, 1.234, 0.3, 12.5])
+
+
+def test_an_inrush_at_time_zero_is_a_reading(tmp_path):
+    rows = "".join(f"{k},{20 / k:.2f},{100 / k:.2f}\n" for k in range(1, 20))
+    (tmp_path / "a.csv").write_text(f"t [s],I [mA],P [mW]\n0,500,2500\n{rows}")
+    assert read_table(tmp_path / "a.csv").columns["I [mA]"].values[0] == 500

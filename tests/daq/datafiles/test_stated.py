@@ -21,6 +21,17 @@ from daq.datafiles.table import Site
 from daq.datafiles.weather import read_weather
 from daq.rig.schema.data_file import ReadOptions
 
+
+@pytest.mark.parametrize(
+    "note", ["Nominal power,5,kW", "Nominal power (kW),5.0,Tilt,30", "Rated power [kW]: 5 (STC)", "Power,5,kW"]
+)
+@pytest.mark.parametrize(("heading", "unit"), [("Power", ""), ("Power [W]", "W")])
+def test_a_rating_in_the_notes_is_not_the_unit_of_a_column(tmp_path, note, heading, unit):
+    rows = "".join(f"2025-07-01 {hour}:00,1500.5\n" for hour in range(10, 20))
+    (tmp_path / "a.csv").write_text(f"# {note}\nTime,{heading}\n{rows}")
+    assert read_table(tmp_path / "a.csv").columns[heading].unit == unit
+
+
 # Each unit, and headings that state it.
 HEADINGS = {
     "mA": "Current/mA | I/mA | I / mA | <I>/mA | I in mA | I_mA | current_ma | CurrentmA | I (in mA)"
@@ -461,3 +472,12 @@ def test_any_heading_note_and_zone_is_read_or_refused(read, note, heading, cell)
         assert "data.csv" in str(error)
     else:
         assert table.rows == len(table.times) == len(TIMES)
+
+
+@pytest.mark.parametrize(
+    ("said", "hour"), [("Etc/GMT+5", 15), ("Europe/Berlin (CEST)", 8), ("America/Denver (UTC-6)", 16)]
+)
+def test_a_named_zone_is_read_whole_and_may_have_its_summer_offset_beside_it(tmp_path, said, hour):
+    (tmp_path / "a.csv").write_text(f"# Time zone: {said}\nTime,P [W]\n2025-07-01 10:00,1\n2025-07-01 11:00,2\n")
+    table = read_table(tmp_path / "a.csv")
+    assert table.written(table.times[0]) == f"2025-07-01T{hour:02}:00:00Z"

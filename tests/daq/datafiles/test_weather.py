@@ -138,3 +138,8 @@ def test_repeated_rows_count_once_but_rival_values_are_refused(read):
     assert len(read("irradiance", "100\n2024-06-01 10:00,100", 200).times) == 2
     with pytest.raises(InputError, match="repeat a time with other values"):
         read("irradiance", "100\n2024-06-01 10:00,150", 200)
+
+
+@pytest.mark.parametrize("heading", ["Wind", "wind_10m", "Wind 80 m"])
+def test_a_gale_does_not_turn_a_wind_speed_into_a_direction(read, heading):
+    assert read(f"{heading},Temp [C]", "6,20", "18,20", "7,20").columns["wind_speed"].tolist() == [6, 18, 7]

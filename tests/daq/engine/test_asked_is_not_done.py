@@ -294,3 +294,141 @@ def test_in_virtual_time_too_nothing_is_made_before_the_break_has_arrived(rig):
     path = rig(fault, '{ set = { "a.on" = 1 } }, { hold = 4 }, { set = { "a.on" = 0, "b.on" = 1 } }, { hold = 600 }')
     result = daq.simulate(path, scenario="x")
     assert result["b.on"][-1] == 1 and not (result["p.a"] * result["b.on"] > 0).any()
+
+
+LEAK = '[interlocks.leak]\nwhen = "b.t > 90"\nlatch = true\nset = { "a.stop" = 1 }\n'
+
+
+def test_a_latched_stop_forbids_the_start_beside_it(rig):
+    async def story(service):
+        await heat_up_and_cool(service)
+        assert "held by leak" in service.operator.set("a.start", 1, "a test")
+
+    tell(rig(LEAK), story)
+
+
+def test_a_suspended_sequence_stops_its_machine_though_it_has_no_stop_step(rig):
+    async def story(service):
+        await asyncio.sleep(5)
+        service.fault("b", "silence")
+        await asyncio.sleep(20)
+        assert times(service, "a.stop", 1)[-1] > times(service, "a.start", 1)[0]
+
+    tell(rig(steps='{ set = { "a.start" = 1 } }, { wait = "b.t > 50", timeout = 600 }'), story)
+
+
+def test_a_resume_gives_a_switch_the_flow_that_it_had_when_it_was_first_turned_on(rig):
+    async def story(service):
+        await asyncio.sleep(20)
+        service.operator.sequence("s", "pause", "a test")
+        await asyncio.sleep(5)
+        service.operator.sequence("s", "resume", "a test")
+        await asyncio.sleep(30)
+        assert 24 < times(service, "a.level", 300)[-1] < times(service, "b.on", 1)[-1]
+
+    steps = '{ set = { "a.level" = 300, "b.on" = 1 } }, { ramp = { "a.level" = 600 }, over = 5 }, { hold = 600 }'
+    tell(rig(steps=steps), story)
+
+
+def test_a_timed_start_gets_its_stop_although_an_interlock_forbade_starts_meanwhile(rig):
+    async def story(service):
+        await asyncio.sleep(2)
+        service.operator.set("a.start", 1, "a test", 15)
+        await heat_up_and_cool(service)
+        assert times(service, "a.stop", 1)[-1] == pytest.approx(17, abs=0.3)
+
+    tell(rig(HOT.replace('"a.stop" = 1', '"a.start" = 0')), story)
+
+
+def test_a_timed_value_on_an_output_with_no_safe_value_returns_to_what_the_device_held(rig):
+    path = rig()
+    path.write_text(path.read_text().replace("max = 1000, safe = 0 }", 'max = 1000, safe = "hold", typical = 70 }'))
+
+    async def story(service):
+        await asyncio.sleep(2)
+        service.operator.set("a.level", 900, "a test", 3)
+        await asyncio.sleep(10)
+        assert [value for _, value in service.history["a.level"]] == [900, 70]
+
+    tell(path, story)
+
+
+def test_a_timed_value_on_flash_does_not_wait_for_its_controllers_pace(rig):
+    async def story(service):
+        await asyncio.sleep(5)
+        service.operator.set("a.kept", 900, "a test", 3)
+        await asyncio.sleep(10)
+        assert times(service, "a.kept", 900) and service.held("a.kept") != 900
+
+    tell(rig(PID.replace("ki = 1", "ki = 1\nmax = 100") % "kept"), story)
+
+
+def test_an_operators_value_that_was_refused_does_not_arrive_later(rig):
+    async def story(service):
+        await asyncio.sleep(2.2)
+        service.fault("a", "busy")
+        service.operator.set("a.level", 900, "a test")
+        await asyncio.sleep(0.5)
+        service.fault("a", None)
+        await asyncio.sleep(20)
+        assert service.said("lapse") and not times(service, "a.level", 900)
+
+    tell(rig(), story)
+
+
+def test_finally_waits_for_the_safe_values_of_the_steps_before_it(rig):
+    async def story(service):
+        service.fault("a", "late", 0.3)
+        await asyncio.sleep(30)
+        assert times(service, "b.on", 1)[0] > times(service, "a.on", 0)[-1] > times(service, "a.on", 1)[0]
+
+    path = rig(steps='{ set = { "a.on" = 1 } }, { hold = 3 }')
+    path.write_text(path.read_text() + '\nfinally = [{ set = { "b.on" = 1 } }, { hold = 3 }]')
+    tell(path, story)
+
+
+def test_a_sequence_that_was_edited_in_mid_run_still_gets_its_finally(rig):
+    async def story(service):
+        await asyncio.sleep(10)
+        return times(service, "b.on", 1)
+
+    retained, purged = {}, []
+    for hold in (600, 700):
+        path = rig(steps=f"{{ hold = {hold} }}")
+        path.write_text(path.read_text() + '\nfinally = [{ set = { "b.on" = 1 } }, { hold = 3 }]')
+        purged.append(bool(tell(path, story, retained=retained)))
+    assert purged == [False, True]
+
+
+def test_a_release_does_not_pass_a_switch_that_an_operator_holds_on(rig):
+    async def story(service):
+        await asyncio.sleep(4)
+        service.operator.set("a.on", 1, "a test")
+        await asyncio.sleep(30)
+        assert service.held("a.on") == 1 and not times(service, "b.on", 1)
+
+    tell(rig(steps='{ set = { "a.on" = 1 } }, { hold = 5 }, { release = ["a.on"] }, { set = { "b.on" = 1 } }'), story)
+
+
+def test_a_ramp_on_flash_takes_few_writes_and_is_ramped_again_after_a_restart_of_the_device(rig):
+    async def story(service):
+        await asyncio.sleep(80)
+        assert service.held("a.kept") == 800 and len(service.history["a.kept"]) < 25
+        service.history["a.level"].clear()
+        service.emulation.models["a"].emulator.reboot()
+        await asyncio.sleep(80)
+        assert max(b - a for (_, a), (_, b) in pairwise(service.history["a.level"])) < 10
+        assert service.held("a.level") == 800
+
+    tell(rig(steps='{ ramp = { "a.kept" = 800, "a.level" = 800 }, over = 60 }, { hold = 600 }'), story)
+
+
+def test_a_renamed_interlock_keeps_its_integral(rig):
+    async def story(service):
+        await asyncio.sleep(10.5)
+        return service.engine.totals.integrals()
+
+    retained = {}
+    for name, total in (("full", 200), ("charged", 400)):
+        path = rig(f'[interlocks.{name}]\nwhen = "integral(b.t) > 1000"\nset = {{ "a.on" = 0 }}\n')
+        assert tell(path, story, retained=retained) == {f"{name}.when": [pytest.approx(total, abs=1)]}

@@ -269,7 +269,7 @@ def test_no_sequence_of_inputs_makes_the_guard_write_outside_min_and_max(actions
     for name, *arguments in actions:
         getattr(output, name)(*arguments)
     # NaN is no write: it tells the device's poller to leave the channel alone.
-    assert all(-2 <= value <= 7 or (math.isnan(value) and math.isnan(safe)) for value in sent)
+    assert all(-2 <= value <= 7 or (math.isnan(value) and (pulse or math.isnan(safe))) for value in sent)
 
 
 def test_a_controller_waits_up_to_half_a_period_for_an_optional_input_that_scans_with_it(tmp_path):

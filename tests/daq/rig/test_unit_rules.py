@@ -39,8 +39,20 @@ def value(text, unit="", margin=0.0, **given):
     return expression.bind(values, SimpleNamespace(now=1.0), lambda call: lambda: 1.0)()
 
 
+@pytest.mark.parametrize(("flow", "unit", "litres"), [("SLPM", "SL", 1), ("sccm", "SL", 1e-3), ("Nl/min", "Nl", 1)])
+def test_a_gas_flow_adds_up_by_the_minute(flow, unit, litres):
+    assert value("integral(q)", unit, q=f"1 {flow}") * 60 == pytest.approx(litres)
+
+
+@pytest.mark.parametrize(("flow", "unit"), [("SLPM", "L"), ("SLPM", "NL"), ("scfh", "ft³")])
+def test_a_total_that_cannot_be_converted_is_not_relabelled(flow, unit):
+    with pytest.raises(ValueError, match="cannot be converted"):
+        value("integral(q)", unit, q=f"1 {flow}")
+
+
 def test_each_listed_unit_has_the_size_and_zero_that_pint_gives_it():
     ours_alone = ("var", "VA", "pu", "NL", "Nm", "barg", "psig", "bara", "psia", "Ws", "ppb", "RPM", "hbar")
+    ours_alone += ("kPag", "Nl", "nlpm", "SL", "slpm", "SCCM", "sccm")
     names = {"°": "degree"}
     checked = 0
     for name, unit in LISTED.items():
@@ -49,6 +61,13 @@ def test_each_listed_unit_has_the_size_and_zero_that_pint_gives_it():
             assert (unit.scale, unit.zero) == pytest.approx((one - zero, zero), rel=1e-12, abs=0), name
             checked += 1
     assert checked > 200
+
+
+@pytest.mark.parametrize(("power", "wrong", "right"), [("1 W", "1 kWh", "1 Wh"), ("1 kW", "1 Wh", "1 kWh")])
+def test_a_total_over_3600_cannot_meet_an_energy_with_another_prefix(power, wrong, right):
+    assert value("integral(p) / 3600 < limit", p=power, limit=right) == 1
+    with pytest.raises(ValueError, match="does not convert"):
+        value("integral(p) / 3600 < limit", p=power, limit=wrong)
 
 
 FAMILIES = [
@@ -300,3 +319,7 @@ def test_any_expression_and_any_unit_give_code_that_runs_or_a_value_error(text, 
     except ValueError:
         return
     assert type(result) is float and not math.isinf(result)
+
+
+def test_a_difference_of_directions_goes_the_short_way_round():
+    assert value("wind_direction - yaw", "°", wind_direction="350 °", yaw="10 °") == pytest.approx(-20)

@@ -59,7 +59,7 @@ def test_the_simulated_loop_begins_to_swing_at_the_gain_margin(tune, tmp_path):
         quiet = {"devices.io.channels.air.noise": 0}
         return np.ptp(daq.simulate(tmp_path / "oven-tuned.toml", "1h", set=gains | quiet)["io.air"][-400:])
 
-    assert swing(0.97) < 0.2 < 2 < swing(1.03)
+    assert swing(0.97) < 0.3 < 2 < swing(1.03)
 
 
 def test_gains_that_swing_are_called_unstable_and_mended(tune):

@@ -157,6 +157,7 @@ def test_a_latch_whose_interlock_has_left_the_rig_file_is_shown_and_can_be_reset
     (tmp_path / "real.toml").write_text(rig + LATCH)
     with running(tmp_path, "run", "real.toml") as service:
         service.says("it needs a reset")
+        service.until(lambda: any("latch.sun0" in file.read_text() for file in tmp_path.glob("*.data/real.json")))
     (tmp_path / "real.toml").write_text(rig)
     with running(tmp_path, "run", "real.toml") as service:
         page.goto(service.link)

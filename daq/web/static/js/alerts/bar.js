@@ -19,6 +19,7 @@ export function alertBar(rig) {
     const alerts = new Map((state.lost ? [] : alertsOf(rig, state)).map((alert) => [idOf(alert), alert]));
     const still = isInUse() && !state.lost;
     const focused = element.contains(document.activeElement) && document.activeElement;
+    const below = list.scrollHeight - list.clientHeight - list.scrollTop;
     for (const [id, row] of rows) {
       if (alerts.has(id)) continue;
       row.end();
@@ -36,6 +37,7 @@ export function alertBar(rig) {
         list,
         [...alerts.keys()].map((id) => rows.get(id).element),
       );
+    else list.scrollTop = list.scrollHeight - list.clientHeight - below; // a full bar cannot grow, so it scrolls
     element.hidden = !rows.size;
     element.dataset.tone = ["bad", "accent", "warn"].find((tone) => list.querySelector(`[data-tone=${tone}]`)) ?? "";
     setText(counts, counted([...alerts.values()]));
