@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
@@ -48,12 +49,7 @@ class TextPoint(TypedPoint):
         return 1.0 if self.words else super().step
 
     def encode(self, value: float) -> str:
-        if not self.words:
-            return f"{value + 0.0:.9f}".rstrip("0").removesuffix(".")
-        for word, code in self.words.items():
-            if code == value:
-                return word
-        raise DeviceError("refused", f"no word stands for {value:g}")
+        return as_text(value, self.words)
 
     def decode(self, found: object) -> float | str:
         """The number in a JSON value or a piece of text, which may end in the channel's unit."""
@@ -95,3 +91,13 @@ def find(content: object, path: str) -> Any:
         if key is None:
             return ABSENT
         content, path = content[key], path[len(key) + 1 :]
+
+
+def as_text(value: float, words: Mapping[str, int]) -> str:
+    """A number as it is sent: its word, where the channel has words."""
+    if not words:
+        return f"{value + 0.0:.9f}".rstrip("0").removesuffix(".")
+    for word, code in words.items():
+        if code == value:
+            return word
+    raise DeviceError("refused", f"no word stands for {value:g}")

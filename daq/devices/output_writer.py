@@ -10,7 +10,7 @@ from daq.core.records import Owner, ReportEvent
 from daq.devices.availability import Availability, Presence
 from daq.devices.output_sync import OutputSync
 from daq.devices.pulses import MOST_WAITING, PulseQueue
-from daq.engine.guard import Output, Rank
+from daq.engine.output import Output, Rank
 from daq.rig.devices import Device
 
 Want = Callable[[str, float | None, bool], None]

@@ -6,8 +6,9 @@ from typing import Any
 from daq.core.enums import ControllerStatus
 from daq.core.errors import FAULTS, described
 from daq.core.records import Channel, Level, ReportEvent
-from daq.engine.guard import Guard, Output, Rank
+from daq.engine.guard import Guard
 from daq.engine.law import Law, Submit, run_job
+from daq.engine.output import Output, Rank
 from daq.engine.process_image import NEVER, ProcessImage
 from daq.rig import codegen
 from daq.rig.blocks import Block, Pin

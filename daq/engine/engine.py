@@ -8,8 +8,9 @@ from daq.core.records import Event, Level, Owner, Scan
 from daq.engine.control_loop import ControlLoop, Submit
 from daq.engine.flash_output import FlashOutput
 from daq.engine.formula import Formula
-from daq.engine.guard import Guard, Output
+from daq.engine.guard import Guard
 from daq.engine.interlock import InterlockMonitor
+from daq.engine.output import Output
 from daq.engine.process_image import ProcessImage
 from daq.engine.sequence.run import SequenceRun
 from daq.engine.setpoints import SetpointGroup

@@ -7,8 +7,6 @@ from daq.core.records import ReportEvent
 from daq.engine.flash_output import FlashOutput
 from daq.engine.output import Output, Rank
 
-__all__ = ["Guard", "Output", "Rank"]
-
 _CLAMP_REPORT_INTERVAL = 60.0
 
 

@@ -7,8 +7,9 @@ from typing import Any, Literal
 from daq.core import state_keys
 from daq.core.records import ReportEvent
 from daq.engine.formula import Formula
-from daq.engine.guard import Guard, Output
+from daq.engine.guard import Guard
 from daq.engine.last_good import LastGoodCondition
+from daq.engine.output import Output
 from daq.engine.process_image import NEVER, ProcessImage
 from daq.rig.rig import Interlock, Rig
 

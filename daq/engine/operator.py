@@ -6,7 +6,7 @@ from daq.core.enums import ControllerStatus
 from daq.core.errors import suggest
 from daq.core.state_keys import HOLD
 from daq.engine.engine import Engine
-from daq.engine.guard import Output, Rank
+from daq.engine.output import Output, Rank
 from daq.rig.channels import check_range
 
 ALL_TOTALS = "*"

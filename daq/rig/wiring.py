@@ -43,24 +43,29 @@ def wire_derived(config: RigConfig, channels: Channels) -> list[tuple[Channel, E
     return [(channels[key], expression) for key, expression in each(in_order, compiled).items()]
 
 
+def wire_condition(section: str, name: str, table: InterlockConfig, channels: Channels) -> Interlock:
+    check_name(name, (section, name))
+    with at(section, name, "when"):
+        trips = compile_expression(table.when, channels.__getitem__)
+        holds = compile_expression(table.when, channels.__getitem__, margin=table.hysteresis)
+        terms = [compile_expression(term, channels.__getitem__) for term in or_terms(table.when)]
+    if table.hysteresis and holds == trips:
+        raise ConfigError((section, name, "hysteresis"), "needs a comparison with < or > in `when`")
+    return Interlock(name, table, trips, holds, terms)
+
+
 def wire_interlocks(config: RigConfig, channels: Channels) -> dict[str, Interlock]:
     setters: dict[str, tuple[str, float]] = {}
 
     def wired(name: str, table: InterlockConfig) -> Interlock:
-        check_name(name, ("interlocks", name))
-        with at("interlocks", name, "when"):
-            trips = compile_expression(table.when, channels.__getitem__)
-            holds = compile_expression(table.when, channels.__getitem__, margin=table.hysteresis)
-            terms = [compile_expression(term, channels.__getitem__) for term in or_terms(table.when)]
-        if table.hysteresis and holds == trips:
-            raise ConfigError(("interlocks", name, "hysteresis"), "needs a comparison with < or > in `when`")
+        interlock = wire_condition("interlocks", name, table, channels)
         for key, value in table.set.items():
             with at("interlocks", name, "set", key):
                 check_range(channels.writable(key), value)
                 other, others_value = setters.setdefault(key, (name, value))
                 if others_value != value:
                     raise ValueError(f"the interlock {other} sets this to {others_value:g}; both must agree")
-        return Interlock(name, table, trips, holds, terms)
+        return interlock
 
     return each(config.interlocks, wired)
 

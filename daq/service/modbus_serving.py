@@ -4,7 +4,7 @@ import math
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from daq.engine.guard import Rank
+from daq.engine.output import Rank
 from daq.service.service import Service
 from daq.sinks.modbus_server import RegisterMap, listening
 

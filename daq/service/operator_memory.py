@@ -9,8 +9,8 @@ from daq.core.enums import ControllerStatus
 from daq.core.state_keys import OPERATOR
 from daq.engine.alarms.alarm_list import AlarmList
 from daq.engine.engine import Engine
-from daq.engine.guard import Output, Rank
 from daq.engine.operator import OperatorCommands
+from daq.engine.output import Output, Rank
 from daq.engine.tuning import Tuning
 
 _SAVE_EVERY = 0.25

@@ -7,7 +7,7 @@ from daq.core.errors import RunError
 from daq.devices import safe_state
 from daq.devices.poller import Poller
 from daq.engine.engine import Engine
-from daq.engine.guard import Output
+from daq.engine.output import Output
 
 UNDONE = "the stop has undone a trip:"
 

@@ -9,7 +9,7 @@ from daq.core.records import Owner, Scan
 from daq.devices.output_writer import is_urgent
 from daq.devices.session import DeviceSession
 from daq.engine.engine import Engine
-from daq.engine.guard import Output
+from daq.engine.output import Output
 from daq.simulation.model_driver import ModelDriver
 from daq.simulation.world import World
 from simulators.faults import Fault

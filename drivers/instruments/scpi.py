@@ -11,6 +11,7 @@ from drivers.errors import DeviceError
 from drivers.lines import parse_number, take_text
 from drivers.links.stream import StreamLink
 from drivers.request_backoff import MISSES, RequestBackoff, Unanswered
+from drivers.text_values import as_text
 
 # Instruments send codes such as 9.9E+37 or 777.77E+9 for no value. No true reading is as large as these limits.
 _BEYOND_ANY_RANGE = 1e11
@@ -83,12 +84,7 @@ class ScpiPoint(Point):
         return 1.0 if self.boolean or self.words else self.resolution or 0.0
 
     def encode(self, value: float) -> str:
-        if not self.words:
-            return f"{value + 0.0:.9f}".rstrip("0").removesuffix(".")
-        for word, code in self.words.items():
-            if code == value:
-                return word
-        raise DeviceError("refused", f"no word stands for {value:g}")
+        return as_text(value, self.words)
 
     def decode(self, reply: str) -> float | str:
         text = [*reply.split(","), *[""] * self.field][self.field].strip().strip('"')

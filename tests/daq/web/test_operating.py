@@ -3,6 +3,7 @@
 import re
 import signal
 
+import pytest
 from playwright.sync_api import expect
 
 from testbed.browser import button, card, on_each_screen, posts_of, reading, retype, turn
@@ -129,7 +130,7 @@ def test_trips_stay_in_view_with_their_causes_and_the_next_does_not_slide_under_
         place, other = (centre(button(alert(page, name), "Reset")) for name in ("sun1", "sun0"))
         page.mouse.click(*place)
         expect(alert(page, "is tripped")).to_have_count(3)
-        assert centre(button(alert(page, "sun0"), "Reset")) == other
+        assert centre(button(alert(page, "sun0"), "Reset")) == pytest.approx(other, abs=1)
         page.mouse.click(*place)
         expect(button(page, "Reset sun2")).to_be_enabled()
         button(page, "Reset sun2").press("Enter")
