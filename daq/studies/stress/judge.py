@@ -61,6 +61,7 @@ class Judge:
         self._cleared_at: dict[str, float] = {}
         self._started_at = self._disk_failed_at = -math.inf
         self._commanded_at = dict.fromkeys(self._points, -math.inf)
+        self._taken_at = dict.fromkeys(self._points, -math.inf)  # when an interlock or a sequence last had each
         self._lapses: dict[str, tuple[float, float]] = {}  # when each timed value ends; when it was given, awake
         self._written_at = dict.fromkeys(self._points, -math.inf)  # in the time that the service was awake
         self._given_blind: set[str] = set()  # by an operator, while their controller was not running: these stand
@@ -176,24 +177,31 @@ class Judge:
             for key, value in holder.values.items():
                 if name != HOLD or key not in tripped:
                     self._expect_by("interlocks and holds are obeyed", key, value, holder.since, f"under {name}")
-        self._check_blind(engine, tripped)
+        sequenced = {key for run in engine.sequences.values() if run.under_way for key in run.sequence.outputs}
+        self._taken_at |= dict.fromkeys(tripped | sequenced, now)
+        self._check_blind(engine)
         self._check_confirmed(engine)
-        self._check_lapses(engine, tripped)
+        self._check_lapses(engine)
 
     # The invariants.
 
-    def _check_blind(self, engine: Engine, tripped: set[str]) -> None:
+    def _check_blind(self, engine: Engine) -> None:
         rig, invariant = self._rig, "nothing runs on a silent sensor"
         for name, interlock in rig.interlocks.items():
             since = self._blind_since(interlock.trips.slots)
             for key, value in interlock.config.set.items():
                 self._expect_by(invariant, key, value, since, f"with an input of {name} silent")
-        sequenced = {key for run in engine.sequences.values() if run.under_way for key in run.sequence.outputs}
         for name, block in rig.controllers.items():
             since = self._blind_since(_needed(block)) + rig.control_period(name)
-            for key in engine.loops[name].outputs.keys() & self._safe.keys() - tripped - sequenced:
+            for key in engine.loops[name].outputs.keys() & self._safe.keys():
                 if key not in self._given_blind:
-                    self._expect_by(invariant, key, self._safe[key], since, f"with an input of {name} silent")
+                    self._expect_by(
+                        invariant,
+                        key,
+                        self._safe[key],
+                        max(since, self._taken_at[key]),
+                        f"with an input of {name} silent",
+                    )
 
     def _may_be_blind(self, key: str) -> bool:
         loops = self.engine.loops.values() if self.engine else ()
@@ -209,14 +217,16 @@ class Judge:
                 self._confirmed[key] = (output.value, self._loop.time())
             self._expect_by("what is confirmed is true", key, *self._confirmed[key], "and is called confirmed")
 
-    def _check_lapses(self, engine: Engine, tripped: set[str]) -> None:
+    def _check_lapses(self, engine: Engine) -> None:
         others = {key for loop in engine.loops.values() for key in loop.outputs}
         others |= {key for sequence in self._rig.sequences.values() for key in sequence.outputs}
         for key, (ends_at, given_at) in self._lapses.items():
             if self._points[key].pulse and self._conditions.has_had_time(_device(key), ends_at):
                 self._check_stopped(key, given_at)
-            elif key in self._safe.keys() - others - tripped:
-                self._expect_by("a timed value ends", key, self._safe[key], ends_at, "after its time")
+            elif key in self._safe.keys() - others:
+                self._expect_by(
+                    "a timed value ends", key, self._safe[key], max(ends_at, self._taken_at[key]), "after its time"
+                )
 
     def _check_stopped(self, key: str, given_at: float) -> None:
         stops = [

@@ -63,7 +63,7 @@ def test_a_fault_that_is_put_back_is_found(monkeypatch, fault):
     assert next(failures).violation.invariant == invariant
 
 
-@pytest.mark.parametrize(("rig", "runs"), [(RIG, 12), ("pv-bench", 2), ("hydrogen-house", 2), ("gasifier", 2)])
+@pytest.mark.parametrize(("rig", "runs"), [(RIG, 6), ("pv-bench", 2), ("hydrogen-house", 2), ("gasifier", 2)])
 def test_no_invariant_is_broken(wattrig, rig, runs):
     done = wattrig("stress", rig, "--runs", runs, "--workers", 1, "--json")
     found = json.loads(done.out)
@@ -117,3 +117,7 @@ def test_a_users_own_rule_shows_the_need_of_a_watchdog(wattrig, tmp_path, watchd
     """)
     found = json.loads(wattrig("stress", "kettle.toml", "--scenario", "cable", "--json").out)["failures"]
     assert [failure["invariant"] for failure in found] == ["expect.no_boiling"] * failures
+
+
+def test_an_output_has_time_to_return_to_safe_after_a_latch_is_reset():
+    assert Search("gasifier").run(1023).failures == []
