@@ -95,7 +95,7 @@ def test_killed_service_takes_its_sequence_up_again_and_the_report_joins_the_two
     with Process(tmp_path, "run", rig) as first:
         first.says("Turn it over")
         first.until(lambda: '"index": 2' in "".join(path.read_text() for path in tmp_path.glob("x.data/*.json")))
-        first.until(lambda: "Turn it over" in wattrig("report", rig, "--json").out)
+        first.until(lambda: len(json.loads(wattrig("report", rig, "--json").out or "{}").get("steps", [])) == 2)
     with Process(tmp_path, "run", rig) as second:
         second.says("paused: the service restarted in step 3")
         assert "is paused" in wattrig("sequence", rig, "confirm").err
