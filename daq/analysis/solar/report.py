@@ -6,6 +6,7 @@ import numpy as np
 
 from daq.analysis.solar import resource
 from daq.analysis.solar.gaps import by_clearness, find_gaps
+from daq.analysis.solar.sunshine import SUNSHINE, sunny_share
 from daq.analysis.subtitle import local_subtitle
 from daq.core.rows import DAY, HOUR, Floats
 from daq.datafiles import quantities
@@ -124,9 +125,9 @@ class SolarStudy:
     def _sunny_hours(self, site: Site) -> Floats:
         """From the direct irradiance, for days that lack no more than an hour of it."""
         direct, count = self._parts["direct"], len(self._dates)
-        gaps, sunny = find_gaps(self.table, np.isfinite(direct), self._dates), direct > resource.SUNSHINE
+        gaps, sunny = find_gaps(self.table, np.isfinite(direct), self._dates), sunny_share(self.table, site, direct)
         up = sun(gaps.middles, site).zenith < 85
-        beside = gaps.between(self.table.middles(), np.where(np.isnan(direct), np.nan, sunny))
+        beside = gaps.between(self.table.middles(), sunny)
         lacking = np.maximum(gaps.by_day(up, count), self._by_day(np.isnan(direct) * (self._sun.zenith < 85))) > 1
         return np.where(lacking, np.nan, self._by_day(sunny) + gaps.by_day(up * beside, count))
 
@@ -295,7 +296,7 @@ class SolarStudy:
         traces = points(share, clearness, "Days"), line([0, 1], [fit["a"], fit["a"] + fit["b"]], "Fit")
         text = (
             "H/H0 = a + b·n/N. Without a column of sunshine hours, n is the time with direct irradiance above"
-            f" {resource.SUNSHINE:g} W/m², which hourly means overstate."
+            f" {SUNSHINE:g} W/m². In long rows, such as hourly means, it is estimated."
         )
         facts = [Fact("a", fit["a"]), Fact("b", fit["b"]), Fact("r²", fit["r2"]), Fact("Days", fit["count"])]
         return Section("Ångström-Prescott", text, facts, figures=[chart("Sunshine n/N", "Clearness H/H0", *traces)])

@@ -10,8 +10,6 @@ from daq.datafiles.clock_check import sun
 from daq.datafiles.table import Site
 from simulators.components.sun import Sun
 
-SUNSHINE = 120.0  # W/m² of direct irradiance, above which the sun is said to shine (WMO)
-
 # The BSRN's limits: the least value, and a, b and c of the greatest, a·S·cos(zenith)^b + c.
 LIMITS = {
     "global": {"physically possible": (-4, 1.5, 1.2, 100), "extremely rare": (-2, 1.2, 1.2, 50)},

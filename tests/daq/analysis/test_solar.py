@@ -148,3 +148,14 @@ def test_energies_keep_their_sum_when_the_logger_changes_its_interval(analyze, s
     assert (found["total_kwh_m2"], found["notices"]) == (pytest.approx(3 * true), [])
     assert max(day["coverage"] for day in found["daily"]) <= 1
     assert found["quality"]["global, extremely rare"]["high"] == 0
+
+
+@pytest.mark.parametrize("rows", ["10min", "1h"])
+def test_means_of_a_day_with_passing_clouds_give_the_sunshine_of_its_minutes(analyze, field_data, rows):
+    """A measured clear day at 2,300 m, with made-up clouds from 17:00 UTC. By the threshold, all of it is sunny."""
+    day = pvlib.iotools.read_surfrad(str(field_data / "data" / "surfrad_slv16001.dat"))[0][["ghi", "dni"]]
+    day = day.set_axis(pd.date_range("2016-01-01", periods=1440, freq="min", tz="UTC"))
+    day["dni"] *= np.append(np.ones(1020), np.resize([1, 0, 0.3, 0, 0, 0.7, 0, 0.5, 0.6, 0], 420))
+    day.resample(rows).mean().rename_axis("time").to_csv("means.csv")
+    found = analyze("means.csv", "--latitude", 37.7, "--longitude", -105.92, "--stamp", "start")
+    assert found["daily"][-1]["sunshine_h"] == pytest.approx((day["dni"] > 120).sum() / 60, rel=0.15)

@@ -41,7 +41,8 @@ def command(
       diffuse part is measured, or from Erbs et al. (1982).
     - `angstrom_prescott`: `a` and `b` in H/H0 = a + b·n/N, over ten or more days.
       n is the --sunshine column, or else the time with direct irradiance above
-      120 W/m², which hourly means overstate.
+      120 W/m². In means of over 5 min, and any rows over 15 min apart, it is
+      estimated from the share that they have of a clear sky's beam.
 
     A day is whole if 90 % of its light was measured, and 90 % of its light above the atmosphere (without a site, of its
     hours) falls in rows with a value. Its gaps are then filled by interpolating the clearness, or without a site the
