@@ -7,7 +7,7 @@ from testbed.sensor_noise import NOISES, coverage
 
 
 def main() -> None:
-    for scans in (30, 100, 1000):
+    for scans in (10, 30, 100, 1000):
         for kind in NOISES:
             found = coverage(kind, scans, trials=500)
             shares = (

@@ -15,12 +15,15 @@ Matrix = list[list[float]]
 
 _FEWEST_BATCHES = 4
 _MANY_BATCHES = 32
+_FEW_SCANS = 128  # whose batches alone may miss slow noise
 _EVENT = 0.4  # of the squares of many bends, the share that one has only at a jump or a corner of the signal
 _CHANCE = 2.1  # under 1 step in 100 of independent scans is then taken for correlated
+_STRAY = 2.8  # likewise
 _LEVEL = 1.5  # a growth in two doublings below which a variance has levelled off
 _SMOOTH = 8.0  # a growth in one doubling that is a curve's: noise that is held or lagged gives up to 4, a curve 32
 _TREND = 10.0  # batches that vary this much more about their mean than their bends explain have a trend
 _UNSEEN = 1.5  # the further growth that is allowed for where the step ends before the variance levels off
+_SLOWEST = 8  # scans for which noise is taken to last, where the batches are too short to show it
 _OCTAVE = 0.55  # the share of one scan's variance that a length of batch adds, of what its bends give
 
 
@@ -34,6 +37,8 @@ class _Batches:
     """A bend is the second difference of three batches in a row, which a steady trend does not enter."""
     sharpest: list[float]
     """Each channel's largest squared bend."""
+    along: list[float]
+    """Each channel's sum of products with the batches' numbers, both about their means."""
     latest: Matrix
     count: int = 0
 
@@ -43,6 +48,7 @@ class _Batches:
         away = [value - mean for value, mean in zip(row, means, strict=True)]
         self.means = [mean + each / self.count for mean, each in zip(means, away, strict=True)]
         _add_products(self.about_means, away, (self.count - 1) / self.count)
+        self.along = [total + each * (self.count - 1) / 2 for total, each in zip(self.along, away, strict=True)]
         if len(latest) == 2:
             bends = [a - 2 * b + c for a, b, c in zip(*latest, row, strict=True)]
             _add_products(self.of_bends, bends, 1.0)
@@ -54,6 +60,12 @@ class _Batches:
         if self.count < _MANY_BATCHES:
             return self.count >= _FEWEST_BATCHES
         return self.sharpest[channel] <= _EVENT * self.of_bends[channel][channel]
+
+    def wanders(self, channel: int) -> bool:
+        """Whether they stray further from a straight line than their bends explain, as slow noise does."""
+        count, bent = self.count, self.noise()[channel][channel]
+        on_line = 12 * self.along[channel] ** 2 / (count**3 - count)
+        return (self.about_means[channel][channel] - on_line) / (count - 2) > bent * math.exp(_STRAY / math.sqrt(count))
 
     def covariance(self) -> Matrix:
         return _sum([(self.about_means, 1 / (self.count - 1) if self.count > 1 else 0.0)])
@@ -106,13 +118,17 @@ class Scatter:
 
     def of_one_scan(self) -> Matrix:
         """The noise of a batch, and that of the scans within it."""
-        *within, batches = self._levels[: self._batching()[0] + 1]
-        return factor(_sum([(batches.noise(), 1.0), *((each.noise(), _OCTAVE) for each in within)]))
+        doublings, weight = self._batching()
+        *within, batches = self._levels[: doublings + 1]
+        unseen = weight * self.count / 2**doublings
+        return factor(_sum([(batches.noise(), unseen), *((each.noise(), _OCTAVE) for each in within)]))
 
     def _level(self, doublings: int) -> _Batches:
         if doublings == len(self._levels):
             size = len(self._turns)
-            self._levels.append(_Batches([0.0] * size, _triangle(size), _triangle(size), [0.0] * size, []))
+            self._levels.append(
+                _Batches([0.0] * size, _triangle(size), _triangle(size), [0.0] * size, [0.0] * size, [])
+            )
             self.saved.append(vars(self._levels[-1]))
         return self._levels[doublings]
 
@@ -129,9 +145,11 @@ def _independent(every_level: Sequence[_Batches], channel: int) -> tuple[int, fl
     """The doublings after which a channel's batches are independent, and how far their variance may yet grow."""
     levels = list(takewhile(lambda each: each.shows_noise(channel), every_level))
     variances = [each.noise()[channel][channel] * 2**times for times, each in enumerate(levels)]  # alike if they are
-    if len(levels) < 3 or not variances[0]:
+    if len(levels) < 2 or not variances[0]:
         return 0, 1.0
-    if math.cbrt(variances[2] / variances[0]) <= 1 + _CHANCE / math.sqrt(levels[2].count):  # that root is near normal
+    # The cube root of a ratio of variances is near normal.
+    grows = len(levels) > 2 and math.cbrt(variances[2] / variances[0]) > 1 + _CHANCE / math.sqrt(levels[2].count)
+    if not (grows or (levels[0].count < _FEW_SCANS and levels[0].wanders(channel))):
         return 0, 1.0
     is_smooth = [after > _SMOOTH * before for before, after in pairwise(variances)]
     last = next((at for at in range(2, len(is_smooth)) if is_smooth[at]), len(is_smooth))
@@ -139,7 +157,7 @@ def _independent(every_level: Sequence[_Batches], channel: int) -> tuple[int, fl
         # Any curve levels off in its last few batches. One that does so sooner is noise behind a steep filter.
         if variances[at + 1] <= _LEVEL * variances[at - 1] and (at < last or levels[at].count >= _MANY_BATCHES / 2):
             return at, 1.0
-    return (0, 1.0) if all(is_smooth[:last]) else (last, _UNSEEN)
+    return (0, 1.0) if all(is_smooth[:last]) else (last, max(_UNSEEN, 1 + _SLOWEST / 2**last))
 
 
 def _student(freedom: float) -> float:

@@ -110,8 +110,8 @@ class StepConfig(StrictModel):
       correlations between channels. That of other statistics is the noise about the trend, of which a `record` in a
       step of its own sees none.
     - Where a sensor is filtered, or is polled faster than it updates, the means of batches take the place of scans
-      (Flyvbjerg and Petersen 1989). To show such noise, a step must last some 30 of the sensor's response times. A real
-      fluctuation, such as a gust, counts as noise too.
+      (Flyvbjerg and Petersen 1989). To show such noise, a step must last some ten of the sensor's response times. A
+      real fluctuation, such as a gust, counts as noise too.
     - Times, set-points, controllers' outputs and the ends of a step count as exact.
     - A figure has no uncertainty if one of its sensors states none, or if it rests on another sequence's figure or on a
       derived `integral`, `rate` or `mean`. For the scatter alone, state `calibration.uncertainty = 0`.

@@ -53,3 +53,9 @@ def test_noise_that_two_channels_share_still_cancels_and_a_restart_changes_nothi
             scatter.add([value, 3 * value])
     (one,), (shared, own) = whole.of_means()
     assert (shared, own) == pytest.approx((3 * one, 0)) and resumed.of_means() == whole.of_means()
+
+
+@pytest.mark.parametrize("kind", ["white", "held", "filtered"])
+def test_a_step_of_thirty_scans_is_covered_too(kind):
+    for covered, stated_over_true in coverage(kind, scans=30, trials=300).values():
+        assert covered >= 0.87 and stated_over_true < (1.1 if kind == "white" else 1.7)

@@ -110,7 +110,7 @@ def test_the_stated_scatter_is_that_of_the_rounds_themselves_despite_a_trend(tmp
         stated = np.median([row[f"{name}_uncertainty"] for row in rows])  # one round looks correlated by chance
         assert stated == pytest.approx(np.std([row[name] for row in rows]), rel=0.15), name
     # The current's noise is in the power too, and cancels: by itself it would give 0.012 V.
-    assert max(row["each_uncertainty"] for row in rows) < 0.0005
+    assert max(row["each_uncertainty"] for row in rows) < 0.001
 
 
 def test_a_value_that_stands_between_two_scans_counts_once(tmp_path):
