@@ -115,7 +115,7 @@ class Service:
 
             self.emulation = emulation.Emulation(
                 engine, self.operator, weather, run_mode.emulated, run_mode.plants, lambda: self.now,
-                partial(workers.plant, engine.report),
+                partial(workers.plant, engine.report), beside_hardware=bool(run_mode.hardware),
             )  # fmt: skip
             drivers |= self.emulation.drivers
         self.pollers: dict[str, Poller] = {}

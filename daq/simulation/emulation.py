@@ -10,6 +10,7 @@ from daq.core.records import FASTEST_PLANT_RECORD, Owner
 from daq.devices.drivers import by_link, make_drivers
 from daq.engine.engine import Engine
 from daq.engine.operator import OperatorCommands
+from daq.rig.catalog import is_bundled
 from daq.rig.devices import AnyDriver
 from daq.rig.rig import Rig
 from daq.simulation.growing_world import GrowingWorld
@@ -34,7 +35,10 @@ class Emulated(NamedTuple):
 
 
 class Emulation:
-    """The emulated devices of a run. Plants step whenever one is asked, so that no poll beats against their timer."""
+    """The emulated devices of a run. Plants step whenever one is asked, so that no poll beats against their timer.
+
+    Emulators share the event loop with the interlocks. So `beside_hardware`, none of a user's is run.
+    """
 
     def __init__(
         self,
@@ -45,11 +49,13 @@ class Emulation:
         plants: Collection[str],
         now: Callable[[], float],
         elsewhere: Elsewhere | None = None,
+        *,
+        beside_hardware: bool = False,
     ) -> None:
         self.world = world = GrowingWorld(engine.rig, engine.image, weather, devices, plants, elsewhere)
         self.scenario_runner = ScenarioRunner(engine, operator, world, self._inject)
         self.period = min((owner.period for owner, _ in world.stages), default=FASTEST_PLANT_RECORD)
-        self._engine, self._now = engine, now
+        self._engine, self._now, self._beside_hardware = engine, now, beside_hardware
         self._time = -math.inf
         self._schedule = PlantSchedule(world, self.scenario_runner, self.period)
         self._recorded: dict[Owner, float] = {}
@@ -136,11 +142,16 @@ class Emulation:
         self._served.append(nodes)
 
     def _emulate(self, driver: AnyDriver, sensors: SensorModel) -> Emulated:
-        if driver.link is None:
-            stand_in = ModelDriver(driver, sensors, self._now)
+        name, kind = sensors.device.name, emulator_type(driver)
+        barred = self._beside_hardware and kind is not None and not is_bundled(kind)
+        if barred:
+            self.world.notices.append(
+                f"{name} gives its signals with no driver or emulator, since yours could hold up the real devices"
+            )
+        if barred or driver.link is None:
+            stand_in = ModelDriver(driver, sensors, self._now, plain=barred)
             return Emulated(stand_in, stand_in.model, sensors)
-        if kind := emulator_type(driver):
+        if kind:
             return Emulated(driver, DeviceModel(kind(driver, sensors)), sensors)
-        name = sensors.device.name
         others = ",".join(other for other in self._engine.rig.devices if other != name)
         raise InputError(f"the driver of {name} has no emulator; use `wattrig simulate`, or --sim-only {others}")

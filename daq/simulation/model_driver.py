@@ -14,11 +14,15 @@ from simulators.emulators.emulator import Announcer, Emulator
 
 
 class ModelDriver(Driver[Any, Any, Any]):
-    """Stands in for a driver and its link. Each call is one exchange, which takes no time."""
+    """Stands in for a driver and its link. Each call is one exchange, which takes no time.
 
-    def __init__(self, real: AnyDriver, sensors: SensorModel, clock: Callable[[], float]) -> None:
+    A `plain` one does without the driver's emulator, and has the watchdog and the reboot of most instruments.
+    """
+
+    def __init__(self, real: AnyDriver, sensors: SensorModel, clock: Callable[[], float], plain: bool = False) -> None:
         super().__init__(real.settings, real.points, None)
-        self.model = DeviceModel((emulator_type(real) or Announcer)(real, sensors), clock())
+        kind = None if plain else emulator_type(real)
+        self.model = DeviceModel((kind or Announcer)(real, sensors), clock())
         self._real, self._sensors, self._clock = real, sensors, clock
         self._expects_echo = bool(real.link and getattr(real.link.options, "echo", False))
 

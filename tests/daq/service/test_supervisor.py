@@ -173,29 +173,3 @@ def test_a_users_driver_is_rescued_from_its_own_folder_and_a_broken_one_keeps_no
             (room.folder / "relay.py.go").touch()
         assert ("NOT confirmed safe:\n  io:" in rescued(service)) == broken
     assert (room.state, pin.read_text()) == (OFF, "1" if broken else "0")
-
-
-CRASHING_EMULATOR = """
-import ctypes, os
-from drivers.instruments.modbus import Modbus
-from simulators.emulators.modbus import ModbusEmulator
-
-class Emulator(ModbusEmulator):
-    def measure(self, name):
-        return ctypes.string_at(0) if os.path.exists("crash") else 1
-
-class Meter(Modbus):
-    emulator_type = Emulator
-"""
-
-
-def test_a_users_emulator_that_crashes_a_run_with_real_outputs_leaves_them_safe(room):
-    (room.folder / "meter.py").write_text(CRASHING_EMULATOR)
-    table = '[devices.meter]\ndriver = "meter.py:Meter"\nlink = "tcp://127.0.0.1:1"\nchannels.power.register = 0\n'
-    room.edit(("[sequences", f"{table}[sequences"))
-    with room.process("--sim-only", "meter") as service:
-        service.until(lambda: room.state == HEATING)
-        (room.folder / "crash").touch()
-        assert service.end() == -signal.SIGSEGV
-        assert "now confirmed safe" in rescued(service)
-    assert room.state == OFF
