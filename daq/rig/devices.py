@@ -34,6 +34,11 @@ class Device:
         """The link without its options. Devices with the same one share a link."""
         return (self.link_url or self.name).partition("?")[0]
 
+    @property
+    def address(self) -> int | str | None:
+        """What tells it from the other devices on its link, where its protocol has such a thing."""
+        return getattr(self.settings, "address", None)
+
     def make_link(self) -> Link[Any] | None:
         return make_link(self.link_url) if self.link_url else None
 
@@ -116,7 +121,7 @@ def check_shared_links(devices: Mapping[str, Device]) -> None:
             where = ("devices", device.name, "channels", entry.name)
             if point.writable and isinstance(point, Register):
                 for address in range(point.address, point.address + point.width):
-                    place = (device.link_id, getattr(device.settings, "address", 0), point.table, address)
+                    place = (device.link_id, device.address, point.table, address)
                     if (other := writers.setdefault(place, key)) != key:
                         raise ConfigError(where, f"{other} writes this register too")
             elif point.writable and not point.pulse and point.output_identity:

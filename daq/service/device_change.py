@@ -218,7 +218,7 @@ class DeviceChange:
 
 
 def _address(device: Device) -> tuple[str, object]:
-    return device.link_id, getattr(device.settings, "address", None)
+    return device.link_id, device.address
 
 
 def _is_in_use(output: Output) -> bool:

@@ -20,10 +20,10 @@ def guarded_outputs(rig: Rig, devices: Collection[str]) -> Outputs:
     outputs = {}
     for name in devices:
         device = rig.devices[name]
-        unit = getattr(device.settings, "address", None)
         for entry in outputs_of(device):
             if entry.point.safe_value is not None:
-                outputs[f"{device.link_id}, unit {unit}, {place_of(device, entry)}"] = f"{name}.{entry.name}"
+                place = f"{device.link_id}, unit {device.address}, {place_of(device, entry)}"
+                outputs[place] = f"{name}.{entry.name}"
     return outputs
 
 

@@ -100,7 +100,7 @@ class EmulatorServer:
             for notice in self.emulation.world.notices:
                 report("notice", "simulation", notice)
             for name, driver in self.emulation.drivers.items():
-                address = getattr(driver.settings, "address", None)
+                address = self._rig.devices[name].address
                 report("serving", name, f"{driver.link}{'' if address is None else f', address {address}'}")
             for notice in self._places.notices:
                 report("notice", "link", notice, "warning")

@@ -46,7 +46,7 @@ def identify(rig: Rig, devices: Collection[str]) -> dict[str, Identity]:
         else:
             names = frozenset([device.link_id] if target else _of_pins(device))
             link = Identity(names, names)
-        unit = f" unit {getattr(device.settings, 'address', None)}"
+        unit = f" unit {device.address}"
         identities[name] = Identity(*(frozenset(each + unit for each in names) for names in link))
     return identities
 

@@ -84,7 +84,7 @@ def make_dropped_safe(rig: Rig, copies: Iterable[Path], but: Collection[str] = (
 
 def _terminals(rig: Rig) -> set[tuple[str, object, str]]:
     return {
-        (device.link_id, getattr(device.settings, "address", None), place_of(device, entry))
+        (device.link_id, device.address, place_of(device, entry))
         for device in rig.devices.values()
         for entry in outputs_of(device)
     }

@@ -25,7 +25,7 @@ def _twins(rig: Rig) -> Iterator[str]:
     """Two of one kind on one line, where an address was forgotten, would both show the first one's values."""
     firsts: dict[str, str] = {}
     for name, device in rig.devices.items():
-        if device.link_url and getattr(device.settings, "address", None) is not None:
+        if device.link_url and device.address is not None:
             asked = [device.settings.model_dump(exclude={"timeout", *DeviceConfig.model_fields}), device.keys.driver]
             asked += [entry.point.model_dump(exclude=set(ChannelConfig.model_fields)) for entry in device.points]
             if (first := firsts.setdefault(f"{device.link_id} {asked}", name)) != name:
