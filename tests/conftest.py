@@ -5,6 +5,7 @@ import os
 import uuid
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -78,9 +79,10 @@ def pytest_collection():
 
 @pytest.fixture(autouse=True)
 def imports_stay_hidden_from_the_collector():
-    """The command `run` shows it everything again as it ends."""
-    yield
-    if not gc.get_freeze_count():
+    """The command `run` shows it everything again as it ends. To ask `gc` whether it has would cost 0.1 s a test."""
+    with mock.patch("gc.unfreeze", wraps=gc.unfreeze) as unfreeze:
+        yield
+    if unfreeze.called:
         gc.freeze()
 
 
