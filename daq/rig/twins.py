@@ -14,6 +14,7 @@ from daq.rig.channels import Channels, port_conversion
 from daq.rig.device_channels import DeviceChannel
 from daq.rig.devices import Device
 from daq.rig.errors import ConfigError, Key, at, each, raise_all
+from daq.rig.figure_units import difference_unit
 from daq.rig.mentions import mentions
 from daq.rig.rig import Rig
 from daq.rig.schema.root import RigConfig
@@ -29,8 +30,8 @@ def twin_channels(name: str, table: TwinConfig, channels: Channels) -> Iterator[
     for own, key in table.channels.items():
         with at("twins", name, "channels", own):
             sensor = channels[key]
-        unit = "K" if sensor.unit in _KELVINS else sensor.unit
-        measure = replace(Measure.of(unit), zero=Zero.DIFFERENCE) if unit == "K" else None
+        unit = "K" if sensor.unit in _KELVINS else difference_unit(sensor.unit)
+        measure = replace(Measure.of(unit), zero=Zero.DIFFERENCE) if unit == "K" or unit != sensor.unit else None
         yield Channel(owner=name, name=own, unit=sensor.unit, description=f"What {key} should read.")
         yield Channel(owner=name, name=f"{own}_residual", unit=unit, measure=measure, description=f"{key} less that.")
 

@@ -127,3 +127,9 @@ def test_the_stations_clogged_filter_is_found_while_the_fan_still_hides_it(scena
 def test_what_a_twin_cannot_do_is_refused(oven, keys, message):
     with pytest.raises(InputError, match=message):
         load_rig(oven(), keys)
+
+
+def test_the_residual_of_a_gauge_pressure_holds_no_atmosphere(oven):
+    rig = OVEN.replace("°C", "barg")
+    run = daq.simulate(oven('[derived.d]\noff = { expr = "model.air_residual", unit = "kPa" }', rig), "6min", set=QUIET)
+    assert run["d.off"][-1] == pytest.approx(0, abs=0.01)
