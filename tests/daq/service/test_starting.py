@@ -11,13 +11,13 @@ from daq.service.retained_state import RetainedState
 from tests.support.heaters import ON, SAFE
 
 EXITS = """
-import sys
+import asyncio, sys
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 from drivers import Driver, Point, Settings
-from drivers.instruments.modbus import Modbus
-from simulators import Emulator
 
 @dataclass
 class Inputs:
@@ -34,12 +34,21 @@ class Tank:
             sys.exit(0)
         return Outputs(0.0)
 
-class MeterEmulator(Emulator):
-    def answer(self, buffer):
-        sys.exit(0)
+class Meter(Driver[Settings, Point, None]):
+    schemes = ()
 
-class Meter(Modbus):
-    emulator_type = MeterEmulator
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        with suppress(RuntimeError):  # loading the rig makes one too, with no loop
+            self.tick()
+
+    def tick(self):
+        asyncio.get_running_loop().call_later(0.001, self.tick)
+        if Path(__file__).with_name("exit").exists():
+            sys.exit(0)
+
+    async def read(self):
+        return [0.0]
 
 class Gauge(Driver[Settings, Point, None]):
     schemes = ()
@@ -162,12 +171,12 @@ def test_sys_exit_in_a_users_code_is_a_failure_with_the_outputs_safe(lab, wattri
     assert lab.states() == [SAFE if drove else (0, False)] * 3
 
 
-def test_an_emulator_that_calls_sys_exit_at_each_request_cannot_cut_the_safe_values_short(lab):
+def test_a_users_callback_that_keeps_calling_sys_exit_cannot_cut_the_safe_values_short(lab):
     (lab.folder / "exits.py").write_text(EXITS)
-    output = "channels.level = { register = 0, writable = true, min = 0, max = 1, safe = 0 }"
-    table = f'[devices.m]\ndriver = "exits.py:Meter"\nlink = "{lab.devices[0].link}"\naddress = 2\n{output}'
-    lab.rig.write_text(lab.rig.read_text() + table)
-    with lab.run("--sim-only", "m") as service:
+    lab.rig.write_text(lab.rig.read_text() + '[devices.m]\ndriver = "exits.py:Meter"\nchannels.level.unit = "m"')
+    with lab.run() as service:
+        lab.until_on(service)
+        (lab.folder / "exit").touch()
         assert service.end() == 1
-    assert "SystemExit at exits.py" in service.output and "NOT confirmed safe:\n  m.level" in service.output
+    assert "SystemExit at exits.py" in service.output
     assert lab.states() == [SAFE] * 3
