@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from daq.cli import options
-from daq.cli.source_options import SimOption
+from daq.cli.source_options import RunOption, SimOption
 from daq.cli.terminal import print_json, print_notices, print_table
 from daq.cli.verdicts import JunitOption, giving_verdicts
 from daq.core.errors import InputError
@@ -21,6 +21,7 @@ def command(
     ] = False,
     journal: Annotated[bool, typer.Option("--journal", help="Judge the last run of that sequence.")] = False,
     sim: SimOption = False,
+    run: RunOption = None,
     seed: options.SeedOption = None,
     junit: JunitOption = None,
     settings: options.SetOption = None,
@@ -32,7 +33,7 @@ def command(
     check. docs/ieee1547.md has the steps for a bench.
 
     Each point lasts four response times, and its steady values are the means over the last of them. A point that was
-    not measured fails. The criteria are these:
+    not measured, or whose values are marked bad, fails. The criteria are these:
 
     \b
     - `steady`: the power is within 7.5 % of `rating` of what the curve gives within
@@ -48,16 +49,15 @@ def command(
 
     Example: wattrig ieee1547 inverter-bench.toml
     """
-    from daq.journal.reader import JournalReader
+    from daq.client.journals import open_journal
     from daq.rig.document import parse_setting
     from daq.rig.load import load_rig
-    from daq.service.locate import journal_folder
     from daq.studies.ieee1547 import criteria, measurements
     from daq.studies.ieee1547.plan import plan
     from daq.studies.ieee1547.sequence import NAME, sequence_table
 
-    if (sequence and journal) or (sim and not journal):
-        raise InputError("give --sequence or --journal, and --sim only with --journal")
+    if (sequence and journal) or ((sim or run) and not journal):
+        raise InputError("give --sequence or --journal, and --sim or --run only with --journal")
     loaded = load_rig(rig, settings, virtual=not (sequence or journal))
     if not (config := loaded.config.ieee1547):
         raise InputError(
@@ -72,16 +72,16 @@ def command(
     with giving_verdicts(f"{loaded.name}.{NAME}", junit, "tests") as outcome:
         source: Source = "real" if journal and not sim else "sim"
         if journal:
-            rows, problem = measurements.recorded(JournalReader(journal_folder(rig, settings, source), source)), ""
+            rows, notices = measurements.recorded(open_journal(rig, settings, sim, run))
         else:
             overrides = dict(map(parse_setting, settings or ())) | {f"sequences.{NAME}": table | {"autostart": True}}
-            rows, problem = measurements.simulated(load_rig(rig, overrides, seed=seed, virtual=True), points)
-        print_notices(filter(None, [problem]))
+            rows, notices = measurements.simulated(load_rig(rig, overrides, seed=seed, virtual=True), points)
+        print_notices(notices)
         checks = list(criteria.checks(config, points, rows))
         outcome.verdicts, outcome.duration = criteria.verdicts(checks), sum(point.dwell for point in points)
         if as_json:
             listed = [check._asdict() | {"unit": check.unit, "passed": check.passed} for check in checks]
-            facts = {"rig": loaded.name, "source": source, "notices": [_NO_CERTIFICATE]}
+            facts = {"rig": loaded.name, "source": source, "notices": [_NO_CERTIFICATE, *notices]}
             print_json(facts | {"tests": outcome.document(), "checks": listed})
             return
         print(f"{loaded.name}{' (simulated)' if source == 'sim' else ''}: {len(points)} points. {_NO_CERTIFICATE}")

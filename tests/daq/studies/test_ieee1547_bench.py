@@ -5,6 +5,8 @@ import json
 import pytest
 from junitparser import JUnitXml
 
+from daq.client.journals import open_journal
+from daq.core.records import iso
 from daq.rig.load import load_rig
 from daq.studies.ieee1547 import criteria
 from daq.studies.ieee1547.plan import Point
@@ -133,6 +135,14 @@ def test_the_printed_sequence_runs_and_its_journal_is_judged(wattrig, tmp_path):
     assert done.code == 0 and "26 of 26 points pass" in done.out
     assert wattrig(*run, "5min", "--set", "simulation.start=12:00:00").code == 0
     assert "no measurement" in wattrig("ieee1547", "x.toml", "--journal", "--sim").out
+
+    first = ("ieee1547", "x.toml", "--journal", "--sim", "--run", "1")
+    assert wattrig(*first).code == 0
+    began = open_journal("x.toml", None, sim=True).runs()[0].first
+    span = ("--from", iso(began + 200 * 10**9), "--to", iso(began + 300 * 10**9))
+    assert wattrig("note", "x.toml", "a clamp fell off", *span, "--bad", "meter.reactive_power").code == 0
+    marked = wattrig(*first)
+    assert marked.code == 1 and "no measurement" in marked.out and "a clamp fell off" in marked.err
 
 
 @pytest.mark.parametrize(
