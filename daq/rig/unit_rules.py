@@ -145,6 +145,7 @@ def multiplied(left: Term, sign: str, right: Term) -> Term:
         return Term(code, negated(one))
     if sign == "*":
         return Term(code, negated(other) if one.number == -1 else one * other)
+    _check_ratio(one, other)
     return Term(code, other**-1 if one.number in (1, -1) else one * other**-1)
 
 
@@ -329,6 +330,19 @@ def _check_degrees(one: Measure, other: Measure) -> None:
         raise ValueError(
             f"{one} meets {other} where one of them must be a difference; declare a difference in K, "
             "or use average() for a mean"
+        )
+
+
+def _check_ratio(one: Measure, other: Measure) -> None:
+    """Gauge over absolute pressure, or °C over K, is not the ratio of what the two measure."""
+    for each in (one, other):
+        if not each.simple or each.open or each.shift or each.zero not in (Zero.UNIT, Zero.LEVEL):
+            return
+    if one.unit.dimensions == other.unit.dimensions and one.unit.zero != other.unit.zero:
+        absolute = "K" if one.unit.dimensions == _TEMPERATURE else "bar"
+        raise ValueError(
+            f"{one} and {other} count from different zeros; for their ratio derive both in {absolute}, "
+            "or write 1 * a / b if one is a difference"
         )
 
 
