@@ -61,7 +61,7 @@ class Watch:
 
     def verdict(self, now: float, planned_end: float | None = None) -> Verdict:
         """For a run that has ended at `now`."""
-        rule, end = self._rule, self._config.end or planned_end or self._config.start
+        rule, end = self._rule, self._config.end or max(planned_end or 0.0, self._config.start)
         finding = rule.finding() if self._has_samples else None
         if finding and (rule.is_met or rule.failed_at <= (self._gap[0] if self._gap else math.inf)):
             return self._verdict(finding, rule.failed_at)

@@ -179,7 +179,7 @@ def test_what_cannot_be_worked_out_fails(verdict):
 
 def test_a_window_that_the_run_did_not_cover_fails(verdict):
     assert verdict(always="time < 100", to="41s").message == "the run ended at 40 s, before 41 s"
-    assert not verdict(always="time < 100", from_="41s").passed
+    assert verdict(always="time < 100", from_="41s").message == "the run ended at 40 s, before 41 s"
     assert not verdict(always="time < 100", from_="1.01s", to="1.02s").passed
     assert verdict(eventually="time > 1", to="41s").passed
 
