@@ -1,16 +1,18 @@
 """The rows of a run of the tests, by their points' numbers: from virtual time, or from a journal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 from daq.core.records import Scan
-from daq.journal.bad_spans import BadSpans
 from daq.journal.reader import JournalReader
 from daq.rig.rig import Rig
 from daq.simulation.virtual_time import Simulation
 from daq.studies.ieee1547.criteria import Row
 from daq.studies.ieee1547.plan import Point
 from daq.studies.ieee1547.sequence import NAME
+
+T = TypeVar("T")
 
 _TIME_TO_SET = 5.0  # s that each point is allowed beyond its dwell
 
@@ -23,32 +25,37 @@ def simulated(rig: Rig, points: Sequence[Point]) -> tuple[dict[int, Row], list[s
         if not run.under_way:
             break
     table = simulation.results()[NAME]
-    rows = [dict(zip(table, map(float, values), strict=True)) for values in zip(*table.values(), strict=True)]
-    return _of_the_last_run(rows), [] if run.state == "done" else [f"the tests are {run.state}: {run.cause}"]
+    rows: list[Row] = [
+        dict(zip(table, map(float, values), strict=True)) for values in zip(*table.values(), strict=True)
+    ]
+    notices = [] if run.state == "done" else [f"the tests are {run.state}: {run.cause}"]
+    return _of_the_last_run((row["point"], row) for row in rows), notices
 
 
 def recorded(reader: JournalReader) -> tuple[dict[int, Row], list[str]]:
     """A figure that was made from values marked bad is missing. Also gives notices of those marks."""
-    scans, bad = list(reader.scans(f"{NAME}_results")), reader.bad_spans()
-    rows = _of_the_last_run([_row(scan, bad) for scan in scans])
-    times = [scan.time for scan in scans[-len(rows) :]]
-    return rows, reader.bad_spans(times[0], times[-1] + 1).notices() if rows else []
+    scans = _of_the_last_run((_row(scan)["point"], scan) for scan in reader.scans(f"{NAME}_results"))
+    if not scans:
+        return {}, []
+    times = [scan.time for scan in scans.values()]
+    bad = reader.bad_spans(min(times), max(times) + 1)
+    rows: dict[int, Row] = {}
+    for point, scan in scans.items():
+        marked = [each.name for each in scan.owner.channels if bad.spans(each.key, scan.time, scan.time + 1)]
+        rows[point] = _row(scan) | dict.fromkeys(marked, math.nan)
+    return rows, bad.notices()
 
 
-def _row(scan: Scan, bad: BadSpans) -> Row:
-    row = {}
-    for channel, value in zip(scan.owner.channels, scan.values, strict=True):
-        is_bad = channel.name != "point" and bad.spans(channel.key, scan.time, scan.time + 1)
-        row[channel.name] = math.nan if is_bad else value
-    return row
+def _row(scan: Scan) -> dict[str, float]:
+    return dict(zip((channel.name for channel in scan.owner.channels), scan.values, strict=True))
 
 
-def _of_the_last_run(rows: Sequence[Row]) -> dict[int, Row]:
-    """A run that was aborted must not be completed from an earlier one."""
-    found: dict[int, Row] = {}
-    for row in rows:
-        if row["point"] == 1:
+def _of_the_last_run(numbered: Iterable[tuple[float, T]]) -> dict[int, T]:
+    """By their points' numbers. A run that was aborted must not be completed from an earlier one."""
+    found: dict[int, T] = {}
+    for point, each in numbered:
+        if point == 1:
             found = {}
-        if not math.isnan(row["point"]):
-            found[int(row["point"])] = row
+        if not math.isnan(point):
+            found[int(point)] = each
     return found
