@@ -26,16 +26,20 @@ _WATCH_POSTS = """{
     return send(url, options);
   };
 }"""
+_LAG = """{
+  const [send, nap] = [fetch, () => new Promise((wake) => setTimeout(wake, Math.random() * %d))];
+  window.fetch = (url, options) => nap().then(() => send(url, options)).finally(nap);
+}"""
 _LOCAL = ("http://127.0.0.1:", "blob:", "data:", "file:")
 # The share of the chart's width in which the first channel, which is blue, is drawn.
-DRAWN_SHARE = """() => {
+_DRAWN_SHARE = """(() => {
   const canvas = document.querySelector("canvas");
   if (!canvas?.width) return 0;
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const columns = new Set();
   for (let n = 0; n < data.length; n += 4) if (data[n + 2] - data[n] > 150) columns.add((n / 4) % canvas.width);
   return columns.size / (canvas.width - 58);
-}"""
+})()"""
 
 on_each_screen = pytest.mark.parametrize("screen", SCREENS)
 
@@ -64,6 +68,8 @@ def page(browser, screen):
     troubles = []
     page = browser.new_page(**SCREENS[screen], locale="en-GB", timezone_id="Asia/Kolkata")
     page.set_default_timeout(PATIENCE)
+    if milliseconds := int(os.environ.get("WATTRIG_PAGE_LAG", "0")):
+        page.add_init_script(_LAG % milliseconds)
     page.on("pageerror", lambda error: troubles.append(error.stack))
     page.on("console", lambda line: "Failed to load" in line.text or line.type != "error" or troubles.append(line.text))
     page.on("request", lambda request: request.url.startswith(_LOCAL) or troubles.append(request.url))
@@ -90,6 +96,16 @@ def box_of(locator):
     return wait_for(locator.bounding_box, "it to be laid out")
 
 
+def wait_until(page, condition):
+    """Playwright evaluates a bare expression afresh at each poll, which the content policy forbids after the first."""
+    page.wait_for_function(f"() => {condition}")
+
+
+def wait_until_drawn(page, least, most=1.1):
+    """Until the first channel is drawn over more than `least` of the chart's width, and at most `most`."""
+    wait_until(page, f"[{_DRAWN_SHARE}].every((share) => share > {least} && share <= {most})")
+
+
 def retype(box, text):
     """Key by key, since a field may take a key otherwise than a pasted text."""
     box.press("Control+a")
@@ -97,6 +113,7 @@ def retype(box, text):
 
 
 def turn(page, knob, value):
+    expect(page.get_by_role("dialog")).to_have_count(0)  # which would take the keys
     box = page.get_by_role("textbox", name=knob)
     retype(box, str(value))
     box.press("Enter")

@@ -7,17 +7,9 @@ import signal
 from playwright.sync_api import expect
 
 from daq.rig.load import load_rig
-from testbed.browser import box_of, button, card, reading, turn
+from testbed.browser import box_of, button, card, reading, turn, wait_until, wait_until_drawn
 from testbed.pages import MARKUP, running, running_bench, write_bench
 from testbed.servers import free_port
-
-# Axes and labels are grey; the first channel is blue.
-DRAWS_A_LINE = """() => {
-  const canvas = document.querySelector("canvas");
-  if (!canvas?.width) return false;
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  return data.filter((red, n) => n % 4 === 0 && data[n + 2] - red > 150).length > 30;
-}"""
 
 
 def test_a_watcher_sees_live_values_the_curve_and_history_and_downloads_the_record(page, tmp_path):
@@ -34,7 +26,7 @@ def test_a_watcher_sees_live_values_the_curve_and_history_and_downloads_the_reco
         with page.expect_response(lambda response: "logger.ambient" in response.url and response.ok):
             page.locator('[data-channel="logger.ambient"] .plot').click()
         expect(card(page, "Trends").locator(".legend").last).to_contain_text(re.compile(r"logger\.ambient2[45]\."))
-        page.wait_for_function(DRAWS_A_LINE)
+        wait_until_drawn(page, 0.02)
         box = box_of(page.locator("canvas").first)
         page.locator("canvas").first.hover(position={"x": box["width"] * 0.5, "y": 20})
         page.mouse.down()
@@ -199,7 +191,7 @@ def test_flows_show_the_rigs_import_and_export_and_an_opened_breaker_on_a_dark_p
         brightness = "Number(getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0])"
         assert page.evaluate(brightness) < 40
         button(page, "Light or dark").click()
-        page.wait_for_function(f"() => {brightness} > 200")
+        wait_until(page, f"{brightness} > 200")
 
 
 def test_a_real_rig_of_5000_channels_is_not_marked_and_any_channel_can_be_found(page, tmp_path):

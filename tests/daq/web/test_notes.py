@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 from daq.journal.logbook import Logbook
-from testbed.browser import DRAWN_SHARE, button, card, on_each_screen
+from testbed.browser import button, card, on_each_screen, wait_until_drawn
 from testbed.pages import MARKUP, running_bench
 
 
@@ -29,7 +29,7 @@ async def test_the_api_writes_and_lists_notes_and_refuses_mistakes(bench):
 def test_the_page_marks_a_period_as_bad_and_shows_the_note_as_text(page, tmp_path):
     with running_bench(tmp_path) as service:
         page.goto(f"{service.address}?channel=panel.power&last=600#token={service.token}")
-        page.wait_for_function(f"({DRAWN_SHARE})() > 0")
+        wait_until_drawn(page, 0)
         button(page, "Notes").click()
         button(page, "Write a note").click()
         page.get_by_label("Text").fill(MARKUP)

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from daq.core.clock import SECOND
 from daq.core.records import Event, Scan
 from daq.journal.logbook import Logbook, RunName
-from testbed.browser import DRAWN_SHARE, box_of, button, card, on_each_screen
+from testbed.browser import box_of, button, card, on_each_screen, wait_until_drawn
 from testbed.pages import running_bench
 from testbed.recording import owner, record
 
@@ -82,7 +82,7 @@ def test_the_past_shows_its_own_values_says_what_is_a_mean_and_outlasts_a_reload
 def test_slower_history_has_no_gaps_and_a_trip_is_marked(page, screen, service):
     trends = look(page, service, "03-05T06:00", "03-05T06:20")
     expect(page.locator(".legend b")).to_have_text("60.0 to 70.0")
-    page.wait_for_function(f"({DRAWN_SHARE})() > 0.9")
+    wait_until_drawn(page, 0.9)
     touch(page, screen, 0.5)
     expect(trends).to_contain_text("trip hot: too hot")
 
@@ -109,7 +109,7 @@ def test_one_can_go_to_a_note_and_what_it_marks_as_bad_is_not_drawn(page, screen
     dialog.get_by_role("combobox").last.select_option(label="5 Mar 2025 12:40:00: the probe fell off")
     button(dialog, "Show").click()
     expect(page.locator(".legend b")).to_have_text("210.0 to 238.0")  # minutes 55 to 69, of the 55 to 115 in view
-    page.wait_for_function(f"Math.abs(({DRAWN_SHARE})() - 14 / 60) <= 0.02")
+    wait_until_drawn(page, 14 / 60 - 0.02, 14 / 60 + 0.02)
     touch(page, screen, 0.5)
     expect(page.locator(".legend b")).to_have_text("marked bad")
     touch(page, screen, 0.25)
