@@ -47,6 +47,11 @@ def is_bundled(cls: type[Any]) -> bool:
     return cls.__module__.partition(".")[0] in ("controllers", "daq", "drivers", "simulators")
 
 
+def is_bundled_driver(name: str) -> bool:
+    """Whether a device with this `driver` takes only Wattrig's own code to load."""
+    return name.replace("-", "_") in _modules("driver") or name in profiles()
+
+
 def origin(cls: type[Any]) -> tuple[Source, str] | None:
     """The user's file that has a class, and its name there. None for a class that is found by import."""
     found = [

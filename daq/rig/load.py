@@ -1,7 +1,7 @@
 """From a rig file to a Rig."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -78,13 +78,28 @@ def load_again(running: Rig, first_free: int = 0, edited: Document | None = None
         return _assemble(document, config, scenario, False, running, first_free)
 
 
-def load_devices(rig: str | Path, overrides: Overrides = None) -> Rig:
+def load_devices(rig: str | Path, overrides: Overrides = None, only: Collection[str] | None = None) -> Rig:
     """A rig with nothing but its devices, which can be reached and made safe whatever is wrong with the rest."""
     document = Document(find_rig(rig))
     with document.explained():
         _override(document, overrides)
         tables = {key: table for key, table in document.tree.items() if key in ("name", "journal", "devices")}
+        if only is not None:
+            tables["devices"] = {name: table for name, table in tables.get("devices", {}).items() if name in only}
         return _assemble(document, validate(RigConfig, _enabled(_unwired(tables)), ()), None, False)
+
+
+def drivers_in(rig: str | Path, overrides: Overrides = None) -> dict[str, list[str]]:
+    """The devices of each `driver`, found without loading any. Raises InputError."""
+    document = Document(find_rig(rig))
+    with document.explained():
+        _override(document, overrides)
+        tables = {key: table for key, table in document.tree.items() if key in ("name", "devices")}
+        config = validate(RigConfig, _enabled(tables), ())
+    users: dict[str, list[str]] = {}
+    for name, table in config.devices.items():
+        users.setdefault(str(table.get("driver")), []).append(name)
+    return users
 
 
 def _override(document: Document, overrides: Overrides) -> None:

@@ -12,13 +12,14 @@ from daq.rig.rig import Rig
 from daq.service import crash_marker, doubts
 from daq.service.claims import Claims
 from daq.service.hardware import identify, outputs_of, place_of
-from daq.service.last_good_rig import copies_of, load_copy, without
+from daq.service.last_good_rig import copies_of, without
 from daq.service.latches import latched_values
 from daq.service.ledger import Ledger
 from daq.service.lock import borrowed
 from daq.service.machine import Machine
 from daq.service.one_shot import safe_once
 from daq.service.open_files import allow_many_open_files
+from daq.service.trial_loading import stages_of_copy
 
 
 class Outcome(NamedTuple):
@@ -73,13 +74,13 @@ def left_by_killed_runs(rig: str, settings: Sequence[str] | None) -> list[Path]:
 
 def make_dropped_safe(rig: Rig, copies: Iterable[Path], but: Collection[str] = ()) -> list[Outcome]:
     """For the outputs that killed runs drove and the rig file no longer has. Raises AlreadyRunning."""
-    outcomes = []
+    outcomes = {}
     for copy in copies:
         with suppress(InputError):
-            earlier, broken = load_copy(copy)
-            if _terminals(without(earlier, but)) - _terminals(rig):
-                outcomes.append(make_safe(earlier, but, broken))
-    return outcomes
+            for earlier, broken in stages_of_copy(copy, but):
+                if _terminals(earlier) - _terminals(rig):
+                    outcomes[copy] = make_safe(earlier, but, broken)
+    return list(outcomes.values())
 
 
 def _terminals(rig: Rig) -> set[tuple[str, object, str]]:

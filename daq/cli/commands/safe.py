@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,8 +15,8 @@ from daq.cli.terminal import print_notices, print_outcome
 from daq.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from daq.rig.rig import Rig
     from daq.service.locate import Running
+    from daq.service.trial_loading import Stage
 
 _TIME_ALLOWED = 5.0
 _LONGEST_QUEUE = 30.0
@@ -35,7 +36,7 @@ def command(
     has real devices, or with --sim.
 
     If the rig file is broken or gone, it uses the last run's copy in the data folder. Your own Python driver is not
-    copied. If that is broken, its device is named and the others are made safe.
+    copied. If that is broken, or hangs as it loads, its device is named and the others are made safe.
 
     --json gives `safe`, `held` (by a service), and `held_by_interlocks`, with `value` and `by` for each such output.
     With --release it gives `held`.
@@ -91,11 +92,11 @@ def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
     from daq.service.ipc import NotRunning, Unreachable
     from daq.service.run_mode import RunMode
 
-    loaded, broken = _devices(rig, settings)
-    had_lock = os.path.exists(lock.lock_path(loaded, "real"))
-    left = recovery.left_by_killed_runs(rig, settings)
-    unconfirmed, elsewhere = recovery.make_safe(loaded, broken=broken)
-    for outcome in recovery.make_dropped_safe(loaded, left):
+    left, had_lock = recovery.left_by_killed_runs(rig, settings), True
+    for loaded, broken in _devices(rig, settings):
+        had_lock = had_lock and os.path.exists(lock.lock_path(loaded, "real"))
+        unconfirmed, elsewhere = recovery.make_safe(loaded, broken=broken)
+    for outcome in recovery.make_dropped_safe(loaded, left, but=broken):
         unconfirmed, elsewhere = unconfirmed | outcome.unconfirmed, elsewhere | outcome.elsewhere
     if not had_lock:
         # A service whose lock has just been removed still has the devices. It shows itself within this time.
@@ -112,18 +113,18 @@ def _directly(rig: str, settings: list[str] | None, as_json: bool) -> None:
         raise SystemExit(1)
 
 
-def _devices(rig: str, settings: list[str] | None) -> tuple["Rig", dict[str, str]]:
+def _devices(rig: str, settings: list[str] | None) -> Iterator["Stage"]:
     """From the rig file or, if that is broken or gone, as its last run had them. Also those that cannot be loaded."""
-    from daq.rig.load import load_devices
-    from daq.service.last_good_rig import copies_of, load_copy
+    from daq.service.last_good_rig import copies_of
+    from daq.service.trial_loading import stages_of_copy, stages_of_file
 
     try:
-        return load_devices(rig, settings), {}
+        yield from stages_of_file(rig, settings)
     except InputError as error:
-        for copy in copies_of(rig, settings):
-            print_notices([f"{error}", f"going by the last run's copy of its devices, {copy}"])
-            return load_copy(copy)
-        raise
+        if not (copies := copies_of(rig, settings)):
+            raise
+        print_notices([f"{error}", f"going by the last run's copy of its devices, {copies[0]}"])
+        yield from stages_of_copy(copies[0])
 
 
 def _sentence(name: str, elsewhere: dict[str, Any]) -> str:

@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from testbed.processes import supervisors_of
+from testbed.processes import Process, supervisors_of
 from testbed.servers import wait_for
 from tests.support.fan_room import HEATING, OFF, VENTING
 
@@ -155,14 +155,18 @@ EDITS = {
 }
 
 
-@pytest.mark.parametrize("edit", EDITS)
-def test_a_users_driver_is_rescued_from_its_own_folder_and_a_broken_one_keeps_no_other_from_safety(room, edit):
-    broken = edit not in ("none", "hang")
+def add_relay(room):
     pin = room.folder / "pin"
     pin.write_text("0")
     (room.folder / "relay.py").write_text(RELAY)
     table = '[devices.io]\ndriver = "relay.py:Relay"\nchannels.on = { writable = true, safe = 0 }\n'
     room.edit(("[sequences", f"{table}[sequences"), ("= 500", '= 500, "io.on" = 1'))
+    return pin
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_a_users_driver_is_rescued_from_its_own_folder_and_a_broken_one_keeps_no_other_from_safety(room, edit):
+    broken, pin = edit not in ("none", "hang"), add_relay(room)
     with room.process() as service:
         service.until(lambda: room.state == HEATING and pin.read_text() == "1")
         (room.folder / "relay.py").write_text(EDITS[edit] + RELAY)
@@ -173,3 +177,18 @@ def test_a_users_driver_is_rescued_from_its_own_folder_and_a_broken_one_keeps_no
             (room.folder / "relay.py.go").touch()
         assert ("NOT confirmed safe:\n  io:" in rescued(service)) == broken
     assert (room.state, pin.read_text()) == (OFF, "1" if broken else "0")
+
+
+@pytest.mark.parametrize("edit", ["half done", "crash", "exit", "hang"])
+def test_after_a_power_cut_no_users_driver_keeps_safe_from_the_other_devices(room, edit):
+    broken, pin = edit != "hang", add_relay(room)
+    with room.process() as service:
+        service.until(lambda: room.state == HEATING and pin.read_text() == "1")
+    (room.folder / "relay.py").write_text(EDITS[edit] + RELAY)
+    with Process(room.folder, "safe", room.rig) as safe:
+        try:
+            wait_for(lambda: room.state == OFF, "the other device's safe values", timeout=45)
+        finally:
+            (room.folder / "relay.py.go").touch()
+        assert (safe.end(), "NOT confirmed safe:\n  io:" in safe.output) == (int(broken), broken), safe.output
+    assert pin.read_text() == ("1" if broken else "0")
