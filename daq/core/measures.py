@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 from daq.core.unit_algebra import Unit, parse_unit, usual_name
 
@@ -17,6 +18,14 @@ class Zero(Enum):
     DIFFERENCE = auto()
     VAGUE = auto()  # as in °C - 20, which is a temperature in °C and a difference in K
     DOUBTFUL = auto()  # as in °C - K, whose very number depends on whether the K are a difference
+
+
+class Level(NamedTuple):
+    """A factor of a product that is not known to be a difference."""
+
+    unit: str
+    is_moved: bool = False
+    """Something was added to it, so that it may no longer count from its unit's zero."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,12 +50,16 @@ class Measure:
     """Terms in different units were joined in it, so a factor may not have been meant for the unit that it has."""
     zero: Zero = Zero.UNIT
     wraps: bool = False
+    entered: frozenset[Level] = field(default=frozenset(), compare=False)
+    """Its `levels`, as they were before anything was added to it."""
 
     @classmethod
     def of(cls, unit: str) -> "Measure":
         if unit in ("C", "F"):  # degrees beside a temperature, and coulombs or farads beside anything else
-            return cls(powers=((f"°{unit}", 1),), loose=True)
-        return cls(loose=True) if unit in _COUNTS else cls(powers=((usual_name(unit), 1),))
+            return replace(cls.of(f"°{unit}"), loose=True)
+        if unit in _COUNTS:
+            return cls(loose=True)
+        return cls(powers=((usual_name(unit), 1),), entered=frozenset([Level(usual_name(unit))]))
 
     def __str__(self) -> str:
         terms = [
@@ -72,6 +85,7 @@ class Measure:
             converted=self.converted or other.converted,
             zero=main.zero,
             wraps=(self.wraps and other.number is not None) or (other.wraps and self.number is not None),
+            entered=self.levels | other.levels,
         )
 
     def __pow__(self, exponent: float) -> "Measure":
@@ -84,7 +98,7 @@ class Measure:
         powers = tuple((text, round(power * exponent, 9)) for text, power in self.powers if exponent)
         number, factor = raised(self.number), raised(self.factor)
         parts = tuple(raised(part) or 0.0 for part in self.parts)
-        plain = replace(self, shift=0.0, product=True, zero=Zero.UNIT, wraps=False)
+        plain = replace(self, shift=0.0, product=True, zero=Zero.UNIT, wraps=False, entered=self.levels)
         return replace(plain, powers=powers, number=number, factor=factor, parts=parts)
 
     @property
@@ -99,10 +113,18 @@ class Measure:
         return len(self.powers) == 1 and self.powers[0][1] == 1
 
     @property
+    def levels(self) -> frozenset[Level]:
+        """`2 * t` has the level of t, `t + 273.15` has it moved, and `t - room` has none."""
+        if self.simple and self.shift > 0:
+            return frozenset(Level(each.unit, is_moved=True) for each in self.entered)
+        is_level = not self.simple or (not self.shift and self.zero in (Zero.UNIT, Zero.LEVEL))
+        return self.entered if is_level else frozenset()
+
+    @property
     def open(self) -> bool:
         """Whether its unit is whatever the user says."""
         return self.number is not None or self.factor is not None or (self.loose and not self.powers)
 
     def per_second(self, exponent: int = 1) -> "Measure":
         """Its rate; or with -1, its integral."""
-        return replace(self * Measure(powers=(("s", -exponent),)), product=self.product)
+        return replace(self * Measure(powers=(("s", -exponent),)), product=self.product, entered=frozenset())

@@ -8,6 +8,7 @@ from dataclasses import replace
 from daq.core.measures import Measure, Zero
 from daq.core.units import tidy
 from daq.rig import codegen, unit_rules
+from daq.rig.absolute_laws import check_absolute
 from daq.rig.codegen import Code
 from daq.rig.unit_rules import NO_UNIT, Term
 
@@ -65,7 +66,9 @@ def arithmetic(left: Term, sign: str, right: Term) -> Term:
         if settled.code == quotient.code:
             return Term(codegen.infix(sign, left.code, right.code), settled.measure)
         return Term(codegen.call("floor", settled.code), settled.measure)
-    return unit_rules.multiplied(left, sign, right)
+    product = unit_rules.multiplied(left, sign, right)
+    check_absolute(product.measure)
+    return product
 
 
 def mean_of(terms: Sequence[Term]) -> Term:

@@ -308,6 +308,8 @@ def _shifted(measure: Measure, left: Measure, sign: str, right: Measure) -> Meas
     measure = replace(measure, wraps=left.wraps or right.wraps)
     number = left.number if right.number is None else right.number
     if measure.open:  # Only the fact of a shift is of use: it may be a conversion, as in 1.8 * c + 32.
+        if number is None and left.powers != right.powers:  # such as the air's pressure, added to a gauge's
+            measure = replace(measure, entered=frozenset())
         return replace(measure, shift=number or left.shift or right.shift, zero=_open_zero(measure, left, sign, right))
     if not measure.simple or measure.zero is Zero.DIFFERENCE:
         return measure
