@@ -18,6 +18,8 @@ from daq.rig.schema.sequence import SequenceConfig, StepConfig
 STATES = ("idle", "running", "asking", "suspended", "paused", "done", "aborted")
 RESULTS_MAX_AGE = 366 * 86400.0
 """A result stands until the next."""
+SWEEP = "sweep_"
+"""How the name of a swept value begins, in the results."""
 
 
 class SequenceTable(NamedTuple):
@@ -33,6 +35,15 @@ class SequenceTable(NamedTuple):
     def results(self) -> str:
         """The owner of the figures that it records."""
         return f"{self.name}_results"
+
+    @property
+    def swept_columns(self) -> dict[str, str]:
+        """The name in the results of each channel that is swept around a figure. It has the owner's only if it must."""
+        sweeps = [step for step, _ in _walk(self.config.steps, ()) if step.sweep]
+        recording = [sweep for sweep in sweeps if any(step.record for step, _ in _walk(sweep.steps, ()))]
+        names = {key: key.partition(".")[2] for sweep in recording for key in sweep.sweep}
+        is_clear = len(set(names.values())) == len(names)
+        return {key: SWEEP + (name if is_clear else key.replace(".", "_")) for key, name in names.items()}
 
     def channels(self) -> list[Channel]:
         owner, steps = self.name, [step for step, _ in _walk(self.config.steps, self.where)]
@@ -68,6 +79,10 @@ class SequenceTable(NamedTuple):
                 check_name(name, (*where, "wait", name), ["none"])
             for name, table in step.record.items():
                 check_name(name, (*where, "record", name), ["round", "time", "rig", "source"])
+                if name.startswith(SWEEP):
+                    raise ConfigError(
+                        (*where, "record", name), f'"{SWEEP}" begins the names of swept values; rename it'
+                    )
                 labels = table.labels or (own[table.expr].labels if table.expr in own else {})
                 unit = spelling(table.unit) or unit_of(table.expr)
                 figure = Channel(owner=self.results, name=name, unit=unit, description=table.description, labels=labels)
@@ -76,6 +91,9 @@ class SequenceTable(NamedTuple):
                         (*where, "record", name), f'an earlier step records it in "{first.unit}"; give both one `unit`'
                     )
         channels = [_round(self.results)] if figures and f"{self.name}.round" in own else []
+        for key, name in self.swept_columns.items():
+            if key in known:  # a mistake is reported when the sweep is checked
+                channels.append(_swept(self.results, name, known[key]))
         for name, figure in figures.items():
             channels.append(figure)
             if self.origins.get(name, Origin()).sensors:
@@ -113,6 +131,11 @@ def _uncertainty_of(figure: Channel) -> Channel:
         unit=difference_unit(figure.unit) or figure.unit,
         description=f"The standard uncertainty of {figure.name}.",
     )
+
+
+def _swept(owner: str, name: str, output: Channel) -> Channel:
+    description = f"The value that the sweep gave {output.key}."
+    return Channel(owner=owner, name=name, unit=output.unit, labels=output.labels, description=description)
 
 
 def _round(owner: str) -> Channel:

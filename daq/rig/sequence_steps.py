@@ -36,7 +36,9 @@ class Step:
     needs: tuple[Channel, ...] = ()
     """What its values and figures are made from."""
     point: str = ""
-    """The values of the sweeps around it."""
+    """The rounds and the values of the sweeps around it, in words."""
+    swept: Mapping[str, float] = field(default_factory=dict)
+    """Those values, by their channels."""
     round: int = 0
     """Of the outermost repeat around it, if that is unrolled."""
     loops: tuple[Loop, ...] = ()

@@ -34,6 +34,8 @@ class Sequence:
     """The owner of its figures, if it records any."""
     origins: Mapping[str, Origin]
     """Of each figure."""
+    swept_columns: Mapping[str, str]
+    """The name in its results of each channel that is swept around a figure."""
     cleans_up_after: str
 
     @property
@@ -96,6 +98,7 @@ def _wire(
         answer_after=answer_after,
         results=table.results if any(step.figures for step in steps) else "",
         origins=table.origins,
+        swept_columns=table.swept_columns,
         cleans_up_after=table.cleans_up_after,
     )
 
@@ -198,7 +201,7 @@ class _Unroller:
         around += [self._checker.values_text(point)] if point else []
         settled = bool(step.config.hold and index and index != self._loop_began and self.steps[-1].config.steady)
         self.steps.append(
-            replace(step, text=text, point=", ".join(around), round=self._round, resume_at=index - settled)
+            replace(step, text=text, point=", ".join(around), swept=point, round=self._round, resume_at=index - settled)
         )
 
 

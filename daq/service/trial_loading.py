@@ -8,7 +8,7 @@ import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -44,7 +44,7 @@ def stages_of_file(rig: str, settings: Overrides) -> Iterator[Stage]:
     return _stages(lambda names: (load_devices(rig, settings, names), {}), ours, foreign)
 
 
-def _stages(load: _Load, ours: list[str], foreign: list[tuple[str, ...]]) -> Iterator[Stage]:
+def _stages(load: _Load, ours: list[str], foreign: Sequence[tuple[str, ...]]) -> Iterator[Stage]:
     """`foreign` has the devices that are tried together."""
     fork = multiprocessing.get_context("fork")
     trials = {names: fork.Process(target=_try_loading, args=(load, names)) for names in foreign}

@@ -15,6 +15,7 @@ from daq.journal.reader import JournalReader
 from daq.reports.charts import chart, points
 from daq.reports.report import Figure, Grid, Section, shown
 from daq.rig.figure_origins import UNCERTAINTY
+from daq.rig.sequence_channels import SWEEP
 
 COVERAGE = 2
 """Standard uncertainties in a ±, for about 95 %."""
@@ -94,7 +95,8 @@ def results_sections(tables: Mapping[str, ResultsTable], data: dict[str, Any]) -
 
 
 def _sections(sequence: str, table: ResultsTable) -> list[Section]:
-    names = [name for name in table.figures if name != "round"]
+    swept = [name for name in table.figures if name.startswith(SWEEP)]
+    names = [name for name in table.figures if name not in ("round", *swept)]
     quantities = [name for name in names if not table.labels.get(name)]
     text = [f"Each ± is {COVERAGE} standard uncertainties, from the calibrations and the scatter: about 95 %."]
     text = text if len(table.figures) < len(table.columns) else []
@@ -107,24 +109,28 @@ def _sections(sequence: str, table: ResultsTable) -> list[Section]:
         places["Round"] = [each if math.isnan(each) else int(each) for each in table.columns["round"].tolist()]
         if places["Round"] == places["Row"]:
             del places["Row"]
+    across, along = next(iter(places)), np.arange(1.0, len(table) + 1)
+    if len(swept) == 1 and not table.labels.get(swept[0]) and np.isfinite(table.columns[swept[0]]).all():
+        across, along = table.heading(swept[0]), table.columns[swept[0]]
+    places |= {table.heading(name): table.cells(name) for name in swept}
     grids = []
     for first in range(0, len(names), _FIGURES_A_TABLE):
         some = names[first : first + _FIGURES_A_TABLE]
         rows = list(zip(*places.values(), *map(table.cells, some), strict=True))
         grids.append(Grid([*places, *map(table.heading, some)], rows[-_MOST_ROWS:]))
-    figures = _charts(table, quantities[:_MOST_CHARTS], next(iter(places))) if len(table) > 1 else []
+    figures = _charts(table, quantities[:_MOST_CHARTS], across, along) if len(table) > 1 else []
     plots = [Section("", figures=figures)] if figures else []
     return [Section(f"Results of {sequence}", " ".join(text), tables=grids), *plots]
 
 
-def _charts(table: ResultsTable, names: Iterable[str], across: str) -> list[Figure]:
-    charts = []
+def _charts(table: ResultsTable, names: Iterable[str], across: str, along: Floats) -> list[Figure]:
+    charts, has_few_steps = [], np.ptp(along) < 11 and (along % 1 == 0).all()
     for name in names:
-        trace = points(np.arange(1, len(table) + 1), table.columns[name], name)
+        trace = points(along, table.columns[name], name)
         if len(table) <= _MOST_ROWS and np.isfinite(margins := table.margins(name)).any():
             trace["error_y"] = {"array": margins, "thickness": 1}
         charts.append(
-            chart(across, table.heading(name), trace, title=name, xaxis={"dtick": 1} if len(table) < 12 else {})
+            chart(across, table.heading(name), trace, title=name, xaxis={"dtick": 1} if has_few_steps else {})
         )
     return charts
 

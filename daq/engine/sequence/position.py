@@ -27,7 +27,7 @@ class Position:
         self.rounds = Rounds(steps)
         self.values = WorkedValues(steps, rig, image)
         owner = rig.owners.get(sequence.results)
-        self.results = Results(steps, sequence.origins, owner, rig, image) if owner else None
+        self.results = Results(sequence, owner, rig, image) if owner else None
 
     @property
     def step(self) -> Step:

@@ -12,22 +12,20 @@ from daq.core.records import Owner
 from daq.engine.process_image import ProcessImage
 from daq.engine.sequence.uncertainty import Uncertainties
 from daq.engine.tally import Tally
+from daq.rig import sequences
 from daq.rig.expressions import StatefulCall
-from daq.rig.figure_origins import UNCERTAINTY, Origin
+from daq.rig.figure_origins import UNCERTAINTY
 from daq.rig.rig import Rig
-from daq.rig.sequence_steps import Step
 
 
 class Results:
     """A row is one scan of `owner`. Between rows, expressions see each figure's latest value."""
 
-    def __init__(
-        self, steps: Sequence[Step], origins: Mapping[str, Origin], owner: Owner, rig: Rig, image: ProcessImage
-    ) -> None:
+    def __init__(self, sequence: sequences.Sequence, owner: Owner, rig: Rig, image: ProcessImage) -> None:
         self.owner = owner
         self.listeners: list[Callable[[Sequence[float]], None]] = []
         """Each is given every row."""
-        self._steps, self._image = steps, image
+        self._steps, self._swept_columns, self._image = sequence.steps, sequence.swept_columns, image
         self._channels = {channel.slot: channel for channel in rig.channels}
         self._latest: dict[str, float] = {}
         self._in_row: dict[str, int] = {}  # the step that has recorded each figure of the open row
@@ -38,7 +36,7 @@ class Results:
         self._unsampled: dict[int, float] = {}  # for each tally, the time that its next value stands for
         self._set_at = -math.inf
         self._outdated: set[int] = set()  # the slots whose values are from before the outputs were last set
-        self._uncertainties = Uncertainties(origins, owner, rig, image)
+        self._uncertainties = Uncertainties(sequence.origins, owner, rig, image)
 
     @property
     def saved(self) -> dict[str, Any]:
@@ -104,6 +102,8 @@ class Results:
         figures, moment = self._steps[index].figures, SimpleNamespace(now=elapsed, hour=self._image.hour)
         if self._in_row.keys() & figures.keys():
             self.close_row()
+        if figures:
+            self._note_point(self._steps[index].swept)
         for name, figure in figures.items():
             self._latest["round"], self._in_row[name] = round_, index
             self._show()
@@ -124,7 +124,8 @@ class Results:
 
     def close_row(self) -> None:
         if self._in_row:
-            kept = {name: self._latest[name] for name in ("round", *self._in_row)}
+            names = {"round", *self._swept_columns.values(), *self._in_row}
+            kept = {name: value for name, value in self._latest.items() if name in names}
             self._rows.append([float(kept.get(channel.name, math.nan)) for channel in self.owner.channels])
             self._in_row = {}
 
@@ -135,6 +136,13 @@ class Results:
             self._show()
             for listener in self.listeners:
                 listener(row)
+
+    def _note_point(self, swept: Mapping[str, float]) -> None:
+        for key, name in self._swept_columns.items():
+            if key in swept:
+                self._latest[name] = swept[key]
+            else:
+                self._latest.pop(name, None)
 
     def _is_outdated(self, slot: int) -> bool:
         sensors = [owner for owner in self._rig.owners_in(self._rig.mask([slot])) if owner.kind in ("device", "plant")]

@@ -95,7 +95,7 @@ class StepConfig(StrictModel):
     A figure in `record` is over its step, with no scan from before the last `set`. `time` is the step's length. In the
     sequence's own expressions a figure has its bare name. Elsewhere it is `NAME_results.FIGURE`, which holds its latest
     value. A row ends with its round or point, or when one of its figures is recorded again, and a figure that was
-    skipped is empty.
+    skipped is empty. A row has the value of each sweep around it, such as `sweep_flow` for `bench.flow`.
 
     Figures go on through an interruption or a restart, and the step is suspended while one of their channels is stale.
     An `integral` also counts the way back to the step's values. After a kill it lacks the last second, and what flowed

@@ -7,7 +7,10 @@ import math
 import pytest
 
 import daq
+from daq.analysis.run.results import recorded_results, results_sections
 from daq.core.records import iso
+from daq.journal.reader import JournalReader
+from daq.rig.load import load_rig
 from tests.support.sequences import write_rig
 
 FIGURES = 'level = "mean(io.pressure)", twice = "2 * level", heat = "mean(io.temperature)"'
@@ -47,3 +50,15 @@ def test_a_recalibrated_export_has_no_figure_that_was_made_from_the_old_values(w
         assert [(row["test_results.twice"], row["test_results.heat [°C]"]) for row in csv.DictReader(file)] == [
             ("", "20.0")
         ] * 3
+
+
+def test_a_sweeps_figures_are_listed_and_plotted_against_its_values(wattrig, tmp_path):
+    point = '{ hold = 10, record.level = "mean(io.pressure)" }'
+    path = write_rig(tmp_path, f'autostart = true\nsteps = [{{ sweep."io.heater" = [40, 5, 20], steps = [{point}] }}]')
+    assert wattrig("simulate", path, "--for", "40s", "--record").code == 0
+    tables = recorded_results(JournalReader(load_rig(path).data_folder, "sim"), None, None)
+    listed, plots = results_sections(tables, {})
+    assert [row[1:] for row in listed.tables[0].rows] == [(40, 1), (5, 1), (20, 1)]
+    assert "sweep_heater" not in listed.text
+    (figure,) = plots.figures
+    assert figure["data"][0]["x"].tolist() == [40, 5, 20]

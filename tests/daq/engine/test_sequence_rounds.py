@@ -163,7 +163,7 @@ def test_a_point_that_is_skipped_or_begun_again_leaves_no_old_figure_and_no_seco
         oven.pressure, oven.temperature, count = pressure, temperature, len(oven.rows)
         while len(oven.rows) == count:
             oven.run(1)
-    assert oven.rows == [[2, 2], [3, pytest.approx(math.nan, nan_ok=True)], [4, 4]]
+    assert oven.rows == [[10, 2, 2], [20, 3, pytest.approx(math.nan, nan_ok=True)], [30, 4, 4]]
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -264,7 +264,18 @@ def test_an_expression_sees_what_the_step_before_it_has_set(tmp_path):
       { set = { "io.heater" = "1 * oven.error" } }, { record.asked = "target.temperature" }, { hold = 2 }] }"""
     oven = oven_with(tmp_path, steps)
     assert oven.run(20) == "done"
-    assert ([value for key, value in oven.writes if key == "io.heater"], oven.rows) == ([0, 10, 30, 0], [[30], [50]])
+    assert [value for key, value in oven.writes if key == "io.heater"] == [0, 10, 30, 0]
+    assert oven.rows == [[30, 30], [50, 50]]
+
+
+def test_a_row_has_the_value_of_each_sweep_around_it_and_of_no_other(tmp_path):
+    steps = """{ sweep."target.temperature" = [30, 50], steps = [
+      { sweep."io.heater" = [1, 2], steps = [{ hold = 2, record.inner = "7" }] }, { hold = 2, record.outer = "8" }] },
+      { hold = 2, record.outer = "9" }"""
+    oven, gap = oven_with(tmp_path, steps), math.nan
+    assert oven.run(40) == "done"
+    rows = [row for at in (30, 50) for row in ([at, 1, 7, gap], [at, 2, 7, gap], [at, gap, gap, 8])]
+    assert oven.rows == [pytest.approx(row, nan_ok=True) for row in [*rows, [gap, gap, gap, 9]]]
 
 
 @pytest.mark.parametrize("starved", [False, True])
