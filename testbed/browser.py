@@ -3,6 +3,7 @@
 It is Chromium, or under `make test-firefox` Debian's Firefox, which Playwright drives by WebDriver BiDi.
 """
 
+import inspect
 import json
 import os
 
@@ -45,7 +46,9 @@ on_each_screen = pytest.mark.parametrize("screen", SCREENS)
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(request):
+    """Playwright's event loop runs until the module ends, so that no async test could follow one that has a page."""
+    assert not any(map(inspect.iscoroutinefunction, vars(request.module).values())), "move the async tests elsewhere"
     with sync_playwright() as playwright:
         expect.set_options(timeout=PATIENCE)
         if os.environ.get("WATTRIG_BROWSER") == "firefox":
