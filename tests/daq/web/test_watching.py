@@ -25,6 +25,15 @@ LONG_NAMES = "[derived.long]\n" + "".join(
 HEADLINES = (
     '["long.heat_delivered_by_the_collector_east", "long.heat_delivered_by_the_collector_west", "logger.module"]'
 )
+# A button's place as the cursor goes to the chart's middle and is cleared, all between two polls.
+READ_AND_CLEAR = """(button) => {
+  const press = (key) => document.querySelector(".lanes").dispatchEvent(
+    new KeyboardEvent("keydown", { key, shiftKey: true }));
+  for (let n = 0; n < 50; n++) press("ArrowLeft");
+  const [caption, withCursor] = [document.querySelector(".caption").textContent, button.offsetTop];
+  press("Escape");
+  return [caption, withCursor, button.offsetTop];
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +143,14 @@ def test_two_runs_are_overlaid_from_their_starts(page, screen, service):
     expect(trends).to_contain_text("run 1, alarm warm: warning: warm")
     button(trends, "Back to live").click()
     expect(page.locator(".legend span")).to_have_text(["logger.module"])
+
+
+def test_the_buttons_under_the_chart_stay_where_they_are_when_a_press_on_one_clears_the_cursor(page, service):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{service.address}?channel=logger.module&runs=2,1&from=2024-03-05T06:00Z&to=2024-03-05T06:40Z")
+    expect(page.get_by_role("group", name="Chart.")).to_have_attribute("aria-busy", "false")
+    caption, with_cursor, after = button(page, "Back to live").evaluate(READ_AND_CLEAR)
+    assert "At 20 min from each start" in caption and with_cursor == after
 
 
 def test_a_channel_is_plotted_against_another_and_a_point_can_be_read(page, screen, service):

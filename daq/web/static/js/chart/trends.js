@@ -1,6 +1,7 @@
 // The chart's card: its lanes, the choice of period and view, and the loading of history.
 import { explain } from "../api.js";
 import { el, setText } from "../dom.js";
+import { steadily } from "../steady.js";
 import { card, choice, elements } from "../widgets.js";
 import { captionText, vacancyNote } from "./caption.js";
 import { chooseAxis, compareRuns } from "./choose-view.js";
@@ -86,7 +87,7 @@ export function trends(rig, selection) {
     }
     loading = false;
     area.setAttribute("aria-busy", due === 0);
-    draw();
+    steadily(draw);
   };
 
   selection.onchange = () => {
@@ -95,7 +96,8 @@ export function trends(rig, selection) {
     load();
   };
   const timeAt = (event) => lanes.find((each) => each.element.contains(event.target)).timeAt(event);
-  listen(area, pointer, moves, selection, timeAt, draw);
+  // A press on a button below clears the cursor. The legend and the caption must not move it before the release.
+  listen(area, pointer, moves, selection, timeAt, () => steadily(draw));
   const views = [
     el("button.small", { onclick: () => goTo(selection) }, "Go to"),
     el("button.small", { onclick: () => compareRuns(selection) }, "Compare"),
