@@ -51,6 +51,8 @@ def _unit(scale: float = 1.0, **dimensions: float) -> Unit:
 
 _KELVIN, _HOUR, _LITRE = _unit(K=1), _unit(3600, s=1), _unit(1e-3, m=3)
 _WATT, _PASCAL = _unit(kg=1, m=2, s=-3), _unit(kg=1, m=-1, s=-2)
+PRESSURE = _PASCAL.dimensions
+TEMPERATURE = {"K": 1}
 _VAR, _VA, _OHM = _WATT * _unit(reactive=1), _WATT * _unit(apparent=1), _WATT * _unit(A=-2)
 _JOULE, _BAR, _PSI = _WATT * _unit(s=1), _unit(1e5) * _PASCAL, _unit(6894.757293168362) * _PASCAL
 

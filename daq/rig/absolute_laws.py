@@ -8,9 +8,8 @@ import math
 from collections.abc import Mapping
 
 from daq.core.measures import Level, Measure
-from daq.core.unit_algebra import parse_unit
+from daq.core.unit_algebra import PRESSURE, TEMPERATURE, parse_unit
 
-_TEMPERATURE, _PRESSURE = parse_unit("K").dimensions, parse_unit("Pa").dimensions
 _GAS_CONSTANTS = (8.3145, 8314.5, 0.0083145, 0.083145, 83.145, 0.082057)  # J or kJ; bar·L or bar·mL; atm·L
 _SPECIFIC_GAS_CONSTANTS = (4124.2, 4.1242, 287.05, 0.28705)  # of hydrogen and of air; the first is a glycol's cp too
 _STEFAN_BOLTZMANN = 5.6704e-8
@@ -20,7 +19,7 @@ _NEAR = 0.0006  # relative: 8.31 passes for the gas constant
 def check_absolute(product: Measure) -> None:
     """Raises ValueError."""
     exponents = dict(product.powers)
-    pressures, temperatures = _levels(product, _PRESSURE), _levels(product, _TEMPERATURE)
+    pressures, temperatures = _levels(product, PRESSURE), _levels(product, TEMPERATURE)
     is_gas_law = any(exponents[p.unit] * exponents[t.unit] < 0 for p in pressures for t in temperatures)
     is_gas_law = is_gas_law or _has(product, _GAS_CONSTANTS)
     for text in _not_absolute(pressures):

@@ -82,24 +82,27 @@ def load_devices(rig: str | Path, overrides: Overrides = None, only: Collection[
     """A rig with nothing but its devices, which can be reached and made safe whatever is wrong with the rest."""
     document = Document(find_rig(rig))
     with document.explained():
-        _override(document, overrides)
-        tables = {key: table for key, table in document.tree.items() if key in ("name", "journal", "devices")}
+        config = _devices_alone(document, overrides)
         if only is not None:
-            tables["devices"] = {name: table for name, table in tables.get("devices", {}).items() if name in only}
-        return _assemble(document, validate(RigConfig, _enabled(_unwired(tables)), ()), None, False)
+            config = config.model_copy(update={"devices": {k: v for k, v in config.devices.items() if k in only}})
+        return _assemble(document, config, None, False)
 
 
 def drivers_in(rig: str | Path, overrides: Overrides = None) -> dict[str, list[str]]:
     """The devices of each `driver`, found without loading any. Raises InputError."""
     document = Document(find_rig(rig))
     with document.explained():
-        _override(document, overrides)
-        tables = {key: table for key, table in document.tree.items() if key in ("name", "devices")}
-        config = validate(RigConfig, _enabled(tables), ())
+        config = _devices_alone(document, overrides)
     users: dict[str, list[str]] = {}
     for name, table in config.devices.items():
         users.setdefault(str(table.get("driver")), []).append(name)
     return users
+
+
+def _devices_alone(document: Document, overrides: Overrides) -> RigConfig:
+    _override(document, overrides)
+    tables = {key: table for key, table in document.tree.items() if key in ("name", "journal", "devices")}
+    return validate(RigConfig, _enabled(_unwired(tables)), ())
 
 
 def _override(document: Document, overrides: Overrides) -> None:

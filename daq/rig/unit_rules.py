@@ -11,7 +11,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from daq.core.measures import Measure, Zero
-from daq.core.unit_algebra import ATMOSPHERE, FAHRENHEIT_ZERO, ICE_POINT, KINDS, LISTED, parse_unit
+from daq.core.unit_algebra import (
+    ATMOSPHERE,
+    FAHRENHEIT_ZERO,
+    ICE_POINT,
+    KINDS,
+    LISTED,
+    PRESSURE,
+    TEMPERATURE,
+    parse_unit,
+)
 from daq.core.units import tidy
 from daq.rig import bare_factors, codegen
 from daq.rig.codegen import Code
@@ -19,8 +28,6 @@ from daq.rig.codegen import Code
 NO_UNIT = Measure(loose=True)
 
 _OFFSET_UNITS = {name for name, unit in LISTED.items() if unit.zero}
-_TEMPERATURE = {"K": 1}
-_PRESSURE = parse_unit("Pa").dimensions
 # How near a bare number must bring a value to another scale's zero, to be taken for a conversion by hand.
 _NEAR_KELVINS = 0.5
 _NEAR_PASCALS = 0.15 * ATMOSPHERE  # a site's own air pressure may be well below the standard
@@ -247,10 +254,10 @@ def _origin(measure: Measure, beside: Measure) -> float | None:
         return None
     unit = measure.unit
     moved = unit.zero - measure.shift * unit.scale
-    if unit.dimensions == _TEMPERATURE:
+    if unit.dimensions == TEMPERATURE:
         near = [zero for zero in (0.0, ICE_POINT, FAHRENHEIT_ZERO) if abs(moved - zero) < _NEAR_KELVINS]
     else:
-        is_near = unit.dimensions == _PRESSURE and abs(moved - beside.unit.zero) < _NEAR_PASCALS
+        is_near = unit.dimensions == PRESSURE and abs(moved - beside.unit.zero) < _NEAR_PASCALS
         near = [beside.unit.zero] * is_near
     return near[0] if near else unit.zero
 
@@ -298,7 +305,7 @@ def _sum_of(left: Measure, sign: str, right: Measure) -> tuple[Measure, float, Z
         _check_degrees(left, right)
         return replace(left, factor=1.0), 0.0, left.zero
     level = right if left.zero is not Zero.LEVEL and (theirs or (mine is None and right.unit.zero)) else left
-    if level.unit.dimensions == _PRESSURE and level.unit.zero and mine is not None:
+    if level.unit.dimensions == PRESSURE and level.unit.zero and mine is not None:
         return level, 0.0, Zero.VAGUE  # a gauge's reading and the barometer's make an absolute pressure
     return level, 0.0, right.zero if mine is None else level.zero
 
@@ -328,7 +335,7 @@ def _open_zero(measure: Measure, left: Measure, sign: str, right: Measure) -> Ze
 
 def _check_degrees(one: Measure, other: Measure) -> None:
     """A channel in °C may hold a difference. That matters only beside degrees of another size."""
-    if one.unit.dimensions == _TEMPERATURE and _ratio(one, other) != 1:
+    if one.unit.dimensions == TEMPERATURE and _ratio(one, other) != 1:
         raise ValueError(
             f"{one} meets {other} where one of them must be a difference; declare a difference in K, "
             "or use average() for a mean"
@@ -341,7 +348,7 @@ def _check_ratio(one: Measure, other: Measure) -> None:
         if not each.simple or each.open or each.shift or each.zero not in (Zero.UNIT, Zero.LEVEL):
             return
     if one.unit.dimensions == other.unit.dimensions and one.unit.zero != other.unit.zero:
-        absolute = "K" if one.unit.dimensions == _TEMPERATURE else "bar"
+        absolute = "K" if one.unit.dimensions == TEMPERATURE else "bar"
         raise ValueError(
             f"{one} and {other} count from different zeros; for their ratio derive both in {absolute}, "
             "or write 1 * a / b if one is a difference"
@@ -349,7 +356,7 @@ def _check_ratio(one: Measure, other: Measure) -> None:
 
 
 def _doubt(measure: Measure) -> ValueError:
-    absolute = "K" if measure.unit.dimensions == _TEMPERATURE else "bar"
+    absolute = "K" if measure.unit.dimensions == TEMPERATURE else "bar"
     return ValueError(
         f"cannot tell a difference from a level where {measure} meets {absolute}; derive a channel of that part, "
         f'with unit = "{absolute}" for a difference or "{measure}" for a level'
