@@ -62,7 +62,7 @@ def _stages(load: _Load, ours: list[str], foreign: Sequence[tuple[str, ...]]) ->
             yield rig, broken | dict.fromkeys(unfit, "its driver's file hangs or crashes as it loads")
             if not (waiting := [trials[names] for names, code in codes.items() if code is None]):
                 return
-            while all(trial.is_alive() for trial in waiting):
+            while all(trial.is_alive() for trial in waiting):  # a sentinel stays open in any process that a file forks
                 time.sleep(_LOOK_AGAIN)
     finally:
         for trial in trials.values():

@@ -118,15 +118,18 @@ def _make_dropped_safe(loaded: "Rig", rig: str, settings: list[str] | None, emul
 def _make_safe_if_left(rig: str, settings: list[str] | None, emulated: list[str]) -> None:
     """A run that cannot start must not leave on what a killed one left on."""
     from daq.service import crash_marker, recovery
+    from daq.service.locate import load_home
     from daq.service.lock import AlreadyRunning
     from daq.service.trial_loading import stages_of_copy, stages_of_file
 
     with suppress(InputError, AlreadyRunning):
         left = [stages_of_copy(copy) for copy in recovery.left_by_killed_runs(rig, settings)]
-        for stages in left or [stages_of_file(rig, settings)]:
+        if not left and crash_marker.was_left(load_home(rig, settings).data_folder):
+            left = [stages_of_file(rig, settings)]
+        for stages in left:
             outcome = None
             for devices, broken in stages:
-                if crash_marker.was_left(devices.data_folder) and {*devices.devices, *broken} - set(emulated):
+                if {*devices.devices, *broken} - set(emulated):
                     outcome = recovery.make_safe(devices, emulated, broken)
             if outcome:
                 print_notices([f"the previous run was cut short, and this one cannot start; {outcome}"])
