@@ -26,7 +26,7 @@ def test_a_watcher_sees_live_values_the_curve_and_history_and_downloads_the_reco
         with page.expect_response(lambda response: "logger.ambient" in response.url and response.ok):
             page.locator('[data-channel="logger.ambient"] .plot').click()
         expect(card(page, "Trends").locator(".legend").last).to_contain_text(re.compile(r"logger\.ambient2[45]\."))
-        wait_until_drawn(page, 0.02)
+        wait_until_drawn(page, 0.05)
         box = box_of(page.locator("canvas").first)
         page.locator("canvas").first.hover(position={"x": box["width"] * 0.5, "y": 20})
         page.mouse.down()
